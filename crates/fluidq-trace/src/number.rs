@@ -1,0 +1,178 @@
+//! Numbers as people spell them: `1234.5`, `1234,5`, `1,234.5`, `1.234,5`, `1 234,5`.
+//!
+//! `1,234` and `1.234` can each mean two things. The rest of the column settles which, or else the
+//! user has to.
+
+use crate::error::{TraceError, excerpt};
+
+/// The character between the whole and the fractional part of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum DecimalMark {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+impl DecimalMark {
+    fn other(self) -> Self {
+        match self {
+            Self::Point => Self::Comma,
+            Self::Comma => Self::Point,
+        }
+    }
+
+    fn symbol(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
+        }
+    }
+}
+
+/// What one cell's spelling says about the column's decimal mark.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Spelling {
+    Whole,
+    Shows(DecimalMark),
+    /// This mark stands before exactly three digits. It was read as a decimal mark for now.
+    Either(DecimalMark),
+}
+
+const GROUP_SPACES: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+
+fn digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether `whole` is digits in groups of three, as in `12,345,678`.
+fn is_grouped(whole: &str, separators: &[char]) -> bool {
+    let mut groups = whole.trim_start_matches(['-', '+']).split(separators);
+    let first = groups.next().unwrap_or("");
+    (1..=3).contains(&first.len())
+        && digits(first)
+        && !first.starts_with('0')
+        && groups.all(|group| group.len() == 3 && digits(group))
+}
+
+fn finite(text: &str) -> Option<f64> {
+    text.parse().ok().filter(|value: &f64| value.is_finite())
+}
+
+fn parse_with(cell: &str, mark: DecimalMark) -> Option<f64> {
+    let (whole, fraction) = cell.split_once(mark.symbol()).unwrap_or((cell, ""));
+    let mut separators = GROUP_SPACES.to_vec();
+    separators.push(mark.other().symbol());
+    if whole.contains(&separators[..]) && !is_grouped(whole, &separators) {
+        return None;
+    }
+    finite(&format!("{}.{fraction}", whole.replace(&separators[..], "")))
+}
+
+fn parse(cell: &str) -> Option<(f64, Spelling)> {
+    use DecimalMark::{Comma, Point};
+    if let Some(value) = finite(cell) {
+        let spelling = match cell.contains('.') {
+            false => Spelling::Whole,
+            true if is_grouped(cell, &['.']) => Spelling::Either(Point),
+            true => Spelling::Shows(Point),
+        };
+        return Some((value, spelling));
+    }
+    if let Some(rest) = cell.strip_prefix('−') {
+        return parse(&format!("-{rest}"));
+    }
+    match (parse_with(cell, Point), parse_with(cell, Comma)) {
+        (Some(value), Some(_)) if !cell.contains(',') => Some((value, Spelling::Whole)),
+        (Some(_), Some(value)) => Some((value, Spelling::Either(Comma))),
+        (Some(value), None) => Some((value, Spelling::Shows(Point))),
+        (None, Some(value)) => Some((value, Spelling::Shows(Comma))),
+        (None, None) => None,
+    }
+}
+
+pub(crate) fn is_number(cell: &str) -> bool {
+    parse(cell).is_some()
+}
+
+/// Whether a cell was meant as a value, be it a broken or a missing one. Such a cell is never a header.
+pub(crate) fn is_meant_as_value(cell: &str) -> bool {
+    const MISSING: [&str; 10] = ["nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-", "?"];
+    let mistyped = cell.starts_with(|first: char| first.is_ascii_digit())
+        && cell.chars().filter(|letter| letter.is_alphabetic()).count() < 3;
+    is_number(cell) || mistyped || MISSING.contains(&cell.to_lowercase().as_str())
+}
+
+/// The cells in which one mark is of either meaning.
+#[derive(Default)]
+struct Undecided {
+    rows: Vec<u32>,
+    first: Option<(u64, String)>,
+    padded: bool,
+}
+
+/// Collects a column of numbers, and settles its decimal mark at the end.
+pub(crate) struct Numbers {
+    values: Vec<f64>,
+    mark: Option<DecimalMark>,
+    undecided: [Undecided; 2],
+    any_whole: bool,
+}
+
+impl Numbers {
+    pub(crate) fn new(mark: Option<DecimalMark>) -> Self {
+        Self { values: Vec::new(), mark, undecided: Default::default(), any_whole: false }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    pub(crate) fn push(&mut self, cell: &str, line: u64) -> Result<(), TraceError> {
+        let Some((value, spelling)) = parse(cell) else {
+            let cause = match cell {
+                "" => "the value is missing".to_owned(),
+                _ => format!("{} is not a finite number", excerpt(cell)),
+            };
+            let help = "every row needs the work of its slot, as a bare number; write 0 for an idle slot";
+            return Err(TraceError::new(cause, help).at(line));
+        };
+        match spelling {
+            Spelling::Whole => self.any_whole = true,
+            Spelling::Shows(mark) if *self.mark.get_or_insert(mark) == mark => {}
+            Spelling::Shows(mark) => {
+                let expected = mark.other().symbol();
+                let cause = format!("{} does not fit the column's decimal mark `{expected}`", excerpt(cell));
+                return Err(TraceError::new(cause, "use one decimal mark throughout").at(line));
+            }
+            Spelling::Either(mark) if self.mark == Some(mark) => {}
+            Spelling::Either(mark) => {
+                let undecided = &mut self.undecided[mark as usize];
+                undecided.rows.push(self.values.len() as u32);
+                undecided.first.get_or_insert_with(|| (line, excerpt(cell)));
+                undecided.padded |= cell.ends_with('0');
+            }
+        }
+        self.values.push(value);
+        Ok(())
+    }
+
+    /// `point_is_usual` is false for semicolon tables, which come from places with decimal commas.
+    pub(crate) fn finish(mut self, point_is_usual: bool) -> Result<Vec<f64>, TraceError> {
+        let [points, commas] = &self.undecided;
+        // A program that pads 1.250 to three decimals does not write a bare 7 beside it.
+        let points_may_group = !point_is_usual || (points.padded && self.any_whole);
+        let doubt = commas.first.as_ref().or(points.first.as_ref().filter(|_| points_may_group));
+        if let (None, Some((line, cell))) = (self.mark, doubt) {
+            let cause = format!("{cell} is ambiguous: the mark may be decimal or may group thousands");
+            return Err(TraceError::new(cause, "set `decimal = \".\"` or `decimal = \",\"`").at(*line));
+        }
+        let grouping = self.mark.unwrap_or(DecimalMark::Point).other();
+        for &row in &self.undecided[grouping as usize].rows {
+            let value = &mut self.values[row as usize];
+            *value = (*value * 1000.0).round();
+        }
+        Ok(self.values)
+    }
+}
