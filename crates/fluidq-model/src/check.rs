@@ -1,0 +1,160 @@
+//! The checks that turn a [`Spec`] into a [`Scenario`].
+
+use std::collections::HashSet;
+
+use crate::invalid::{Checked, at_most, fraction, not_negative, positive, require};
+use crate::{Class, Invalid, Link, Policy, Sampling, Scenario, Source, Spec, Target, limits};
+
+impl Spec {
+    /// Checks every value, and that the queues have a steady state.
+    pub fn check(mut self) -> Result<Scenario, Invalid> {
+        match self.link {
+            Link::Capacity(capacity) => positive("link.capacity", capacity)?,
+            Link::Load(load) => positive("link.load", load)?,
+        }
+        self.check_classes()?;
+        self.check_buffer()?;
+        self.check_measure()?;
+        self.check_simulation().map_err(|error| error.within("simulation"))?;
+        let scenario = Scenario::new(self);
+        check_together(&scenario)?;
+        Ok(scenario)
+    }
+
+    fn check_classes(&self) -> Checked {
+        if self.classes.is_empty() {
+            let help = "add a [[class]] with a name, a weight and a [[class.source]]";
+            return Err(Invalid::new("class", "the scenario has no class", help));
+        }
+        at_most("class", self.classes.len(), limits::CLASSES, "classes")?;
+        let entries = self.classes.iter().map(|class| class.sources.len()).sum();
+        at_most("class", entries, limits::SOURCE_ENTRIES, "source entries")?;
+        let mut names = HashSet::new();
+        for (index, class) in self.classes.iter().enumerate() {
+            let key = format!("class.{}", index + 1);
+            check_class(class).map_err(|error| error.within(&key))?;
+            if !names.insert(class.name.as_str()) {
+                let cause = format!("duplicate class name \"{}\"", class.name);
+                return Err(Invalid::new("name", cause, "give each class a name of its own").within(&key));
+            }
+        }
+        if self.classes.iter().all(|class| class.weight == 0.0) {
+            let help = "give at least one class a positive `weight`; equal weights share the link equally";
+            return Err(Invalid::new("class.1.weight", "all the weights are 0", help));
+        }
+        match &self.analysis.primary {
+            Some(name) if !names.contains(name.as_str()) => {
+                let cause = format!("there is no class \"{name}\"");
+                Err(Invalid::new("analysis.primary", cause, "give the name of one of the classes"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check_buffer(&mut self) -> Checked {
+        let partitioned = self.buffer.as_ref().is_some_and(|buffer| buffer.policy == Policy::Partitioned);
+        if !partitioned && let Some(index) = self.classes.iter().position(|class| class.buffer.is_some()) {
+            let cause = "a class has its own `buffer` only when the buffer is partitioned";
+            let help = "set policy = \"partitioned\" under [buffer], or remove this key";
+            return Err(Invalid::new(&format!("class.{}.buffer", index + 1), cause, help));
+        }
+        let Some(buffer) = &mut self.buffer else { return Ok(()) };
+        if buffer.sizes.is_empty() && self.classes.iter().any(|class| class.buffer.is_none()) {
+            let help = "give `size`, or leave [buffer] out for an unlimited one";
+            return Err(Invalid::new("buffer.size", "the buffer has no `size`", help));
+        }
+        at_most("buffer.size", buffer.sizes.len(), limits::BUFFER_SIZES, "buffer sizes")?;
+        check_list("buffer.size", &mut buffer.sizes, not_negative)
+    }
+
+    fn check_measure(&mut self) -> Checked {
+        if let Some(levels) = &mut self.measure.levels {
+            at_most("measure.levels", levels.len(), limits::LEVELS, "levels")?;
+            check_list("measure.levels", levels, not_negative)?;
+        }
+        at_most("measure.quantiles", self.measure.quantiles.len(), limits::LEVELS, "quantiles")?;
+        check_list("measure.quantiles", &mut self.measure.quantiles, |key, probability| {
+            fraction(key, probability, "write the 99th percentile as 0.99")
+        })
+    }
+
+    fn check_simulation(&self) -> Checked {
+        let simulation = &self.simulation;
+        simulation.horizon.map_or(Ok(()), |horizon| positive("horizon", horizon))?;
+        simulation.warmup.map_or(Ok(()), |warmup| not_negative("warmup", warmup))?;
+        fraction("confidence", simulation.confidence, "write 95% as 0.95")
+    }
+}
+
+/// Checks each entry of a list, then sorts it and drops repeats.
+fn check_list(key: &str, values: &mut Vec<f64>, check: impl Fn(&str, f64) -> Checked) -> Checked {
+    for (index, value) in values.iter_mut().enumerate() {
+        check(&format!("{key}.{}", index + 1), *value)?;
+        *value = value.abs(); // −0 passes the checks, but would print with its sign.
+    }
+    values.sort_by(f64::total_cmp);
+    values.dedup();
+    Ok(())
+}
+
+fn check_class(class: &Class) -> Checked {
+    let name = class.name.trim();
+    if name.is_empty() || class.name.chars().any(char::is_control) {
+        let cause = "a class name must not be empty or hold control characters";
+        return Err(Invalid::new("name", cause, "choose a name such as \"voice\""));
+    }
+    if name.eq_ignore_ascii_case("total") {
+        let cause = "the class name \"total\" is reserved for the sum of the queues";
+        return Err(Invalid::new("name", cause, "choose another name"));
+    }
+    not_negative("weight", class.weight)?;
+    class.buffer.map_or(Ok(()), |size| not_negative("buffer", size))?;
+    let help = "write one in a million as 1e-6";
+    match class.target {
+        Some(Target::Tail { level, probability }) => {
+            not_negative("target.level", level).and(fraction("target.probability", probability, help))?;
+        }
+        Some(Target::Loss { loss_ratio }) => fraction("target.loss_ratio", loss_ratio, help)?,
+        None => {}
+    }
+    if class.sources.is_empty() {
+        let cause = format!("class \"{name}\" has no source");
+        return Err(Invalid::new("source", cause, "add a [[class.source]] under it"));
+    }
+    class.sources.iter().enumerate().try_for_each(|(index, copies)| {
+        let count = copies.count as f64;
+        let counted = match copies.source {
+            Source::Trace { .. } => {
+                let help = "copies of a trace are not independent; use `scale` to multiply it";
+                require(copies.count == 1, "count", "1 for a trace", count, help)
+            }
+            _ => require(copies.count <= limits::COUNT, "count", "at most 1e9", count, "use fewer copies"),
+        };
+        counted.and(copies.source.check()).map_err(|error| error.within(&format!("source.{}", index + 1)))
+    })
+}
+
+/// The checks that need more than one table.
+fn check_together(scenario: &Scenario) -> Checked {
+    let link_key = if matches!(scenario.link, Link::Load(_)) { "link.load" } else { "link.capacity" };
+    if scenario.capacity() <= 0.0 {
+        let cause = "`load` cannot set the capacity, because the mean input is not positive";
+        return Err(Invalid::new(link_key, cause, "give `capacity` instead"));
+    }
+    let steady = scenario.trace_length().is_none();
+    let random = scenario.sources().any(|copies| copies.source.is_random());
+    if steady && random && scenario.buffer.is_none() && scenario.load() >= 1.0 - 1e-12 {
+        let cause = format!("the load is {:.4}, so an unlimited queue has no steady state", scenario.load());
+        return Err(Invalid::new(link_key, cause, "bring the load under 1, or give [buffer] a `size`"));
+    }
+    if scenario.measure.sampling == Sampling::SlotEnd && scenario.shortest_slot().is_none() {
+        let cause = "sampling = \"slot-end\" needs a source with a slot";
+        return Err(Invalid::new("measure.sampling", cause, "remove `sampling` to measure continuously"));
+    }
+    if let (Some(length), Some(warmup)) = (scenario.trace_length(), scenario.simulation.warmup) {
+        let rule = format!("shorter than the shortest trace, which lasts {length}");
+        require(warmup < length, "simulation.warmup", &rule, warmup, "shorten it, or leave it out")?;
+    }
+    let what = "values to measure (classes × buffer sizes × levels)";
+    at_most("measure.levels", scenario.value_count(), limits::VALUES, what)
+}

@@ -1,0 +1,76 @@
+//! Errors that point at a place in a file.
+
+use std::fmt;
+
+/// Bad input: what is wrong, where, and what to do.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Diagnostic {
+    cause: String,
+    place: Option<Place>,
+    help: String,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Place {
+    /// Such as `video.toml:14:9`.
+    pub(super) label: String,
+    /// The number and the text of the line.
+    pub(super) line: Option<(usize, String)>,
+}
+
+impl Diagnostic {
+    /// An error that has no place in a file.
+    pub fn new(cause: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { cause: cause.into(), place: None, help: help.into() }
+    }
+
+    pub(super) fn at(mut self, place: Place) -> Self {
+        self.place = Some(place);
+        self
+    }
+
+    pub(super) fn during(mut self, context: &str) -> Self {
+        self.cause = format!("{} ({context})", self.cause);
+        self
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The text of a file must not be able to steer the terminal.
+        let printable = |text: &str| text.replace(char::is_control, " ");
+        writeln!(out, "{}", printable(&self.cause))?;
+        let line = self.place.as_ref().and_then(|place| place.line.as_ref());
+        let margin = line.map_or(2, |(number, _)| number.to_string().len().max(2));
+        if let Some(place) = &self.place {
+            writeln!(out, "{:margin$}┌─ {}", "", printable(&place.label))?;
+        }
+        if let Some((number, text)) = line {
+            writeln!(out, "{number:margin$}│ {}", printable(text))?;
+        }
+        write!(out, "{:margin$}= help: {}", "", printable(&self.help))
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// The choice that `word` is most likely a misspelling of, if any is near.
+pub fn closest<'a>(word: &str, choices: &[&'a str]) -> Option<&'a str> {
+    let word: String = word.chars().take(100).flat_map(char::to_lowercase).collect();
+    let likeness = |choice: &str| {
+        let choice = choice.to_lowercase();
+        let by_edits = strsim::normalized_damerau_levenshtein(&word, &choice);
+        let extends = word.len() > 2 && (choice.starts_with(&word) || word.starts_with(&choice));
+        if extends { by_edits.max(0.6) } else { by_edits }
+    };
+    let scored = choices.iter().rev().map(|&choice| (likeness(choice), choice));
+    scored.filter(|(score, _)| *score >= 0.5).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, choice)| choice)
+}
+
+/// Help for a `word` that is none of the `choices`.
+pub(super) fn suggest(word: &str, choices: &[&str]) -> String {
+    match closest(word, choices) {
+        Some(choice) => format!("did you mean `{choice}`?"),
+        None => format!("did you mean one of `{}`?", choices[..choices.len().min(20)].join("`, `")),
+    }
+}

@@ -1,0 +1,137 @@
+//! Typed access to the tree, with a message for each way that it can fail.
+
+use super::diagnostic::{Diagnostic, suggest};
+use super::tree::{Node, Value};
+
+pub(super) type Parsed<T> = Result<T, Diagnostic>;
+
+/// A value and the key that it stands under.
+#[derive(Clone, Copy)]
+pub(super) struct Field<'a> {
+    pub(super) key: &'a str,
+    pub(super) node: &'a Node,
+}
+
+impl<'a> Field<'a> {
+    pub(super) fn error(self, cause: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+        self.node.origin.error(cause, help)
+    }
+
+    fn mismatch(self, expected: &str, help: &str) -> Diagnostic {
+        let found = match &self.node.value {
+            Value::Text(text) => format!("the text \"{}\"", text.chars().take(40).collect::<String>()),
+            Value::List(_) => "a list".to_owned(),
+            Value::Table(_) => "a table".to_owned(),
+            _ => self.node.show(),
+        };
+        self.error(format!("`{}` must be {expected}, but is {found}", self.key), help)
+    }
+
+    pub(super) fn is_table(self) -> bool {
+        matches!(self.node.value, Value::Table(_))
+    }
+
+    pub(super) fn number(self) -> Parsed<f64> {
+        match self.node.value {
+            Value::Integer(number) => Ok(number as f64),
+            Value::Float(number) => Ok(number),
+            _ => Err(self.mismatch("a number", "write it bare, such as 2.5 or 1e6, without quotes or units")),
+        }
+    }
+
+    pub(super) fn whole(self) -> Parsed<u64> {
+        let whole = match self.node.value {
+            Value::Integer(number) => u64::try_from(number).ok(),
+            Value::Float(number) if number.fract() == 0.0 && (0.0..9e15).contains(&number) => {
+                Some(number as u64)
+            }
+            _ => None,
+        };
+        whole.ok_or_else(|| self.mismatch("a whole number, 0 or more", "write it bare, such as 10"))
+    }
+
+    pub(super) fn text(self) -> Parsed<&'a str> {
+        match &self.node.value {
+            Value::Text(text) => Ok(text),
+            _ => Err(self.mismatch("text", "put it in quotes")),
+        }
+    }
+
+    /// One of several words, in any letter case.
+    pub(super) fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Parsed<T> {
+        let word = self.text()?;
+        let found = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(word.trim()));
+        found.map(|&(_, choice)| choice).ok_or_else(|| {
+            let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
+            self.error(format!("unknown `{}` \"{word}\"", self.key), suggest(word, &names))
+        })
+    }
+
+    pub(super) fn list(self) -> Parsed<impl ExactSizeIterator<Item = Self>> {
+        match &self.node.value {
+            Value::List(items) => Ok(items.iter().map(move |node| Self { node, ..self })),
+            _ => Err(self.mismatch("a list", "use double brackets for a header, or [a, b] for values")),
+        }
+    }
+
+    /// A list of numbers, for which a single number may stand.
+    pub(super) fn numbers(self) -> Parsed<Vec<f64>> {
+        match self.node.value {
+            Value::List(_) => self.list()?.map(Self::number).collect(),
+            _ => Ok(vec![self.number()?]),
+        }
+    }
+
+    pub(super) fn entries(self) -> Parsed<impl Iterator<Item = Self>> {
+        match &self.node.value {
+            Value::Table(entries) => Ok(entries.iter().map(|(key, node)| Self { key, node })),
+            _ => Err(self.mismatch("a table", "use a [header] in single brackets, or { key = value }")),
+        }
+    }
+
+    /// Checks that this is a table with none but the `known` keys.
+    pub(super) fn table(self, known: &[&str]) -> Parsed<Self> {
+        match self.entries()?.find(|entry| !known.contains(&entry.key)) {
+            Some(entry) => Err(entry
+                .error(format!("unknown key `{}` in `{}`", entry.key, self.key), suggest(entry.key, known))),
+            None => Ok(self),
+        }
+    }
+
+    pub(super) fn get(self, key: &'a str) -> Option<Self> {
+        self.node.get(key).map(|node| Self { key, node })
+    }
+
+    pub(super) fn need(self, key: &'a str) -> Parsed<Self> {
+        let missing =
+            || self.error(format!("`{key}` is missing from `{}`", self.key), format!("add `{key}`"));
+        self.get(key).ok_or_else(missing)
+    }
+
+    /// Reads the entry `key` with `read`, if it is there.
+    pub(super) fn optional<T>(self, key: &'a str, read: impl FnOnce(Self) -> Parsed<T>) -> Parsed<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    pub(super) fn number_at(self, key: &'a str) -> Parsed<f64> {
+        self.need(key)?.number()
+    }
+
+    pub(super) fn number_or(self, key: &'a str, default: f64) -> Parsed<f64> {
+        Ok(self.optional(key, Self::number)?.unwrap_or(default))
+    }
+
+    /// Reads a table whose other keys depend on the word under `tag`. Each variant is a word, the
+    /// keys that go with it, and a value to return.
+    pub(super) fn variant<T: Copy>(self, tag: &'a str, variants: &[(&str, &[&str], T)]) -> Parsed<T> {
+        if !self.is_table() || self.get(tag).is_none() {
+            // A misspelt tag is better reported as that than as a missing one.
+            let keys = variants.iter().flat_map(|(_, keys, _)| keys.iter().copied());
+            self.table(&keys.chain([tag]).collect::<Vec<_>>())?;
+        }
+        let choices: Vec<_> = variants.iter().map(|&(word, keys, value)| (word, (keys, value))).collect();
+        let (keys, value) = self.need(tag)?.choice(&choices)?;
+        self.table(&[keys, &[tag]].concat())?;
+        Ok(value)
+    }
+}

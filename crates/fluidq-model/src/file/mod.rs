@@ -1,0 +1,87 @@
+//! The TOML form of a scenario.
+//!
+//! The text becomes a tree in which every value remembers where it came from. Settings and sweep
+//! points edit the tree, the tree is read into a [`Spec`](crate::Spec), and the path in a failed
+//! check leads back to the line.
+
+mod diagnostic;
+mod fields;
+mod read;
+mod setting;
+mod sources;
+mod sweep;
+mod tree;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub use diagnostic::{Diagnostic, closest};
+pub use sweep::SweepPoint;
+
+use crate::{Invalid, limits};
+use tree::Node;
+
+/// A scenario in TOML, with any settings made since it was read.
+///
+/// ```
+/// use fluidq_model::ScenarioFile;
+///
+/// let text = r#"
+///     link = { capacity = 2 }
+///     class = [{ name = "a", weight = 1, source = [{ kind = "constant", rate = 1 }] }]
+/// "#;
+/// let mut file = ScenarioFile::parse("example.toml", text)?;
+/// file.set("link.load=0.25")?;
+/// assert_eq!(file.points()?[0].scenario.capacity(), 4.0);
+/// # Ok::<(), fluidq_model::Diagnostic>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ScenarioFile {
+    root: Node,
+    folder: PathBuf,
+}
+
+impl ScenarioFile {
+    /// Reads a file in UTF-8, UTF-16 or Windows-1252. Traces are found relative to it.
+    pub fn open(path: &Path) -> Result<Self, Diagnostic> {
+        let name = path.display().to_string();
+        let mut bytes = Vec::new();
+        File::open(path).and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)).map_err(
+            |error| {
+                Diagnostic::new(format!("cannot read {name}: {error}"), "check the path and its permissions")
+            },
+        )?;
+        if bytes.len() as u64 > limits::FILE_BYTES {
+            let cause = format!("{name} is larger than the limit of {} MiB", limits::FILE_BYTES >> 20);
+            return Err(Diagnostic::new(
+                cause,
+                "a scenario names its traces with `file`; it does not hold them",
+            ));
+        }
+        let folder = path.parent().unwrap_or(Path::new("")).to_owned();
+        Ok(Self { folder, ..Self::parse(&name, &fluidq_trace::decode(&bytes))? })
+    }
+
+    /// Parses `text`, which messages call `name`. Traces are found relative to the working directory.
+    pub fn parse(name: &str, text: &str) -> Result<Self, Diagnostic> {
+        Ok(Self { root: Node::parse_document(name, text)?, folder: PathBuf::new() })
+    }
+
+    /// Applies `KEY=VALUE`, where KEY is a dotted path and VALUE is TOML. A swept key is swept no more.
+    pub fn set(&mut self, setting: &str) -> Result<(), Diagnostic> {
+        let (key, value) = setting::parse(setting)?;
+        sweep::fix(&mut self.root, &key)?;
+        setting::apply(&mut self.root, &key, value)
+    }
+
+    /// The checked scenario at every point of the sweep. Without a sweep there is one point.
+    pub fn points(&self) -> Result<Vec<SweepPoint>, Diagnostic> {
+        sweep::points(&self.root, &mut sources::Traces::new(&self.folder))
+    }
+
+    /// Finds the place in the file of an error that was found later, by the simulator for one.
+    pub fn locate(&self, error: &Invalid) -> Diagnostic {
+        self.root.locate(error)
+    }
+}

@@ -1,0 +1,116 @@
+//! Expands `[sweep]` into one scenario for each combination.
+
+use super::fields::{Field, Parsed};
+use super::read::read_scenario;
+use super::setting;
+use super::sources::Traces;
+use super::tree::{Node, Value};
+use crate::{Scenario, limits};
+
+/// One combination of a sweep.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SweepPoint {
+    /// Each swept key and its value here, in the order of the file.
+    pub settings: Vec<(String, String)>,
+    /// The scenario with those settings.
+    pub scenario: Scenario,
+}
+
+impl SweepPoint {
+    /// The settings as `key = value, …`; empty without a sweep.
+    pub fn label(&self) -> String {
+        label(&self.settings)
+    }
+}
+
+fn label(settings: &[(String, String)]) -> String {
+    settings.iter().map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join(", ")
+}
+
+/// The swept keys and their lists. An unquoted `link.load` is a nested table, and means the same.
+fn axes(table: Field<'_>, prefix: &str) -> Parsed<Vec<(String, Node)>> {
+    let mut found = Vec::new();
+    for entry in table.entries()? {
+        let key = format!("{prefix}{}", entry.key);
+        match &entry.node.value {
+            Value::Table(_) => found.extend(axes(entry, &format!("{key}."))?),
+            Value::List(values) if !values.is_empty() => found.push((key, entry.node.clone())),
+            _ => {
+                let cause = format!("the sweep of `{key}` must be a list of at least one value");
+                return Err(entry.error(cause, "write the values in brackets, such as [0.8, 0.9]"));
+            }
+        }
+    }
+    Ok(found)
+}
+
+fn take_axes(root: &mut Node) -> Parsed<Vec<(String, Node)>> {
+    root.remove("sweep").map_or(Ok(Vec::new()), |node| axes(Field { key: "sweep", node: &node }, ""))
+}
+
+/// Drops `key` from the sweep, because a setting is about to fix its value.
+pub(super) fn fix(root: &mut Node, key: &str) -> Parsed<()> {
+    let mut axes = take_axes(root)?;
+    axes.retain(|(swept, _)| swept != key && Some(swept.as_str()) != setting::rival(key));
+    if let Some((_, values)) = axes.iter().find(|(swept, _)| overrides(swept, key)) {
+        let help = "the sweep would undo the setting; set `sweep={}` first, or change the sweep";
+        return Err(values.origin.error(format!("`{key}` is also swept here"), help));
+    }
+    let sweep = Node { value: Value::Table(axes), origin: root.origin.clone() };
+    setting::apply(root, "sweep", sweep)
+}
+
+/// Whether setting `later` wipes out a setting of `earlier`.
+fn overrides(later: &str, earlier: &str) -> bool {
+    later == earlier
+        || setting::rival(later) == Some(earlier)
+        || earlier.strip_prefix(later).is_some_and(|rest| rest.starts_with('.'))
+        || (later == "weights" && earlier.starts_with("class.") && earlier.ends_with(".weight"))
+}
+
+pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>> {
+    let mut base = root.clone();
+    let axes = take_axes(&mut base)?;
+    let mut lists = Vec::new();
+    let mut count = 1_usize;
+    for (index, (key, node)) in axes.iter().enumerate() {
+        let field = Field { key, node };
+        if let Some((earlier, _)) = axes[..index].iter().find(|(earlier, _)| overrides(key, earlier)) {
+            return Err(
+                field.error(format!("the sweep of `{key}` undoes that of `{earlier}`"), "keep one of them")
+            );
+        }
+        lists.push(field.list()?.map(|value| value.node).collect::<Vec<_>>());
+        count = count.saturating_mul(lists[index].len());
+        if count > limits::SWEEP_POINTS {
+            let cause = format!("the sweep has more points than the limit of {}", limits::SWEEP_POINTS);
+            return Err(field.error(cause, "sweep fewer values, or split the sweep over several runs"));
+        }
+    }
+
+    let mut points = Vec::new();
+    let mut values = 0;
+    for index in 0..count {
+        let (mut tree, mut settings, mut stride) = (base.clone(), Vec::new(), count);
+        for ((key, _), list) in axes.iter().zip(&lists) {
+            stride /= list.len();
+            let value = list[index / stride % list.len()];
+            settings.push((key.clone(), value.show()));
+            setting::apply(&mut tree, key, value.clone())?;
+        }
+        let scenario = read_scenario(&tree, traces).map_err(|error| match settings.is_empty() {
+            true => error,
+            false => error.during(&format!("at the sweep point {}", label(&settings))),
+        })?;
+        values += scenario.value_count();
+        if values > limits::SWEEP_VALUES {
+            let cause = format!("the sweep measures more values than the limit of {}", limits::SWEEP_VALUES);
+            return Err(root
+                .origin
+                .error(cause, "ask for fewer levels, or split the sweep over several runs"));
+        }
+        points.push(SweepPoint { settings, scenario });
+    }
+    Ok(points)
+}

@@ -1,0 +1,43 @@
+//! The vocabulary of fluidq: a link shared by Generalized Processor Sharing, and its traffic.
+//!
+//! A [`Spec`] describes the link, its [`Class`]es and their [`Source`]s. [`Spec::check`] turns it
+//! into a [`Scenario`], which is what the simulator and the analysis take. Both answer in terms of
+//! [`Quantity`]s. [`ScenarioFile`] reads the same from TOML.
+//!
+//! ```
+//! use fluidq_model::{Class, Period, Source, Spec};
+//!
+//! let talker = Source::on_off(1.0, Period::exponential(1.0), Period::exponential(3.0));
+//! let scenario = Spec::with_load(0.5)
+//!     .class(Class::new("voice", 3.0).sources(8, talker))
+//!     .class(Class::new("data", 1.0).source(Source::fbm(2.0, 1.0, 0.8, 1.0)))
+//!     .levels([0.0, 1.0, 2.0])
+//!     .check()?;
+//! assert_eq!(scenario.capacity(), 8.0);
+//! assert_eq!(scenario.guaranteed_rate(0), 6.0);
+//! # Ok::<(), fluidq_model::Invalid>(())
+//! ```
+
+mod chain;
+mod check;
+mod file;
+mod invalid;
+pub mod limits;
+mod period;
+mod quantity;
+mod scenario;
+mod sharing;
+mod source;
+mod spec;
+mod variance;
+
+pub use chain::Chain;
+pub use file::{Diagnostic, ScenarioFile, SweepPoint, closest};
+pub use invalid::Invalid;
+pub use period::Period;
+pub use quantity::{Metric, Quantity, Subject};
+pub use scenario::Scenario;
+pub use sharing::share;
+pub use source::{Source, Synthesis};
+pub use spec::{Analysis, Buffer, Class, Copies, Link, Measure, Policy, Sampling, Simulation, Spec, Target};
+pub use variance::Variance;

@@ -1,0 +1,24 @@
+//! The largest scenario that is accepted. Each limit is checked before any work is done.
+
+/// Classes on a link.
+pub const CLASSES: usize = 4_096;
+/// Source entries over all classes.
+pub const SOURCE_ENTRIES: usize = 20_000;
+/// Copies of one source.
+pub const COUNT: u64 = 1_000_000_000;
+/// Levels, and likewise quantiles.
+pub const LEVELS: usize = 10_000;
+/// Sizes in one `buffer.size` list.
+pub const BUFFER_SIZES: usize = 1_000;
+/// States of one Markov source.
+pub const STATES: usize = 2_000;
+/// Combinations in a sweep.
+pub const SWEEP_POINTS: usize = 10_000;
+/// Values measured in one scenario: (classes + 1) × buffer sizes × (levels + quantiles + 4).
+pub const VALUES: usize = 500_000;
+/// Values over all the points of a sweep.
+pub const SWEEP_VALUES: usize = 5_000_000;
+/// Bytes in a scenario file.
+pub const FILE_BYTES: u64 = 64 << 20;
+/// The largest number. With its inverse as the smallest, squares and products stay in range.
+pub const MAGNITUDE: f64 = 1e50;

@@ -1,0 +1,102 @@
+//! The things that are estimated and predicted.
+
+use std::cmp::Ordering;
+
+/// Whose queue a value is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Subject {
+    /// The class at this index.
+    Class(usize),
+    /// The sum of the queues.
+    Total,
+}
+
+/// What is measured of a queue.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// The share of time with the queue above this level.
+    Tail(f64),
+    /// The time average of the queue.
+    MeanQueue,
+    /// Work served per unit time.
+    Throughput,
+    /// Work lost per unit time.
+    LossRate,
+    /// Work lost over work offered.
+    LossRatio,
+    /// The level that the queue stays at or under for this share of time.
+    QueueQuantile(f64),
+}
+
+impl Metric {
+    fn rank_and_name(self) -> (u8, &'static str) {
+        match self {
+            Self::Tail(_) => (0, "tail"),
+            Self::MeanQueue => (1, "mean_queue"),
+            Self::Throughput => (2, "throughput"),
+            Self::LossRate => (3, "loss_rate"),
+            Self::LossRatio => (4, "loss_ratio"),
+            Self::QueueQuantile(_) => (5, "queue_quantile"),
+        }
+    }
+
+    /// The name in the `metric` column.
+    pub fn name(self) -> &'static str {
+        self.rank_and_name().1
+    }
+
+    /// The level or probability, if the metric has one.
+    pub fn x(self) -> Option<f64> {
+        match self {
+            Self::Tail(x) | Self::QueueQuantile(x) => Some(x),
+            _ => None,
+        }
+    }
+}
+
+/// One number that can be simulated or predicted. Quantities sort in the order of the results.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Quantity {
+    /// The class, or the total.
+    pub subject: Subject,
+    /// What is measured.
+    pub metric: Metric,
+    /// Which of the scenario's [buffer cases](crate::Scenario::buffer_cases); 0 if there is only one.
+    pub case: usize,
+}
+
+impl Quantity {
+    /// The quantity under the first, or only, buffer size.
+    pub fn new(subject: Subject, metric: Metric) -> Self {
+        Self { subject, metric, case: 0 }
+    }
+
+    /// The same under another buffer size.
+    pub fn in_case(self, case: usize) -> Self {
+        Self { case, ..self }
+    }
+}
+
+impl Ord for Quantity {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let key = |of: &Self| (of.subject, of.metric.rank_and_name().0, of.case);
+        let x = |of: &Self| of.metric.x().unwrap_or(0.0);
+        key(self).cmp(&key(other)).then(x(self).total_cmp(&x(other)))
+    }
+}
+
+impl PartialOrd for Quantity {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Quantity {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Quantity {}

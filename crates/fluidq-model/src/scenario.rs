@@ -1,0 +1,141 @@
+//! A checked scenario, and what follows from it directly.
+
+use std::ops::Deref;
+
+use crate::{Copies, Invalid, Link, Policy, Source, Spec, Subject};
+
+/// A [`Spec`] that has passed its checks, so that nothing downstream checks again.
+///
+/// It dereferences to the `Spec`, in which levels, quantiles and buffer sizes are now sorted and
+/// free of repeats.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scenario {
+    spec: Spec,
+    means: Vec<f64>,
+    shares: Vec<f64>,
+    capacity: f64,
+}
+
+impl Deref for Scenario {
+    type Target = Spec;
+
+    fn deref(&self) -> &Spec {
+        &self.spec
+    }
+}
+
+impl Scenario {
+    pub(crate) fn new(spec: Spec) -> Self {
+        let means: Vec<f64> = spec.classes.iter().map(|class| class.mean()).collect();
+        let total_weight: f64 = spec.classes.iter().map(|class| class.weight).sum();
+        let shares = spec.classes.iter().map(|class| class.weight / total_weight).collect();
+        let capacity = match spec.link {
+            Link::Capacity(capacity) => capacity,
+            Link::Load(load) => means.iter().sum::<f64>() / load,
+        };
+        Self { spec, means, shares, capacity }
+    }
+
+    /// A copy with some changes, checked afresh.
+    pub fn edit(&self, change: impl FnOnce(&mut Spec)) -> Result<Self, Invalid> {
+        let mut spec = self.spec.clone();
+        change(&mut spec);
+        spec.check()
+    }
+
+    /// The work that the link can serve per unit time.
+    pub fn capacity(&self) -> f64 {
+        self.capacity
+    }
+
+    /// The mean input rate of a class or of all of them.
+    pub fn mean(&self, subject: Subject) -> f64 {
+        match subject {
+            Subject::Class(class) => self.means[class],
+            Subject::Total => self.means.iter().sum(),
+        }
+    }
+
+    /// The mean input as a share of the capacity.
+    pub fn load(&self) -> f64 {
+        self.mean(Subject::Total) / self.capacity
+    }
+
+    /// The weights, scaled to sum to 1.
+    pub fn shares(&self) -> &[f64] {
+        &self.shares
+    }
+
+    /// The least rate at which a class with a queue is served.
+    pub fn guaranteed_rate(&self, class: usize) -> f64 {
+        self.shares[class] * self.capacity
+    }
+
+    /// The levels of the tails; none until they have been given or picked.
+    pub fn levels(&self) -> &[f64] {
+        self.spec.measure.levels.as_deref().unwrap_or(&[])
+    }
+
+    /// Each class in order, then the total.
+    pub fn subjects(&self) -> impl Iterator<Item = Subject> + Clone + use<> {
+        (0..self.classes.len()).map(Subject::Class).chain([Subject::Total])
+    }
+
+    /// The name of a class, or `total`.
+    pub fn name(&self, subject: Subject) -> &str {
+        match subject {
+            Subject::Class(class) => &self.classes[class].name,
+            Subject::Total => "total",
+        }
+    }
+
+    /// The sources of all classes of which there is at least one copy.
+    pub fn sources(&self) -> impl Iterator<Item = &Copies> + Clone {
+        self.classes.iter().flat_map(|class| class.present())
+    }
+
+    /// The shortest slot of any source.
+    pub fn shortest_slot(&self) -> Option<f64> {
+        self.sources().filter_map(|copies| copies.source.slot()).min_by(f64::total_cmp)
+    }
+
+    /// The length in time of the shortest trace.
+    pub fn trace_length(&self) -> Option<f64> {
+        let lengths = self.sources().filter_map(|copies| match &copies.source {
+            Source::Trace { values, slot, .. } => Some(values.len() as f64 * slot),
+            _ => None,
+        });
+        lengths.min_by(f64::total_cmp)
+    }
+
+    /// How many buffers are tried: one for each size, or the single unlimited or per-class one.
+    pub fn buffer_cases(&self) -> usize {
+        self.spec.buffer.as_ref().map_or(1, |buffer| buffer.sizes.len().max(1))
+    }
+
+    /// The most that the subject's queue can hold in one of the [buffer cases](Self::buffer_cases).
+    pub fn limit(&self, case: usize, subject: Subject) -> f64 {
+        let Some(buffer) = &self.spec.buffer else { return f64::INFINITY };
+        match (buffer.policy, subject) {
+            (Policy::Partitioned, Subject::Class(class)) => {
+                self.classes[class].buffer.unwrap_or_else(|| buffer.sizes[case])
+            }
+            (Policy::Partitioned, Subject::Total) => {
+                (0..self.classes.len()).map(|class| self.limit(case, Subject::Class(class))).sum()
+            }
+            _ => buffer.sizes[case],
+        }
+    }
+
+    /// The size by which a buffer case is known: its entry in the list of sizes, or else the subject's limit.
+    pub fn buffer_size(&self, case: usize, subject: Subject) -> Option<f64> {
+        let buffer = self.spec.buffer.as_ref()?;
+        Some(buffer.sizes.get(case).copied().unwrap_or_else(|| self.limit(case, subject)))
+    }
+
+    /// How many values a run reports at the most.
+    pub(crate) fn value_count(&self) -> usize {
+        let levels = self.measure.levels.as_ref().map_or(20, Vec::len);
+        (self.classes.len() + 1) * self.buffer_cases() * (levels + self.measure.quantiles.len() + 4)
+    }
+}
