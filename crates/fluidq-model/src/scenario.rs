@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use crate::{Copies, Invalid, Link, Policy, Source, Spec, Subject};
+use crate::{Copies, Invalid, Link, Metric, Policy, Quantity, Source, Spec, Subject, Target};
 
 /// A [`Spec`] that has passed its checks, so that nothing downstream checks again.
 ///
@@ -131,6 +131,42 @@ impl Scenario {
     pub fn buffer_size(&self, case: usize, subject: Subject) -> Option<f64> {
         let buffer = self.spec.buffer.as_ref()?;
         Some(buffer.sizes.get(case).copied().unwrap_or_else(|| self.limit(case, subject)))
+    }
+
+    /// Each quantity that a target is set on, in every buffer case, with the most that it may be.
+    pub fn targets(&self) -> Result<Vec<(Quantity, f64)>, Invalid> {
+        let mut targets = Vec::new();
+        for (index, class) in self.classes.iter().enumerate() {
+            let Some((metric, most)) = class.target.map(Target::bound) else { continue };
+            if metric == Metric::LossRatio && self.buffer.is_none() {
+                let help = "give [buffer] a `size`, or set the target on a level";
+                return Err(Invalid::new(
+                    &format!("class.{}.target", index + 1),
+                    "an unlimited buffer loses nothing",
+                    help,
+                ));
+            }
+            targets.extend(
+                (0..self.buffer_cases())
+                    .map(|case| (Quantity::new(Subject::Class(index), metric).in_case(case), most)),
+            );
+        }
+        if targets.is_empty() {
+            let help = "give a class target = { level = 5, probability = 1e-6 }, or { loss_ratio = 1e-4 }";
+            return Err(Invalid::new("class.1", "no class has a `target`", help));
+        }
+        Ok(targets)
+    }
+
+    /// A copy that measures only at the levels of the targets.
+    pub fn at_targets(&self) -> Result<Self, Invalid> {
+        let metrics = || self.classes.iter().filter_map(|class| Some(class.target?.bound().0));
+        self.edit(|spec| {
+            spec.measure.levels = Some(
+                metrics().filter(|metric| matches!(metric, Metric::Tail(_))).filter_map(Metric::x).collect(),
+            );
+            spec.measure.quantiles.clear();
+        })
     }
 
     /// How many values a run reports at the most.

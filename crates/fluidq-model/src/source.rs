@@ -150,6 +150,15 @@ impl Source {
         }
     }
 
+    /// Whether the rate is ever below 0, as Gaussian work can be.
+    pub fn can_be_negative(&self) -> bool {
+        match self {
+            Self::Fbm { .. } | Self::Ou { .. } => self.is_random(),
+            Self::Trace { values, .. } => values.iter().any(|&value| value < 0.0),
+            _ => false,
+        }
+    }
+
     /// The source as a Markov chain, if it is constant, exponential on-off or Markov.
     pub fn chain(&self) -> Option<Chain> {
         use Period::Exponential;

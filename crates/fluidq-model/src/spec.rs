@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::Source;
+use crate::{Metric, Source};
 
 /// How much the link can serve.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -50,6 +50,16 @@ pub enum Target {
     Tail { level: f64, probability: f64 },
     /// Work lost / work offered ≤ loss_ratio
     Loss { loss_ratio: f64 },
+}
+
+impl Target {
+    /// The metric that the target is set on, and the most that it may be.
+    pub fn bound(self) -> (Metric, f64) {
+        match self {
+            Self::Tail { level, probability } => (Metric::Tail(level.abs()), probability),
+            Self::Loss { loss_ratio } => (Metric::LossRatio, loss_ratio),
+        }
+    }
 }
 
 /// Independent copies of one source.

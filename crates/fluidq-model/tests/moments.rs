@@ -10,7 +10,8 @@ fn assert_close(value: f64, expected: f64, tolerance: f64) {
 
 #[test]
 fn a_residual_tail_is_the_integral_of_the_tail() {
-    let cases: [(Period, fn(f64) -> f64); 4] = [
+    type Tail = fn(f64) -> f64;
+    let cases: [(Period, Tail); 4] = [
         (Period::exponential(2.0), |t| (-t / 2.0).exp()),
         (Period::Pareto { shape: 1.6, scale: 2.0 }, |t| (2.0 / t).powf(1.6).min(1.0)),
         (Period::Weibull { shape: 0.5, scale: 2.0 }, |t| (-(t / 2.0).sqrt()).exp()),

@@ -76,7 +76,7 @@ fn choose_separator(lines: &[&str], decimal: Option<DecimalMark>) -> Separator {
         let mut candidates = comma.into_iter().chain([Separator::Spaces]);
         return candidates.find(|&separator| splits(separator)).unwrap_or(Separator::None);
     }
-    let spaced_numbers = |line: &str| line.split_whitespace().all(is_number);
+    let spaced_numbers = |line: &str| line.trim().contains(' ') && line.split_whitespace().all(is_number);
     if mostly(&|line| line.contains(',') && !spaced_numbers(line)) {
         Separator::Byte(b',')
     } else if mostly(&|line| line.split_whitespace().filter(|cell| is_number(cell)).count() > 0) {
