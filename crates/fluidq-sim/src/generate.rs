@@ -1,0 +1,78 @@
+//! The traffic on its own, as work per slot.
+
+use std::ops::ControlFlow;
+
+use fluidq_model::{Invalid, Scenario};
+
+use crate::plan::timescale;
+use crate::traffic::{Block, Recipe, nearly_whole};
+use crate::vector::Lanes;
+
+/// One path of a scenario's input, cut into slots. Random sources start in their steady state.
+///
+/// ```
+/// use std::ops::ControlFlow;
+/// use fluidq_model::{Class, Source, Spec};
+///
+/// let scenario = Spec::with_capacity(3.0).class(Class::new("a", 1.0).source(Source::constant(2.0))).check()?;
+/// let mut work = Vec::new();
+/// let _ = fluidq_sim::Arrivals::new(&scenario, 0.5, 4)?.try_for_each(|slot| {
+///     work.push(slot[0]);
+///     ControlFlow::<()>::Continue(())
+/// });
+/// assert_eq!(work, [1.0; 4]);
+/// # Ok::<(), fluidq_model::Invalid>(())
+/// ```
+pub struct Arrivals {
+    recipe: Recipe,
+    classes: usize,
+    seed: u64,
+    slot: f64,
+    slots: u64,
+}
+
+impl Arrivals {
+    /// Prepares `slots` slots of length `slot`. Errors in those two have the path `slot` or `slots`.
+    pub fn new(scenario: &Scenario, slot: f64, slots: u64) -> Result<Self, Invalid> {
+        if !(1e-50..=1e50).contains(&slot) {
+            return Err(Invalid::new(
+                "slot",
+                format!("the slot must be a positive time, but is {slot}"),
+                "give one such as 1",
+            ));
+        }
+        let length = slot * slots as f64;
+        if let Some(fit) = scenario
+            .trace_length()
+            .map(|end| nearly_whole(end / slot).floor())
+            .filter(|&fit| slots as f64 > fit)
+        {
+            return Err(Invalid::new(
+                "slots",
+                format!("the shortest trace lasts only {fit} slots of {slot}"),
+                "ask for no more than that",
+            ));
+        }
+        if length * timescale::events(scenario) > 1e14 || slots > 1 << 40 {
+            let cause = "that is more than the limit of 1e12 slots or 1e14 events";
+            return Err(Invalid::new("slots", cause, "ask for fewer or shorter slots"));
+        }
+        let (classes, seed) = (scenario.classes.len(), scenario.simulation.seed);
+        Ok(Self { recipe: Recipe::new(scenario, 1, length)?, classes, seed, slot, slots })
+    }
+
+    /// Shows `visit` the work of each class in each slot, until it breaks off.
+    pub fn try_for_each<B>(&self, mut visit: impl FnMut(&[f64]) -> ControlFlow<B>) -> ControlFlow<B> {
+        let (mut traffic, mut block) = (self.recipe.start(self.seed, 0), Block::new(self.classes));
+        let (mut sums, mut work) = (vec![Lanes::ZERO; self.classes], vec![0.0; self.classes]);
+        for _ in 0..self.slots {
+            traffic.extend(self.slot);
+            while traffic.fill(&mut block) {
+                block.add_work(&mut sums);
+            }
+            work.iter_mut().zip(&mut sums).for_each(|(work, sum)| *work = std::mem::take(sum)[0]);
+            visit(&work)?;
+        }
+        ControlFlow::Continue(())
+    }
+}

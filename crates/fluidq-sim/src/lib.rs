@@ -1,0 +1,43 @@
+//! An exact, event-driven simulator of a link shared by Generalized Processor Sharing.
+//!
+//! Every input is a piecewise-constant rate, so the queues are piecewise linear and nothing is
+//! stepped or sampled. Random traffic runs as many independent streams, each with its own warm-up,
+//! and their spread gives the intervals. [`simulate`] does all of that:
+//!
+//! ```
+//! use fluidq_model::{Class, Metric, Period, Quantity, Source, Spec, Subject};
+//!
+//! let source = Source::on_off(2.0, Period::exponential(1.0), Period::exponential(2.0));
+//! let scenario =
+//!     Spec::with_capacity(1.0).class(Class::new("a", 1.0).source(source)).levels([2.0]).horizon(1e6).check()?;
+//! let outcome = fluidq_sim::simulate(&scenario)?;
+//! let tail = &outcome.estimates[&Quantity::new(Subject::Total, Metric::Tail(2.0))];
+//! assert!((tail.value - 2.0 / 3.0 * (-1.0_f64).exp()).abs() < 0.01);
+//! assert!(tail.interval.is_some());
+//! # Ok::<(), fluidq_model::Invalid>(())
+//! ```
+//!
+//! [`simulate_all`] runs a sweep, [`with_levels`] picks levels, and [`Arrivals`] gives the traffic alone.
+
+mod generate;
+mod link;
+mod measure;
+mod pilot;
+mod plan;
+mod run;
+mod traffic;
+mod vector;
+
+pub use generate::Arrivals;
+pub use measure::estimate::Estimate;
+pub use pilot::with_levels;
+pub use run::{Outcome, Refusal, simulate, simulate_all};
+
+#[cfg(test)]
+mod testing {
+    use proptest::test_runner::{Config, RngSeed};
+
+    pub(crate) fn seeded(cases: u32) -> Config {
+        Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+    }
+}

@@ -1,0 +1,175 @@
+//! The definition of the link: one stream, one buffer size, event by event. Every faster engine is
+//! tested against this one.
+
+use fluidq_model::{Policy, Scenario, Subject, share};
+
+/// A drift under this share of the capacity is rounding error, and so is this share of a limit.
+pub(super) const DUST: f64 = 1e-12;
+/// A queue that drains to under this share of where it was is empty.
+pub(super) const EMPTY: f64 = 1e-9;
+
+/// The buffer of one case.
+#[derive(Clone, Debug)]
+pub(super) struct Limits {
+    pub(super) policy: Policy,
+    pub(super) total: f64,
+    pub(super) classes: Vec<f64>,
+}
+
+impl Limits {
+    pub(super) fn new(scenario: &Scenario, case: usize) -> Self {
+        Self {
+            policy: scenario.buffer.as_ref().map_or(Policy::default(), |buffer| buffer.policy),
+            total: scenario.limit(case, Subject::Total),
+            classes: (0..scenario.classes.len())
+                .map(|class| scenario.limit(case, Subject::Class(class)))
+                .collect(),
+        }
+    }
+}
+
+/// A time over which every queue is linear.
+pub(crate) struct Span<'a> {
+    pub(crate) length: f64,
+    pub(crate) from: &'a [f64],
+    pub(crate) to: &'a [f64],
+    /// Work lost per unit time.
+    pub(crate) loss: &'a [f64],
+}
+
+pub(super) struct Plain {
+    capacity: f64,
+    shares: Vec<f64>,
+    demand: Vec<f64>,
+    drift: Vec<f64>,
+    loss: Vec<f64>,
+    from: Vec<f64>,
+}
+
+impl Plain {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let zeros = || vec![0.0; scenario.classes.len()];
+        let (capacity, shares) = (scenario.capacity(), scenario.shares().to_vec());
+        Self { capacity, shares, demand: zeros(), drift: zeros(), loss: zeros(), from: zeros() }
+    }
+
+    /// Feeds `input` to `queues` for `time`, and shows each span to `observe`.
+    pub(super) fn advance(
+        &mut self,
+        limits: &Limits,
+        queues: &mut [f64],
+        input: &[f64],
+        mut time: f64,
+        mut observe: impl FnMut(Span<'_>),
+    ) {
+        while time > 0.0 {
+            self.loss.fill(0.0);
+            self.serve(queues, input);
+            let mut length = time.min(self.limit(limits, queues, input));
+            for (&queue, drift) in queues.iter().zip(&mut self.drift) {
+                if drift.abs() <= DUST * self.capacity {
+                    *drift = 0.0;
+                } else if *drift < 0.0 && queue > 0.0 {
+                    length = length.min(queue / -*drift);
+                }
+            }
+            for (class, queue) in queues.iter_mut().enumerate() {
+                self.from[class] = *queue;
+                let to = *queue + self.drift[class] * length;
+                *queue = if to <= EMPTY * *queue + f64::MIN_POSITIVE {
+                    0.0
+                } else {
+                    to.min(limits.classes[class])
+                };
+            }
+            observe(Span { length, from: &self.from, to: queues, loss: &self.loss });
+            time -= length;
+        }
+    }
+
+    /// Whether `input` might, within `time`, take a queue or the total past its limit.
+    pub(super) fn may_overflow(&self, limits: &Limits, queues: &[f64], input: &[f64], time: f64) -> bool {
+        let rise = (input.iter().sum::<f64>() - self.capacity).max(0.0) * time;
+        let highest = queues.iter().sum::<f64>() + rise;
+        let alone = |class: usize| queues[class] + (input[class] - self.shares[class] * self.capacity) * time;
+        match limits.policy {
+            Policy::Partitioned => {
+                (0..queues.len()).any(|class| alone(class).min(highest) > limits.classes[class])
+            }
+            _ => highest > limits.total,
+        }
+    }
+
+    /// Sets each drift to the input that is let in, less the service.
+    fn serve(&mut self, queues: &[f64], input: &[f64]) {
+        for (class, demand) in self.demand.iter_mut().enumerate() {
+            *demand = if queues[class] > 0.0 { f64::INFINITY } else { input[class] - self.loss[class] };
+        }
+        share(self.capacity, &self.shares, &self.demand, &mut self.drift);
+        for (class, drift) in self.drift.iter_mut().enumerate() {
+            *drift = input[class] - self.loss[class] - *drift;
+        }
+    }
+
+    /// Turns into loss whatever the buffer cannot hold. Returns the time until that next changes.
+    fn limit(&mut self, limits: &Limits, queues: &[f64], input: &[f64]) -> f64 {
+        if limits.policy == Policy::Partitioned {
+            return self.partition(&limits.classes, queues);
+        }
+        let (total, excess) = (queues.iter().sum::<f64>(), input.iter().sum::<f64>() - self.capacity);
+        if excess <= DUST * self.capacity {
+            f64::INFINITY
+        } else if total < limits.total * (1.0 - DUST) {
+            (limits.total - total) / excess
+        } else if limits.policy == Policy::TailDrop {
+            let cut = excess / input.iter().map(|rate| rate.max(0.0)).sum::<f64>();
+            self.loss.iter_mut().zip(input).for_each(|(loss, rate)| *loss = cut * rate.max(0.0));
+            self.serve(queues, input);
+            f64::INFINITY
+        } else {
+            self.push_out(queues)
+        }
+    }
+
+    fn partition(&mut self, limits: &[f64], queues: &[f64]) -> f64 {
+        let mut until = f64::INFINITY;
+        for (class, drift) in
+            self.drift.iter_mut().enumerate().filter(|(_, drift)| **drift > DUST * self.capacity)
+        {
+            if queues[class] >= limits[class] * (1.0 - DUST) {
+                self.loss[class] = std::mem::take(drift);
+            } else {
+                until = until.min((limits[class] - queues[class]) / *drift);
+            }
+        }
+        until
+    }
+
+    /// Longest-queue drop: caps the drift of the longest queues so that all drifts add up to 0.
+    fn push_out(&mut self, queues: &[f64]) -> f64 {
+        let longest = queues.iter().copied().fold(0.0, f64::max);
+        let is_longest = |class: usize| queues[class] >= longest * (1.0 - DUST);
+        let mut cap = f64::NEG_INFINITY;
+        loop {
+            let (mut capped, mut rest) = (0.0, 0.0);
+            for (class, &drift) in self.drift.iter().enumerate() {
+                if is_longest(class) && drift > cap { capped += 1.0 } else { rest += drift }
+            }
+            if capped == 0.0 || -rest / capped <= cap {
+                break;
+            }
+            cap = -rest / capped;
+        }
+        let mut until = f64::INFINITY;
+        for (class, drift) in self.drift.iter_mut().enumerate().filter(|(_, drift)| **drift > cap) {
+            let gain = *drift - cap;
+            if is_longest(class) {
+                self.loss[class] = if gain > DUST * self.capacity { gain } else { 0.0 };
+                *drift = cap;
+            } else if gain > 2.0 * DUST * self.capacity {
+                until = until.min((longest - queues[class]) / gain);
+            }
+        }
+        until
+    }
+}

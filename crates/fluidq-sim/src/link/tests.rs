@@ -1,0 +1,236 @@
+//! The laws of the link on the plain engine, and the fast engine against it.
+
+use fluidq_model::{Class, Policy, Sampling, Scenario, Source, Spec};
+use proptest::prelude::*;
+
+use super::*;
+use crate::measure::ledger::Intake;
+use crate::measure::sample::Sums;
+
+const CAPACITY: f64 = 6.0;
+const POLICIES: [Policy; 3] = [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned];
+
+/// The length and the input rates of each piece.
+type Path = Vec<(f64, Vec<f64>)>;
+
+fn link_of(capacity: f64, weights: &[f64], buffer: Option<(Policy, Vec<f64>)>) -> Spec {
+    let class = |(index, &weight): (usize, &f64)| {
+        Class::new(index.to_string(), weight).source(Source::poisson(0.0, 1.0, 1.0))
+    };
+    let spec = weights.iter().enumerate().map(class).fold(Spec::with_capacity(capacity), Spec::class);
+    buffer.into_iter().fold(spec, |spec, (policy, sizes)| spec.buffer(policy, sizes))
+}
+
+/// Round numbers make ties and exact fits, which is where engines go wrong.
+fn amount(range: std::ops::Range<i32>) -> impl Strategy<Value = f64> + Clone {
+    let any = f64::from(range.start)..f64::from(range.end);
+    prop_oneof![range.clone().prop_map(f64::from), range.prop_map(|tenths| f64::from(tenths) * 0.3), any]
+}
+
+fn weights_and_path(least_rate: i32, pieces: usize) -> impl Strategy<Value = (Vec<f64>, Path)> {
+    (1..6_usize).prop_flat_map(move |classes| {
+        let weights = prop::collection::vec(amount(0..4), classes)
+            .prop_filter("a weight", |all| all.iter().sum::<f64>() > 0.0);
+        let rates = prop::collection::vec(amount(least_rate..2 + 14 / classes as i32), classes);
+        (weights, prop::collection::vec((amount(0..4), rates), pieces))
+    })
+}
+
+fn buffer() -> impl Strategy<Value = Option<(Policy, Vec<f64>)>> {
+    prop::option::weighted(
+        0.8,
+        (prop::sample::select(&POLICIES[..]), prop::collection::vec(amount(0..12), 1..4)),
+    )
+}
+
+#[derive(Debug)]
+struct Step {
+    length: f64,
+    input: Vec<f64>,
+    from: Vec<f64>,
+    to: Vec<f64>,
+    loss: Vec<f64>,
+}
+
+/// The spans of each piece.
+fn plain_run(scenario: &Scenario, case: usize, path: &[(f64, Vec<f64>)]) -> Vec<Vec<Step>> {
+    let (mut plain, limits) = (Plain::new(scenario), Limits::new(scenario, case));
+    let mut queues = vec![0.0; scenario.classes.len()];
+    let piece = |(length, input): &(f64, Vec<f64>)| {
+        let mut steps = Vec::new();
+        plain.advance(&limits, &mut queues, input, *length, |Span { length, from, to, loss }| {
+            assert!(steps.len() < 100, "the engine stalls");
+            steps.push(Step {
+                length,
+                input: input.clone(),
+                from: from.into(),
+                to: to.into(),
+                loss: loss.into(),
+            });
+        });
+        steps
+    };
+    path.iter().map(piece).collect()
+}
+
+fn near(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-7 * (1.0 + b.abs())
+}
+
+fn total(values: &[f64]) -> f64 {
+    values.iter().sum()
+}
+
+/// The sums of one subject, level by level and span by span. The total comes after the classes.
+fn plain_sums(scenario: &Scenario, pieces: &[Vec<Step>], subject: usize) -> Vec<f64> {
+    let of = |values: &[f64]| values.get(subject).copied().unwrap_or_else(|| total(values));
+    let (mut sums, mut queue) = (vec![0.0; Sums::new(scenario).width], 0.0);
+    let record = |sums: &mut [f64], length: f64, from: f64, to: f64| {
+        sums[Sums::AREA] += length * (from + to) / 2.0;
+        for (above, level) in sums[Sums::ABOVE..].iter_mut().zip(scenario.levels()) {
+            if from.max(to) > level * (1.0 + 1e-11) {
+                *above += length * ((from.max(to) - level) / (to - from).abs()).min(1.0);
+            }
+        }
+    };
+    for steps in pieces {
+        for step in steps {
+            queue = of(&step.to);
+            sums[Sums::OFFERED] += step.length * of(&step.input);
+            sums[Sums::LOST] += step.length * of(&step.loss);
+            if scenario.measure.sampling == Sampling::Continuous {
+                record(&mut sums, step.length, of(&step.from), queue);
+            }
+        }
+        if scenario.measure.sampling == Sampling::SlotEnd {
+            record(&mut sums, 1.0, queue, queue);
+        }
+    }
+    sums[Sums::GROWTH] = queue;
+    sums
+}
+
+#[test]
+fn longest_queue_drop_pushes_out_queued_work() {
+    let scenario = link_of(6.0, &[1.0; 3], Some((Policy::LongestQueueDrop, vec![10.0]))).check().unwrap();
+    let (mut queues, mut loss) = ([4.0, 4.0, 2.0], Vec::new());
+    let limits = Limits::new(&scenario, 0);
+    Plain::new(&scenario)
+        .advance(&limits, &mut queues, &[6.0, 6.0, 0.0], 0.5, |span| loss = span.loss.into());
+    assert!(queues.iter().zip([4.5, 4.5, 1.0]).all(|(&got, expected)| near(got, expected)), "{queues:?}");
+    assert!(loss.iter().zip([3.0, 3.0, 0.0]).all(|(&got, expected)| near(got, expected)), "{loss:?}");
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(400))]
+
+    #[test]
+    fn what_is_not_lost_or_queued_is_served_as_gps_prescribes((weights, path) in weights_and_path(-2, 30), buffer in buffer()) {
+        let scenario = link_of(CAPACITY, &weights, buffer).check().unwrap();
+        for step in plain_run(&scenario, 0, &path).iter().flatten().filter(|step| step.length > 1e-4) {
+            let served = |class: usize| step.input[class] - step.loss[class] - (step.to[class] - step.from[class]) / step.length;
+            let served: Vec<f64> = (0..weights.len()).map(served).collect();
+            prop_assert!(total(&served) < CAPACITY + 1e-5);
+            for class in (0..weights.len()).filter(|&class| step.from[class] + step.to[class] > 0.0) {
+                prop_assert!(total(&served) > CAPACITY - 1e-5, "the link idles beside a queue: {step:?}");
+                for other in 0..weights.len() {
+                    prop_assert!(served[class] * weights[other] > served[other] * weights[class] - 1e-5, "{step:?}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_shared_buffer_holds_and_loses_as_much_as_one_queue(
+        (weights, path) in weights_and_path(-2, 30), policy in prop::sample::select(&POLICIES[..2]), size in amount(0..12),
+    ) {
+        let scenario = link_of(CAPACITY, &weights, Some((policy, vec![size]))).check().unwrap();
+        let mut queue = 0.0;
+        for ((length, input), steps) in path.iter().zip(plain_run(&scenario, 0, &path)) {
+            let unlimited: f64 = queue + (total(input) - CAPACITY) * length;
+            queue = unlimited.clamp(0.0, size);
+            prop_assert!(near(steps.iter().map(|step| total(&step.loss) * step.length).sum(), (unlimited - size).max(0.0)));
+            prop_assert!(steps.last().is_none_or(|step| near(total(&step.to), queue)));
+            prop_assert!(steps.last().is_none_or(|step| unlimited > 1e-13 || total(&step.to) == 0.0), "dust");
+        }
+    }
+
+    #[test]
+    fn a_short_queue_never_loses_work((weights, path) in weights_and_path(-2, 30), size in amount(0..12)) {
+        let scenario = link_of(CAPACITY, &weights, Some((Policy::LongestQueueDrop, vec![size]))).check().unwrap();
+        for step in plain_run(&scenario, 0, &path).iter().flatten() {
+            for class in (0..weights.len()).filter(|&class| step.loss[class] > 0.0) {
+                prop_assert!(step.from[class].min(step.to[class]) >= size / weights.len() as f64 - 1e-9);
+            }
+        }
+    }
+
+    #[test]
+    fn a_class_does_no_worse_than_alone_at_its_guaranteed_rate(
+        (weights, path) in weights_and_path(0, 30), size in prop::option::of(amount(0..12)),
+    ) {
+        let scenario = link_of(CAPACITY, &weights, size.map(|size| (Policy::LongestQueueDrop, vec![size]))).check().unwrap();
+        let mut alone = vec![0.0; weights.len()];
+        for step in plain_run(&scenario, 0, &path).iter().flatten() {
+            for (class, alone) in alone.iter_mut().enumerate() {
+                let drift = step.input[class] - scenario.guaranteed_rate(class);
+                *alone = (*alone + drift * step.length).clamp(0.0, size.unwrap_or(f64::INFINITY));
+                prop_assert!(step.to[class] <= *alone + 1e-8);
+            }
+        }
+    }
+
+    #[test]
+    fn scaling_work_and_time_and_reordering_classes_does_the_same_to_the_results(
+        (weights, path) in weights_and_path(-2, 30), buffer in buffer(), work in -20..20, time in -20..20,
+    ) {
+        let (work, time) = (10_f64.powi(work), 10_f64.powi(time));
+        let reverse = |values: &[f64], factor: f64| values.iter().rev().map(|value| value * factor).collect::<Vec<_>>();
+        let scaled_buffer = buffer.clone().map(|(policy, sizes)| (policy, reverse(&sizes, work)));
+        let scaled = link_of(CAPACITY * work / time, &reverse(&weights, 7.0), scaled_buffer).levels([0.0]).check().unwrap();
+        let scaled_path: Path = path.iter().map(|(length, input)| (length * time, reverse(input, work / time))).collect();
+        let scenario = link_of(CAPACITY, &weights, buffer).levels([0.0]).check().unwrap();
+        let (run, scaled_run) = (plain_run(&scenario, 0, &path), plain_run(&scaled, 0, &scaled_path));
+        for class in 0..weights.len() {
+            let (sums, got) = (plain_sums(&scenario, &run, class), plain_sums(&scaled, &scaled_run, weights.len() - 1 - class));
+            for (sum, unit) in [(Sums::AREA, work * time), (Sums::LOST, work), (Sums::GROWTH, work), (Sums::ABOVE, time)] {
+                prop_assert!(near(got[sum] / unit, sums[sum]), "sum {sum}: {got:?} against {sums:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_fast_engine_measures_what_the_plain_one_does(
+        (weights, path) in weights_and_path(-2, 24 * LANES),
+        buffer in buffer(),
+        levels in prop::collection::vec(amount(0..12), 0..20),
+        sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
+    ) {
+        let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).sampling(sampling).check().unwrap();
+        let (paths, classes): (Vec<_>, _) = (path.chunks(24).collect(), weights.len());
+        let mut block = Block::new(classes);
+        block.pieces = 24;
+        block.ends_slot[..24].fill(true);
+        for (lane, path) in paths.iter().enumerate() {
+            for (piece, (length, input)) in path.iter().enumerate() {
+                block.lengths[piece][lane] = *length;
+                input.iter().enumerate().for_each(|(class, &rate)| block.rates[piece * classes + class][lane] = rate);
+            }
+        }
+        let (mut link, mut ledger, mut intake) = (Link::new(&scenario), Ledger::new(&scenario, None), Intake::new(classes));
+        ledger.open(LANES, &link);
+        intake.add(&block);
+        link.serve(&block, &mut ledger);
+        ledger.settle(&intake);
+        let layout = Sums::new(&scenario);
+        for (batch, path) in ledger.close(&link).batches.iter().zip(paths) {
+            for case in 0..layout.cases {
+                let run = plain_run(&scenario, case, path);
+                for subject in 0..layout.subjects() {
+                    let (got, expected) = (&batch.sums[layout.at(case, subject)], plain_sums(&scenario, &run, subject));
+                    prop_assert!(got.iter().zip(&expected).all(|(&a, &b)| near(a, b)), "{got:?} is not {expected:?}");
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Keeps the tallies of one group of streams, and closes them into batches.
+
+use std::sync::Arc;
+
+use fluidq_model::{Sampling, Scenario};
+
+use super::histogram::{Distribution, Occupancy, Units};
+use super::levels::Levels;
+use super::sample::{Batch, Sample, Spread, Sums};
+use super::tally::Tally;
+use crate::link::Link;
+use crate::traffic::Block;
+use crate::vector::Lanes;
+
+/// The buffer cases that a record holds for.
+#[derive(Clone, Copy)]
+pub(crate) enum Cases {
+    Only(usize),
+    /// This one and all larger ones.
+    From(usize),
+}
+
+/// The input of the batches in progress, which sweep points with the same traffic share.
+#[derive(Clone)]
+pub(crate) struct Intake {
+    /// The work of each class, and then the time.
+    sums: Vec<Lanes>,
+    slot_ends: usize,
+    pieces: usize,
+}
+
+impl Intake {
+    pub(crate) fn new(classes: usize) -> Self {
+        Self { sums: vec![Lanes::ZERO; classes + 1], slot_ends: 0, pieces: 0 }
+    }
+
+    pub(crate) fn add(&mut self, block: &Block) {
+        let (time, work) = self.sums.split_last_mut().expect("the time is always there");
+        block.add_work(work);
+        block.add_time(time);
+        self.slot_ends += block.ends_slot.iter().filter(|&&ends| ends).count();
+        self.pieces += block.pieces;
+    }
+
+    /// The time that has passed in the first lane.
+    pub(crate) fn time(&self) -> f64 {
+        self.sums[self.sums.len() - 1][0]
+    }
+
+    /// Whether it is time to [settle](Ledger::settle), before long sums start to drop small terms.
+    pub(crate) fn is_due(&self) -> bool {
+        self.pieces >= 1 << 18
+    }
+}
+
+pub(crate) struct Ledger<'a> {
+    scenario: &'a Scenario,
+    layout: Sums,
+    levels: Arc<Levels>,
+    units: Option<Units>,
+    /// The tally that all cases share, which the lane engine writes to.
+    common: Tally,
+    /// For each case, the tallies of [`Cases::From`] and [`Cases::Only`], made when first needed.
+    others: Vec<[Option<Tally>; 2]>,
+    /// One for each lane in use; none while the ledger is closed.
+    batches: Vec<Batch>,
+}
+
+impl<'a> Ledger<'a> {
+    /// A closed ledger. With `units`, it also keeps the distributions of the queues.
+    pub(crate) fn new(scenario: &'a Scenario, units: Option<Units>) -> Self {
+        let (layout, levels) = (Sums::new(scenario), Arc::new(Levels::new(scenario.levels())));
+        let common = Tally::new(layout.subjects(), Arc::clone(&levels), units);
+        let others = (0..layout.cases).map(|_| [None, None]).collect();
+        Self { scenario, layout, levels, units, common, others, batches: Vec::new() }
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        !self.batches.is_empty()
+    }
+
+    #[inline(always)]
+    pub(crate) fn common(&mut self) -> &mut Tally {
+        &mut self.common
+    }
+
+    pub(crate) fn tally(&mut self, cases: Cases) -> &mut Tally {
+        let slot = match cases {
+            Cases::From(0) => return &mut self.common,
+            Cases::From(case) => &mut self.others[case][0],
+            Cases::Only(case) => &mut self.others[case][1],
+        };
+        slot.get_or_insert_with(|| Tally::new(self.layout.subjects(), Arc::clone(&self.levels), self.units))
+    }
+
+    /// Begins a batch in each of the first `lanes` lanes.
+    pub(crate) fn open(&mut self, lanes: usize, link: &Link) {
+        self.batches = vec![Batch { time: 0.0, exposure: 0.0, sums: vec![0.0; self.layout.len()] }; lanes];
+        self.add_backlogs(link, -1.0);
+    }
+
+    fn add_backlogs(&mut self, link: &Link, sign: f64) {
+        for (lane, batch) in self.batches.iter_mut().enumerate() {
+            for case in 0..self.layout.cases {
+                for class in 0..self.layout.classes {
+                    batch.sums[self.layout.at(case, class)][Sums::GROWTH] +=
+                        sign * link.backlog(case, class, lane);
+                }
+            }
+        }
+    }
+
+    /// Moves the tallies and the `intake` into the batches.
+    pub(crate) fn settle(&mut self, intake: &Intake) {
+        let layout = self.layout;
+        let mut shared = vec![0.0; layout.width];
+        for (lane, batch) in self.batches.iter_mut().enumerate() {
+            let time = intake.sums[layout.classes][lane];
+            batch.time += time;
+            batch.exposure += match self.scenario.measure.sampling {
+                Sampling::SlotEnd => intake.slot_ends as f64,
+                _ => time,
+            };
+            for subject in 0..layout.subjects() {
+                shared.fill(0.0);
+                shared[Sums::OFFERED] =
+                    if subject < layout.classes { intake.sums[subject][lane] } else { 0.0 };
+                self.common.drain(subject, lane, &mut shared);
+                for (case, [from, only]) in self.others.iter_mut().enumerate() {
+                    let sums = &mut batch.sums[layout.at(case, subject)];
+                    from.iter_mut().for_each(|tally| tally.drain(subject, lane, &mut shared));
+                    only.iter_mut().for_each(|tally| tally.drain(subject, lane, sums));
+                    sums.iter_mut().zip(&shared).for_each(|(sum, shared)| *sum += shared);
+                }
+            }
+        }
+    }
+
+    /// Ends the batches, which must have been settled.
+    pub(crate) fn close(&mut self, link: &Link) -> Sample {
+        self.add_backlogs(link, 1.0);
+        let (layout, mut batches) = (self.layout, std::mem::take(&mut self.batches));
+        for batch in batches.iter_mut().filter(|_| layout.classes > 1) {
+            for case in 0..layout.cases {
+                for sum in [Sums::OFFERED, Sums::LOST, Sums::GROWTH] {
+                    let total =
+                        (0..layout.classes).map(|class| batch.sums[layout.at(case, class)][sum]).sum();
+                    batch.sums[layout.at(case, layout.classes)][sum] = total;
+                }
+            }
+        }
+        let exposure = batches.iter().map(|batch| batch.exposure).sum();
+        let spreads = self.units.map_or(Vec::new(), |units| self.spreads(units, exposure));
+        Sample { batches, spreads, events: 0 }
+    }
+
+    fn spreads(&mut self, units: Units, exposure: f64) -> Vec<Spread> {
+        let mut spreads = Vec::new();
+        for (case, [_, only]) in self.others.iter().enumerate() {
+            let shared = self.others[..=case].iter().flat_map(|[from, _]| from).chain([&self.common]);
+            for subject in 0..self.layout.subjects() {
+                let parts = shared.clone().chain(only).map(|tally| &tally.occupancy[subject]);
+                let pooled = Distribution::new(units, exposure, parts);
+                let mut section = pooled.quantiles(&self.scenario.measure.quantiles);
+                section.push(pooled.highest());
+                spreads.push(Spread { pooled, sections: vec![section] });
+            }
+        }
+        for tally in self.others.iter_mut().flatten().flatten().chain([&mut self.common]) {
+            tally.occupancy.fill(Occupancy::new(units));
+        }
+        spreads
+    }
+}

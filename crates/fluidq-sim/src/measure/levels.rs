@@ -1,0 +1,131 @@
+//! The time above each of many levels, recorded in constant time per span.
+
+/// A queue that passes a level by less than this share of it has done so only by rounding.
+const MARGIN: f64 = 1e-11;
+const MOST_CELLS: u64 = 1 << 14;
+
+/// Sorted levels, with a table that finds a queue's place among them from its leading bits.
+pub(crate) struct Levels {
+    /// The levels with their margin, and then infinity.
+    marks: Vec<f64>,
+    shift: u32,
+    first_cell: u64,
+    /// For each cell, and one past the last, how many levels lie below its start.
+    below: Vec<u16>,
+    /// Whether some cell holds more than one level.
+    crowded: bool,
+}
+
+impl Levels {
+    pub(crate) fn new(levels: &[f64]) -> Self {
+        let marks: Vec<f64> =
+            levels.iter().map(|level| level * (1.0 + MARGIN)).chain([f64::INFINITY]).collect();
+        let positive: Vec<u64> =
+            marks[..levels.len()].iter().map(|mark| mark.to_bits()).filter(|&bits| bits > 0).collect();
+        let ends =
+            positive.first().zip(positive.last()).map_or((1 << 62, 1 << 62), |(&least, &most)| (least, most));
+        let crowded = |shift: u32| positive.windows(2).any(|pair| pair[0] >> shift == pair[1] >> shift);
+        let mut shift = 52;
+        while shift > 0 && crowded(shift) && (ends.1 - ends.0) >> shift < MOST_CELLS / 2 {
+            shift -= 1;
+        }
+        // The first cell takes everything under the least positive level's cell, and the last
+        // everything over the greatest's.
+        let first_cell = (ends.0 >> shift) - 1;
+        let below_cell = |cell: u64| marks.partition_point(|mark| mark.to_bits() < cell << shift) as u16;
+        let below = [0].into_iter().chain((first_cell + 1..=(ends.1 >> shift) + 2).map(below_cell)).collect();
+        Self { shift, first_cell, below, crowded: crowded(shift), marks }
+    }
+
+    #[inline(always)]
+    pub(crate) fn marks(&self) -> &[f64] {
+        &self.marks[..self.marks.len() - 1]
+    }
+
+    /// How many levels the queue is above.
+    #[inline(always)]
+    pub(crate) fn passed(&self, queue: f64) -> usize {
+        let cell = ((queue.to_bits() >> self.shift).saturating_sub(self.first_cell) as usize)
+            .min(self.below.len() - 2);
+        let below = usize::from(self.below[cell]);
+        if self.crowded {
+            return below
+                + self.marks[below..usize::from(self.below[cell + 1])].partition_point(|&mark| mark < queue);
+        }
+        below + usize::from(self.marks[below] < queue)
+    }
+
+    /// Records a span of this `length` between the queues `low` and `high`, in one more bin than levels.
+    #[inline(always)]
+    pub(crate) fn record(&self, bins: &mut [Bin], length: f64, low: f64, high: f64) {
+        let (first, end) = (self.passed(low), self.passed(high));
+        bins[first].constant += length;
+        if first == end {
+            return;
+        }
+        // The level x is passed for (high − x)·pace. A nearly flat span has a huge pace, which would
+        // swamp the sums, but it crosses few levels and those are done one by one.
+        let pace = length / (high - low);
+        bins[end].own += (high - self.marks[end - 1]) * pace;
+        if first + 1 < end {
+            bins[end - 1].constant += high * pace;
+            bins[end - 1].slope += pace;
+            bins[first].constant -= high * pace;
+            bins[first].slope -= pace;
+        }
+    }
+
+    /// Adds the time above each level to `above`, and empties the bins. The sums run from the top,
+    /// so a level that was never passed gets exactly 0.
+    pub(crate) fn drain(&self, bins: &mut [Bin], above: &mut [f64]) {
+        let (mut constant, mut slope) = (0.0, 0.0);
+        for (level, above) in above.iter_mut().enumerate().rev() {
+            let bin = std::mem::take(&mut bins[level + 1]);
+            (constant, slope) = (constant + bin.constant, slope + bin.slope);
+            *above += (constant - slope * self.marks[level] + bin.own).max(0.0);
+        }
+    }
+}
+
+/// Bin k adds `constant` − `slope`·x to the time above each of the k lowest levels x, and `own` to
+/// the highest of them.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Bin {
+    pub(crate) constant: f64,
+    slope: f64,
+    own: f64,
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(300))]
+
+        #[test]
+        fn bins_give_the_same_time_as_each_level_on_its_own(
+            mut levels in prop::collection::vec(prop_oneof![Just(0.0), 0.0..10.0, 1.0..1.00001, 0.0..1e-30], 0..40),
+            spans in prop::collection::vec((0.0..2.0, prop_oneof![Just(0.0), 0.0..8.0], prop_oneof![Just(0.0), 0.0..4.0]), 1..30),
+        ) {
+            levels.sort_by(f64::total_cmp);
+            levels.dedup();
+            let table = Levels::new(&levels);
+            let (mut bins, mut above) = (vec![Bin::default(); levels.len() + 1], vec![0.0; levels.len()]);
+            for &(length, low, rise) in &spans {
+                table.record(&mut bins, length, low, low + rise);
+            }
+            table.drain(&mut bins, &mut above);
+            for (level, got) in levels.iter().zip(above) {
+                let time = |&(length, low, rise): &(f64, f64, f64)| match low + rise > *level {
+                    true => length * ((low + rise - level) / rise).min(1.0),
+                    false => 0.0,
+                };
+                let expected: f64 = spans.iter().map(time).sum();
+                prop_assert!((got - expected).abs() <= 1e-7 * expected, "{got} is not {expected}");
+            }
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Running sums over the queues of all lanes.
+//!
+//! Subjects are numbered as the classes, followed by the total. With one class the total is not
+//! recorded, because it is the same. Empty queues add nothing, so they need not be recorded either.
+
+use std::sync::Arc;
+
+use fearless_simd::prelude::*;
+
+use super::histogram::{Occupancy, Units};
+use super::levels::{Bin, Levels};
+use super::sample::Sums;
+use crate::link::Span;
+use crate::vector::{LANES, Lanes, Vector, lanes_in, splat};
+
+/// Up to this many levels, comparing all lanes with each is faster than a lookup for each lane.
+const FEW_LEVELS: usize = 8;
+
+pub(crate) struct Tally {
+    levels: Arc<Levels>,
+    area: Vec<Lanes>,
+    lost: Vec<Lanes>,
+    /// By subject and level, if the levels are few.
+    above: Vec<Lanes>,
+    /// By subject, lane and bin.
+    bins: Vec<Bin>,
+    /// By subject, for all lanes together. Empty unless asked for.
+    pub(super) occupancy: Vec<Occupancy>,
+}
+
+impl Tally {
+    pub(super) fn new(subjects: usize, levels: Arc<Levels>, units: Option<Units>) -> Self {
+        let count = levels.marks().len();
+        Self {
+            area: vec![Lanes::ZERO; subjects],
+            lost: vec![Lanes::ZERO; subjects],
+            above: vec![Lanes::ZERO; if count <= FEW_LEVELS { subjects * count } else { 0 }],
+            bins: vec![Bin::default(); subjects * LANES * (count + 1)],
+            occupancy: units.map_or(Vec::new(), |units| vec![Occupancy::new(units); subjects]),
+            levels,
+        }
+    }
+
+    /// Records one span of the subject's queue in each lane.
+    #[inline(always)]
+    pub(crate) fn spans<S: Simd>(
+        &mut self,
+        subject: usize,
+        length: Vector<S>,
+        from: Vector<S>,
+        to: Vector<S>,
+    ) {
+        let (low, high, zero) = (from.min(to), from.max(to), splat(from.simd, 0.0));
+        self.area[subject].add((from + to) * (length * 0.5));
+        let marks = self.levels.marks();
+        if (1..=FEW_LEVELS).contains(&marks.len()) {
+            let pace = length / (high - low).max(1e-200);
+            for (above, &mark) in self.above[subject * marks.len()..].iter_mut().zip(marks) {
+                above.add(((high - mark) * pace).max(zero).min(length));
+            }
+        }
+        let many = marks.len() > FEW_LEVELS;
+        if many || !self.occupancy.is_empty() {
+            let busy = (high.simd_gt(zero) & length.simd_gt(zero)).to_bitmask();
+            let (length, low, high) = (length.to_array(), low.to_array(), high.to_array());
+            for lane in lanes_in(busy) {
+                self.place(subject, lane, many, length[lane], low[lane], high[lane]);
+            }
+        }
+    }
+
+    /// Records one reading of the subject's queue in each lane.
+    #[inline(always)]
+    pub(crate) fn readings<S: Simd>(&mut self, subject: usize, queue: Vector<S>) {
+        let (zero, one) = (splat(queue.simd, 0.0), splat(queue.simd, 1.0));
+        self.area[subject].add(queue);
+        let marks = self.levels.marks();
+        if marks.len() <= FEW_LEVELS {
+            for (above, &mark) in self.above[subject * marks.len()..].iter_mut().zip(marks) {
+                above.add(queue.simd_gt(mark).select(one, zero));
+            }
+        } else {
+            let bins = self.bins[subject * LANES * (marks.len() + 1)..].chunks_exact_mut(marks.len() + 1);
+            for (queue, bins) in queue.to_array().into_iter().zip(bins) {
+                bins[self.levels.passed(queue)].constant += 1.0;
+            }
+        }
+        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+            for lane in lanes_in(queue.simd_gt(zero).to_bitmask()) {
+                occupancy.record(1.0, queue[lane], queue[lane]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn place(&mut self, subject: usize, lane: usize, in_bins: bool, length: f64, low: f64, high: f64) {
+        if in_bins {
+            let size = self.levels.marks().len() + 1;
+            self.levels.record(&mut self.bins[(subject * LANES + lane) * size..][..size], length, low, high);
+        }
+        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+            occupancy.record(length, low, high);
+        }
+    }
+
+    fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
+        let (in_bins, total) = (!self.levels.marks().is_empty(), (from.iter().sum(), to.iter().sum()));
+        let ends = from.iter().copied().zip(to.iter().copied()).chain([total]);
+        for (subject, (from, to)) in
+            ends.take(self.area.len()).enumerate().filter(|(_, (from, to))| from + to > 0.0)
+        {
+            self.area[subject][lane] += (from + to) * length * 0.5;
+            self.place(subject, lane, in_bins, length, from.min(to), from.max(to));
+        }
+    }
+
+    /// Records the queues and the losses of a span in one lane.
+    pub(crate) fn span(&mut self, lane: usize, span: &Span<'_>) {
+        self.queues(lane, span.length, span.from, span.to);
+        self.losses(lane, span);
+    }
+
+    pub(crate) fn losses(&mut self, lane: usize, span: &Span<'_>) {
+        self.lost.iter_mut().zip(span.loss).for_each(|(lost, rate)| lost[lane] += rate * span.length);
+    }
+
+    /// Records a reading of the classes' queues in one lane.
+    pub(crate) fn reading(&mut self, lane: usize, queues: &[f64]) {
+        self.queues(lane, 1.0, queues, queues);
+    }
+
+    /// Moves one lane's sums for a subject to `sums`.
+    pub(super) fn drain(&mut self, subject: usize, lane: usize, sums: &mut [f64]) {
+        let count = self.levels.marks().len();
+        sums[Sums::AREA] += std::mem::take(&mut self.area[subject][lane]);
+        sums[Sums::LOST] += std::mem::take(&mut self.lost[subject][lane]);
+        let above = &mut sums[Sums::ABOVE..];
+        self.levels.drain(&mut self.bins[(subject * LANES + lane) * (count + 1)..][..=count], above);
+        for (sum, time) in above.iter_mut().zip(self.above.iter_mut().skip(subject * count)) {
+            *sum += std::mem::take(&mut time[lane]);
+        }
+    }
+}

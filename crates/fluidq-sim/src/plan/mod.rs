@@ -1,0 +1,177 @@
+//! Decides how a run is cut into streams and batches. It depends on the scenario alone.
+
+pub(crate) mod timescale;
+
+use fluidq_model::{Invalid, Sampling, Scenario, Source, Subject, Synthesis};
+
+use crate::measure::histogram::Units;
+use crate::traffic::nearly_whole;
+use crate::vector::LANES;
+
+/// The adjoining batches of a single path.
+const PATH_BATCHES: f64 = 20.0;
+/// The seconds of work, by [`timescale::cost`], that warm-ups may take even if the run is shorter.
+const WARMUP_BUDGET: f64 = 2.0;
+/// The most events in a run: years of work.
+const MOST_EVENTS: f64 = 1e16;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Plan {
+    pub(crate) seed: u64,
+    /// Groups of streams, each of which is one job for a thread.
+    pub(crate) groups: usize,
+    /// Streams in a group.
+    pub(crate) lanes: usize,
+    pub(crate) warmup: f64,
+    /// The lengths of the batches in each stream.
+    pub(crate) batches: Vec<f64>,
+}
+
+/// The nearest of 1, 2 or 5 times a power of ten that is at least `value`.
+pub(crate) fn round_up(value: f64) -> f64 {
+    let decade = value.log10().floor() as i32;
+    let candidates = [1, 2, 5, 10].into_iter().filter_map(|digit| format!("{digit}e{decade}").parse().ok());
+    candidates.into_iter().find(|&round: &f64| round >= value).unwrap_or(value)
+}
+
+/// The horizon that takes about this many `seconds`.
+pub(crate) fn horizon_for(scenario: &Scenario, seconds: f64) -> f64 {
+    match timescale::cost(scenario) {
+        0.0 => 1000.0,
+        cost => round_up(seconds / cost / 1.6),
+    }
+}
+
+/// Whether the queues grow for ever. The scenario's checks allow that only without chance.
+fn is_overloaded(scenario: &Scenario) -> bool {
+    scenario.buffer.is_none() && scenario.load() > 1.0 + 1e-12
+}
+
+impl Plan {
+    /// The plan, and what the user should know about it.
+    pub(crate) fn new(scenario: &Scenario) -> Result<(Self, Vec<String>), Invalid> {
+        let asked = scenario.simulation.horizon;
+        let (plan, mut warnings) = match scenario.trace_length() {
+            Some(length) => (Self::path(scenario, asked, length), Vec::new()),
+            None if is_overloaded(scenario) => {
+                let warning = "the input exceeds the capacity, so the queues grow for ever and the results depend on \
+                               the horizon.\nGive [buffer] a size, or lower the load, for a steady state.";
+                let horizon = asked.unwrap_or_else(|| horizon_for(scenario, 0.1));
+                (Self::path(scenario, Some(horizon), f64::INFINITY), vec![warning.to_owned()])
+            }
+            None => Self::streams(scenario, asked.unwrap_or_else(|| horizon_for(scenario, 1.0))),
+        };
+        if asked.is_some_and(|asked| plan.horizon() < asked * (1.0 - 1e-9)) {
+            warnings.push(format!(
+                "the shortest trace ends the run after {}, before the horizon.\nLeave simulation.horizon out to replay all of it.",
+                plan.horizon()
+            ));
+        }
+        let is_rough = |source: &Source| matches!(*source, Source::Fbm { hurst, method: Synthesis::Rmd, .. } if hurst < 0.3);
+        if scenario.sources().any(|copies| is_rough(&copies.source)) {
+            let warning = "under a Hurst parameter of 0.3, the variance of `rmd` traffic is off by 4% to 40%.\n\
+                           Set method = \"circulant\", which is exact.";
+            warnings.push(warning.to_owned());
+        }
+        let events = plan.total_time() * timescale::events(scenario);
+        if events > MOST_EVENTS {
+            let key = if plan.warmup > plan.stream_length() / 2.0 {
+                "simulation.warmup"
+            } else {
+                "simulation.horizon"
+            };
+            let cause = format!("the run would take {events:.1e} events, but the limit is {MOST_EVENTS:e}");
+            return Err(Invalid::new(key, cause, "shorten it, or check the units of the periods and slots"));
+        }
+        Ok((plan, warnings))
+    }
+
+    /// One path from empty queues that ends by `end`, in adjoining batches of whole slots.
+    fn path(scenario: &Scenario, horizon: Option<f64>, end: f64) -> Self {
+        let warmup = scenario.simulation.warmup.unwrap_or(0.0);
+        let horizon = horizon.unwrap_or(end).min(end - warmup);
+        let step = scenario.shortest_slot().unwrap_or(horizon / PATH_BATCHES);
+        let steps = nearly_whole(horizon / step);
+        let count = steps.floor().clamp(1.0, PATH_BATCHES);
+        let edge = |batch: f64| if batch < count { (steps * batch / count).floor() } else { steps };
+        let batches =
+            (0..count as u32).map(|batch| (edge(f64::from(batch + 1)) - edge(f64::from(batch))) * step);
+        Self { seed: scenario.simulation.seed, groups: 1, lanes: 1, warmup, batches: batches.collect() }
+    }
+
+    /// Independent streams, each a warm-up and one batch.
+    fn streams(scenario: &Scenario, horizon: f64) -> (Self, Vec<String>) {
+        let given = scenario.simulation.warmup;
+        let wanted = given.unwrap_or_else(|| timescale::relaxation(scenario, 4.5));
+        // More streams give better intervals and work for more threads, if their warm-ups cost little.
+        let affordable = |streams: &usize| horizon / *streams as f64 >= 100.0 * wanted;
+        let streams = [256, 128].into_iter().find(affordable).unwrap_or(64);
+        let length = horizon / streams as f64;
+        let most = length.max(WARMUP_BUDGET / timescale::cost(scenario) / streams as f64);
+        let warmup = given.unwrap_or_else(|| {
+            // Where no warm-up would be enough, more of it gains little.
+            let most = if wanted > 1000.0 * most { most.min(8.0 * length) } else { most };
+            wanted.max(length / 200.0).min(most)
+        });
+        let mut warnings = Vec::new();
+        let needed = timescale::relaxation(scenario, 2.0);
+        if warmup < needed && timescale::events(scenario) > 0.0 {
+            let remedy = if given.is_some() {
+                "Raise simulation.warmup, or leave it out"
+            } else {
+                "Raise simulation.horizon"
+            };
+            let need = match needed.is_finite() {
+                true => format!("the queues need about {needed:.1e} to forget their start"),
+                false => "the queues never quite forget their start".to_owned(),
+            };
+            warnings.push(format!(
+                "each stream warms up for {warmup:.1e}, but {need}, so long queues may be undercounted.\n{remedy}, and see whether the results move."
+            ));
+        }
+        let whole_slots =
+            |time: f64| scenario.shortest_slot().map_or(time, |slot| nearly_whole(time / slot).ceil() * slot);
+        let (seed, groups) = (scenario.simulation.seed, streams / LANES);
+        (
+            Self {
+                seed,
+                groups,
+                lanes: LANES,
+                warmup: whole_slots(warmup),
+                batches: vec![whole_slots(length)],
+            },
+            warnings,
+        )
+    }
+
+    pub(crate) fn streams_in_all(&self) -> usize {
+        self.groups * self.lanes
+    }
+
+    pub(crate) fn stream_length(&self) -> f64 {
+        self.warmup + self.batches.iter().sum::<f64>()
+    }
+
+    /// The measured time of all streams.
+    pub(crate) fn horizon(&self) -> f64 {
+        self.streams_in_all() as f64 * self.batches.iter().sum::<f64>()
+    }
+
+    /// The time of all streams, with their warm-ups.
+    pub(crate) fn total_time(&self) -> f64 {
+        self.streams_in_all() as f64 * self.stream_length()
+    }
+
+    /// The units of the histograms, if the scenario asks for quantiles.
+    pub(crate) fn units(&self, scenario: &Scenario) -> Option<Units> {
+        let between_events = timescale::events(scenario).recip().min(self.stream_length());
+        let largest =
+            Some(scenario.limit(scenario.buffer_cases() - 1, Subject::Total)).filter(|&size| size > 0.0);
+        let typical = (scenario.capacity() * between_events).min(largest.unwrap_or(f64::INFINITY));
+        let exposure = match (scenario.measure.sampling, scenario.shortest_slot()) {
+            (Sampling::SlotEnd, Some(slot)) => self.horizon() / slot + 1.0,
+            _ => self.horizon(),
+        };
+        (!scenario.measure.quantiles.is_empty()).then(|| Units::new(typical, exposure))
+    }
+}

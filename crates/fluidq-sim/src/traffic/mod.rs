@@ -1,0 +1,168 @@
+//! Turns sources into blocks of pieces: stretches of time over which every input rate is constant.
+
+mod circulant;
+mod crowd;
+mod lumped;
+mod poisson;
+mod rmd;
+mod slotted;
+mod switching;
+
+use fearless_simd::prelude::*;
+use fluidq_model::{Invalid, Scenario, Source};
+
+use crate::vector::random::stream;
+use crate::vector::{Lanes, splat, vectorized};
+pub(crate) use slotted::nearly_whole;
+use slotted::{Slotted, SlottedRecipe};
+use switching::{Switching, SwitchingRecipe};
+
+/// Consecutive pieces of every lane. A lane that waits for the others has pieces of length 0.
+pub(crate) struct Block {
+    pub(crate) classes: usize,
+    /// How many of the pieces are filled in.
+    pub(crate) pieces: usize,
+    pub(crate) lengths: Vec<Lanes>,
+    /// The input rates, piece by piece and within a piece class by class.
+    pub(crate) rates: Vec<Lanes>,
+    /// Whether the shortest slot ends with the piece, which it does in all lanes at once.
+    pub(crate) ends_slot: Vec<bool>,
+}
+
+impl Block {
+    /// An empty block, small enough to stay in the fastest cache.
+    pub(crate) fn new(classes: usize) -> Self {
+        let room = (256 / (classes + 1)).next_power_of_two().clamp(8, 64);
+        let (lengths, rates) = (vec![Lanes::ZERO; room], vec![Lanes::ZERO; room * classes]);
+        Self { classes, pieces: 0, lengths, rates, ends_slot: vec![false; room] }
+    }
+
+    fn room(&self) -> usize {
+        self.lengths.len() - self.pieces
+    }
+
+    #[inline(always)]
+    pub(crate) fn input(&self, piece: usize) -> &[Lanes] {
+        &self.rates[piece * self.classes..][..self.classes]
+    }
+
+    /// Adds the lengths of the pieces to `time`.
+    pub(crate) fn add_time(&self, time: &mut Lanes) {
+        vectorized!(simd => {
+            let mut sum = splat(simd, 0.0);
+            for length in &self.lengths[..self.pieces] {
+                sum += length.get(simd);
+            }
+            time.add(sum);
+        });
+    }
+
+    /// Adds the work that each class brings to `offered`.
+    pub(crate) fn add_work(&self, offered: &mut [Lanes]) {
+        vectorized!(simd => for (class, offered) in offered.iter_mut().enumerate() {
+            let mut sum = splat(simd, 0.0);
+            for (length, input) in self.lengths[..self.pieces].iter().zip(self.rates.chunks_exact(self.classes)) {
+                sum = length.get(simd).mul_add(input[class].get(simd), sum);
+            }
+            offered.add(sum);
+        });
+    }
+}
+
+/// What all the streams of a scenario have in common, worked out once.
+pub(crate) struct Recipe {
+    constant: Vec<Lanes>,
+    slotted: SlottedRecipe,
+    switching: SwitchingRecipe,
+    lanes: usize,
+}
+
+impl Recipe {
+    /// Prepares for `lanes` streams side by side, each of at most `length` in time.
+    pub(crate) fn new(scenario: &Scenario, lanes: usize, length: f64) -> Result<Self, Invalid> {
+        let steady = |class: &fluidq_model::Class| {
+            let sources = class.present().filter(|copies| is_constant(&copies.source));
+            Lanes::all(sources.fold(0.0, |sum, copies| sum + copies.count as f64 * copies.source.mean()))
+        };
+        Ok(Self {
+            constant: scenario.classes.iter().map(steady).collect(),
+            slotted: SlottedRecipe::new(scenario, lanes, length)?,
+            switching: SwitchingRecipe::new(scenario)?,
+            lanes,
+        })
+    }
+
+    /// Starts one group of streams, with every source in its steady state.
+    pub(crate) fn start(&self, seed: u64, group: u64) -> Traffic<'_> {
+        let mut rng = stream(seed, group);
+        Traffic {
+            recipe: self,
+            slotted: self.slotted.start(&mut rng),
+            switching: self.switching.start(self.lanes, &mut rng),
+            base: self.constant.clone(),
+            left: 0.0,
+            stretch: None,
+        }
+    }
+}
+
+fn is_constant(source: &Source) -> bool {
+    match source {
+        Source::Constant { .. } => true,
+        Source::Markov(_) => !source.is_random(),
+        Source::OnOff { peak, .. } => *peak == 0.0,
+        _ => false,
+    }
+}
+
+/// A time within which no slot ends. The lanes cross it at their own pace, and meet at its end.
+struct Stretch {
+    left: Lanes,
+    ends_slot: bool,
+}
+
+/// The input of one group of streams.
+pub(crate) struct Traffic<'a> {
+    recipe: &'a Recipe,
+    slotted: Slotted<'a>,
+    switching: Switching<'a>,
+    /// The rates of the constant and the slotted sources in this stretch.
+    base: Vec<Lanes>,
+    /// The time still to be cut into stretches, in [`SlottedRecipe::unit`]s so that whole slots are exact.
+    left: f64,
+    stretch: Option<Stretch>,
+}
+
+impl Traffic<'_> {
+    /// Lets [`Self::fill`] go on for `time` more.
+    pub(crate) fn extend(&mut self, time: f64) {
+        self.left = nearly_whole(time / self.recipe.slotted.unit());
+    }
+
+    /// Writes the next pieces to `block`. Returns false when the time is used up.
+    pub(crate) fn fill(&mut self, block: &mut Block) -> bool {
+        let Recipe { constant, slotted, switching, lanes } = self.recipe;
+        block.pieces = 0;
+        block.ends_slot.fill(false);
+        if switching.is_empty() && self.stretch.is_none() {
+            self.left -= self.slotted.whole_slots(self.left, constant, block);
+        }
+        while block.room() > 0 && (self.left > 0.0 || self.stretch.is_some()) {
+            let stretch = self.stretch.get_or_insert_with(|| {
+                self.base.copy_from_slice(constant);
+                let (length, ends_slot) = self.slotted.stretch(&mut self.left, &mut self.base);
+                Stretch { left: Lanes::first(*lanes, length * slotted.unit()), ends_slot }
+            });
+            if self.switching.cross(&mut stretch.left, &self.base, block) {
+                block.ends_slot[block.pieces - 1] = stretch.ends_slot;
+                self.stretch = None;
+            }
+        }
+        block.pieces > 0
+    }
+
+    /// The changes of state and the slots so far, over all lanes.
+    pub(crate) fn events(&self) -> u64 {
+        self.switching.events() + self.slotted.slots() * self.recipe.lanes as u64
+    }
+}

@@ -1,0 +1,162 @@
+//! Random numbers in bulk: one xoshiro256++ generator per lane, seeded from a PCG stream.
+
+use std::f64::consts::FRAC_PI_2;
+
+use fearless_simd::prelude::*;
+use fearless_simd::u64x8;
+use fluidq_model::Period;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::math::{TWO_TO_52, exp, ln, small_sin};
+use super::{LANES, Lanes, Vector, splat, vectorized};
+
+/// The generator from which everything random in one group of lanes is derived.
+pub(crate) fn stream(seed: u64, group: u64) -> Pcg64 {
+    // A long jump in one PCG sequence would leave the low bits of neighbouring groups equal.
+    let mut of_seed = Pcg64::seed_from_u64(seed);
+    of_seed.advance(4 * u128::from(group));
+    Pcg64::from_rng(&mut of_seed)
+}
+
+/// Fills blocks with variates.
+pub(crate) struct Bulk {
+    state: [[u64; LANES]; 4],
+}
+
+/// The state of a [`Bulk`] while it is in registers.
+struct Words<S: Simd>([u64x8<S>; 4]);
+
+impl<S: Simd> Words<S> {
+    #[inline(always)]
+    fn next(&mut self) -> u64x8<S> {
+        let [a, b, c, d] = self.0;
+        let (sum, c, d) = (a + d, c ^ a, d ^ b);
+        self.0 = [a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19)];
+        ((sum << 23) | (sum >> 41)) + a
+    }
+
+    /// Exponential of mean 1. All 64 bits go into the uniform, so the tail is right down to 2^−64.
+    #[inline(always)]
+    fn exponential(&mut self) -> Vector<S> {
+        const HIGH: f64 = TWO_TO_52 / (1_u64 << 32) as f64;
+        const LOW: f64 = HIGH / (1_u64 << 32) as f64;
+        let word = self.next();
+        let high = ((word >> 32) | HIGH.to_bits()).bitcast::<Vector<S>>() - HIGH;
+        let low =
+            ((word & 0xffff_ffff) | LOW.to_bits()).bitcast::<Vector<S>>() - LOW * (1.0 - f64::EPSILON / 2.0);
+        -ln(high + low)
+    }
+
+    /// Two standard normals, by Box and Muller's method with the angle drawn as its half.
+    #[inline(always)]
+    fn normals(&mut self) -> (Vector<S>, Vector<S>) {
+        let radius = (self.exponential() * 2.0).sqrt();
+        let word = self.next();
+        let sin = small_sin((one_to_two(word) - 1.5) * FRAC_PI_2);
+        let cos_squared = sin.mul_add(-sin, 1.0);
+        let radius = (radius.bitcast::<u64x8<S>>() ^ (word << 63)).bitcast::<Vector<S>>();
+        (radius * cos_squared.mul_add(2.0, -1.0), radius * (sin + sin) * cos_squared.sqrt())
+    }
+}
+
+#[inline(always)]
+fn one_to_two<S: Simd>(word: u64x8<S>) -> Vector<S> {
+    ((word >> 12) | 1_f64.to_bits()).bitcast()
+}
+
+/// Runs `$work` with the state of `$bulk` in registers, as `$words`.
+macro_rules! drawing {
+    ($bulk:expr, $simd:ident, $words:ident => $work:expr) => {
+        vectorized!($simd => {
+            let [a, b, c, d] = &mut $bulk.state;
+            let load = u64x8::load_array_ref;
+            let mut $words = Words([load($simd, a), load($simd, b), load($simd, c), load($simd, d)]);
+            $work;
+            [*a, *b, *c, *d] = $words.0.map(SimdBase::to_array);
+        })
+    };
+}
+
+impl Bulk {
+    pub(crate) fn new(rng: &mut Pcg64) -> Self {
+        Self { state: std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())) }
+    }
+
+    /// Pairs of an exponential of mean 1 and a uniform on [0, 1).
+    pub(crate) fn jumps(&mut self, out: &mut [[Lanes; 2]]) {
+        drawing!(self, simd, words => for [wait, choice] in out {
+            wait.set(words.exponential());
+            choice.set(one_to_two(words.next()) - 1.0);
+        });
+    }
+
+    /// Standard normals. The length must be even.
+    pub(crate) fn normals(&mut self, out: &mut [Lanes]) {
+        drawing!(self, simd, words => for [first, second] in out.as_chunks_mut().0 {
+            let pair = words.normals();
+            first.set(pair.0);
+            second.set(pair.1);
+        });
+    }
+
+    /// Periods of one law. The length must be even.
+    pub(crate) fn periods(&mut self, law: Period, out: &mut [Lanes]) {
+        if let Period::Lognormal { .. } = law {
+            self.normals(out);
+        } else {
+            drawing!(self, simd, words => for value in &mut *out {
+                value.set(words.exponential());
+            });
+        }
+        vectorized!(simd => for value in out {
+            let x = value.get(simd);
+            value.set(match law {
+                Period::Pareto { shape, scale } => exp(x * shape.recip()) * scale,
+                Period::Weibull { shape, scale } => exp(ln(x.max(1e-300)) * shape.recip()) * scale,
+                Period::Lognormal { mu, sigma } => exp(x.mul_add(sigma, mu)),
+                Period::Deterministic { value } => splat(simd, value),
+                Period::Exponential { mean } => x * mean,
+                _ => unreachable!("every law of a period has its sampler"),
+            });
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ROWS: usize = 1 << 16;
+
+    fn assert_share(values: &[Lanes], test: impl Fn(f64) -> bool, expected: f64) {
+        let count = (values.len() * LANES) as f64;
+        let share = values.iter().flat_map(|row| row.0).filter(|&value| test(value)).count() as f64 / count;
+        assert!((share - expected).abs() <= 4.5 * (expected / count).sqrt(), "{share} is not {expected}");
+    }
+
+    #[test]
+    fn normals_have_normal_tails_on_both_sides() {
+        let mut values = vec![Lanes::ZERO; ROWS];
+        Bulk::new(&mut stream(1, 0)).normals(&mut values);
+        for (z, tail) in [(0.0, 0.5), (1.0, 0.158_655), (2.0, 0.022_750), (3.0, 0.001_350)] {
+            assert_share(&values, |value| value > z, tail);
+            assert_share(&values, |value| value < -z, tail);
+        }
+    }
+
+    #[test]
+    fn periods_follow_their_laws() {
+        let mut values = vec![Lanes::ZERO; ROWS];
+        for (law, time, tail) in [
+            (Period::exponential(2.0), 6.0, (-3.0_f64).exp()),
+            (Period::Pareto { shape: 1.5, scale: 2.0 }, 200.0, 1e-3),
+            (Period::Weibull { shape: 0.5, scale: 3.0 }, 48.0, (-4.0_f64).exp()),
+            (Period::Lognormal { mu: 1.0, sigma: 0.5 }, 2.0_f64.exp(), 0.022_750),
+            (Period::Deterministic { value: 2.0 }, 1.999, 1.0),
+        ] {
+            Bulk::new(&mut stream(1, 1)).periods(law, &mut values);
+            assert_share(&values, |value| value > time, tail);
+        }
+    }
+}
