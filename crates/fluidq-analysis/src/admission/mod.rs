@@ -1,0 +1,97 @@
+//! Admission control: whether every class meets its target, and for which numbers of sources.
+
+mod region;
+mod weights;
+
+use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject, Target};
+use rayon::prelude::*;
+
+use crate::markov::effective::{Form, Link};
+use crate::{Effort, Method, Prediction, Role};
+pub use region::{BoundaryPoint, Gain, Region};
+
+/// What one method says about one class's target.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Admission {
+    /// The value that the target is set on.
+    pub quantity: Quantity,
+    /// The method's name.
+    pub method: &'static str,
+    /// Whether the prediction meets the target.
+    pub admitted: bool,
+    /// What the method predicts: 1 if it finds the class overloaded.
+    pub prediction: Prediction,
+    /// The most that the target allows.
+    pub target: f64,
+    /// For the methods that have them, the class's effective bandwidth and the rate c* that it has to fit in.
+    pub bandwidth: Option<(f64, f64)>,
+}
+
+/// Puts every class's target to every method. Also returns, by method, why it is silent where it is.
+pub fn admit(
+    scenario: &Scenario,
+    methods: &[Method],
+    effort: Effort,
+) -> Result<(Vec<Admission>, Vec<Vec<String>>), Invalid> {
+    let targets = scenario.targets()?;
+    let scenario = scenario.at_targets()?;
+    let findings: Vec<_> = methods.par_iter().map(|method| method.predict(&scenario, effort)).collect();
+    let form = |method: &Method| match method.name() {
+        "effective-bandwidth" => Some(Form::Chernoff),
+        "effective-bandwidth-loss" => Some(Form::Loss),
+        _ => None,
+    };
+    let link = methods.iter().find_map(form).and_then(|_| Link::new(&scenario).ok());
+    let mut admissions = Vec::new();
+    for (quantity, target) in targets {
+        let Subject::Class(class) = quantity.subject else { continue };
+        for (method, findings) in methods.iter().zip(&findings) {
+            let overloaded = || {
+                let note = "its mean rate is not under the service that the method grants it".to_owned();
+                findings.overloaded.contains(&class).then_some(Prediction {
+                    value: 1.0,
+                    role: Role::Upper,
+                    note,
+                })
+            };
+            let Some(prediction) = findings.predictions.get(&quantity).cloned().or_else(overloaded) else {
+                continue;
+            };
+            let bandwidth = match (form(method), &link, quantity.metric) {
+                (Some(form), Some(link), Metric::Tail(level)) => {
+                    let queue = link.queue(class);
+                    Some((queue.effective_bandwidth(form, level, target), queue.capacity))
+                }
+                _ => None,
+            };
+            let admitted = prediction.value <= target;
+            admissions.push(Admission {
+                quantity,
+                method: method.name(),
+                admitted,
+                prediction,
+                target,
+                bandwidth,
+            });
+        }
+    }
+    Ok((admissions, findings.into_iter().map(|findings| findings.reasons).collect()))
+}
+
+/// The level and the probability of each class's target.
+fn tail_targets(scenario: &Scenario) -> Result<Vec<(f64, f64)>, Invalid> {
+    let target = |(index, class): (usize, &fluidq_model::Class)| match class.target {
+        Some(Target::Tail { level, probability }) => Ok((level, probability)),
+        _ => {
+            let cause =
+                format!("an admissible region needs a target on the tail of class \"{}\"", class.name);
+            Err(Invalid::new(
+                &format!("class.{}.target", index + 1),
+                cause,
+                "set target = { level = 10, probability = 1e-3 }, say",
+            ))
+        }
+    };
+    scenario.classes.iter().enumerate().map(target).collect()
+}

@@ -1,0 +1,94 @@
+//! A scenario seen as Gaussian inputs, and which of the two cases each class is in.
+
+use fluidq_model::{Scenario, Source};
+
+use super::exponent::{Exponent, Served, exponent, final_shares};
+use super::input::Input;
+use crate::findings::{Applies, require_stable};
+
+pub(super) struct Link<'a> {
+    pub(super) scenario: &'a Scenario,
+    pub(super) classes: Vec<Input>,
+    all: Input,
+}
+
+impl<'a> Link<'a> {
+    pub(super) fn new(scenario: &'a Scenario) -> Applies<Self> {
+        let classes = Input::of_classes(scenario)?;
+        require_stable(scenario)?;
+        Ok(Self { scenario, all: Input::pooled(&classes), classes })
+    }
+
+    pub(super) fn total(&self) -> Served<'_> {
+        Served { input: &self.all, rate: self.scenario.capacity() }
+    }
+
+    pub(super) fn class(&self, class: usize) -> Served<'_> {
+        Served { input: &self.classes[class], rate: self.scenario.guaranteed_rate(class) }
+    }
+
+    /// Whether every random source really is Gaussian.
+    pub(super) fn is_gaussian(&self) -> bool {
+        let mut random = self.scenario.sources().filter(|copies| copies.source.is_random());
+        random.all(|copies| matches!(copies.source, Source::Fbm { .. } | Source::Ou { .. }))
+    }
+
+    /// The level, or for 0 a tiny one, which has a path, and the time that the total takes to reach it.
+    pub(super) fn with_path(&self, level: f64, total: Exponent) -> (f64, f64) {
+        if level > 0.0 {
+            return (level, total.time);
+        }
+        let next = self.scenario.levels().iter().copied().find(|&level| level > 0.0);
+        let in_slot = self.scenario.shortest_slot().map(|slot| slot * self.scenario.capacity());
+        let tiny = 1e-6 * in_slot.or(next).unwrap_or(self.scenario.capacity());
+        (tiny, exponent(self.total(), None, tiny).time)
+    }
+
+    /// The link as two classes: this one, and all others pooled.
+    pub(super) fn split(&self, class: usize) -> Split<'_> {
+        let others =
+            self.classes.iter().enumerate().filter(|(other, _)| *other != class).map(|(_, input)| input);
+        Split { link: self, class, others: Input::pooled(others) }
+    }
+}
+
+pub(super) struct Split<'a> {
+    link: &'a Link<'a>,
+    class: usize,
+    others: Input,
+}
+
+impl Split<'_> {
+    pub(super) fn own(&self) -> Served<'_> {
+        self.link.class(self.class)
+    }
+
+    pub(super) fn others(&self) -> Served<'_> {
+        Served { input: &self.others, rate: self.link.scenario.capacity() - self.own().rate }
+    }
+
+    /// The class's share of the queue at the end of the most probable path to a total of `level`,
+    /// and that of the others. `total` is the exponent of that level.
+    pub(super) fn final_shares(&self, level: f64, total: Exponent) -> (f64, f64) {
+        let (share, (level, span)) =
+            (self.link.scenario.shares()[self.class], self.link.with_path(level, total));
+        let shares = final_shares(
+            &[self.own().input, &self.others],
+            &[share, 1.0 - share],
+            self.link.total(),
+            level,
+            span,
+        );
+        (shares[0], shares[1])
+    }
+
+    /// Case 1: the other queues are empty at the end of that path.
+    pub(super) fn holds_all(&self, level: f64, total: Exponent) -> bool {
+        self.link.classes.len() == 1 || self.final_shares(level, total).1 <= 1e-9
+    }
+
+    /// G, for case 2.
+    pub(super) fn full_link(&self, level: f64) -> Exponent {
+        exponent(self.own(), Some(self.others()), level)
+    }
+}

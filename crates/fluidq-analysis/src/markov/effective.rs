@@ -1,0 +1,183 @@
+//! `effective-bandwidth` and `effective-bandwidth-loss`: P(Q > x) ≈ L·e^(−θx) for the queue of `lzt`,
+//! which has the constant rate c* = g_i + Σ β_j·g_j and is fed by class i and the departures of the
+//! others, scaled by β_j.
+//!
+//! θ is where the parts' effective bandwidths add up to c*. With R their summed stationary rate, L is
+//! the Chernoff bound on P(R > c*), or in the loss form E[(R − c*)⁺]/E[R]. No product space is built.
+
+use fluidq_model::{Scenario, Subject};
+use rayon::prelude::*;
+
+use super::bandwidth::Bandwidth;
+use super::departures::{Group, claim, groups};
+use super::excess::{Term, log_chernoff, log_excess};
+use super::{Budget, Mix, first_alike};
+use crate::Effort;
+use crate::findings::{Applies, Findings, Role, require, require_unlimited};
+use crate::solve::positive_root;
+
+/// The most states of a class whose departures are worked out.
+const MOST_STATES: f64 = 1000.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Form {
+    Chernoff,
+    Loss,
+}
+
+pub(crate) fn chernoff(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
+    predict(Form::Chernoff, scenario, findings)
+}
+
+pub(crate) fn loss_form(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
+    predict(Form::Loss, scenario, findings)
+}
+
+fn predict(form: Form, scenario: &Scenario, findings: &mut Findings) -> Applies {
+    let (link, first) = (Link::new(scenario)?, first_alike(scenario));
+    let solve = |class: usize| (first[class] == class).then(|| link.queue(class).tail(form)).flatten();
+    let solved: Vec<Option<Tail>> = (0..first.len()).into_par_iter().map(solve).collect();
+    for (class, &first) in first.iter().enumerate() {
+        match &solved[first] {
+            Some(tail) => {
+                let tails: Vec<f64> = scenario.levels().iter().map(|&level| tail.at(level)).collect();
+                findings.add_tails(scenario, Subject::Class(class), &tails, Role::Approximation, &tail.note);
+            }
+            None => findings.decline_as_overloaded(scenario, class),
+        }
+    }
+    Ok(())
+}
+
+/// Classes that are alike, as they feed their own queue and as they weigh on the others.
+struct Kind {
+    class: usize,
+    members: u64,
+    sources: Vec<(Bandwidth, u64)>,
+    /// `None` past the state limit, where the sources stand in.
+    departures: Option<[(Bandwidth, u64); 1]>,
+}
+
+pub(crate) struct Link<'a> {
+    scenario: &'a Scenario,
+    kinds: Vec<Kind>,
+    first: Vec<usize>,
+}
+
+impl<'a> Link<'a> {
+    pub(crate) fn new(scenario: &'a Scenario) -> Applies<Self> {
+        require_unlimited(scenario)?;
+        let groups = groups(scenario, Budget { most_states: MOST_STATES, left: 8.0 * MOST_STATES.powi(3) })?;
+        let interpolate = groups.len() > 32;
+        let bandwidths = |mix: Mix| {
+            mix.into_iter().map(|(fluid, count)| (Bandwidth::new(fluid, interpolate), count)).collect()
+        };
+        let kind = |Group { class, members, sources, departures }| {
+            let departures = departures.ok().map(|fluid| [(Bandwidth::new(fluid, interpolate), 1)]);
+            Kind { class, members, sources: bandwidths(sources), departures }
+        };
+        let kinds: Vec<Kind> = groups.into_iter().map(kind).collect();
+        let cost: f64 = kinds.iter().flat_map(|kind| &kind.sources).map(|(part, _)| part.cost()).sum();
+        require(cost < 2e8, "a single source has too many densely linked states; the limit is about 500")?;
+        Ok(Self { scenario, kinds, first: first_alike(scenario) })
+    }
+
+    pub(crate) fn queue(&self, class: usize) -> Queue<'_> {
+        let (scenario, class) = (self.scenario, self.first[class]);
+        let mut queue = Queue {
+            parts: Vec::new(),
+            capacity: scenario.guaranteed_rate(class),
+            stand_ins: 0,
+            work: 4e8 / self.kinds.len() as f64,
+        };
+        for kind in &self.kinds {
+            if kind.class == class {
+                queue.parts.extend(kind.sources.iter().map(|(part, count)| (part, 1.0, *count)));
+            }
+            let (others, scale) =
+                (kind.members - u64::from(kind.class == class), claim(scenario, class, kind.class));
+            if others > 0 && scale > 0.0 {
+                let parts = kind.departures.as_ref().map_or(&kind.sources[..], |departures| departures);
+                queue.parts.extend(parts.iter().map(|(part, count)| (part, scale, count * others)));
+                queue.capacity += scale * others as f64 * scenario.guaranteed_rate(kind.class);
+                queue.stand_ins += if kind.departures.is_none() { others } else { 0 };
+            }
+        }
+        queue
+    }
+}
+
+/// The queue that bounds one class's.
+pub(crate) struct Queue<'a> {
+    /// Each with its scale and its number of copies.
+    parts: Vec<(&'a Bandwidth, f64, u64)>,
+    /// c*
+    pub(crate) capacity: f64,
+    stand_ins: u64,
+    work: f64,
+}
+
+/// L·e^(−θx)
+pub(crate) struct Tail {
+    log_factor: f64,
+    decay: f64,
+    note: String,
+}
+
+impl Tail {
+    pub(crate) fn at(&self, level: f64) -> f64 {
+        (self.log_factor - self.decay * level).exp()
+    }
+}
+
+impl Queue<'_> {
+    fn sum(&self, rate: impl Fn(&Bandwidth, f64) -> f64) -> f64 {
+        self.parts.iter().map(|&(part, scale, count)| count as f64 * scale * rate(part, scale)).sum()
+    }
+
+    fn bandwidth(&self, decay: f64) -> f64 {
+        self.sum(|part, scale| part.at(scale * decay))
+    }
+
+    /// `None` if the queue is not stable.
+    pub(crate) fn tail(&self, form: Form) -> Option<Tail> {
+        let mut notes = Vec::new();
+        if self.stand_ins > 0 {
+            notes.push(format!(
+                "own sources stand in for the departures of {} other class(es), past the state limit",
+                self.stand_ins
+            ));
+        }
+        if self.sum(|part, _| part.peak) <= self.capacity * (1.0 + 1e-12) {
+            notes.push("the peaks add up to no more than c*".to_owned());
+            return Some(Tail { log_factor: f64::NEG_INFINITY, decay: 0.0, note: notes.join("; ") });
+        }
+        let mean =
+            Some(self.sum(|part, _| part.mean)).filter(|mean| *mean < self.capacity * (1.0 - 1e-12))?;
+        let terms: Vec<Term<'_>> = self
+            .parts
+            .iter()
+            .map(|&(part, scale, count)| Term { fluid: &part.fluid, scale, count })
+            .collect();
+        let log_factor = if form == Form::Chernoff {
+            log_chernoff(&terms, self.capacity)
+        } else {
+            let (log_excess, is_exact) = log_excess(&terms, self.capacity, self.work);
+            notes.extend((!is_exact).then(|| "L by integration through the saddle point".to_owned()));
+            log_excess - mean.ln()
+        };
+        let varying = self.parts.iter().filter(|(part, ..)| part.peak > part.mean);
+        let guess =
+            varying.map(|(part, scale, _)| part.typical_decay() / scale).find(|guess| guess.is_normal());
+        let decay = positive_root(guess.unwrap_or(1.0), 1e-11, |decay| self.bandwidth(decay) - self.capacity);
+        Some(Tail { log_factor, decay, note: notes.join("; ") })
+    }
+
+    /// The rate that the queue needs for P(Q > `level`) ≤ `probability`.
+    pub(crate) fn effective_bandwidth(&self, form: Form, level: f64, probability: f64) -> f64 {
+        match self.tail(form).map_or(0.0, |tail| tail.log_factor) - probability.ln() {
+            gap if gap > 0.0 => self.bandwidth(gap / level),
+            _ => self.sum(|part, _| part.mean),
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Methods for Markov-modulated fluid input: constant, exponential on-off and Markov sources.
+
+mod bandwidth;
+pub(crate) mod bounds;
+mod departures;
+pub(crate) mod effective;
+pub(crate) mod exact;
+mod excess;
+mod finite;
+mod fluid;
+pub(crate) mod isolated;
+mod queue;
+mod riccati;
+
+use fluidq_model::{Copies, Scenario};
+
+use crate::Effort;
+use crate::findings::Applies;
+use fluid::Fluid;
+
+/// Independent chains, each with its number of copies.
+pub(crate) type Mix = Vec<(Fluid, u64)>;
+
+/// The sources as chains, with equal ones together.
+fn mix<'a>(sources: impl Iterator<Item = &'a Copies>) -> Applies<Mix> {
+    let mut kinds: Vec<Copies> = Vec::new();
+    for copies in sources {
+        // Past a few dozen kinds nothing is solved on the product space, so the search can be short.
+        match kinds.iter_mut().take(64).find(|kind| kind.source == copies.source) {
+            Some(kind) => kind.count += copies.count,
+            None => kinds.push(copies.clone()),
+        }
+    }
+    let chain = |kind: &Copies| match kind.source.chain() {
+        Some(chain) if kind.source.is_random() => Some((Fluid::from_chain(&chain), kind.count)),
+        Some(chain) => Some((Fluid::constant(chain.mean() * kind.count as f64), 1)),
+        None => None,
+    };
+    let chains = kinds.iter().map(chain).collect::<Option<_>>();
+    chains.ok_or_else(|| "it needs constant, exponential on-off or Markov sources".to_owned())
+}
+
+/// For each class, the first that has the same weight and sources, and so the same answers.
+pub(crate) fn first_alike(scenario: &Scenario) -> Vec<usize> {
+    let classes = &scenario.classes;
+    let first = |class: usize| {
+        let alike = |&other: &usize| {
+            classes[other].weight == classes[class].weight && classes[other].sources == classes[class].sources
+        };
+        (0..class).find(alike).unwrap_or(class)
+    };
+    (0..classes.len()).map(first).collect()
+}
+
+/// The dense algebra that a method may still do, which grows as the cube of the states.
+struct Budget {
+    most_states: f64,
+    left: f64,
+}
+
+impl Budget {
+    fn new(effort: Effort) -> Self {
+        let most_states: f64 = if effort == Effort::Quick { 2500.0 } else { 6000.0 };
+        Self { most_states, left: 2.0 * most_states.powi(3) }
+    }
+
+    /// Pays for solving a chain of this many `states` so many `times`.
+    fn spend(&mut self, states: f64, times: usize) -> Applies {
+        let cost = states.powi(3) * times as f64;
+        let count = if states < 1e9 { format!("{states:.0}") } else { "over 1e9".to_owned() };
+        let cause = if states > self.most_states {
+            format!("{count} states are past the limit of {}", self.most_states)
+        } else if cost > self.left {
+            format!("solving {count} states for every class and buffer size is past the limit on work")
+        } else {
+            self.left -= cost;
+            return Ok(());
+        };
+        let more = if self.most_states < 6000.0 {
+            " (the limit is 6000 states for a method asked for by name)"
+        } else {
+            ""
+        };
+        Err(format!("{cause}{more}; `effective-bandwidth` scales to any size"))
+    }
+}

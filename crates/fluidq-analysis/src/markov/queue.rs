@@ -1,0 +1,119 @@
+//! One queue fed by a Markov fluid, with an unlimited buffer.
+//!
+//! With Ψ the chances of first return and T the generator per unit of level, the flow across a level
+//! x goes as e^(Kx), where K = T₊₊ + Ψ·T₋₊. So P(Q > x) = ξ·e^(Kx)·h, in which ξ is probability times
+//! drift in the filling states, and h the time that one crossing up and back down stands for.
+
+use faer::linalg::solvers::Solve;
+
+use super::fluid::Fluid;
+use super::riccati::{Side, first_returns};
+use crate::matrix::{Matrix, add_product, apply, column, dot, invert, plus, product, propagate, row_sums};
+
+/// The drift in each state when `service` serves the fluid. What is 0 but for rounding is exactly 0.
+pub(super) fn drifts(fluid: &Fluid, service: impl Fn(usize) -> f64) -> Vec<f64> {
+    let drift = |(state, (rate, _)): (usize, (f64, f64))| match rate - service(state) {
+        drift if drift.abs() <= 1e-10 * rate => 0.0,
+        drift => drift,
+    };
+    fluid.law().enumerate().map(drift).collect()
+}
+
+/// Whether the queue drains on average.
+pub(super) fn is_stable(fluid: &Fluid, drifts: &[f64]) -> bool {
+    let sizes: Vec<f64> = drifts.iter().map(|drift| drift.abs()).collect();
+    drifts.iter().all(|&drift| drift <= 0.0)
+        || dot(&fluid.stationary, drifts) < -1e-11 * dot(&fluid.stationary, &sizes)
+}
+
+/// The states of one sign of drift, once those without drift are censored out.
+pub(super) struct Direction {
+    /// Their numbers in the chain.
+    pub(super) states: Vec<usize>,
+    pub(super) side: Side,
+    /// ξ, h and K above; for the draining states, their mirror images.
+    pub(super) flow: Vec<f64>,
+    pub(super) time: Vec<f64>,
+    pub(super) decay: Matrix,
+}
+
+/// The filling and the draining direction, both of which must have states.
+pub(super) fn directions(fluid: &Fluid, drifts: &[f64], tolerance: f64) -> [Direction; 2] {
+    let with =
+        |test: fn(f64) -> bool| (0..drifts.len()).filter(|&state| test(drifts[state])).collect::<Vec<_>>();
+    let (filling, draining, still) =
+        (with(|drift| drift > 0.0), with(|drift| drift < 0.0), with(|drift| drift == 0.0));
+    let order = [&filling[..], &draining, &still].concat();
+    let mut place = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(index, &state)| place[state] = index);
+    let mut all = Matrix::zeros(order.len(), order.len());
+    fluid.jumps.iter().for_each(|&(from, to, rate)| all[(place[from], place[to])] += rate);
+
+    let moving = filling.len() + draining.len();
+    let (mut rates, pausing, resuming, mut stays) = all.split_at_mut(moving, moving);
+    invert(stays.as_mut(), &row_sums(resuming.as_ref()));
+    let pauses = product(pausing.as_ref(), stays.as_ref());
+    add_product(rates.as_mut(), pauses.as_ref(), resuming.as_ref());
+    let speeds: Vec<f64> = order.iter().map(|&state| drifts[state].abs()).collect();
+    let rates =
+        Matrix::from_fn(
+            moving,
+            moving,
+            |from, to| if from == to { 0.0 } else { rates[(from, to)] / speeds[from] },
+        );
+    let time: Vec<f64> =
+        row_sums(pauses.as_ref()).iter().zip(&speeds).map(|(pause, speed)| (1.0 + pause) / speed).collect();
+    drop(all);
+
+    let leaving = row_sums(rates.as_ref());
+    let (up, down) = first_returns(&rates, filling.len(), tolerance);
+    let (top, bottom) = (0..filling.len(), filling.len()..moving);
+    [(filling, up, top.clone(), bottom.clone()), (draining, down, bottom, top)].map(
+        |(states, side, own, other)| {
+            let mut decay = rates.get(own.clone(), own.clone()).to_owned();
+            own.clone().enumerate().for_each(|(index, state)| decay[(index, index)] = -leaving[state]);
+            add_product(decay.as_mut(), side.returns.as_ref(), rates.get(other.clone(), own.clone()));
+            let flow = states.iter().map(|&state| fluid.stationary[state] * drifts[state].abs()).collect();
+            Direction {
+                time: plus(&time[own], &apply(side.returns.as_ref(), &time[other])),
+                states,
+                side,
+                flow,
+                decay,
+            }
+        },
+    )
+}
+
+/// A stable queue. It is `None` inside if it never fills.
+pub(super) struct Queue(Option<(Direction, Vec<usize>)>);
+
+impl Queue {
+    /// Solves the queue, or returns `None` if it is not stable.
+    pub(super) fn new(fluid: &Fluid, drifts: &[f64]) -> Option<Self> {
+        let solve = || {
+            let [up, down] = directions(fluid, drifts, 1e-17);
+            (up, down.states)
+        };
+        is_stable(fluid, drifts).then(|| Self(drifts.iter().any(|&drift| drift > 0.0).then(solve)))
+    }
+
+    pub(super) fn tails(&self, levels: &[f64]) -> Vec<f64> {
+        let Some((up, _)) = &self.0 else { return vec![0.0; levels.len()] };
+        let times = Matrix::from_fn(up.time.len(), levels.len(), |state, _| up.time[state]);
+        apply(propagate(up.decay.as_ref(), times, levels).transpose(), &up.flow)
+    }
+
+    pub(super) fn mean(&self) -> f64 {
+        let Some((up, _)) = &self.0 else { return 0.0 };
+        -dot(&up.flow, up.decay.partial_piv_lu().solve(column(&up.time)).col_as_slice(0))
+    }
+
+    /// For each draining state, how often per unit time the queue runs empty in it.
+    pub(super) fn emptyings(&self) -> Vec<(usize, f64)> {
+        let Some((up, draining)) = &self.0 else { return Vec::new() };
+        let starts: Vec<f64> =
+            apply(up.decay.transpose(), &up.flow).iter().map(|flow| (-flow).max(0.0)).collect();
+        draining.iter().copied().zip(apply(up.side.returns.transpose(), &starts)).collect()
+    }
+}
