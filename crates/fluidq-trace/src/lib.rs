@@ -1,24 +1,32 @@
-//! Reads measured traffic from tables, however they were saved.
+//! Reads measured traffic from tables and packet captures, and fits models to it.
 //!
-//! The encoding, the separator, the decimal mark, titles and comments are worked out from the file.
-//! Where they cannot be, the error names the line and the choice to make.
+//! The encoding, the separator, the decimal mark, titles, comments and time stamps are worked out
+//! from the file. Where they cannot be, the error names the line and the choice to make. Whatever had
+//! to be repaired, such as a gap, is told in the trace's notices.
 //!
 //! ```
-//! use fluidq_trace::TableReader;
+//! use fluidq_trace::Reader;
 //!
-//! let export = "Router 7, port 2\n\nminute;bytes\n1;1200,5\n2;980\n";
-//! let column = TableReader::new().column("bytes").read(export.as_bytes())?;
-//! assert_eq!(column.values, [1200.5, 980.0]);
+//! let export = "Router 7, port 2\n\ntime;bytes\n10:00;1200,5\n10:05;980\n10:10;20\n10:20;40\n";
+//! let trace = Reader::default().read_bytes(export.as_bytes())?;
+//! assert_eq!(trace.values, [1200.5, 980.0, 20.0, 30.0, 40.0]);
+//! assert_eq!((trace.interval, trace.notices.len()), (Some(300.0), 1));
 //! # Ok::<(), fluidq_trace::TraceError>(())
 //! ```
+//!
+//! [`Fit`] gives the moments of a trace, an fBm model and a small Markov model.
 
+mod bins;
+mod capture;
 mod error;
-mod layout;
-mod number;
+mod fit;
+mod reader;
 mod table;
 mod text;
 
 pub use error::TraceError;
-pub use number::DecimalMark;
-pub use table::{Column, MAX_ROWS, TableReader};
+pub use fit::{Fit, Interval, MarkovFit, variance_time};
+pub use reader::{
+    ClockChanges, DateOrder, DecimalMark, Filter, Gaps, MAX_SLOTS, Reader, Repeats, Trace, Values,
+};
 pub use text::decode;

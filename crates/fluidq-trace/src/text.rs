@@ -1,7 +1,7 @@
 //! Bytes to text: byte-order marks, UTF-16 and legacy code pages.
 
 use std::borrow::Cow;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, Cursor, Read};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -9,7 +9,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use crate::TraceError;
 
 /// The longest line read. A file without line ends is not a table, and must not fill the memory.
-const MAX_LINE_BYTES: usize = 16 << 20;
+const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// UTF-16 without a byte-order mark shows as a zero in every other byte of ASCII text.
 fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
@@ -45,9 +45,12 @@ pub fn decode(bytes: &[u8]) -> String {
 
 /// The lines of a stream in any of the encodings of [`decode`], ended by LF, CRLF or CR.
 pub(crate) struct Lines<'a> {
-    input: Box<dyn BufRead + 'a>,
-    line: Vec<u8>,
-    after_return: bool,
+    input: Box<dyn Read + 'a>,
+    /// Whole lines, of which those before `done` have been visited.
+    text: String,
+    done: usize,
+    /// The bytes after the last line end.
+    rest: Vec<u8>,
     number: u64,
 }
 
@@ -61,40 +64,60 @@ impl<'a> Lines<'a> {
             .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(head).chain(input));
-        let input = Box::new(BufReader::with_capacity(1 << 16, decoder));
-        Ok(Self { input, line: Vec::new(), after_return: false, number: 0 })
+        Ok(Self { input: Box::new(decoder), text: String::new(), done: 0, rest: Vec::new(), number: 0 })
     }
 
-    /// The next line and its number, or `None` at the end of the stream.
-    pub(crate) fn next(&mut self) -> Result<Option<(u64, Cow<'_, str>)>, TraceError> {
-        self.line.clear();
-        loop {
-            let available = self.input.fill_buf()?;
-            let Some(&first) = available.first() else {
-                if self.line.is_empty() {
-                    return Ok(None);
+    /// Shows `visit` each further line and its number, for as long as it returns true.
+    #[inline]
+    pub(crate) fn visit<E: From<TraceError>>(
+        &mut self,
+        mut visit: impl FnMut(u64, &str) -> Result<bool, E>,
+    ) -> Result<(), E> {
+        while self.done < self.text.len() || self.refill()? {
+            let (text, offset) = (self.text.as_bytes(), self.done);
+            for end in memchr::memchr2_iter(b'\n', b'\r', &text[offset..]).map(|end| offset + end) {
+                let start = std::mem::replace(&mut self.done, end + 1);
+                let ends_crlf = text[end] == b'\n' && end > 0 && text[end - 1] == b'\r';
+                self.number += u64::from(!ends_crlf);
+                if !ends_crlf && !visit(self.number, &self.text[start..end])? {
+                    return Ok(());
                 }
-                break;
-            };
-            if std::mem::take(&mut self.after_return) && first == b'\n' {
-                self.input.consume(1);
-                continue;
-            }
-            let end = available.iter().position(|&byte| matches!(byte, b'\n' | b'\r' | 0));
-            let length = end.unwrap_or(available.len());
-            let ending = end.map(|end| available[end]);
-            self.line.extend_from_slice(&available[..length]);
-            if ending == Some(0) || self.line.len() > MAX_LINE_BYTES {
-                let help = "export the measurement as CSV; spreadsheets and archives are not read directly";
-                return Err(TraceError::new("this is not a text table", help).at(self.number + 1));
-            }
-            self.after_return = ending == Some(b'\r');
-            self.input.consume(length + usize::from(end.is_some()));
-            if end.is_some() {
-                break;
             }
         }
-        self.number += 1;
-        Ok(Some((self.number, utf8_or_legacy(&self.line))))
+        Ok(())
+    }
+
+    /// Decodes the next whole lines. Returns false at the end of the stream.
+    fn refill(&mut self) -> Result<bool, TraceError> {
+        let end = loop {
+            if self.input.by_ref().take(1 << 16).read_to_end(&mut self.rest)? == 0 {
+                self.rest.extend((!self.rest.is_empty()).then_some(b'\n'));
+                break self.rest.len();
+            }
+            // A CR at the very end may be half of a CRLF, so it waits.
+            let whole = &self.rest[..self.rest.len() - usize::from(self.rest.ends_with(b"\r"))];
+            match memchr::memrchr2(b'\n', b'\r', whole) {
+                Some(end) => break end + 1,
+                None if self.rest.len() > MAX_LINE_BYTES => return Err(self.not_a_table(0)),
+                None => {}
+            }
+        };
+        if let Some(zero) = memchr::memchr(0, &self.rest[..end]) {
+            return Err(self.not_a_table(zero));
+        }
+        self.text.clear();
+        self.text += &utf8_or_legacy(&self.rest[..end]);
+        self.rest.drain(..end);
+        self.done = 0;
+        Ok(end > 0)
+    }
+
+    fn not_a_table(&self, place: usize) -> TraceError {
+        let line = self.number + 1 + memchr::memchr_iter(b'\n', &self.rest[..place]).count() as u64;
+        TraceError::new(
+            "this is not a text table",
+            "export the measurement as CSV or pcap; spreadsheets and zip archives are not read",
+        )
+        .at(line)
     }
 }

@@ -1,15 +1,21 @@
 //! Tables as people save them give the clean values, or a message that names the cause.
 
-use fluidq_trace::{DecimalMark, TableReader, TraceError, decode};
+use fluidq_trace::{DecimalMark, Reader, TraceError, decode};
 
 const CLEAN: [f64; 3] = [1234.5, 0.0, -7.25];
 
 fn only(text: &str) -> Result<Vec<f64>, TraceError> {
-    TableReader::new().read(text.as_bytes()).map(|column| column.values)
+    Reader::default().read_bytes(text.as_bytes()).map(|trace| trace.values)
 }
 
 fn named(text: &str) -> Result<Vec<f64>, TraceError> {
-    TableReader::new().column("bytes").read(text.as_bytes()).map(|column| column.values)
+    of_column("bytes").read_bytes(text.as_bytes()).map(|trace| trace.values)
+}
+
+fn of_column(name: &str) -> Reader {
+    let mut reader = Reader::default();
+    reader.column = Some(name.to_owned());
+    reader
 }
 
 #[test]
@@ -57,7 +63,7 @@ fn every_encoding_gives_the_same_text_and_values() {
         latin,
     ] {
         assert_eq!(decode(&bytes), text.replace('\r', ""));
-        assert_eq!(TableReader::new().column("größe").read(&bytes[..]).unwrap().values, CLEAN);
+        assert_eq!(of_column("größe").read_bytes(&bytes).unwrap().values, CLEAN);
     }
 }
 
@@ -67,7 +73,9 @@ fn the_column_settles_what_a_mark_before_three_digits_means() {
     assert_eq!(only("b\n1,234\n2.5\n").unwrap(), [1234.0, 2.5]);
     assert_eq!(only("b\n1.234\n2,5\n").unwrap(), [1234.0, 2.5]);
     assert_eq!(only("b\n1.234\n2.250\n").unwrap(), [1.234, 2.25]);
-    let stated = TableReader::new().decimal(DecimalMark::Point).read(&b"b\n1,234\n7\n"[..]);
+    let mut reader = Reader::default();
+    reader.decimal = Some(DecimalMark::Point);
+    let stated = reader.read_bytes(b"b\n1,234\n7\n");
     assert_eq!(stated.unwrap().values, [1234.0, 7.0]);
 }
 
@@ -79,7 +87,7 @@ fn doubt_and_damage_are_reported_with_their_line() {
         ("b\n1.5\n2,5\n", Some(3), "decimal mark"),
         ("b\n1\nabc\n3\n", Some(3), "`abc` is not"),
         ("b\nNaN\n2\n3\n", Some(2), "`NaN` is not"),
-        ("t,b\n10:00,\n10:05,2\n10:10,3\n", Some(2), "missing"),
+        ("n,b\nx,1\ny,\nz,3\nw,4\n", Some(3), "missing"),
         ("t,b\n10:00,1\n10:05,2\n10:10,3\nTotal,6\n", Some(5), "summary"),
         ("t,b\n10:00,1,5\n10:05,2\n10:10,3\n", Some(2), "3 cells"),
         ("a,b\n1,2\n3,4\n", None, "several columns hold numbers: `a`, `b`"),

@@ -3,17 +3,8 @@
 //! `1,234` and `1.234` can each mean two things. The rest of the column settles which, or else the
 //! user has to.
 
+use crate::DecimalMark;
 use crate::error::{TraceError, excerpt};
-
-/// The character between the whole and the fractional part of a number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum DecimalMark {
-    /// `1,234.5`
-    Point,
-    /// `1.234,5`
-    Comma,
-}
 
 impl DecimalMark {
     fn other(self) -> Self {
@@ -70,7 +61,38 @@ fn parse_with(cell: &str, mark: DecimalMark) -> Option<f64> {
     finite(&format!("{}.{fraction}", whole.replace(&separators[..], "")))
 }
 
+/// The commonest case, and one that is exact in floating point: up to 15 digits, and at most one mark.
+#[inline]
+fn parse_plain(cell: &[u8]) -> Option<(f64, Spelling)> {
+    const POWERS: [f64; 16] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let (mut digits, mut mark) = (0_i64, None);
+    if !(1..16).contains(&cell.len()) {
+        return None;
+    }
+    for (index, &byte) in cell.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits * 10 + i64::from(byte - b'0'),
+            b'.' | b',' if mark.is_none() && index > 0 => mark = Some(index),
+            _ => return None,
+        }
+    }
+    let Some(index) = mark else { return Some((digits as f64, Spelling::Whole)) };
+    let (places, mark) =
+        (cell.len() - index - 1, if cell[index] == b'.' { DecimalMark::Point } else { DecimalMark::Comma });
+    let may_group = places == 3 && index <= 3 && cell[0] != b'0';
+    Some((
+        digits as f64 / POWERS[places],
+        if may_group { Spelling::Either(mark) } else { Spelling::Shows(mark) },
+    ))
+}
+
+#[inline]
 fn parse(cell: &str) -> Option<(f64, Spelling)> {
+    parse_plain(cell.as_bytes()).or_else(|| parse_any(cell))
+}
+
+fn parse_any(cell: &str) -> Option<(f64, Spelling)> {
     use DecimalMark::{Comma, Point};
     if let Some(value) = finite(cell) {
         let spelling = match cell.contains('.') {
@@ -96,12 +118,18 @@ pub(crate) fn is_number(cell: &str) -> bool {
     parse(cell).is_some()
 }
 
+/// Whether a cell says that there is no value.
+pub(crate) fn is_missing(cell: &str) -> bool {
+    ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?"]
+        .iter()
+        .any(|word| cell.eq_ignore_ascii_case(word))
+}
+
 /// Whether a cell was meant as a value, be it a broken or a missing one. Such a cell is never a header.
 pub(crate) fn is_meant_as_value(cell: &str) -> bool {
-    const MISSING: [&str; 10] = ["nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "-", "?"];
     let mistyped = cell.starts_with(|first: char| first.is_ascii_digit())
         && cell.chars().filter(|letter| letter.is_alphabetic()).count() < 3;
-    is_number(cell) || mistyped || MISSING.contains(&cell.to_lowercase().as_str())
+    is_number(cell) || mistyped || (is_missing(cell) && !cell.is_empty()) || cell.parse::<f64>().is_ok()
 }
 
 /// The cells in which one mark is of either meaning.
@@ -129,6 +157,11 @@ impl Numbers {
         self.values.len()
     }
 
+    pub(crate) fn push_missing(&mut self) {
+        self.values.push(f64::NAN);
+    }
+
+    #[inline]
     pub(crate) fn push(&mut self, cell: &str, line: u64) -> Result<(), TraceError> {
         let Some((value, spelling)) = parse(cell) else {
             let cause = match cell {
@@ -158,8 +191,8 @@ impl Numbers {
         Ok(())
     }
 
-    /// `point_is_usual` is false for semicolon tables, which come from places with decimal commas.
-    pub(crate) fn finish(mut self, point_is_usual: bool) -> Result<Vec<f64>, TraceError> {
+    /// The numbers since the last call. `point_is_usual` is false for semicolon tables, which come from places with decimal commas.
+    pub(crate) fn take(&mut self, point_is_usual: bool) -> Result<Vec<f64>, TraceError> {
         let [points, commas] = &self.undecided;
         // A program that pads 1.250 to three decimals does not write a bare 7 beside it.
         let points_may_group = !point_is_usual || (points.padded && self.any_whole);
@@ -173,6 +206,7 @@ impl Numbers {
             let value = &mut self.values[row as usize];
             *value = (*value * 1000.0).round();
         }
-        Ok(self.values)
+        self.undecided = Default::default();
+        Ok(std::mem::take(&mut self.values))
     }
 }

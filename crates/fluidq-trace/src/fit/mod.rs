@@ -1,0 +1,144 @@
+//! Traffic models fitted to a trace.
+
+mod doubts;
+mod markov;
+mod wavelet;
+mod whittle;
+
+use statrs::distribution::{ContinuousCDF, Normal};
+
+use crate::TraceError;
+pub use markov::MarkovFit;
+
+/// The fewest slots that anything can be fitted to.
+const LEAST_SLOTS: usize = 32;
+/// The most slots whose spectrum is taken at once.
+const MOST_SLOTS: usize = 1 << 25;
+
+/// An estimate with its 95% interval, which holds if the trace is fractional Gaussian noise.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Interval {
+    /// The estimate.
+    pub value: f64,
+    /// The low end.
+    pub low: f64,
+    /// The high end.
+    pub high: f64,
+}
+
+impl Interval {
+    fn new(value: f64, standard_error: f64) -> Self {
+        let half_width = Normal::standard().inverse_cdf(0.975) * standard_error;
+        Self { value, low: value - half_width, high: value + half_width }
+    }
+
+    fn map(self, increasing: impl Fn(f64) -> f64) -> Self {
+        Self { value: increasing(self.value), low: increasing(self.low), high: increasing(self.high) }
+    }
+}
+
+/// What a trace looks like. Rates are work per unit of the time in which the slot was given.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The mean rate.
+    pub mean: Interval,
+    /// The highest rate in any slot.
+    pub peak: f64,
+    /// Times t, with the measured variance of the work in t.
+    pub variance_time: Vec<(f64, f64)>,
+    /// The Hurst parameter H, by Whittle's estimator.
+    pub hurst: Interval,
+    /// The same by the slope of the Haar wavelet spectrum, as a cross-check.
+    pub wavelet_hurst: Option<Interval>,
+    /// The factor in the model's variance function, variance·t^(2H).
+    pub variance: Interval,
+    /// Frequencies in cycles per slot, with the periodogram averaged around each and the model's spectrum.
+    pub spectrum: Vec<(f64, f64, f64)>,
+    /// A chain of up to four rates with the trace's mean.
+    pub markov: Option<MarkovFit>,
+    /// What speaks against the models, on one line, and what to do, on the next.
+    pub warnings: Vec<String>,
+}
+
+impl Fit {
+    /// Fits the `work` in slots of length `slot`. A daily cycle is named if that is in seconds.
+    pub fn new(work: &[f64], slot: f64) -> Result<Self, TraceError> {
+        if !(LEAST_SLOTS..=MOST_SLOTS).contains(&work.len()) {
+            let (problem, help) = if work.len() < LEAST_SLOTS {
+                ("too short", "measure for longer, or in shorter slots")
+            } else {
+                ("too long", "fit a part of it")
+            };
+            return Err(TraceError::new(
+                format!(
+                    "the trace is {problem} to fit: it has {} slots, not {LEAST_SLOTS} to {MOST_SLOTS}",
+                    work.len()
+                ),
+                help,
+            ));
+        }
+        let (count, peak) = (work.len() as f64, work.iter().copied().fold(f64::MIN, f64::max));
+        let mean = work.iter().sum::<f64>() / count;
+        let deviation = (work.iter().map(|work| (work - mean).powi(2)).sum::<f64>() / count).sqrt();
+        if !(1e-50..1e50).contains(&deviation)
+            || work.iter().all(|&value| value == work[0])
+            || !(1e-50..1e50).contains(&slot)
+        {
+            return Err(TraceError::new(
+                "the trace is constant, or its values or slot are out of range",
+                "use kind = \"constant\" for steady traffic, and a positive slot",
+            ));
+        }
+        let standard: Vec<f64> = work.iter().map(|work| (work - mean) / deviation).collect();
+        let spectrum = whittle::Spectrum::new(&standard);
+        let model = spectrum.fit().ok_or_else(|| {
+            TraceError::new("the trace only alternates between two values", "add its slots up in pairs")
+        })?;
+        let log_variance = (model.variance * deviation * deviation).ln() - 2.0 * model.hurst * slot.ln();
+        let log_error =
+            ((model.variance_by_hurst - 2.0 * slot.ln()) * model.hurst_error).hypot((2.0 / count).sqrt());
+        let mut fit = Self {
+            mean: Interval::new(
+                mean / slot,
+                deviation * model.variance.sqrt() * count.powf(model.hurst - 1.0) / slot,
+            ),
+            peak: peak / slot,
+            variance_time: variance_time(work)
+                .into_iter()
+                .map(|(slots, variance)| (slots * slot, variance))
+                .collect(),
+            hurst: Interval::new(model.hurst, model.hurst_error).map(|hurst| hurst.clamp(0.0, 1.0)),
+            wavelet_hurst: wavelet::hurst(&standard),
+            variance: Interval::new(log_variance, log_error).map(f64::exp),
+            spectrum: spectrum.beside(&model, deviation * deviation),
+            markov: markov::fit(work, slot),
+            warnings: Vec::new(),
+        };
+        fit.warnings = doubts::about(&fit, &standard, spectrum.cycle(&model), slot);
+        Ok(fit)
+    }
+}
+
+/// Numbers of slots, from 1 up to an eighth of the trace, with the variance of the `work` in so many.
+pub fn variance_time(work: &[f64]) -> Vec<(f64, f64)> {
+    let (mean, mut sum) = (work.iter().sum::<f64>() / work.len() as f64, 0.0);
+    let running = work.iter().map(|work| {
+        sum += work - mean;
+        sum
+    });
+    let sums: Vec<f64> = [0.0].into_iter().chain(running).collect();
+    let lags = std::iter::successors(Some(1_usize), |lag| Some(lag + lag.div_ceil(3)))
+        .take_while(|&lag| lag <= (work.len() / 8).max(1));
+    let at_lag = |lag: usize| {
+        // Windows that overlap almost wholly add nothing but time.
+        let starts = (0..sums.len().saturating_sub(lag)).step_by(lag.div_ceil(4));
+        (
+            lag as f64,
+            starts.clone().map(|start| (sums[start + lag] - sums[start]).powi(2)).sum::<f64>()
+                / starts.len() as f64,
+        )
+    };
+    lags.map(at_lag).collect()
+}
