@@ -72,6 +72,10 @@ impl Spec {
             at_most("measure.levels", levels.len(), limits::LEVELS, "levels")?;
             check_list("measure.levels", levels, not_negative)?;
         }
+        if let Some(delays) = &mut self.measure.delays {
+            at_most("measure.delays", delays.len(), limits::LEVELS, "delays")?;
+            check_list("measure.delays", delays, not_negative)?;
+        }
         at_most("measure.quantiles", self.measure.quantiles.len(), limits::LEVELS, "quantiles")?;
         check_list("measure.quantiles", &mut self.measure.quantiles, |key, probability| {
             fraction(key, probability, "write the 99th percentile as 0.99")
@@ -82,6 +86,9 @@ impl Spec {
         let simulation = &self.simulation;
         simulation.horizon.map_or(Ok(()), |horizon| positive("horizon", horizon))?;
         simulation.warmup.map_or(Ok(()), |warmup| not_negative("warmup", warmup))?;
+        simulation
+            .precision
+            .map_or(Ok(()), |precision| fraction("precision", precision, "write ±5% as 0.05"))?;
         fraction("confidence", simulation.confidence, "write 95% as 0.95")
     }
 }
@@ -113,6 +120,9 @@ fn check_class(class: &Class) -> Checked {
     match class.target {
         Some(Target::Tail { level, probability }) => {
             not_negative("target.level", level).and(fraction("target.probability", probability, help))?;
+        }
+        Some(Target::Delay { delay, probability }) => {
+            not_negative("target.delay", delay).and(fraction("target.probability", probability, help))?;
         }
         Some(Target::Loss { loss_ratio }) => fraction("target.loss_ratio", loss_ratio, help)?,
         None => {}

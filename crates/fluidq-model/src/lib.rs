@@ -29,6 +29,7 @@ mod scenario;
 mod sharing;
 mod source;
 mod spec;
+mod units;
 mod variance;
 
 pub use chain::Chain;
@@ -39,5 +40,8 @@ pub use quantity::{Metric, Quantity, Subject};
 pub use scenario::Scenario;
 pub use sharing::share;
 pub use source::{Source, Synthesis};
-pub use spec::{Analysis, Buffer, Class, Copies, Link, Measure, Policy, Sampling, Simulation, Spec, Target};
+pub use spec::{
+    Analysis, Buffer, Class, Copies, Estimator, Link, Measure, Policy, Sampling, Simulation, Spec, Target,
+};
+pub use units::Dimension;
 pub use variance::Variance;

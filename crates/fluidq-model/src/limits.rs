@@ -6,7 +6,7 @@ pub const CLASSES: usize = 4_096;
 pub const SOURCE_ENTRIES: usize = 20_000;
 /// Copies of one source.
 pub const COUNT: u64 = 1_000_000_000;
-/// Levels, and likewise quantiles.
+/// Levels, and likewise quantiles and delays.
 pub const LEVELS: usize = 10_000;
 /// Sizes in one `buffer.size` list.
 pub const BUFFER_SIZES: usize = 1_000;
@@ -14,7 +14,7 @@ pub const BUFFER_SIZES: usize = 1_000;
 pub const STATES: usize = 2_000;
 /// Combinations in a sweep.
 pub const SWEEP_POINTS: usize = 10_000;
-/// Values measured in one scenario: (classes + 1) × buffer sizes × (levels + quantiles + 4).
+/// Values measured in one scenario: (classes + 1) × buffer sizes × (levels + delays + quantiles + 4).
 pub const VALUES: usize = 500_000;
 /// Values over all the points of a sweep.
 pub const SWEEP_VALUES: usize = 5_000_000;

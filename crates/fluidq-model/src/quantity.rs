@@ -2,8 +2,12 @@
 
 use std::cmp::Ordering;
 
+use serde::{Deserialize, Serialize};
+
+use crate::Dimension;
+
 /// Whose queue a value is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Subject {
     /// The class at this index.
     Class(usize),
@@ -12,7 +16,7 @@ pub enum Subject {
 }
 
 /// What is measured of a queue.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Metric {
     /// The share of time with the queue above this level.
@@ -27,6 +31,12 @@ pub enum Metric {
     LossRatio,
     /// The level that the queue stays at or under for this share of time.
     QueueQuantile(f64),
+    /// Of the work served, the share that waited longer than this.
+    DelayTail(f64),
+    /// The mean wait of the work served.
+    MeanDelay,
+    /// The wait that this share of the work served stays at or under.
+    DelayQuantile(f64),
 }
 
 impl Metric {
@@ -38,6 +48,9 @@ impl Metric {
             Self::LossRate => (3, "loss_rate"),
             Self::LossRatio => (4, "loss_ratio"),
             Self::QueueQuantile(_) => (5, "queue_quantile"),
+            Self::DelayTail(_) => (6, "delay_tail"),
+            Self::MeanDelay => (7, "mean_delay"),
+            Self::DelayQuantile(_) => (8, "delay_quantile"),
         }
     }
 
@@ -46,17 +59,36 @@ impl Metric {
         self.rank_and_name().1
     }
 
-    /// The level or probability, if the metric has one.
+    /// The level, delay or probability, if the metric has one.
     pub fn x(self) -> Option<f64> {
         match self {
-            Self::Tail(x) | Self::QueueQuantile(x) => Some(x),
+            Self::Tail(x) | Self::QueueQuantile(x) | Self::DelayTail(x) | Self::DelayQuantile(x) => Some(x),
+            _ => None,
+        }
+    }
+
+    /// What kind of amount the value is; `None` for a share.
+    pub fn dimension(self) -> Option<Dimension> {
+        match self {
+            Self::MeanQueue | Self::QueueQuantile(_) => Some(Dimension::Work),
+            Self::Throughput | Self::LossRate => Some(Dimension::Rate),
+            Self::MeanDelay | Self::DelayQuantile(_) => Some(Dimension::Time),
+            Self::Tail(_) | Self::LossRatio | Self::DelayTail(_) => None,
+        }
+    }
+
+    /// The same for [`Self::x`].
+    pub fn x_dimension(self) -> Option<Dimension> {
+        match self {
+            Self::Tail(_) => Some(Dimension::Work),
+            Self::DelayTail(_) => Some(Dimension::Time),
             _ => None,
         }
     }
 }
 
 /// One number that can be simulated or predicted. Quantities sort in the order of the results.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Quantity {
     /// The class, or the total.

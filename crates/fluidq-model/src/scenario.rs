@@ -76,6 +76,27 @@ impl Scenario {
         self.spec.measure.levels.as_deref().unwrap_or(&[])
     }
 
+    /// The delays of the delay tails.
+    pub fn delays(&self) -> &[f64] {
+        self.spec.measure.delays.as_deref().unwrap_or(&[])
+    }
+
+    /// A quantity in words, for messages.
+    pub fn describe(&self, Quantity { subject, metric, case }: Quantity) -> String {
+        let whose = if subject == Subject::Total {
+            "the total".to_owned()
+        } else {
+            format!("class \"{}\"", self.name(subject))
+        };
+        let at = metric.x().map_or(String::new(), |x| format!(" at {x}"));
+        let size = self.buffer_size(case, subject).filter(|_| self.buffer_cases() > 1);
+        format!(
+            "the {} of {whose}{at}{}",
+            metric.name().replace('_', " "),
+            size.map_or(String::new(), |size| format!(" with buffer {size}"))
+        )
+    }
+
     /// Each class in order, then the total.
     pub fn subjects(&self) -> impl Iterator<Item = Subject> + Clone + use<> {
         (0..self.classes.len()).map(Subject::Class).chain([Subject::Total])
@@ -158,13 +179,15 @@ impl Scenario {
         Ok(targets)
     }
 
-    /// A copy that measures only at the levels of the targets.
+    /// A copy that measures only at the levels and delays of the targets.
     pub fn at_targets(&self) -> Result<Self, Invalid> {
-        let metrics = || self.classes.iter().filter_map(|class| Some(class.target?.bound().0));
+        let metrics = self.classes.iter().filter_map(|class| Some(class.target?.bound().0));
+        let of = |name: &str| {
+            metrics.clone().filter(|metric| metric.name() == name).filter_map(Metric::x).collect::<Vec<f64>>()
+        };
         self.edit(|spec| {
-            spec.measure.levels = Some(
-                metrics().filter(|metric| matches!(metric, Metric::Tail(_))).filter_map(Metric::x).collect(),
-            );
+            spec.measure.levels = Some(of("tail"));
+            spec.measure.delays = Some(of("delay_tail")).filter(|delays| !delays.is_empty());
             spec.measure.quantiles.clear();
         })
     }
@@ -172,6 +195,8 @@ impl Scenario {
     /// How many values a run reports at the most.
     pub(crate) fn value_count(&self) -> usize {
         let levels = self.measure.levels.as_ref().map_or(20, Vec::len);
-        (self.classes.len() + 1) * self.buffer_cases() * (levels + self.measure.quantiles.len() + 4)
+        (self.classes.len() + 1)
+            * self.buffer_cases()
+            * (levels + self.delays().len() + self.measure.quantiles.len() + 4)
     }
 }

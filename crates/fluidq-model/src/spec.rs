@@ -50,6 +50,8 @@ pub enum Target {
     Tail { level: f64, probability: f64 },
     /// Work lost / work offered ≤ loss_ratio
     Loss { loss_ratio: f64 },
+    /// P(wait > delay) ≤ probability, as a share of the work served
+    Delay { delay: f64, probability: f64 },
 }
 
 impl Target {
@@ -58,6 +60,7 @@ impl Target {
         match self {
             Self::Tail { level, probability } => (Metric::Tail(level.abs()), probability),
             Self::Loss { loss_ratio } => (Metric::LossRatio, loss_ratio),
+            Self::Delay { delay, probability } => (Metric::DelayTail(delay.abs()), probability),
         }
     }
 }
@@ -150,10 +153,25 @@ pub struct Measure {
     /// The levels x of P(queue > x). With `None`, a pilot run picks them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub levels: Option<Vec<f64>>,
-    /// The probabilities of the queue quantiles.
+    /// The probabilities of the quantiles.
     pub quantiles: Vec<f64>,
+    /// The delays of the delay tails. With `None`, waiting times are not measured at all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delays: Option<Vec<f64>>,
     /// When the queues are read.
     pub sampling: Sampling,
+}
+
+/// How tails and losses are estimated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Estimator {
+    /// By watching the traffic as it comes.
+    #[default]
+    Plain,
+    /// By making overflows likely, and weighting them back.
+    RareEvent,
 }
 
 /// How long and with which random numbers the simulation runs.
@@ -170,11 +188,23 @@ pub struct Simulation {
     pub seed: u64,
     /// The confidence of the intervals.
     pub confidence: f64,
+    /// The half-width over the value at which the tails and losses are good enough. The horizon is then a cap.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precision: Option<f64>,
+    /// How they are estimated.
+    pub estimator: Estimator,
 }
 
 impl Default for Simulation {
     fn default() -> Self {
-        Self { horizon: None, warmup: None, seed: 1, confidence: 0.95 }
+        Self {
+            horizon: None,
+            warmup: None,
+            seed: 1,
+            confidence: 0.95,
+            precision: None,
+            estimator: Estimator::Plain,
+        }
     }
 }
 
@@ -208,6 +238,9 @@ pub struct Spec {
     pub simulation: Simulation,
     /// How it is predicted.
     pub analysis: Analysis,
+    /// Whether work is in bytes and time in seconds, so that results can be shown with units.
+    #[serde(skip)]
+    pub has_units: bool,
 }
 
 impl Spec {
@@ -220,6 +253,7 @@ impl Spec {
             measure: Measure::default(),
             simulation: Simulation::default(),
             analysis: Analysis::default(),
+            has_units: false,
         }
     }
 
@@ -254,6 +288,24 @@ impl Spec {
     /// Sets the probabilities of the queue quantiles.
     pub fn quantiles(mut self, probabilities: impl Into<Vec<f64>>) -> Self {
         self.measure.quantiles = probabilities.into();
+        self
+    }
+
+    /// Measures waiting times, with tails at these delays.
+    pub fn delays(mut self, delays: impl Into<Vec<f64>>) -> Self {
+        self.measure.delays = Some(delays.into());
+        self
+    }
+
+    /// Runs until the tails and losses are this precise.
+    pub fn precision(mut self, precision: f64) -> Self {
+        self.simulation.precision = Some(precision);
+        self
+    }
+
+    /// Sets how tails and losses are estimated.
+    pub fn estimator(mut self, estimator: Estimator) -> Self {
+        self.simulation.estimator = estimator;
         self
     }
 

@@ -2,6 +2,7 @@
 
 use super::diagnostic::{Diagnostic, suggest};
 use super::tree::{Node, Value};
+use crate::Dimension;
 
 pub(super) type Parsed<T> = Result<T, Diagnostic>;
 
@@ -10,9 +11,61 @@ pub(super) type Parsed<T> = Result<T, Diagnostic>;
 pub(super) struct Field<'a> {
     pub(super) key: &'a str,
     pub(super) node: &'a Node,
+    /// Whether the scenario gives amounts with units, so that a bare one would be ambiguous.
+    pub(super) has_units: bool,
 }
 
 impl<'a> Field<'a> {
+    pub(super) fn new(key: &'a str, node: &'a Node) -> Self {
+        Self { key, node, has_units: false }
+    }
+
+    /// Whether any amount in this value has a unit. Names and titles may look like amounts, but are not.
+    pub(super) fn holds_units(self) -> bool {
+        match &self.node.value {
+            Value::Text(text) => {
+                !["title", "name", "primary", "file", "column", "time_column"].contains(&self.key)
+                    && Dimension::of(text).is_some()
+            }
+            Value::List(items) => items.iter().any(|node| Self { node, ..self }.holds_units()),
+            Value::Table(entries) => entries.iter().any(|(key, node)| Self::new(key, node).holds_units()),
+            _ => false,
+        }
+    }
+
+    /// A number with a unit of this dimension, in bytes and seconds, or a bare one where that is clear.
+    pub(super) fn amount(self, dimension: Dimension) -> Parsed<f64> {
+        match &self.node.value {
+            Value::Text(text) if text.trim().parse::<f64>().is_err() => dimension.parse(text),
+            _ if self.has_units && dimension != Dimension::Frequency && self.number()? != 0.0 => {
+                dimension.parse(&self.node.show())
+            }
+            _ => return self.number(),
+        }
+        .map_err(|error| self.error(format!("`{}`: {}", self.key, error.cause), error.help))
+    }
+
+    pub(super) fn amount_at(self, key: &'a str, dimension: Dimension) -> Parsed<f64> {
+        self.need(key)?.amount(dimension)
+    }
+
+    pub(super) fn flag(self) -> Parsed<bool> {
+        match &self.node.value {
+            Value::Other(word) => word.parse().ok(),
+            _ => None,
+        }
+        .ok_or_else(|| self.mismatch("true or false", "write it bare, in small letters"))
+    }
+
+    pub(super) fn choice_at<T: Copy>(self, key: &'a str, choices: &[(&str, T)]) -> Parsed<Option<T>> {
+        self.optional(key, |field| field.choice(choices))
+    }
+
+    /// The same as [`Self::each`] for the entry `key`; empty if it is not there.
+    pub(super) fn each_at<T>(self, key: &'a str, read: impl Fn(Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        Ok(self.optional(key, |field| field.each(read))?.unwrap_or_default())
+    }
+
     pub(super) fn error(self, cause: impl Into<String>, help: impl Into<String>) -> Diagnostic {
         self.node.origin.error(cause, help)
     }
@@ -74,17 +127,17 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// A list of numbers, for which a single number may stand.
-    pub(super) fn numbers(self) -> Parsed<Vec<f64>> {
+    /// Reads each item of a list, for which a single item may stand.
+    pub(super) fn each<T>(self, read: impl Fn(Self) -> Parsed<T>) -> Parsed<Vec<T>> {
         match self.node.value {
-            Value::List(_) => self.list()?.map(Self::number).collect(),
-            _ => Ok(vec![self.number()?]),
+            Value::List(_) => self.list()?.map(read).collect(),
+            _ => Ok(vec![read(self)?]),
         }
     }
 
     pub(super) fn entries(self) -> Parsed<impl Iterator<Item = Self>> {
         match &self.node.value {
-            Value::Table(entries) => Ok(entries.iter().map(|(key, node)| Self { key, node })),
+            Value::Table(entries) => Ok(entries.iter().map(move |(key, node)| Self { key, node, ..self })),
             _ => Err(self.mismatch("a table", "use a [header] in single brackets, or { key = value }")),
         }
     }
@@ -99,7 +152,7 @@ impl<'a> Field<'a> {
     }
 
     pub(super) fn get(self, key: &'a str) -> Option<Self> {
-        self.node.get(key).map(|node| Self { key, node })
+        self.node.get(key).map(|node| Self { key, node, ..self })
     }
 
     pub(super) fn need(self, key: &'a str) -> Parsed<Self> {

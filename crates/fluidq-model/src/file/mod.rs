@@ -10,6 +10,7 @@ mod read;
 mod setting;
 mod sources;
 mod sweep;
+mod traces;
 mod tree;
 
 use std::fs::File;
@@ -68,6 +69,21 @@ impl ScenarioFile {
         Ok(Self { root: Node::parse_document(name, text)?, folder: PathBuf::new() })
     }
 
+    /// The folder that traces are found relative to.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Finds traces relative to another folder.
+    pub fn in_folder(self, folder: &Path) -> Self {
+        Self { folder: folder.to_owned(), ..self }
+    }
+
+    /// The scenario with its settings, as TOML that reads back the same.
+    pub fn to_toml(&self) -> String {
+        self.root.to_toml().as_table().map_or(String::new(), toml::Table::to_string)
+    }
+
     /// Applies `KEY=VALUE`, where KEY is a dotted path and VALUE is TOML. A swept key is swept no more.
     pub fn set(&mut self, setting: &str) -> Result<(), Diagnostic> {
         let (key, value) = setting::parse(setting)?;
@@ -77,7 +93,7 @@ impl ScenarioFile {
 
     /// The checked scenario at every point of the sweep. Without a sweep there is one point.
     pub fn points(&self) -> Result<Vec<SweepPoint>, Diagnostic> {
-        sweep::points(&self.root, &mut sources::Traces::new(&self.folder))
+        sweep::points(&self.root, &mut traces::Traces::new(&self.folder))
     }
 
     /// Finds the place in the file of an error that was found later, by the simulator for one.

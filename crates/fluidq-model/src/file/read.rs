@@ -1,15 +1,21 @@
 //! Reads the tables of a scenario into a [`Spec`].
 
 use super::fields::{Field, Parsed};
-use super::sources::{Traces, read_source};
+use super::sources::read_source;
+use super::traces::Traces;
 use super::tree::Node;
-use crate::{Buffer, Class, Link, Measure, Policy, Sampling, Scenario, Simulation, Spec, Target, limits};
+use crate::Dimension::{self, Rate, Time, Work};
+use crate::{
+    Buffer, Class, Estimator, Link, Measure, Policy, Sampling, Scenario, Simulation, Spec, Target, limits,
+};
 
 const TABLES: [&str; 8] = ["title", "link", "buffer", "class", "measure", "simulation", "analysis", "sweep"];
 
 pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario> {
-    let top = Field { key: "scenario", node: root }.table(&TABLES)?;
+    let mut top = Field::new("scenario", root).table(&TABLES)?;
+    top.has_units = top.holds_units();
     let mut spec = Spec::new(read_link(top.need("link")?)?);
+    spec.has_units = top.has_units;
     spec.title = top.optional("title", Field::text)?.map(str::to_owned);
     spec.buffer = top.optional("buffer", read_buffer)?;
     for class in top.optional("class", Field::list)?.into_iter().flatten() {
@@ -27,7 +33,7 @@ pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario
 fn read_link(link: Field<'_>) -> Parsed<Link> {
     link.table(&["capacity", "load"])?;
     match (link.get("capacity"), link.get("load")) {
-        (Some(capacity), None) => capacity.number().map(Link::Capacity),
+        (Some(capacity), None) => capacity.amount(Rate).map(Link::Capacity),
         (None, Some(load)) => load.number().map(Link::Load),
         (Some(_), Some(load)) => Err(load.error("`link` has both `capacity` and `load`", "keep one of them")),
         (None, None) => Err(link.error("`link` has neither `capacity` nor `load`", "add one of them")),
@@ -42,15 +48,15 @@ fn read_buffer(buffer: Field<'_>) -> Parsed<Buffer> {
     ];
     buffer.table(&["policy", "size"])?;
     Ok(Buffer {
-        policy: buffer.optional("policy", |policy| policy.choice(&POLICIES))?.unwrap_or_default(),
-        sizes: buffer.optional("size", read_series)?.unwrap_or_default(),
+        policy: buffer.choice_at("policy", &POLICIES)?.unwrap_or_default(),
+        sizes: buffer.optional("size", |size| read_series(size, Work))?.unwrap_or_default(),
     })
 }
 
 fn read_class(class: Field<'_>, traces: &mut Traces) -> Parsed<Class> {
     class.table(&["name", "weight", "buffer", "target", "source"])?;
     let mut read = Class::new(class.need("name")?.text()?, class.number_or("weight", 1.0)?);
-    read.buffer = class.optional("buffer", Field::number)?;
+    read.buffer = class.optional("buffer", |size| size.amount(Work))?;
     read.target = class.optional("target", read_target)?;
     for source in class.optional("source", Field::list)?.into_iter().flatten() {
         let kind = read_source(source, traces)?;
@@ -60,28 +66,32 @@ fn read_class(class: Field<'_>, traces: &mut Traces) -> Parsed<Class> {
 }
 
 fn read_target(target: Field<'_>) -> Parsed<Target> {
-    target.table(&["level", "probability", "loss_ratio"])?;
-    match (target.get("loss_ratio"), target.get("level").or(target.get("probability"))) {
-        (Some(ratio), None) => Ok(Target::Loss { loss_ratio: ratio.number()? }),
-        (Some(ratio), Some(_)) => {
-            Err(ratio
-                .error("`target` mixes two kinds", "give `level` and `probability`, or `loss_ratio` alone"))
+    target.table(&["level", "delay", "probability", "loss_ratio"])?;
+    match ["level", "delay", "loss_ratio"].map(|key| target.get(key)) {
+        [Some(level), None, None] => {
+            Ok(Target::Tail { level: level.amount(Work)?, probability: target.number_at("probability")? })
         }
-        (None, _) => Ok(Target::Tail {
-            level: target.number_at("level")?,
-            probability: target.number_at("probability")?,
-        }),
+        [None, Some(delay), None] => {
+            Ok(Target::Delay { delay: delay.amount(Time)?, probability: target.number_at("probability")? })
+        }
+        [None, None, Some(ratio)] if target.get("probability").is_none() => {
+            Ok(Target::Loss { loss_ratio: ratio.number()? })
+        }
+        _ => Err(target.error(
+            "`target` must be of exactly one kind",
+            "give `level` or `delay` with `probability`, or `loss_ratio` alone",
+        )),
     }
 }
 
 /// A number, a list of numbers, or `{ from, to, step }`.
-fn read_series(series: Field<'_>) -> Parsed<Vec<f64>> {
+fn read_series(series: Field<'_>, dimension: Dimension) -> Parsed<Vec<f64>> {
     if !series.is_table() {
-        return series.numbers();
+        return series.each(|value| value.amount(dimension));
     }
     series.table(&["from", "to", "step"])?;
-    let (from, to, step) =
-        (series.number_or("from", 0.0)?, series.number_at("to")?, series.number_at("step")?);
+    let from = series.optional("from", |from| from.amount(dimension))?.unwrap_or(0.0);
+    let (to, step) = (series.amount_at("to", dimension)?, series.amount_at("step", dimension)?);
     if !(step > 0.0 && to >= from && (to - from + step).is_finite()) {
         let cause = format!("`{}` cannot go from {from} to {to} in steps of {step}", series.key);
         return Err(series.error(cause, "`step` must be positive, and `to` at least `from`"));
@@ -100,20 +110,25 @@ fn read_series(series: Field<'_>) -> Parsed<Vec<f64>> {
 fn read_measure(measure: Field<'_>) -> Parsed<Measure> {
     const SAMPLINGS: [(&str, Sampling); 2] =
         [("continuous", Sampling::Continuous), ("slot-end", Sampling::SlotEnd)];
-    measure.table(&["levels", "quantiles", "sampling"])?;
+    measure.table(&["levels", "quantiles", "delays", "sampling"])?;
     Ok(Measure {
-        levels: measure.optional("levels", read_series)?,
-        quantiles: measure.optional("quantiles", Field::numbers)?.unwrap_or_default(),
-        sampling: measure.optional("sampling", |sampling| sampling.choice(&SAMPLINGS))?.unwrap_or_default(),
+        levels: measure.optional("levels", |levels| read_series(levels, Work))?,
+        delays: measure.optional("delays", |delays| read_series(delays, Time))?,
+        quantiles: measure.each_at("quantiles", Field::number)?,
+        sampling: measure.choice_at("sampling", &SAMPLINGS)?.unwrap_or_default(),
     })
 }
 
 fn read_simulation(simulation: Field<'_>) -> Parsed<Simulation> {
-    simulation.table(&["horizon", "warmup", "seed", "confidence"])?;
+    const ESTIMATORS: [(&str, Estimator); 2] =
+        [("plain", Estimator::Plain), ("rare-event", Estimator::RareEvent)];
+    simulation.table(&["horizon", "warmup", "seed", "confidence", "precision", "estimator"])?;
     let default = Simulation::default();
     Ok(Simulation {
-        horizon: simulation.optional("horizon", Field::number)?,
-        warmup: simulation.optional("warmup", Field::number)?,
+        horizon: simulation.optional("horizon", |horizon| horizon.amount(Time))?,
+        warmup: simulation.optional("warmup", |warmup| warmup.amount(Time))?,
+        precision: simulation.optional("precision", Field::number)?,
+        estimator: simulation.choice_at("estimator", &ESTIMATORS)?.unwrap_or_default(),
         seed: simulation.optional("seed", Field::whole)?.unwrap_or(default.seed),
         confidence: simulation.number_or("confidence", default.confidence)?,
     })

@@ -43,8 +43,8 @@ pub(super) fn rival(key: &str) -> Option<&'static str> {
 }
 
 fn set_weights(root: &mut Node, weights: &Node) -> Parsed<()> {
-    let weights = Field { key: "weights", node: weights };
-    let classes = Field { key: "scenario", node: root }.need("class")?.list()?.len();
+    let weights = Field::new("weights", weights);
+    let classes = Field::new("scenario", root).need("class")?.list()?.len();
     let given = weights.list()?;
     if given.len() != classes {
         let cause = format!("`weights` has {} entries, but there are {classes} classes", given.len());
@@ -71,7 +71,9 @@ fn set(node: &mut Node, parent: &str, path: &str, value: Node) -> Parsed<()> {
         return Err(value.origin.error("the key has too many parts", "use a path such as class.data.weight"));
     }
     // A bare period is short for an exponential one, so its `mean` can be set too.
-    if matches!(parent, "on" | "off") && matches!(node.value, Value::Integer(_) | Value::Float(_)) {
+    if matches!(parent, "on" | "off")
+        && matches!(node.value, Value::Integer(_) | Value::Float(_) | Value::Text(_))
+    {
         let dist = Node { value: Value::Text("exponential".into()), origin: node.origin.clone() };
         node.value = Value::Table(vec![("dist".into(), dist), ("mean".into(), node.clone())]);
     }

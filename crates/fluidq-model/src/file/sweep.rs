@@ -3,7 +3,7 @@
 use super::fields::{Field, Parsed};
 use super::read::read_scenario;
 use super::setting;
-use super::sources::Traces;
+use super::traces::Traces;
 use super::tree::{Node, Value};
 use crate::{Scenario, limits};
 
@@ -15,6 +15,8 @@ pub struct SweepPoint {
     pub settings: Vec<(String, String)>,
     /// The scenario with those settings.
     pub scenario: Scenario,
+    /// What was repaired or assumed in reading it, on one line, and how to change that, on the next.
+    pub notices: Vec<String>,
 }
 
 impl SweepPoint {
@@ -46,7 +48,7 @@ fn axes(table: Field<'_>, prefix: &str) -> Parsed<Vec<(String, Node)>> {
 }
 
 fn take_axes(root: &mut Node) -> Parsed<Vec<(String, Node)>> {
-    root.remove("sweep").map_or(Ok(Vec::new()), |node| axes(Field { key: "sweep", node: &node }, ""))
+    root.remove("sweep").map_or(Ok(Vec::new()), |node| axes(Field::new("sweep", &node), ""))
 }
 
 /// Drops `key` from the sweep, because a setting is about to fix its value.
@@ -75,7 +77,7 @@ pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>
     let mut lists = Vec::new();
     let mut count = 1_usize;
     for (index, (key, node)) in axes.iter().enumerate() {
-        let field = Field { key, node };
+        let field = Field::new(key, node);
         if let Some((earlier, _)) = axes[..index].iter().find(|(earlier, _)| overrides(key, earlier)) {
             return Err(
                 field.error(format!("the sweep of `{key}` undoes that of `{earlier}`"), "keep one of them")
@@ -110,7 +112,7 @@ pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>
                 .origin
                 .error(cause, "ask for fewer levels, or split the sweep over several runs"));
         }
-        points.push(SweepPoint { settings, scenario });
+        points.push(SweepPoint { settings, scenario, notices: std::mem::take(&mut traces.notices) });
     }
     Ok(points)
 }

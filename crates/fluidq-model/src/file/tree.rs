@@ -45,7 +45,7 @@ pub(super) enum Value {
     Integer(i128),
     Float(f64),
     Text(String),
-    /// A boolean or a date, which no key takes.
+    /// A boolean or a date.
     Other(String),
     List(Vec<Node>),
     Table(Vec<(String, Node)>),
@@ -130,6 +130,22 @@ impl Node {
         let node = error.path.iter().try_fold(self, |node, key| node.get(key).ok_or(node));
         let (Ok(node) | Err(node)) = node;
         node.origin.error(&error.cause, &error.help)
+    }
+
+    pub(super) fn to_toml(&self) -> toml::Value {
+        match &self.value {
+            Value::Integer(number) => i64::try_from(*number).map_or((*number as f64).into(), Into::into),
+            Value::Float(number) => (*number).into(),
+            Value::Text(text) => text.as_str().into(),
+            Value::Other(text) => text.parse::<bool>().map_or(text.as_str().into(), Into::into),
+            Value::List(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
+            Value::Table(entries) => {
+                let kept = entries.iter().filter(|(key, node)| {
+                    key != "sweep" || !matches!(&node.value, Value::Table(axes) if axes.is_empty())
+                });
+                toml::Value::Table(kept.map(|(key, node)| (key.clone(), node.to_toml())).collect())
+            }
+        }
     }
 
     /// The value as one would type it, but with text bare.
