@@ -21,6 +21,8 @@ pub struct Estimate {
     pub interval: Option<(f64, f64)>,
     /// Why the value is unresolved.
     pub note: Option<String>,
+    /// Whether the true value is 0 whatever the traffic does, so that no run could resolve it.
+    pub is_zero_by_model: bool,
 }
 
 impl Estimate {
@@ -31,11 +33,12 @@ impl Estimate {
             value,
             interval: Some((low.clamp(least, value) + 0.0, high.clamp(value, most) + 0.0)),
             note: None,
+            is_zero_by_model: false,
         }
     }
 
     fn unresolved(value: f64, note: String) -> Self {
-        Self { value: value + 0.0, interval: None, note: Some(note) }
+        Self { value: value + 0.0, interval: None, note: Some(note), is_zero_by_model: false }
     }
 }
 

@@ -1,0 +1,146 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, value_parser};
+
+use crate::format::Format;
+
+/// Simulate a link shared by Generalized Processor Sharing, and compare it with analytical predictions
+#[derive(Parser)]
+#[command(
+    name = "fluidq",
+    version,
+    after_help = "Examples:
+  fluidq run markov-10
+  fluidq example fbm-poisson > link.toml
+  fluidq run link.toml --set link.load=0.95 --out plots"
+)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) options: Options,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Common options")]
+pub(crate) struct Options {
+    /// Change a key of the scenario; VALUE is TOML. May be repeated
+    #[arg(long, global = true, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+    /// The seed of all random numbers
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(i64).range(0..))]
+    pub(crate) seed: Option<i64>,
+    /// How many threads to use, which never changes a result [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    pub(crate) threads: Option<u16>,
+    /// Use only this analytical method, and say if it does not apply. May be repeated
+    #[arg(long, global = true, value_name = "NAME")]
+    pub(crate) method: Vec<String>,
+    /// How to print the results [default: table on a terminal, csv otherwise]
+    #[arg(long, global = true, ignore_case = true)]
+    pub(crate) format: Option<Format>,
+    /// Also write results.csv, plots, report.html and run.json to this folder
+    #[arg(long, global = true, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    /// Show no progress and no warnings
+    #[arg(long, short, global = true)]
+    pub(crate) quiet: bool,
+}
+
+#[derive(Args, Clone)]
+pub(crate) struct Named {
+    /// A TOML file, or the name of a built-in scenario
+    pub(crate) scenario: PathBuf,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Simulate, predict with every method that applies, and compare
+    #[command(after_help = "Examples:
+  fluidq run markov-10
+  fluidq run pareto-stable --set simulation.horizon=1e8 --out pareto")]
+    Run(Named),
+    /// Only simulate
+    #[command(after_help = "Examples:
+  fluidq simulate markov-10 --set 'weights=[1, 1, 1]' --seed 7")]
+    Simulate(Named),
+    /// Only predict
+    #[command(after_help = "Examples:
+  fluidq predict markov-100 --method effective-bandwidth")]
+    Predict(Named),
+    /// List the built-in scenarios, or print one to start from
+    #[command(after_help = "Examples:
+  fluidq example
+  fluidq example markov-10 > link.toml")]
+    Example {
+        /// The scenario to print
+        name: Option<String>,
+    },
+    /// Write the work that arrives in each slot, one column per class
+    #[command(after_help = "Examples:
+  fluidq generate fbm-poisson --slot 1 --slots 10000 > traffic.csv")]
+    Generate(Generate),
+    /// Show the most probable way in which a queue reaches a level
+    #[command(after_help = "Examples:
+  fluidq path gaussian-fair --level 30 --balance --out path")]
+    Path(PathArgs),
+    /// Tell whether every class meets its target, or for how many sources it does
+    #[command(after_help = "Examples:
+  fluidq admit admission-1 --set class.voice.source.1.count=4
+  fluidq admit admission-1 --region --step 4 --out region")]
+    Admit(Admit),
+    /// Print a script that completes fluidq's commands in a shell
+    #[command(after_help = "Examples:
+  fluidq completions bash > fluidq.bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Generate {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The length of a slot
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub(crate) slot: String,
+    /// How many slots
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub(crate) slots: u64,
+}
+
+#[derive(Args)]
+pub(crate) struct PathArgs {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The level that the queue reaches at time 0
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub(crate) level: String,
+    /// The class whose queue it is [default: the total]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) class: Option<String>,
+    /// Use, and report, the weights under which the path to a total of X ends in equal queues
+    #[arg(long)]
+    pub(crate) balance: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Admit {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// Find the boundary of the admissible source counts, with the best weights at each point
+    #[arg(long)]
+    pub(crate) region: bool,
+    /// The step in the counts of all classes but the last
+    #[arg(long, value_name = "N", requires = "region", default_value_t = 1, value_parser = value_parser!(u64).range(1..=1_000_000_000))]
+    pub(crate) step: u64,
+}
+
+/// A positive whole number, which may be written as 1e6.
+fn count(text: &str) -> Result<u64, String> {
+    let number = text.parse::<f64>().ok().filter(|number| *number >= 1.0 && number.fract() == 0.0);
+    number.map(|number| number as u64).ok_or_else(|| "it must be a whole number, 1 or more".to_owned())
+}

@@ -1,0 +1,210 @@
+//! The figures of a run: tails against the level, and losses against the buffer size.
+//!
+//! One scenario gets a panel for each class, with a colour for each method. A sweep gets a panel for
+//! each point, with a colour for each class and a dash pattern for each method.
+
+use std::collections::BTreeMap;
+
+use fluidq_model::{Dimension, Metric, Subject};
+
+use super::{Axis, COLOURS, Figure, Panel, Point, Series, Style};
+use crate::comparison::{Comparison, Row};
+use crate::study::Study;
+
+const PANELS_PER_FILE: usize = 12;
+const MOST_FILES: usize = 10;
+
+/// Picks the rows for a figure: those of the metric with this name, and of these subjects.
+pub(crate) struct Chart<'a> {
+    pub(crate) study: &'a Study,
+    pub(crate) comparisons: &'a [Comparison],
+    pub(crate) metric: &'static str,
+    pub(crate) shows: &'a dyn Fn(Subject) -> bool,
+}
+
+/// The points of one subject's curves: simulated under `None`, and otherwise by the method's place.
+type Curves = BTreeMap<Option<usize>, (String, Vec<Point>)>;
+
+impl Chart<'_> {
+    /// The swept key that serves as the x axis, for a metric that has no x of its own.
+    fn swept_axis(&self) -> Option<usize> {
+        let first = &self.study.points[0];
+        let numeric = |&key: &usize| {
+            (0..self.study.points.len())
+                .all(|point| self.study.settings(point).nth(key).is_some_and(|cell| cell.is_numeric()))
+        };
+        let mut keys = (0..first.settings.len()).filter(numeric);
+        let size = first.settings.iter().position(|(key, _)| key == "buffer.size");
+        size.or_else(|| keys.next().filter(|_| first.scenario.buffer_cases() == 1))
+            .filter(|_| !self.metric.ends_with("tail"))
+    }
+
+    fn x_of(&self, point: usize, row: &Row<'_>, axis: Option<usize>) -> f64 {
+        use crate::sheet::Cell::{Amount, Number};
+        let (scenario, quantity) = (&self.study.points[point].scenario, row.quantity);
+        match (quantity.metric.x(), axis.and_then(|key| self.study.settings(point).nth(key))) {
+            (Some(x), _) | (None, Some(Number(x) | Amount(x, _))) => x,
+            _ => scenario.buffer_size(quantity.case, quantity.subject).unwrap_or(scenario.load()),
+        }
+    }
+
+    fn axes(&self, axis: Option<usize>, metric: Metric) -> (Axis, Axis) {
+        let first = &self.study.points[0];
+        let unit = |dimension: Option<Dimension>| dimension.filter(|_| first.scenario.has_units);
+        let by_setting = || match axis.map(|key| &first.settings[key]).filter(|(key, _)| key != "buffer.size")
+        {
+            Some((key, value)) => Axis::linear(key).of(Dimension::of(value).map(|(_, dimension)| dimension)),
+            None if first.scenario.buffer.is_some() => {
+                Axis::linear("buffer size").of(unit(Some(Dimension::Work)))
+            }
+            None => Axis::linear("load"),
+        };
+        match metric {
+            Metric::Tail(_) => {
+                (Axis::linear("level x").of(unit(metric.x_dimension())), Axis::log("P(queue > x)"))
+            }
+            Metric::DelayTail(_) => {
+                (Axis::linear("delay x").of(unit(metric.x_dimension())), Axis::log("P(delay > x)"))
+            }
+            _ => (by_setting(), Axis::log(metric.name().replace('_', " ")).of(unit(metric.dimension()))),
+        }
+    }
+
+    /// The curves of each setting of what is not on the x axis, with its label.
+    fn gather(&self, axis: Option<usize>) -> (Vec<(String, BTreeMap<Subject, Curves>)>, Option<Metric>) {
+        let (mut groups, mut places, mut metric) = (Vec::new(), BTreeMap::new(), None);
+        for (index, (point, comparison)) in self.study.points.iter().zip(self.comparisons).enumerate() {
+            let (scenario, mut last) = (&point.scenario, None);
+            let settings = point.settings.iter().enumerate().filter(|(key, _)| Some(*key) != axis);
+            let settings: Vec<String> =
+                settings.map(|(_, (key, value))| format!("{key} = {value}")).collect();
+            let is_shown = |row: &Row<'_>| {
+                row.quantity.metric.name() == self.metric && (self.shows)(row.quantity.subject)
+            };
+            for row in comparison.rows().into_iter().filter(is_shown) {
+                let size = scenario
+                    .buffer_size(row.quantity.case, Subject::Total)
+                    .filter(|_| row.quantity.metric.x().is_some() && scenario.buffer_cases() > 1);
+                let size = size.map(|size| {
+                    format!("buffer {}", self.study.cell(Some(size), Some(Dimension::Work)).readable())
+                });
+                let label = settings.iter().cloned().chain(size).collect::<Vec<_>>().join(", ");
+                let place = *places.entry(label.clone()).or_insert_with(|| {
+                    groups.push((label, BTreeMap::new()));
+                    groups.len() - 1
+                });
+                let (curves, x): (&mut Curves, _) =
+                    (groups[place].1.entry(row.quantity.subject).or_default(), self.x_of(index, &row, axis));
+                metric = Some(row.quantity.metric);
+                // A replayed value is exact even without an interval.
+                let estimate = row
+                    .estimate
+                    .filter(|estimate| estimate.interval.is_some() || scenario.trace_length().is_some());
+                if let Some(estimate) = estimate.filter(|_| last.replace(row.quantity) != Some(row.quantity))
+                {
+                    let label = format!(
+                        "simulated, {}% interval",
+                        crate::sheet::rounded(100.0 * scenario.simulation.confidence, 6)
+                    );
+                    curves.entry(None).or_insert((label, Vec::new())).1.push(Point {
+                        x,
+                        y: estimate.value,
+                        interval: estimate.interval,
+                    });
+                }
+                if let Some((name, prediction)) = row.predicted {
+                    let method = comparison.findings.iter().position(|(method, _)| method.name() == name);
+                    curves
+                        .entry(method)
+                        .or_insert((name.to_owned(), Vec::new()))
+                        .1
+                        .push((x, prediction.value).into());
+                }
+            }
+        }
+        (groups, metric)
+    }
+
+    pub(crate) fn panels(&self) -> Vec<Panel> {
+        let axis = self.swept_axis();
+        let (groups, Some(metric)) = self.gather(axis) else { return Vec::new() };
+        let mut methods: Vec<usize> = groups
+            .iter()
+            .flat_map(|(_, subjects)| subjects.values().flat_map(|curves| curves.keys().flatten().copied()))
+            .collect();
+        methods.sort_unstable();
+        methods.dedup();
+        let is_overlaid = groups.len() > 1
+            && groups.iter().all(|(_, subjects)| (2..=COLOURS.len()).contains(&subjects.len()));
+        let (scenario, (x, y), mut panels) = (self.study.first(), self.axes(axis, metric), Vec::new());
+        for (label, subjects) in groups {
+            let mut overlay = Vec::new();
+            for (colour, (subject, curves)) in subjects.into_iter().enumerate() {
+                let name = scenario
+                    .classes
+                    .get(if let Subject::Class(class) = subject { class } else { usize::MAX })
+                    .map_or("total", |class| &class.name);
+                let series = curves.into_iter().map(|(method, (label, mut points))| {
+                    points.sort_by(|a, b| a.x.total_cmp(&b.x));
+                    let style = match method.map(|method| methods.partition_point(|&other| other < method)) {
+                        Some(dash) => Style::Line { colour: if is_overlaid { colour } else { dash }, dash },
+                        None => Style::Marks { colour: is_overlaid.then_some(colour) },
+                    };
+                    Series {
+                        label: if is_overlaid { format!("{name}: {label}") } else { label },
+                        style,
+                        points,
+                    }
+                });
+                let series: Vec<Series> =
+                    series.filter(|series| series.points.iter().any(|point| point.y > 0.0)).collect();
+                if is_overlaid {
+                    overlay.extend(series);
+                } else {
+                    let title = if label.is_empty() { name.to_owned() } else { format!("{name}, {label}") };
+                    panels.push(Panel { title, x: x.clone(), y: y.clone(), series });
+                }
+            }
+            panels.extend(is_overlaid.then(|| Panel {
+                title: label,
+                x: x.clone(),
+                y: y.clone(),
+                series: overlay,
+            }));
+        }
+        panels.retain(|panel| !panel.series.is_empty());
+        panels
+    }
+
+    /// The files of the figure, named after the metric. It is split if it has many panels.
+    pub(crate) fn files(&self) -> Vec<(String, String)> {
+        let (panels, name) = (self.panels(), self.metric.replace('_', "-"));
+        let file = |(index, part): (usize, &[Panel])| {
+            let first = index * PANELS_PER_FILE;
+            let range = if part.len() < panels.len() {
+                format!(" (panels {} to {} of {})", first + 1, first + part.len(), panels.len())
+            } else {
+                String::new()
+            };
+            let figure = Figure { title: self.study.title() + &range, panels: part.to_vec() };
+            (
+                if index == 0 { format!("{name}.svg") } else { format!("{name}-{}.svg", index + 1) },
+                figure.to_svg(),
+            )
+        };
+        panels.chunks(PANELS_PER_FILE).take(MOST_FILES).enumerate().map(file).collect()
+    }
+}
+
+/// The figures that suit the results.
+pub(crate) fn files(study: &Study, comparisons: &[Comparison]) -> Vec<(String, String)> {
+    let is_alone = study.first().classes.len() == 1;
+    let shows = |subject: Subject| !is_alone || subject != Subject::Total;
+    let of = |metric: &'static str| Chart { study, comparisons, metric, shows: &shows }.files();
+    let files: Vec<_> = ["tail", "loss_rate", "loss_ratio", "delay_tail"].into_iter().flat_map(of).collect();
+    if files.is_empty() {
+        ["mean_queue", "throughput"].into_iter().map(of).find(|files| !files.is_empty()).unwrap_or_default()
+    } else {
+        files
+    }
+}

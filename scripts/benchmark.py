@@ -1,0 +1,190 @@
+"""Times fluidq beside the plain baselines, in one run and on the same horizons and levels.
+
+    python3 scripts/benchmark.py BASELINE_FOLDER [PART...]
+
+The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, scaling, analysis, rare and
+regions; the default is all. It needs a C compiler, numpy and GNU time.
+"""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import (
+    Scratch,
+    Timing,
+    build,
+    command_line,
+    fluidq,
+    header,
+    lone_source,
+    megabytes,
+    row,
+    timed,
+)
+
+SIX_LEVELS = "measure.levels=[0,1,2,3,4,5]"
+D1_CLASSES = [".3,1,4,24,-1.6", ".1,1,2,27,-1.5", ".3,1,2,24,-1.6", ".2,1,3,27,-1.5", ".1,1,1,24,-1.6"]
+TEN_SOURCES = 'kind = "on-off", count = 10, peak = 1, on = 1, off = 2.5'
+FBM = 'kind = "fbm", mean = 0, variance = 1, hurst = 0.8'
+# fluidq's runs are short enough for one hiccup to matter, so the fastest of a few is taken.
+REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Bench:
+    """The baselines, and a folder for scenarios."""
+
+    gps: str
+    fbm: str
+    scratch: Scratch
+
+    def markov(self, count: int, capacity: float, horizon: float) -> float:
+        """The baseline's seconds on the three classes of on-off sources."""
+        classes = [f".33,{count},1,2.5,1", f".4,{count},1.2,2.5,1", f".27,{count},.61,1,1"]
+        return timed([self.gps, str(capacity), "inf", str(horizon), "1", "1", "6", *classes]).seconds
+
+    def pareto(self, capacity: float, size: int, horizon: float, classes: list[str]) -> float:
+        """The baseline's seconds on Pareto sources in a shared buffer."""
+        return timed([self.gps, str(capacity), str(size), str(horizon), "1", "1", "0", *classes]).seconds
+
+    def gaussian(self, log2_slots: int) -> float:
+        """The baseline's seconds on one fBm class."""
+        return timed([sys.executable, self.fbm, "0.8", "1", str(log2_slots), *"012345"]).seconds
+
+    def events(self, scenario: str, *settings: str) -> int:
+        """The events of a run, warm-ups included."""
+        fluidq("simulate", scenario, *settings, f"--out={self.scratch.path('events')}", threads=2)
+        return int(json.loads(Path(self.scratch.path("events/run.json")).read_text())["events"])
+
+
+def fastest(run: Callable[[], Timing]) -> float:
+    """The least of a few timings."""
+    return min(run().seconds for _ in range(REPEATS))
+
+
+def simulation(bench: Bench) -> None:
+    """The simulator against the baselines, on one thread."""
+    header("Work", "Baseline (s)", "fluidq (s)", "Ratio", "Aim", "ns per event", "MB")
+
+    def compare(name: str, aim: str, baseline: float, scenario: str, *settings: str) -> None:
+        seconds = fastest(lambda: fluidq("simulate", scenario, *settings))
+        each = f"{1e9 * seconds / bench.events(scenario, *settings):.1f}"
+        memory = f"{megabytes(command_line('simulate', scenario, *settings)):.0f}"
+        row(name, f"{baseline:.2f}", f"{seconds:.3f}", f"{baseline / seconds:.1f}", aim, each, memory)
+
+    horizon = "simulation.horizon"
+    compare("`markov-10`", "25", bench.markov(10, 15.1, 2e6), "markov-10", f"{horizon}=2e6", SIX_LEVELS)
+    compare("`markov-100`", "25", bench.markov(100, 120.1, 2e5), "markov-100", f"{horizon}=2e5", SIX_LEVELS)
+    busy = bench.markov(10, (10 / 3.5 + 12 / 3.5 + 3.05) / 0.95, 1e6)
+    compare("`markov-10`, load 0.95", "6", busy, "markov-10", "link.load=0.95", f"{horizon}=1e6", SIX_LEVELS)
+    sizes = [bench.pareto(2.5, size, 2e7, D1_CLASSES) for size in range(100, 1001, 100)]
+    compare("`pareto-stable`, one size", "6", sizes[0], "pareto-stable", "buffer.size=100", f"{horizon}=2e7")
+    compare("`pareto-stable`, ten sizes", "30", sum(sizes), "pareto-stable", f"{horizon}=2e7")
+
+    source = 'kind = "on-off", peak = 1, on = { dist = "pareto", shape = 1.6, scale = 1 }, off = 24'
+    classes = ",\n".join(f'{{ name = "c{index}", source = [{{ {source} }}] }}' for index in range(100))
+    many = bench.scratch.write("many.toml", f"class = [{classes}]\n[link]\nload = 0.8\n[buffer]\nsize = 100")
+    baseline = bench.pareto(12.5, 100, 1e6, ["1,1,1,24,-1.6"] * 100)
+    compare("100 Pareto classes, load 0.8", "5", baseline, many, "measure.levels=[]", f"{horizon}=1e6")
+
+    fbm = bench.scratch.write("fbm.toml", lone_source(FBM))
+    slot_ends = "measure.sampling=slot-end"
+    compare("one fBm class, 2^26 slots", "25", bench.gaussian(26), fbm, slot_ends, f"{horizon}={2**26}", SIX_LEVELS)
+    baseline = bench.gaussian(24)
+    compare("`gaussian-weights`, against 2^24 slots", "1", baseline, "gaussian-weights")
+    compare("`fbm-poisson-weights`, against 2^24 slots", "", baseline, "fbm-poisson-weights", f"{horizon}={2**24}")
+
+
+def scaling(bench: Bench) -> None:
+    """How the time grows with threads, levels and classes."""
+    header("Change", "Ratio", "Aim")
+
+    def markov(*settings: str, threads: int = 1) -> float:
+        return fastest(lambda: fluidq("simulate", "markov-10", *settings, threads=threads))
+
+    def pareto(threads: int) -> float:
+        return fastest(lambda: fluidq("simulate", "pareto-stable", "simulation.horizon=1e8", threads=threads))
+
+    def classes(count: int) -> float:
+        tables = "".join(f'[[class]]\nname = "c{index}"\nsource = [{{ {TEN_SOURCES} }}]\n' for index in range(count))
+        scenario = bench.scratch.write("classes.toml", f"[link]\nload = 0.9\n{tables}")
+        settings = (SIX_LEVELS, f"simulation.horizon={2e7 / count**2}")
+        return fastest(lambda: fluidq("simulate", scenario, *settings)) / bench.events(scenario, *settings)
+
+    base = markov(SIX_LEVELS)
+    row("speed of two threads over one, `markov-10`", f"{base / markov(SIX_LEVELS, threads=2):.2f}", "1.8 or more")
+    row("speed of two threads over one, `pareto-stable`", f"{pareto(1) / pareto(2):.2f}", "1.8 or more")
+    sixty = markov("measure.levels={from=0,to=4.917,step=0.08333}")
+    row("time of 60 levels over 6, `markov-10`", f"{sixty / base:.2f}", "under 1.5")
+    row("time per event of 100 classes over 10", f"{classes(100) / classes(10):.1f}", "10 or less")
+
+
+def analysis(bench: Bench) -> None:
+    """The analytical methods, on one thread."""
+    header("Prediction", "Seconds", "Aim")
+    sources = bench.scratch.write("sources.toml", lone_source(TEN_SOURCES))
+    four_hundred = ["class.only.source.1.count=400", "link.capacity=124.5", SIX_LEVELS, "--method=markov-exact"]
+    bandwidths = ["--method=effective-bandwidth", "--method=effective-bandwidth-loss"]
+    for name, aim, scenario, settings in [
+        ("both effective-bandwidth methods, `markov-100`", "0.1", "markov-100", bandwidths),
+        ("`lzt` and `backlog-aware`, `markov-10`", "1", "markov-10", ["--method=lzt", "--method=backlog-aware"]),
+        ("`markov-exact`, 400 sources", "0.4", sources, four_hundred),
+        ("all methods, `gaussian-weights`", "1", "gaussian-weights", []),
+    ]:
+        row(name, f"{min(fluidq('predict', scenario, *settings).seconds for _ in range(REPEATS)):.3f}", aim)
+
+
+def rare(bench: Bench) -> None:
+    """The rare-event estimator, to ±10% on one thread."""
+    budget = bench.markov(10, 15.1, 5e6)
+    header("Rare event", "Estimate", "Half-width", "Exact", "Seconds", f"Share of the baseline's {budget:.1f} s")
+    pareto = 'kind = "on-off", peak = 4, on = { dist = "pareto", shape = 3, scale = 1 }, off = 13.5'
+    dam = ["link.capacity=1.4", "buffer.size=24000", "measure.levels=[]"]
+    for name, source, metric, settings in [
+        ("10 sources, tail at 25", TEN_SOURCES, "tail", ["link.capacity=4.5", "measure.levels=[25]"]),
+        ("`markov-10`, class 3 at 5, with the others", "", "tail", ["measure.levels=[5]", "simulation.horizon=1e9"]),
+        ("fBm, H = 0.8, tail at 600", FBM, "tail", ["measure.levels=[600]"]),
+        ("Pareto 3, loss rate at 24000", pareto, "loss_rate", dam),
+    ]:
+        scenario = bench.scratch.write("rare.toml", lone_source(source)) if source else "markov-10"
+        run = fluidq("simulate", scenario, "simulation.estimator=rare-event", "simulation.precision=0.1", *settings)
+        rows = [each for each in run.rows() if each["metric"] == metric]
+        rarest = min(rows, key=lambda each: float(each["simulated"]))
+        width = max((float(each["ci_high"]) - float(each["ci_low"])) / 2 / float(each["simulated"]) for each in rows)
+        predictions = fluidq("predict", scenario, *settings).rows() if source else []
+        exact = [f"{float(each['predicted']):.2e}" for each in predictions if (each["role"], each["metric"]) == ("exact", metric)]
+        estimate, share = f"{float(rarest['simulated']):.2e}", f"{run.seconds / budget:.2f}"
+        row(name, estimate, f"{width:.1%}", "".join(exact[:1]), f"{run.seconds:.2f}", share)
+
+
+def regions(_: Bench) -> None:
+    """The admissible regions, on two threads."""
+    header("Region", "Seconds", "Aim")
+    for name in [f"admission-{number}" for number in range(1, 5)]:
+        row(f"`{name}`", f"{fluidq('admit', name, '--region', threads=2).seconds:.1f}", "120")
+
+
+def main() -> None:
+    """Runs the parts that were asked for."""
+    parts = {part.__name__: part for part in (simulation, scaling, analysis, rare, regions)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("baseline", type=Path)
+    parser.add_argument("parts", nargs="*", metavar="part")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown parts: {', '.join(sorted(unknown))}")
+    build()
+    scratch = Scratch()
+    with scratch:
+        bench = Bench(scratch.path("plain_gps"), str(arguments.baseline / "plain_fbm.py"), scratch)
+        timed(["cc", "-O3", "-march=native", str(arguments.baseline / "plain_gps.c"), "-o", bench.gps, "-lm"])
+        for name in arguments.parts or parts:
+            parts[name](bench)
+
+
+if __name__ == "__main__":
+    main()
