@@ -45,3 +45,6 @@ pub use spec::{
 };
 pub use units::Dimension;
 pub use variance::Variance;
+
+/// The JSON Schema of a scenario file, with which editors can complete and check one.
+pub const SCHEMA: &str = include_str!("../scenario.schema.json");

@@ -52,6 +52,17 @@ impl Period {
         }
     }
 
+    /// P(τ > `time`)
+    pub fn tail(&self, time: f64) -> f64 {
+        match *self {
+            Self::Exponential { mean } => (-time / mean).exp(),
+            Self::Pareto { shape, scale } => (scale / time).powf(shape).min(1.0),
+            Self::Weibull { shape, scale } => (-(time / scale).powf(shape)).exp(),
+            Self::Lognormal { mu, sigma } => erfc((time.ln() - mu) / sigma / std::f64::consts::SQRT_2) / 2.0,
+            Self::Deterministic { value } => f64::from(time < value),
+        }
+    }
+
     /// The chance that the period in progress at a random moment has more than `time` left:
     /// the integral of P(τ > u) from `time` on, over E\[τ\].
     pub fn residual_tail(&self, time: f64) -> f64 {

@@ -58,7 +58,13 @@ impl Arrivals {
             return Err(Invalid::new("slots", cause, "ask for fewer or shorter slots"));
         }
         let (classes, seed) = (scenario.classes.len(), scenario.simulation.seed);
-        Ok(Self { recipe: Recipe::new(scenario, 1, length)?, classes, seed, slot, slots })
+        Ok(Self {
+            recipe: Recipe::new(scenario, 1, length, &Default::default())?,
+            classes,
+            seed,
+            slot,
+            slots,
+        })
     }
 
     /// Shows `visit` the work of each class in each slot, until it breaks off.

@@ -17,21 +17,25 @@
 //! # Ok::<(), fluidq_model::Invalid>(())
 //! ```
 //!
-//! [`simulate_all`] runs a sweep, [`with_levels`] picks levels, and [`Arrivals`] gives the traffic alone.
+//! A [`Runner`] runs a sweep, [`with_levels`] picks levels, and [`Arrivals`] gives the traffic alone.
 
 mod generate;
 mod link;
 mod measure;
 mod pilot;
 mod plan;
+mod rare;
 mod run;
 mod traffic;
 mod vector;
 
 pub use generate::Arrivals;
 pub use measure::estimate::Estimate;
-pub use pilot::with_levels;
-pub use run::{Outcome, Refusal, simulate, simulate_all};
+pub use pilot::{levels_for_tails, with_levels};
+pub use plan::horizon_for;
+pub use rare::suits_rare_event;
+pub use run::shard::Shard;
+pub use run::{Outcome, Refusal, Runner, simulate};
 
 #[cfg(test)]
 mod testing {

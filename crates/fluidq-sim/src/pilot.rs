@@ -1,10 +1,42 @@
-//! Picks levels for a scenario that gives none.
+//! Picks levels from a short run.
 
-use fluidq_model::{Invalid, Scenario, Subject};
+use fluidq_model::{Estimator, Invalid, Scenario, Subject};
 
 use crate::measure::sample::Sums;
 use crate::plan::{Plan, horizon_for, round_up};
-use crate::run::sample;
+use crate::run::{Control, streams};
+
+/// The share of time with a queue, and a function from a tail to its level.
+type Survey = (f64, Box<dyn Fn(f64) -> f64>);
+
+/// That of each class and then of the total, under the largest buffer.
+fn survey(scenario: &Scenario, horizon: f64) -> Result<Vec<Survey>, Invalid> {
+    let pilot = scenario.edit(|spec| {
+        spec.simulation.horizon =
+            if scenario.trace_length().is_some() { spec.simulation.horizon } else { Some(horizon) };
+        (spec.simulation.seed, spec.simulation.precision, spec.simulation.estimator) =
+            (!spec.simulation.seed, None, Estimator::Plain);
+        (spec.measure.levels, spec.measure.quantiles, spec.measure.delays) =
+            (Some(vec![0.0]), vec![0.5], None);
+        if let Some(buffer) = &mut spec.buffer {
+            buffer.sizes.drain(..buffer.sizes.len().saturating_sub(1));
+        }
+    })?;
+    let mut plan = Plan::new(&pilot)?;
+    plan.warmup = plan.warmup.min(horizon_for(scenario, 0.2).max(horizon) / plan.streams_in_all() as f64);
+    let (sample, layout) =
+        (streams::sample(&[&pilot], &plan, 0..plan.groups, Control::SILENT)?.remove(0), Sums::new(&pilot));
+    let exposure = sample.batches.iter().map(|batch| batch.exposure).sum::<f64>().max(f64::MIN_POSITIVE);
+    let of = |subject: Subject| {
+        let (index, queues) = (layout.index(subject), sample.spreads[layout.index(subject)].pooled.clone());
+        let busy: f64 = sample.batches.iter().map(|batch| batch.sums[layout.at(0, index)][Sums::ABOVE]).sum();
+        (
+            busy / exposure,
+            Box::new(move |tail: f64| queues.quantiles(&[1.0 - tail])[0]) as Box<dyn Fn(f64) -> f64>,
+        )
+    };
+    Ok(scenario.subjects().map(of).collect())
+}
 
 /// The scenario with levels: its own, or else up to 21 round ones from a short pilot run. Those
 /// reach from 0 to where the total queue's tail is about a thousandth of that at 0.
@@ -12,34 +44,31 @@ pub fn with_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
     if scenario.measure.levels.is_some() {
         return Ok(scenario.clone());
     }
-    let pilot = scenario.edit(|spec| {
-        let short = spec.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
-        spec.simulation.horizon =
-            if scenario.trace_length().is_some() { spec.simulation.horizon } else { Some(short) };
-        spec.simulation.seed = !spec.simulation.seed;
-        spec.measure.levels = Some(vec![0.0]);
-        spec.measure.quantiles = vec![0.5];
-        if let Some(buffer) = &mut spec.buffer {
-            buffer.sizes.drain(..buffer.sizes.len().saturating_sub(1));
-        }
-    })?;
-    let (mut plan, _) = Plan::new(&pilot)?;
-    plan.warmup = plan
-        .warmup
-        .min(pilot.simulation.warmup.unwrap_or(horizon_for(scenario, 0.2) / plan.streams_in_all() as f64));
-    let sample = sample(&[&pilot], &plan, &|_| ())?.remove(0);
-    let layout = Sums::new(&pilot);
-    let total = layout.index(Subject::Total);
-    let busy: f64 = sample.batches.iter().map(|batch| batch.sums[layout.at(0, total)][Sums::ABOVE]).sum();
-    let exposure: f64 = sample.batches.iter().map(|batch| batch.exposure).sum();
-    let top =
-        sample.spreads[total].pooled.quantiles(&[1.0 - 1e-3 * busy / exposure.max(f64::MIN_POSITIVE)])[0];
+    let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
+    let top = survey(scenario, horizon)?.pop().map_or(0.0, |(busy, level)| level(1e-3 * busy));
     let mut levels = vec![0.0];
     if top > 1e-40 {
         let step = round_up(top.min(1e49) / 20.0);
         let round = |index: u32| format!("{:.6e}", f64::from(index) * step).parse::<f64>().ok();
-        let limit = pilot.limit(0, Subject::Total);
+        let limit = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
         levels.extend((1..=20).filter_map(round).filter(|&level| level < top + step / 2.0 && level < limit));
     }
     scenario.edit(|spec| spec.measure.levels = Some(levels))
+}
+
+/// For each class and then the total, levels of two digits at which its tail is near the `tails`.
+/// One that is over the share of time with any queue, or under that with a full buffer, has none.
+pub fn levels_for_tails(scenario: &Scenario, tails: &[f64]) -> Result<Vec<Vec<f64>>, Invalid> {
+    let rarest = tails.iter().copied().fold(1.0, f64::min);
+    let forgetting = crate::plan::timescale::relaxation(scenario, 1.0);
+    let horizon = (30.0 * forgetting / rarest).clamp(horizon_for(scenario, 0.05), horizon_for(scenario, 1.0));
+    let of = |(subject, (busy, level)): (Subject, Survey)| {
+        let round = |tail: &f64| format!("{:.1e}", level(*tail)).parse::<f64>().ok();
+        let mut levels: Vec<f64> =
+            tails.iter().filter(|&&tail| tail < 2.0 * busy).filter_map(round).collect();
+        levels.retain(|&level| level < scenario.limit(scenario.buffer_cases() - 1, subject));
+        levels.dedup();
+        levels
+    };
+    Ok(scenario.subjects().zip(survey(scenario, horizon)?).map(of).collect())
 }

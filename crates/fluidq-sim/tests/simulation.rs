@@ -1,8 +1,8 @@
 //! Whole runs against closed forms and laws.
 
 use fluidq_model::Subject::{Class as Of, Total};
-use fluidq_model::{Class, Metric, Period, Policy, Quantity, Sampling, Source, Spec, Subject};
-use fluidq_sim::{Estimate, Outcome, simulate, simulate_all, with_levels};
+use fluidq_model::{Class, Estimator, Metric, Period, Policy, Quantity, Sampling, Source, Spec, Subject};
+use fluidq_sim::{Estimate, Outcome, Runner, Shard, simulate, with_levels};
 
 fn alone(capacity: f64, source: Source) -> Spec {
     Spec::with_capacity(capacity).class(Class::new("only", 1.0).source(source))
@@ -137,9 +137,12 @@ fn results_depend_neither_on_threads_nor_on_sharing_the_traffic() {
     let (points, pool) = ([0.0, 1.0, 3.0].map(point), |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap()
     });
-    let together = pool(3).install(|| simulate_all(&points, &|_| ())).unwrap();
+    let together = pool(3).install(|| Runner::new().run(&points)).unwrap();
     assert_eq!(together, pool(1).install(|| points.each_ref().map(|point| simulate(point).unwrap())));
     assert_ne!(together[0], together[1]);
+    let shards = (0..5).rev().map(|index| Runner::new().run_shard(&points, index, 5).unwrap());
+    assert_eq!(together, Shard::merge(&points, shards.clone().collect()).unwrap());
+    assert!(Shard::merge(&points, shards.skip(1).collect()).is_err());
 }
 
 #[test]
@@ -147,4 +150,118 @@ fn a_pilot_run_picks_levels_that_span_three_decades() {
     let scenario = with_levels(&alone(1.0, bursty()).check().unwrap()).unwrap();
     let top = scenario.levels()[scenario.levels().len() - 1];
     assert!(scenario.levels().len() > 7 && (12.0..16.0).contains(&top), "{:?}", scenario.levels());
+}
+
+#[test]
+fn work_waits_as_long_as_the_queue_that_it_finds_takes_to_clear() {
+    // Work arrives only while the source is on, when the queue has the tail e^(−x/2).
+    let outcome = run(alone(1.0, bursty()).levels([]).delays([3.0]).quantiles([0.5]).horizon(1e6));
+    assert_holds(estimate(&outcome, Total, Metric::DelayTail(3.0)), (-1.5_f64).exp(), 0.05);
+    assert_holds(estimate(&outcome, Of(0), Metric::MeanDelay), 2.0, 0.05);
+    assert_holds(estimate(&outcome, Of(0), Metric::DelayQuantile(0.5)), 2.0 * 2.0_f64.ln(), 0.05);
+}
+
+#[test]
+fn pushed_out_work_leaves_from_the_back() {
+    // The first class queues 4 and is served nothing while the second takes the link. That one's
+    // burst pushes out the later half, so what remains arrived in the first half slot.
+    let trace = |name: &str, weight: f64, work: [f64; 10]| {
+        Class::new(name, weight).source(Source::trace(work.repeat(20), 1.0))
+    };
+    let spec = Spec::with_capacity(1.0).class(trace("low", 0.0, [4.0, 0., 0., 0., 0., 0., 0., 0., 0., 0.]));
+    let spec = spec.class(trace("high", 1.0, [1.0, 3.0, 0., 0., 0., 0., 0., 0., 0., 0.]));
+    let outcome = run(spec.buffer(Policy::LongestQueueDrop, [4.0]).levels([]).delays([4.5]));
+    assert_holds(estimate(&outcome, Of(0), Metric::MeanDelay), 4.75, 1e-9);
+    assert_holds(estimate(&outcome, Of(0), Metric::DelayTail(4.5)), 2.0 / 3.0, 1e-9);
+}
+
+#[test]
+fn mean_delays_obey_littles_law() {
+    let spec = Spec::with_capacity(2.5)
+        .class(Class::new("a", 1.0).sources(2, bursty()))
+        .class(Class::new("b", 3.0).source(Source::poisson(0.8, 1.0, 0.7)));
+    let outcome = run(spec.levels([]).delays([]).horizon(1e6));
+    for subject in [Of(0), Of(1), Total] {
+        let [queue, delay, rate] = [Metric::MeanQueue, Metric::MeanDelay, Metric::Throughput]
+            .map(|metric| estimate(&outcome, subject, metric).value);
+        assert!((queue / (delay * rate) - 1.0).abs() < 1e-3);
+    }
+}
+
+fn heavy(shape: f64, off: f64, size: f64) -> Spec {
+    alone(1.4, Source::on_off(4.0, Period::Pareto { shape, scale: 1.0 }, Period::exponential(off)))
+        .buffer(Policy::TailDrop, [size])
+        .levels([])
+}
+
+#[test]
+fn replacing_the_longest_periods_keeps_the_loss_of_the_finite_dam() {
+    assert_holds(
+        estimate(&run(heavy(1.6, 24.0, 100.0).horizon(1e8)), Total, Metric::LossRate),
+        0.0186859,
+        0.25,
+    );
+}
+
+#[test]
+fn a_run_stops_at_its_precision_or_says_what_fell_short() {
+    let outcome = run(alone(1.0, bursty()).levels([2.0, 12.0]).precision(0.05).horizon(1e12));
+    assert_holds(estimate(&outcome, Total, Metric::Tail(12.0)), 2.0 / 3.0 * (-6.0_f64).exp(), 0.05);
+    assert!(outcome.horizon < 1e9 && outcome.warnings.is_empty());
+    let short = run(alone(1.0, bursty()).levels([2.0, 60.0]).precision(0.05).horizon(3e6));
+    assert!(short.horizon == 3e6 && short.warnings[0].contains("at 60 (unresolved)"), "{short:?}");
+    let bounded =
+        run(alone(1.0, bursty()).buffer(Policy::TailDrop, [3.0]).levels([3.0]).precision(0.05).horizon(1e12));
+    assert!(bounded.horizon < 1e9 && estimate(&bounded, Total, Metric::Tail(3.0)).is_zero_by_model);
+}
+
+fn rare(spec: Spec) -> Outcome {
+    run(spec.estimator(Estimator::RareEvent).precision(0.15))
+}
+
+#[test]
+fn rare_events_meet_their_closed_forms() {
+    let outcome = rare(alone(1.0, bursty()).levels([1.0, 60.0]));
+    [1.0, 60.0].into_iter().for_each(|level| {
+        assert_holds(estimate(&outcome, Total, Metric::Tail(level)), 2.0 / 3.0 * (-level / 2.0).exp(), 0.15)
+    });
+
+    // Siegmund's correction for a Gaussian random walk is good to a percent at this drift.
+    let walk = rare(alone(0.5, Source::fbm(0.0, 1.0, 0.5, 1.0)).sampling(Sampling::SlotEnd).levels([20.0]));
+    assert_holds(estimate(&walk, Total, Metric::Tail(20.0)), (-20.0 - 0.5826_f64).exp(), 0.15);
+
+    let dam = rare(heavy(3.0, 13.5, 2000.0));
+    assert_holds(estimate(&dam, Total, Metric::LossRate), 2.6 * 0.1 * (2.6_f64 / 2000.0).powi(2) / 3.0, 0.15);
+}
+
+#[test]
+fn rare_and_plain_estimates_agree_where_both_can_see() {
+    let pareto = Source::on_off(3.0, Period::Pareto { shape: 2.2, scale: 1.0 }, Period::exponential(6.0));
+    for (first, second) in [
+        (bursty(), bursty()),
+        (Source::fbm(0.7, 0.3, 0.65, 1.0), Source::poisson(0.7, 1.0, 1.0)),
+        (pareto, bursty()),
+    ] {
+        let spec = Spec::with_capacity(2.2)
+            .class(Class::new("a", 1.0).source(first))
+            .class(Class::new("b", 2.0).source(second));
+        let spec = spec.buffer(Policy::LongestQueueDrop, [4.0]).levels([1.5]);
+        let (plain, rare) =
+            (run(spec.clone().horizon(3e6)), run(spec.estimator(Estimator::RareEvent).horizon(3e6)));
+        for (subject, metric) in [Of(0), Of(1), Total]
+            .into_iter()
+            .flat_map(|subject| [(subject, Metric::Tail(1.5)), (subject, Metric::LossRatio)])
+        {
+            let [a, b] = [&plain, &rare].map(|outcome| {
+                estimate(outcome, subject, metric)
+                    .interval
+                    .unwrap_or_else(|| panic!("{subject:?} {metric:?}"))
+            });
+            assert!(
+                a.0 <= b.1 && b.0 <= a.1 && b.1 < 3.0 * b.0,
+                "{subject:?} {metric:?}: {a:?} against {b:?}"
+            );
+        }
+        assert!(rare.horizon <= 3e6);
+    }
 }

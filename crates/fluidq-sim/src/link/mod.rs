@@ -4,7 +4,7 @@
 //! and a lane goes to the plain engine while a limit may be touched or a smaller size differs.
 
 mod lanes;
-mod plain;
+pub(crate) mod plain;
 #[cfg(test)]
 mod tests;
 
@@ -16,7 +16,6 @@ use crate::measure::ledger::{Cases, Ledger};
 use crate::traffic::Block;
 use crate::vector::{LANES, Lanes, Vector, lanes_in, splat, vectorized};
 use lanes::{Piece, Queue};
-pub(crate) use plain::Span;
 use plain::{DUST, Limits, Plain};
 
 /// What is recorded of the queues.

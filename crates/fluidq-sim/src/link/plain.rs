@@ -4,20 +4,20 @@
 use fluidq_model::{Policy, Scenario, Subject, share};
 
 /// A drift under this share of the capacity is rounding error, and so is this share of a limit.
-pub(super) const DUST: f64 = 1e-12;
+pub(crate) const DUST: f64 = 1e-12;
 /// A queue that drains to under this share of where it was is empty.
-pub(super) const EMPTY: f64 = 1e-9;
+pub(crate) const EMPTY: f64 = 1e-9;
 
 /// The buffer of one case.
 #[derive(Clone, Debug)]
-pub(super) struct Limits {
-    pub(super) policy: Policy,
-    pub(super) total: f64,
-    pub(super) classes: Vec<f64>,
+pub(crate) struct Limits {
+    pub(crate) policy: Policy,
+    pub(crate) total: f64,
+    pub(crate) classes: Vec<f64>,
 }
 
 impl Limits {
-    pub(super) fn new(scenario: &Scenario, case: usize) -> Self {
+    pub(crate) fn new(scenario: &Scenario, case: usize) -> Self {
         Self {
             policy: scenario.buffer.as_ref().map_or(Policy::default(), |buffer| buffer.policy),
             total: scenario.limit(case, Subject::Total),
@@ -37,7 +37,7 @@ pub(crate) struct Span<'a> {
     pub(crate) loss: &'a [f64],
 }
 
-pub(super) struct Plain {
+pub(crate) struct Plain {
     capacity: f64,
     shares: Vec<f64>,
     demand: Vec<f64>,
@@ -47,14 +47,14 @@ pub(super) struct Plain {
 }
 
 impl Plain {
-    pub(super) fn new(scenario: &Scenario) -> Self {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
         let zeros = || vec![0.0; scenario.classes.len()];
         let (capacity, shares) = (scenario.capacity(), scenario.shares().to_vec());
         Self { capacity, shares, demand: zeros(), drift: zeros(), loss: zeros(), from: zeros() }
     }
 
     /// Feeds `input` to `queues` for `time`, and shows each span to `observe`.
-    pub(super) fn advance(
+    pub(crate) fn advance(
         &mut self,
         limits: &Limits,
         queues: &mut [f64],
@@ -88,7 +88,7 @@ impl Plain {
     }
 
     /// Whether `input` might, within `time`, take a queue or the total past its limit.
-    pub(super) fn may_overflow(&self, limits: &Limits, queues: &[f64], input: &[f64], time: f64) -> bool {
+    pub(crate) fn may_overflow(&self, limits: &Limits, queues: &[f64], input: &[f64], time: f64) -> bool {
         let rise = (input.iter().sum::<f64>() - self.capacity).max(0.0) * time;
         let highest = queues.iter().sum::<f64>() + rise;
         let alone = |class: usize| queues[class] + (input[class] - self.shares[class] * self.capacity) * time;

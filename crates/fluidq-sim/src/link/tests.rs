@@ -3,6 +3,7 @@
 use fluidq_model::{Class, Policy, Sampling, Scenario, Source, Spec};
 use proptest::prelude::*;
 
+use super::plain::Span;
 use super::*;
 use crate::measure::ledger::Intake;
 use crate::measure::sample::Sums;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use fluidq_model::{Metric, Quantity, Scenario, Subject};
+use fluidq_model::{Metric, Policy, Quantity, Scenario, Subject, share};
+use serde::{Deserialize, Serialize};
 
 use super::interval::{Ratio, student};
 use super::sample::{Batch, Sample, Spread, Sums};
@@ -11,22 +12,32 @@ use crate::plan::timescale::has_endless_mean_queue;
 /// Something must be seen in this many batches for their spread to tell its error.
 const EVIDENCE: usize = 5;
 
+const ENDLESS: &str = "on periods of infinite variance make the true mean infinite";
+
 /// A simulated value.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// What the run measured.
     pub value: f64,
     /// The confidence interval, within the metric's range. `None` if the value is unresolved.
     pub interval: Option<(f64, f64)>,
-    /// Why the value is unresolved.
+    /// Why the value is unresolved, and any variance reduction.
     pub note: Option<String>,
     /// Whether the true value is 0 whatever the traffic does, so that no run could resolve it.
     pub is_zero_by_model: bool,
 }
 
 impl Estimate {
-    fn resolved(value: f64, (low, high): (f64, f64), (least, most): (f64, f64)) -> Self {
+    pub(crate) fn remark(&mut self, remark: &str) {
+        self.note = Some(self.note.take().map_or(remark.to_owned(), |note| format!("{note}; {remark}")));
+    }
+
+    fn zero_by_model(reason: &str) -> Self {
+        Self { is_zero_by_model: true, ..Self::unresolved(0.0, format!("0 by the model: {reason}")) }
+    }
+
+    pub(crate) fn resolved(value: f64, (low, high): (f64, f64), (least, most): (f64, f64)) -> Self {
         // Adding 0 turns −0 into 0.
         let value = value.clamp(least, most) + 0.0;
         Self {
@@ -37,7 +48,7 @@ impl Estimate {
         }
     }
 
-    fn unresolved(value: f64, note: String) -> Self {
+    pub(crate) fn unresolved(value: f64, note: String) -> Self {
         Self { value: value + 0.0, interval: None, note: Some(note), is_zero_by_model: false }
     }
 }
@@ -87,7 +98,7 @@ impl Queue<'_> {
 
     fn tail(&self, index: usize, level: f64) -> Estimate {
         if level >= self.limit() {
-            return Estimate::unresolved(0.0, "0 by the model: the buffer holds no more".to_owned());
+            return Estimate::zero_by_model("the buffer holds no more");
         }
         let above = Sums::ABOVE + index;
         let tail = self.ratio(|batch, sums| (sums[above], batch.exposure), (0.0, 1.0));
@@ -105,10 +116,7 @@ impl Queue<'_> {
     fn mean_queue(&self) -> Estimate {
         let mean = self.ratio(|batch, sums| (sums[Sums::AREA], batch.exposure), (0.0, self.limit()));
         if has_endless_mean_queue(self.scenario, self.subject) {
-            return Estimate::unresolved(
-                mean.value,
-                "on periods of infinite variance make the true mean infinite".to_owned(),
-            );
+            return Estimate::unresolved(mean.value, ENDLESS.to_owned());
         }
         self.given(mean, "queued", self.count(|_, sums| sums[Sums::AREA] > 0.0))
     }
@@ -146,12 +154,31 @@ impl Queue<'_> {
         [(Metric::LossRate, self.given(rate, "lost work", seen)), (Metric::LossRatio, ratio)]
     }
 
+    fn waits(&self, first: usize) -> Vec<(Metric, Estimate)> {
+        let share = |sum: usize, most: f64, what: &str| {
+            let share = self.ratio(|_, sums| (sums[first + sum], sums[first + Sums::SERVED]), (0.0, most));
+            self.given(share, what, self.count(|_, sums| sums[first + sum] > 0.0))
+        };
+        let tail = |(index, &delay): (usize, &f64)| match self.subject {
+            Subject::Class(class) if self.limit() < delay * self.scenario.guaranteed_rate(class) => (
+                Metric::DelayTail(delay),
+                Estimate::zero_by_model("the guaranteed rate clears a full buffer sooner"),
+            ),
+            _ => (Metric::DelayTail(delay), share(Sums::LATE + index, 1.0, "passed")),
+        };
+        let mut mean = share(Sums::WAITED, f64::INFINITY, "queued");
+        if has_endless_mean_queue(self.scenario, self.subject) {
+            mean = Estimate::unresolved(mean.value, ENDLESS.to_owned());
+        }
+        self.scenario.delays().iter().enumerate().map(tail).chain([(Metric::MeanDelay, mean)]).collect()
+    }
+
     /// Quantiles of the pooled distribution, with intervals from how those of its sections scatter about them.
-    fn quantiles(&self, spread: &Spread) -> Vec<(Metric, Estimate)> {
+    fn quantiles(&self, spread: &Spread, metric: fn(f64) -> Metric, most: f64) -> Vec<(Metric, Estimate)> {
         let (probabilities, count) = (&self.scenario.measure.quantiles, spread.sections.len());
         let t = student(count, self.scenario.simulation.confidence);
         let estimate = |(index, value): (usize, f64)| {
-            let value = value.min(self.limit());
+            let value = value.min(most);
             let highest = spread.sections.iter().map(|section| section[probabilities.len()]);
             let seen = highest.filter(|&highest| highest > 0.0 && highest >= value * (1.0 - 1e-9)).count();
             let squares: f64 = spread.sections.iter().map(|section| (section[index] - value).powi(2)).sum();
@@ -161,14 +188,25 @@ impl Queue<'_> {
                     value,
                     seen_in(if value > 0.0 { "reached" } else { "queued" }, seen, count),
                 ),
-                false => {
-                    Estimate::resolved(value, (value - half_width, value + half_width), (0.0, self.limit()))
-                }
+                false => Estimate::resolved(value, (value - half_width, value + half_width), (0.0, most)),
             };
-            (Metric::QueueQuantile(probabilities[index]), estimate)
+            (metric(probabilities[index]), estimate)
         };
         spread.pooled.quantiles(probabilities).into_iter().enumerate().map(estimate).collect()
     }
+}
+
+/// For each class, and then the total, whether its peak rate is served whatever the others send.
+fn peaks_fit(scenario: &Scenario) -> Vec<bool> {
+    let peaks: Vec<f64> = scenario.classes.iter().map(|class| class.peak()).collect();
+    let mut served = vec![0.0; peaks.len()];
+    share(scenario.capacity(), scenario.shares(), &peaks, &mut served);
+    let fits: Vec<bool> = peaks
+        .iter()
+        .zip(served)
+        .map(|(peak, served)| *peak <= served + 1e-12 * scenario.capacity())
+        .collect();
+    fits.iter().copied().chain([!fits.contains(&false)]).collect()
 }
 
 /// Every metric that the scenario asks for.
@@ -176,6 +214,9 @@ pub(crate) fn estimates(scenario: &Scenario, sample: &Sample) -> BTreeMap<Quanti
     let (layout, t) = (Sums::new(scenario), student(sample.batches.len(), scenario.simulation.confidence));
     let is_random = scenario.sources().any(|copies| copies.source.is_random());
     let is_signed = scenario.sources().any(|copies| copies.source.can_be_negative());
+    let fits = peaks_fit(scenario);
+    let cuts_all = !fits[layout.classes]
+        && scenario.buffer.as_ref().is_some_and(|buffer| buffer.policy == Policy::TailDrop);
     let mut all = BTreeMap::new();
     for case in 0..layout.cases {
         for subject in scenario.subjects() {
@@ -191,7 +232,21 @@ pub(crate) fn estimates(scenario: &Scenario, sample: &Sample) -> BTreeMap<Quanti
                 found.extend(queue.losses());
             }
             if let Some(spread) = sample.spreads.get(layout.row(case, index)) {
-                found.extend(queue.quantiles(spread));
+                found.extend(queue.quantiles(spread, Metric::QueueQuantile, queue.limit()));
+            }
+            if scenario.measure.delays.is_some() {
+                found.extend(queue.waits(layout.waits));
+            }
+            if let Some(spread) = sample.spreads.get(layout.row(layout.cases + case, index)) {
+                found.extend(queue.quantiles(spread, Metric::DelayQuantile, f64::INFINITY));
+            }
+            for (metric, estimate) in
+                found.iter_mut().filter(|(metric, _)| fits[index] && *metric != Metric::Throughput)
+            {
+                let is_cut_with_others = cuts_all && matches!(metric, Metric::LossRate | Metric::LossRatio);
+                if estimate.value == 0.0 && !is_cut_with_others {
+                    *estimate = Estimate::zero_by_model("the peak rate is always served");
+                }
             }
             all.extend(
                 found

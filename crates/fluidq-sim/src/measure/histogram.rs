@@ -1,6 +1,7 @@
 //! The whole distribution of a queue, to about 0.1%, for quantiles and for picking levels.
 
 use hdrhistogram::Histogram;
+use serde::{Deserialize, Serialize};
 
 /// An `hdrhistogram` counts integers, so queues and times are scaled to these units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -65,11 +66,35 @@ impl Occupancy {
 }
 
 /// How long a queue spent at each size.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "Stored", into = "Stored")]
 pub(crate) struct Distribution {
     work: f64,
     counts: Histogram<u64>,
     highest: f64,
+}
+
+/// The unit of work, the highest queue, and each bin's value and count.
+type Stored = (f64, f64, Vec<(u64, u64)>);
+
+impl From<Distribution> for Stored {
+    fn from(Distribution { work, counts, highest }: Distribution) -> Self {
+        (
+            work,
+            highest,
+            counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value())).collect(),
+        )
+    }
+}
+
+impl From<Stored> for Distribution {
+    fn from((work, highest, bins): Stored) -> Self {
+        let mut counts = Histogram::new(3).expect("3 digits are allowed");
+        bins.into_iter().for_each(|(value, count)| {
+            counts.record_n(value.min(u64::MAX / 4), count).expect("the histogram grows to fit")
+        });
+        Self { work, counts, highest }
+    }
 }
 
 impl Distribution {

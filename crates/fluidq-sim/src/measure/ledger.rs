@@ -160,10 +160,10 @@ impl<'a> Ledger<'a> {
             let shared = self.others[..=case].iter().flat_map(|[from, _]| from).chain([&self.common]);
             for subject in 0..self.layout.subjects() {
                 let parts = shared.clone().chain(only).map(|tally| &tally.occupancy[subject]);
-                let pooled = Distribution::new(units, exposure, parts);
-                let mut section = pooled.quantiles(&self.scenario.measure.quantiles);
-                section.push(pooled.highest());
-                spreads.push(Spread { pooled, sections: vec![section] });
+                spreads.push(Spread::new(
+                    Distribution::new(units, exposure, parts),
+                    &self.scenario.measure.quantiles,
+                ));
             }
         }
         for tally in self.others.iter_mut().flatten().flatten().chain([&mut self.common]) {

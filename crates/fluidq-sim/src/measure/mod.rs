@@ -1,5 +1,6 @@
 //! From spans of the queues to sums per batch, and from those to estimates with intervals.
 
+pub(crate) mod delay;
 pub(crate) mod estimate;
 pub(crate) mod histogram;
 pub(crate) mod interval;

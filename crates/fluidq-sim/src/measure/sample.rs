@@ -1,6 +1,7 @@
 //! What the batches of a run have measured.
 
 use fluidq_model::{Scenario, Subject};
+use serde::{Deserialize, Serialize};
 
 use super::histogram::Distribution;
 
@@ -11,6 +12,8 @@ pub(crate) struct Sums {
     pub(crate) cases: usize,
     /// The sums per case and subject.
     pub(crate) width: usize,
+    /// Where the sums of the waits begin among them, if there are any.
+    pub(crate) waits: usize,
 }
 
 impl Sums {
@@ -22,10 +25,15 @@ impl Sums {
     pub(crate) const GROWTH: usize = 3;
     /// From here on, the time or the readings above each level.
     pub(crate) const ABOVE: usize = 4;
+    /// From `waits` on: the work served, its summed waits, and then the work that waited longer than each delay.
+    pub(crate) const SERVED: usize = 0;
+    pub(crate) const WAITED: usize = 1;
+    pub(crate) const LATE: usize = 2;
 
     pub(crate) fn new(scenario: &Scenario) -> Self {
-        let width = Self::ABOVE + scenario.levels().len();
-        Self { classes: scenario.classes.len(), cases: scenario.buffer_cases(), width }
+        let waits = Self::ABOVE + scenario.levels().len();
+        let width = waits + scenario.measure.delays.as_ref().map_or(0, |delays| Self::LATE + delays.len());
+        Self { classes: scenario.classes.len(), cases: scenario.buffer_cases(), width, waits }
     }
 
     /// The classes, and the total if it is not the only class.
@@ -56,7 +64,7 @@ impl Sums {
 }
 
 /// One batch: the measured part of a stream, or a stretch of a replayed path.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Batch {
     pub(crate) time: f64,
     /// What tails and means are divided by: the time, or the number of readings.
@@ -64,23 +72,51 @@ pub(crate) struct Batch {
     pub(crate) sums: Vec<f64>,
 }
 
-/// The distribution of one subject's queue in one buffer case.
-#[derive(Clone, Debug)]
+/// The distribution of one subject's queue, or of its waits, in one buffer case.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Spread {
     pub(crate) pooled: Distribution,
     /// For each section of the run, its own quantiles and then its highest queue.
     pub(crate) sections: Vec<Vec<f64>>,
 }
 
-#[derive(Clone, Debug, Default)]
+impl Spread {
+    /// The spread of one section.
+    pub(crate) fn new(pooled: Distribution, probabilities: &[f64]) -> Self {
+        let section = pooled.quantiles(probabilities).into_iter().chain([pooled.highest()]).collect();
+        Self { pooled, sections: vec![section] }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Sample {
     pub(crate) batches: Vec<Batch>,
-    /// By [`Sums::row`]. Empty unless quantiles are asked for.
+    /// By [`Sums::row`], for the queues and then for the waits. Empty unless quantiles are asked for.
     pub(crate) spreads: Vec<Spread>,
     pub(crate) events: u64,
 }
 
 impl Sample {
+    /// A warning, if the total's mean queue in a batch is like that in the one before.
+    pub(crate) fn correlation(&self, scenario: &Scenario) -> Option<String> {
+        let layout = Sums::new(scenario);
+        let of = |sum: usize| {
+            let at = layout.at(layout.cases - 1, layout.index(Subject::Total)).start + sum;
+            let values: Vec<f64> = self.batches.iter().map(|batch| batch.sums[at] / batch.time).collect();
+            let mean = values.iter().sum::<f64>() / values.len() as f64;
+            let spread: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+            values.windows(2).map(|pair| (pair[0] - mean) * (pair[1] - mean)).sum::<f64>()
+                / (spread + 1e-18 * mean * mean)
+        };
+        // Independent batches pass this about one time in twenty.
+        let correlation = Some(of(Sums::AREA).max(of(Sums::OFFERED)))
+            .filter(|found| *found > 1.6 / (self.batches.len() as f64).sqrt())?;
+        Some(format!(
+            "the adjoining batches of this path are correlated ({correlation:.2} at lag 1), so its intervals are too narrow.\n\
+             Replay a longer trace, or fit a model with `fluidq fit` and simulate that."
+        ))
+    }
+
     /// Appends a later part of the run. However the parts are bracketed, the result is the same.
     pub(crate) fn merge(mut self, later: Self) -> Self {
         if self.spreads.is_empty() {

@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use super::histogram::{Occupancy, Units};
 use super::levels::{Bin, Levels};
 use super::sample::Sums;
-use crate::link::Span;
+use crate::link::plain::Span;
 use crate::vector::{LANES, Lanes, Vector, lanes_in, splat};
 
 /// Up to this many levels, comparing all lanes with each is faster than a lookup for each lane.
@@ -134,7 +134,7 @@ impl Tally {
         let count = self.levels.marks().len();
         sums[Sums::AREA] += std::mem::take(&mut self.area[subject][lane]);
         sums[Sums::LOST] += std::mem::take(&mut self.lost[subject][lane]);
-        let above = &mut sums[Sums::ABOVE..];
+        let above = &mut sums[Sums::ABOVE..][..count];
         self.levels.drain(&mut self.bins[(subject * LANES + lane) * (count + 1)..][..=count], above);
         for (sum, time) in above.iter_mut().zip(self.above.iter_mut().skip(subject * count)) {
             *sum += std::mem::take(&mut time[lane]);

@@ -1,5 +1,6 @@
 //! Decides how a run is cut into streams and batches. It depends on the scenario alone.
 
+pub(crate) mod fold;
 pub(crate) mod timescale;
 
 use fluidq_model::{Invalid, Sampling, Scenario, Source, Subject, Synthesis};
@@ -7,11 +8,14 @@ use fluidq_model::{Invalid, Sampling, Scenario, Source, Subject, Synthesis};
 use crate::measure::histogram::Units;
 use crate::traffic::nearly_whole;
 use crate::vector::LANES;
+use fold::Folds;
 
 /// The adjoining batches of a single path.
 const PATH_BATCHES: f64 = 20.0;
 /// The seconds of work, by [`timescale::cost`], that warm-ups may take even if the run is shorter.
 const WARMUP_BUDGET: f64 = 2.0;
+/// The seconds of work at which a run to a precision gives up, if it has no horizon.
+const PRECISION_BUDGET: f64 = 60.0;
 /// The most events in a run: years of work.
 const MOST_EVENTS: f64 = 1e16;
 
@@ -25,6 +29,13 @@ pub(crate) struct Plan {
     pub(crate) warmup: f64,
     /// The lengths of the batches in each stream.
     pub(crate) batches: Vec<f64>,
+    /// Whether the warm-up is long enough for the queues to forget their start.
+    pub(crate) is_settled: bool,
+    pub(crate) folds: Folds,
+    /// The most measured time that this plan's samples are ever pooled into.
+    pub(crate) exposure_bound: f64,
+    /// What the user should know about it.
+    pub(crate) warnings: Vec<String>,
 }
 
 /// The nearest of 1, 2 or 5 times a power of ten that is at least `value`.
@@ -34,8 +45,8 @@ pub(crate) fn round_up(value: f64) -> f64 {
     candidates.into_iter().find(|&round: &f64| round >= value).unwrap_or(value)
 }
 
-/// The horizon that takes about this many `seconds`.
-pub(crate) fn horizon_for(scenario: &Scenario, seconds: f64) -> f64 {
+/// A round horizon that takes about this many `seconds` on one thread, going by the scenario alone.
+pub fn horizon_for(scenario: &Scenario, seconds: f64) -> f64 {
     match timescale::cost(scenario) {
         0.0 => 1000.0,
         cost => round_up(seconds / cost / 1.6),
@@ -48,21 +59,26 @@ fn is_overloaded(scenario: &Scenario) -> bool {
 }
 
 impl Plan {
-    /// The plan, and what the user should know about it.
-    pub(crate) fn new(scenario: &Scenario) -> Result<(Self, Vec<String>), Invalid> {
+    pub(crate) fn new(scenario: &Scenario) -> Result<Self, Invalid> {
         let asked = scenario.simulation.horizon;
-        let (plan, mut warnings) = match scenario.trace_length() {
-            Some(length) => (Self::path(scenario, asked, length), Vec::new()),
+        let mut plan = match scenario.trace_length() {
+            Some(length) => Self::path(scenario, asked, length),
             None if is_overloaded(scenario) => {
                 let warning = "the input exceeds the capacity, so the queues grow for ever and the results depend on \
                                the horizon.\nGive [buffer] a size, or lower the load, for a steady state.";
                 let horizon = asked.unwrap_or_else(|| horizon_for(scenario, 0.1));
-                (Self::path(scenario, Some(horizon), f64::INFINITY), vec![warning.to_owned()])
+                Self {
+                    warnings: vec![warning.to_owned()],
+                    ..Self::path(scenario, Some(horizon), f64::INFINITY)
+                }
             }
-            None => Self::streams(scenario, asked.unwrap_or_else(|| horizon_for(scenario, 1.0))),
+            None => {
+                let seconds = if scenario.simulation.precision.is_some() { PRECISION_BUDGET } else { 1.0 };
+                Self::streams(scenario, asked.unwrap_or_else(|| horizon_for(scenario, seconds)))
+            }
         };
         if asked.is_some_and(|asked| plan.horizon() < asked * (1.0 - 1e-9)) {
-            warnings.push(format!(
+            plan.warnings.push(format!(
                 "the shortest trace ends the run after {}, before the horizon.\nLeave simulation.horizon out to replay all of it.",
                 plan.horizon()
             ));
@@ -71,10 +87,10 @@ impl Plan {
         if scenario.sources().any(|copies| is_rough(&copies.source)) {
             let warning = "under a Hurst parameter of 0.3, the variance of `rmd` traffic is off by 4% to 40%.\n\
                            Set method = \"circulant\", which is exact.";
-            warnings.push(warning.to_owned());
+            plan.warnings.push(warning.to_owned());
         }
         let events = plan.total_time() * timescale::events(scenario);
-        if events > MOST_EVENTS {
+        if events > MOST_EVENTS && scenario.simulation.precision.is_none() {
             let key = if plan.warmup > plan.stream_length() / 2.0 {
                 "simulation.warmup"
             } else {
@@ -83,7 +99,7 @@ impl Plan {
             let cause = format!("the run would take {events:.1e} events, but the limit is {MOST_EVENTS:e}");
             return Err(Invalid::new(key, cause, "shorten it, or check the units of the periods and slots"));
         }
-        Ok((plan, warnings))
+        Ok(plan)
     }
 
     /// One path from empty queues that ends by `end`, in adjoining batches of whole slots.
@@ -96,11 +112,22 @@ impl Plan {
         let edge = |batch: f64| if batch < count { (steps * batch / count).floor() } else { steps };
         let batches =
             (0..count as u32).map(|batch| (edge(f64::from(batch + 1)) - edge(f64::from(batch))) * step);
-        Self { seed: scenario.simulation.seed, groups: 1, lanes: 1, warmup, batches: batches.collect() }
+        let (seed, batches, folds) = (scenario.simulation.seed, batches.collect(), Folds::default());
+        Self {
+            seed,
+            groups: 1,
+            lanes: 1,
+            warmup,
+            batches,
+            is_settled: true,
+            folds,
+            exposure_bound: horizon,
+            warnings: Vec::new(),
+        }
     }
 
     /// Independent streams, each a warm-up and one batch.
-    fn streams(scenario: &Scenario, horizon: f64) -> (Self, Vec<String>) {
+    pub(crate) fn streams(scenario: &Scenario, horizon: f64) -> Self {
         let given = scenario.simulation.warmup;
         let wanted = given.unwrap_or_else(|| timescale::relaxation(scenario, 4.5));
         // More streams give better intervals and work for more threads, if their warm-ups cost little.
@@ -115,7 +142,8 @@ impl Plan {
         });
         let mut warnings = Vec::new();
         let needed = timescale::relaxation(scenario, 2.0);
-        if warmup < needed && timescale::events(scenario) > 0.0 {
+        let is_settled = warmup >= needed || timescale::events(scenario) == 0.0;
+        if !is_settled {
             let remedy = if given.is_some() {
                 "Raise simulation.warmup, or leave it out"
             } else {
@@ -129,19 +157,38 @@ impl Plan {
                 "each stream warms up for {warmup:.1e}, but {need}, so long queues may be undercounted.\n{remedy}, and see whether the results move."
             ));
         }
+        if length < needed / 4.0
+            && needed.is_finite()
+            && timescale::events(scenario) > 0.0
+            && warnings.is_empty()
+        {
+            warnings.push(format!(
+                "the horizon is short beside the {needed:.1e} that the queues take to forget, so it holds few independent busy periods.\n\
+                 Raise simulation.horizon to {:.0e} or more, or set simulation.precision.",
+                round_up(100.0 * needed)
+            ));
+        }
         let whole_slots =
             |time: f64| scenario.shortest_slot().map_or(time, |slot| nearly_whole(time / slot).ceil() * slot);
-        let (seed, groups) = (scenario.simulation.seed, streams / LANES);
-        (
-            Self {
-                seed,
-                groups,
-                lanes: LANES,
-                warmup: whole_slots(warmup),
-                batches: vec![whole_slots(length)],
-            },
+        let (seed, groups, folds) =
+            (scenario.simulation.seed, streams / LANES, Folds::new(scenario, horizon));
+        let (warmup, length) = (whole_slots(warmup), whole_slots(length));
+        let exposure_bound = length * streams as f64;
+        Self {
+            seed,
+            groups,
+            lanes: LANES,
+            warmup,
+            batches: vec![length],
+            is_settled,
+            folds,
+            exposure_bound,
             warnings,
-        )
+        }
+    }
+
+    pub(crate) fn is_one_path(&self) -> bool {
+        self.lanes == 1
     }
 
     pub(crate) fn streams_in_all(&self) -> usize {
@@ -162,16 +209,21 @@ impl Plan {
         self.streams_in_all() as f64 * self.stream_length()
     }
 
-    /// The units of the histograms, if the scenario asks for quantiles.
-    pub(crate) fn units(&self, scenario: &Scenario) -> Option<Units> {
-        let between_events = timescale::events(scenario).recip().min(self.stream_length());
+    /// The units of the histograms of the queues or of the waits, if the scenario asks for quantiles.
+    pub(crate) fn units(&self, scenario: &Scenario, is_of_queues: bool) -> Option<Units> {
+        let between_events = timescale::events(scenario).recip().min(self.exposure_bound);
         let largest =
             Some(scenario.limit(scenario.buffer_cases() - 1, Subject::Total)).filter(|&size| size > 0.0);
         let typical = (scenario.capacity() * between_events).min(largest.unwrap_or(f64::INFINITY));
-        let exposure = match (scenario.measure.sampling, scenario.shortest_slot()) {
-            (Sampling::SlotEnd, Some(slot)) => self.horizon() / slot + 1.0,
-            _ => self.horizon(),
+        let slot = scenario
+            .shortest_slot()
+            .filter(|_| scenario.measure.sampling == Sampling::SlotEnd && is_of_queues);
+        let exposure = slot.map_or(self.exposure_bound, |slot| self.exposure_bound / slot + 1.0);
+        let units = if is_of_queues {
+            Units::new(typical, exposure)
+        } else {
+            Units::new(typical / scenario.capacity(), exposure * scenario.capacity())
         };
-        (!scenario.measure.quantiles.is_empty()).then(|| Units::new(typical, exposure))
+        (!scenario.measure.quantiles.is_empty()).then_some(units)
     }
 }

@@ -26,7 +26,8 @@ pub(crate) fn events(scenario: &Scenario) -> f64 {
 pub(crate) fn cost(scenario: &Scenario) -> f64 {
     let classes = scenario.classes.len() as f64;
     let near_limits = if scenario.buffer.is_some() && scenario.load() > 0.9 { 8.0 } else { 1.0 };
-    let link = (3.0 + 2.0 * classes) * near_limits;
+    let waits = if scenario.measure.delays.is_some() { 30.0 * (classes + 1.0) } else { 0.0 };
+    let link = (3.0 + 2.0 * classes) * near_limits + waits;
     let source = |copies: &Copies| match &copies.source {
         Source::Fbm { .. } | Source::Ou { .. } => 3.0,
         Source::Poisson { .. } => 6.0,
@@ -55,6 +56,10 @@ fn memory(source: &Source) -> f64 {
     }
 }
 
+pub(crate) fn longest_memory(scenario: &Scenario) -> f64 {
+    scenario.sources().map(|copies| memory(&copies.source)).fold(0.0, f64::max)
+}
+
 /// The variance of the work in `time`, or a simple bound on it.
 fn variance(source: &Source, time: f64) -> f64 {
     if let Some(variance) = source.variance() {
@@ -74,7 +79,7 @@ fn variance(source: &Source, time: f64) -> f64 {
 }
 
 /// The rate at which the total queue grows during a long on period of one copy of `source`.
-fn overload(scenario: &Scenario, source: &Source) -> f64 {
+pub(crate) fn overload(scenario: &Scenario, source: &Source) -> f64 {
     source.peak() - source.mean() + scenario.mean(Subject::Total) - scenario.capacity()
 }
 
@@ -109,7 +114,7 @@ fn time_from_which(start: f64, test: impl Fn(f64) -> bool) -> f64 {
 /// which the spare capacity is `sigmas` standard deviations of the input no longer matter. A finite
 /// queue has forgotten its start as soon as it has had time to cross the buffer.
 pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
-    let memory = scenario.sources().map(|copies| memory(&copies.source)).fold(0.0, f64::max);
+    let memory = longest_memory(scenario);
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     let buffer = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
     if events(scenario) == 0.0 {

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 
 use fluidq_model::Variance;
-use rand::RngExt;
-use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 use realfft::num_complex::Complex;
 use realfft::{ComplexToReal, RealFftPlanner};
 
 use super::slotted::{Sequence, Supply};
+use crate::vector::random::Bulk;
+use crate::vector::{LANES, Lanes};
 
 /// The most slots that one thread holds, over all its lanes and sources.
 pub(super) const MOST_VALUES: u64 = 1 << 25;
 
-pub(super) struct Circulant {
+pub(crate) struct Circulant {
     slots: usize,
     /// The standard deviation of the real and of the imaginary part at each frequency.
     amplitudes: Vec<f64>,
@@ -30,7 +30,7 @@ fn invert(transform: &dyn ComplexToReal<f64>, mut spectrum: Vec<Complex<f64>>) -
 
 impl Circulant {
     /// Prepares streams of `slots` slots, which are taken from the `room` that is left in a lane.
-    pub(super) fn new(
+    pub(crate) fn new(
         variance: Variance,
         slot: f64,
         slots: u64,
@@ -63,23 +63,37 @@ impl Circulant {
         Err(("this covariance has no circulant embedding at this length".to_owned(), help))
     }
 
-    fn draw(&self, rng: &mut Pcg64) -> Vec<f64> {
-        let mut normal = || rng.sample::<f64, _>(StandardNormal);
-        let mut spectrum: Vec<_> =
-            self.amplitudes.iter().map(|size| Complex::new(normal(), normal()) * size).collect();
+    /// A whole circle. Any `slots` values of it in a row have the right law.
+    pub(crate) fn draw(&self, bulk: &mut Bulk) -> Vec<f64> {
+        let (mut spectrum, mut normals) = (Vec::with_capacity(self.amplitudes.len()), [Lanes::ZERO; 8]);
+        for sizes in self.amplitudes.chunks(4 * LANES) {
+            bulk.normals(&mut normals);
+            for (sizes, pair) in sizes.chunks(LANES).zip(normals.chunks(2)) {
+                spectrum.extend(
+                    sizes
+                        .iter()
+                        .enumerate()
+                        .map(|(lane, size)| Complex::new(pair[0][lane], pair[1][lane]) * size),
+                );
+            }
+        }
         for end in [0, spectrum.len() - 1] {
             spectrum[end] = (spectrum[end].re * std::f64::consts::SQRT_2).into();
         }
-        let mut values = invert(&*self.transform, spectrum);
-        values.truncate(self.slots);
-        values.shrink_to_fit();
-        values
+        invert(&*self.transform, spectrum)
     }
 }
 
 impl Sequence for Circulant {
     fn start(&self, lanes: usize, rng: &mut Pcg64) -> Supply<'_> {
-        let mut streams: Vec<_> = (0..lanes).map(|_| self.draw(rng).into_iter()).collect();
+        let mut bulk = Bulk::new(rng);
+        let stream = |_| {
+            let mut values = self.draw(&mut bulk);
+            values.truncate(self.slots);
+            values.shrink_to_fit();
+            values.into_iter()
+        };
+        let mut streams: Vec<_> = (0..lanes).map(stream).collect();
         Box::new(move |chunk| {
             for (lane, stream) in streams.iter_mut().enumerate() {
                 chunk.iter_mut().zip(stream).for_each(|(slot, value)| slot[lane] = value);

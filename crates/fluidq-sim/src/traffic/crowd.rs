@@ -13,6 +13,7 @@ use rand_distr::weighted::WeightedAliasIndex;
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 use rand_pcg::Pcg64;
 
+use crate::plan::fold::Fold;
 use crate::vector::random::Bulk;
 use crate::vector::{LANES, Lanes, Vector, lanes_in};
 
@@ -33,6 +34,7 @@ struct Phase {
     /// The length is `scale` times a draw from the law with this index.
     law: usize,
     scale: f64,
+    fold: Fold,
     /// A clock that reads more than this would blur the length.
     clock_limit: f64,
     next: Successor,
@@ -63,9 +65,9 @@ impl CrowdRecipe {
     }
 
     /// Adds on-off or Markov sources to a class whose sources of those kinds peak at `class_peak`.
-    pub(super) fn add(&mut self, class: usize, class_peak: f64, copies: &Copies) {
+    pub(super) fn add(&mut self, class: usize, class_peak: f64, copies: &Copies, folds: [Fold; 2]) {
         let (first, unit) = (self.phases.len(), (class_peak.log2().ceil() - 61.0).exp2());
-        let mut phase = |rate: f64, length: Period, next| {
+        let mut phase = |rate: f64, length: Period, fold: Fold, next| {
             let (law, scale) = match length {
                 Period::Exponential { mean } => (Period::exponential(1.0), mean),
                 other => (other, 1.0),
@@ -75,12 +77,12 @@ impl CrowdRecipe {
                 self.laws.len() - 1
             });
             let (rate, clock_limit) = ((rate / unit).round() as i64, 4096.0 * length.mean());
-            self.phases.push(Phase { class, rate, unit, law, scale, clock_limit, next });
+            self.phases.push(Phase { class, rate, unit, law, scale, fold, clock_limit, next });
         };
         let shares = match &copies.source {
             Source::OnOff { peak, on, off, .. } => {
-                phase(0.0, *off, Successor::Always(first as u32 + 1));
-                phase(*peak, *on, Successor::Always(first as u32));
+                phase(0.0, *off, folds[0], Successor::Always(first as u32 + 1));
+                phase(*peak, *on, folds[1], Successor::Always(first as u32));
                 vec![off.mean(), on.mean()]
             }
             Source::Markov(chain) => {
@@ -91,7 +93,7 @@ impl CrowdRecipe {
                 }
                 for (&rate, (targets, rates)) in chain.rates().iter().zip(exits) {
                     let stay = Period::exponential(rates.iter().sum::<f64>().recip());
-                    phase(rate, stay, Successor::Drawn(Box::new((targets, alias(rates)))));
+                    phase(rate, stay, Fold::NONE, Successor::Drawn(Box::new((targets, alias(rates)))));
                 }
                 chain.stationary().to_vec()
             }
@@ -120,7 +122,10 @@ impl CrowdRecipe {
             for (member, kind) in members.iter_mut().zip(kinds) {
                 let index = kind.first + kind.steady_state.sample(rng);
                 let phase = &self.phases[index];
-                *member = (phase.scale * residual(self.laws[phase.law], rng), index as u32);
+                *member = (
+                    phase.fold.apply_to_rest(phase.scale * residual(self.laws[phase.law], rng), rng.random()),
+                    index as u32,
+                );
                 crowd.change_rate(lane, phase, phase.rate);
             }
             let mut calendar = Calendar { members, tree: vec![0; 2 * leaves] };
@@ -133,7 +138,7 @@ impl CrowdRecipe {
 }
 
 /// What is left of the period in progress at a random moment: a uniform part of a length-biased one.
-fn residual(law: Period, rng: &mut Pcg64) -> f64 {
+pub(crate) fn residual(law: Period, rng: &mut Pcg64) -> f64 {
     let whole = match law {
         Period::Exponential { mean } => return mean * rng.sample::<f64, _>(Exp1),
         Period::Pareto { shape, scale } => scale * (rng.sample::<f64, _>(Exp1) / (shape - 1.0)).exp(),
@@ -247,7 +252,7 @@ impl Crowd<'_> {
             *left = POOL * LANES;
         }
         *left -= 1;
-        let length = new.scale * pool[*left / LANES % POOL][*left % LANES];
+        let length = new.fold.apply(new.scale * pool[*left / LANES % POOL][*left % LANES]);
         if self.now[lane] > new.clock_limit {
             calendar.rewind(std::mem::take(&mut self.now[lane]));
         }

@@ -11,8 +11,11 @@ mod switching;
 use fearless_simd::prelude::*;
 use fluidq_model::{Invalid, Scenario, Source};
 
+use crate::plan::fold::Folds;
 use crate::vector::random::stream;
 use crate::vector::{Lanes, splat, vectorized};
+pub(crate) use circulant::Circulant;
+pub(crate) use crowd::residual;
 pub(crate) use slotted::nearly_whole;
 use slotted::{Slotted, SlottedRecipe};
 use switching::{Switching, SwitchingRecipe};
@@ -79,7 +82,12 @@ pub(crate) struct Recipe {
 
 impl Recipe {
     /// Prepares for `lanes` streams side by side, each of at most `length` in time.
-    pub(crate) fn new(scenario: &Scenario, lanes: usize, length: f64) -> Result<Self, Invalid> {
+    pub(crate) fn new(
+        scenario: &Scenario,
+        lanes: usize,
+        length: f64,
+        folds: &Folds,
+    ) -> Result<Self, Invalid> {
         let steady = |class: &fluidq_model::Class| {
             let sources = class.present().filter(|copies| is_constant(&copies.source));
             Lanes::all(sources.fold(0.0, |sum, copies| sum + copies.count as f64 * copies.source.mean()))
@@ -87,7 +95,7 @@ impl Recipe {
         Ok(Self {
             constant: scenario.classes.iter().map(steady).collect(),
             slotted: SlottedRecipe::new(scenario, lanes, length)?,
-            switching: SwitchingRecipe::new(scenario)?,
+            switching: SwitchingRecipe::new(scenario, folds)?,
             lanes,
         })
     }

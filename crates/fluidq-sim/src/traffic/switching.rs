@@ -7,6 +7,7 @@ use rand_pcg::Pcg64;
 use super::crowd::{Crowd, CrowdRecipe, MOST_MEMBERS};
 use super::lumped::{Lump, Lumps};
 use super::{Block, is_constant};
+use crate::plan::fold::Folds;
 use crate::vector::{Lanes, splat, vectorized};
 
 #[derive(Default)]
@@ -16,7 +17,7 @@ pub(super) struct SwitchingRecipe {
 }
 
 impl SwitchingRecipe {
-    pub(super) fn new(scenario: &Scenario) -> Result<Self, Invalid> {
+    pub(super) fn new(scenario: &Scenario, folds: &Folds) -> Result<Self, Invalid> {
         let mut recipe = Self::default();
         for (index, class) in scenario.classes.iter().enumerate() {
             let switches = |source: &Source| source.slot().is_none() && !is_constant(source);
@@ -27,7 +28,7 @@ impl SwitchingRecipe {
             for copies in sources {
                 match Lump::new(index, copies) {
                     Some(lump) if !varied || copies.count > 10 => recipe.lumps.push(lump),
-                    _ => recipe.crowd.add(index, peak, copies),
+                    _ => recipe.crowd.add(index, peak, copies, folds.of(&copies.source)),
                 }
             }
             if recipe.crowd.members() > MOST_MEMBERS {

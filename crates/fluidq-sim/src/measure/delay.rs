@@ -1,0 +1,190 @@
+//! How long served work has waited, first in, first out within each class.
+//!
+//! Each queue is kept as runs of work that arrived at a constant rate. Service takes from the front
+//! and loss from the back, so the wait is linear over each part that is served. This needs every
+//! span of every lane, so it has plain engines of its own and runs only when delays are asked for.
+
+use std::collections::VecDeque;
+
+use fluidq_model::Scenario;
+
+use super::histogram::{Distribution, Occupancy, Units};
+use super::levels::{Bin, Levels};
+use super::sample::{Sample, Spread, Sums};
+use crate::link::plain::{Limits, Plain, Span};
+use crate::plan::Plan;
+use crate::traffic::Block;
+
+#[derive(Clone, Copy)]
+struct Run {
+    work: f64,
+    /// When its front arrived, and the time per unit of work from there on.
+    since: f64,
+    pace: f64,
+}
+
+#[derive(Clone, Default)]
+struct Line {
+    runs: VecDeque<Run>,
+    now: f64,
+}
+
+impl Line {
+    /// Follows a span in which `admitted` is let in per unit time and the queue goes `from` one size
+    /// `to` another. Each part served is told to `record` as its work and its least and most wait.
+    fn pass(
+        &mut self,
+        length: f64,
+        admitted: f64,
+        (from, to): (f64, f64),
+        mut record: impl FnMut(f64, f64, f64),
+    ) {
+        let mut due = admitted * length + from - to;
+        if from == 0.0 && to == 0.0 {
+            return record(due.max(0.0), 0.0, 0.0);
+        }
+        if admitted > 0.0 {
+            self.runs.push_back(Run { work: admitted * length, since: self.now, pace: admitted.recip() });
+        }
+        let mut dropped = -admitted * length;
+        while dropped > 0.0
+            && let Some(last) = self.runs.back_mut()
+        {
+            let part = dropped.min(last.work);
+            (last.work, dropped) = (last.work - part, dropped - part);
+            self.runs.pop_back_if(|last| last.work <= 0.0);
+        }
+        let (pace, dust, mut time) = (length / due, 1e-11 * (from + to), self.now);
+        while due > dust
+            && let Some(first) = self.runs.front_mut()
+        {
+            let (part, before) = (due.min(first.work), (time - first.since).max(0.0));
+            (first.work, first.since, time, due) =
+                (first.work - part, first.since + part * first.pace, time + part * pace, due - part);
+            let after = (time - first.since).max(0.0);
+            record(part, before.min(after), before.max(after));
+            self.runs.pop_front_if(|first| first.work <= dust);
+        }
+        self.now += length;
+        if to == 0.0 {
+            self.runs.clear();
+        }
+        // The clock is kept small beside the waits, so that they keep their digits.
+        let oldest = self.runs.front().map_or(self.now, |first| first.since);
+        if oldest > 100.0 * (self.now - oldest) {
+            self.runs.iter_mut().for_each(|run| run.since -= oldest);
+            self.now -= oldest;
+        }
+    }
+}
+
+/// One buffer case in one lane.
+#[derive(Clone)]
+struct Path {
+    queues: Vec<f64>,
+    lines: Vec<Line>,
+    /// For each class, the work served, its summed waits, and the bins of the delays.
+    sums: Vec<(f64, f64, Vec<Bin>)>,
+}
+
+pub(crate) struct Delays<'a> {
+    scenario: &'a Scenario,
+    plain: Plain,
+    levels: Levels,
+    units: Option<Units>,
+    /// For each case: its limits, its lanes, and the occupancy of each class if quantiles are asked for.
+    cases: Vec<(Limits, Vec<Path>, Vec<Occupancy>)>,
+}
+
+impl<'a> Delays<'a> {
+    pub(crate) fn new(scenario: &'a Scenario, plan: &Plan) -> Option<Self> {
+        let (delays, classes) = (scenario.measure.delays.as_ref()?, scenario.classes.len());
+        let units = plan.units(scenario, false);
+        let sums = vec![(0.0, 0.0, vec![Bin::default(); delays.len() + 1]); classes];
+        let path = Path { queues: vec![0.0; classes], lines: vec![Line::default(); classes], sums };
+        let occupancy = units.map_or(Vec::new(), |units| vec![Occupancy::new(units); classes]);
+        let cases = (0..scenario.buffer_cases())
+            .map(|case| (Limits::new(scenario, case), vec![path.clone(); plan.lanes], occupancy.clone()));
+        Some(Self {
+            scenario,
+            plain: Plain::new(scenario),
+            levels: Levels::new(delays),
+            units,
+            cases: cases.collect(),
+        })
+    }
+
+    pub(crate) fn serve(&mut self, block: &Block, is_measured: bool) {
+        let mut input = vec![0.0; block.classes];
+        for (limits, paths, occupancy) in &mut self.cases {
+            for (lane, Path { queues, lines, sums }) in paths.iter_mut().enumerate() {
+                for piece in 0..block.pieces {
+                    input.iter_mut().zip(block.input(piece)).for_each(|(rate, rates)| *rate = rates[lane]);
+                    self.plain.advance(
+                        limits,
+                        queues,
+                        &input,
+                        block.lengths[piece][lane],
+                        |Span { length, from, to, loss }| {
+                            for (class, (line, (served, waited, bins))) in
+                                lines.iter_mut().zip(&mut *sums).enumerate()
+                            {
+                                line.pass(
+                                    length,
+                                    input[class] - loss[class],
+                                    (from[class], to[class]),
+                                    |work, least, most| {
+                                        *served += if is_measured { work } else { 0.0 };
+                                        if is_measured && most > 0.0 {
+                                            *waited += work * (least + most) / 2.0;
+                                            self.levels.record(bins, work, least, most);
+                                            occupancy
+                                                .get_mut(class)
+                                                .into_iter()
+                                                .for_each(|occupancy| occupancy.record(work, least, most));
+                                        }
+                                    },
+                                );
+                            }
+                        },
+                    );
+                }
+            }
+        }
+    }
+
+    /// Moves all that was measured into the batches and the spreads of `sample`.
+    pub(crate) fn close(&mut self, sample: &mut Sample) {
+        let layout = Sums::new(self.scenario);
+        for (case, (_, paths, occupancy)) in self.cases.iter_mut().enumerate() {
+            for (batch, path) in sample.batches.iter_mut().zip(paths) {
+                for (class, (served, waited, bins)) in path.sums.iter_mut().enumerate() {
+                    let mut own =
+                        [vec![std::mem::take(served), std::mem::take(waited)], vec![0.0; bins.len() - 1]]
+                            .concat();
+                    self.levels.drain(bins, &mut own[Sums::LATE..]);
+                    for subject in [class].into_iter().chain(layout.classes..layout.subjects()) {
+                        batch.sums[layout.at(case, subject)][layout.waits..]
+                            .iter_mut()
+                            .zip(&own)
+                            .for_each(|(sum, own)| *sum += own);
+                    }
+                }
+            }
+            let Some(units) = self.units else { continue };
+            for subject in 0..layout.subjects() {
+                let served = sample
+                    .batches
+                    .iter()
+                    .map(|batch| batch.sums[layout.at(case, subject)][layout.waits + Sums::SERVED])
+                    .sum();
+                let parts = occupancy.get(subject).map_or(&occupancy[..], std::slice::from_ref);
+                sample.spreads.push(Spread::new(
+                    Distribution::new(units, served, parts.iter()),
+                    &self.scenario.measure.quantiles,
+                ));
+            }
+            occupancy.fill(Occupancy::new(units));
+        }
+    }
+}

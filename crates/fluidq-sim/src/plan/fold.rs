@@ -1,0 +1,86 @@
+//! Tames heavy tails, when the buffer is finite.
+//!
+//! A period longer than some cut is replaced by the mean of such periods. Seen through any window
+//! no longer than the cut, the traffic then has exactly the law that it had. So if the queues forget
+//! their past within the cut, no result moves, but a batch's variance is no longer infinite.
+
+use fluidq_model::{Period, Scenario, Source, Subject};
+
+use super::timescale;
+
+/// So many periods in a run are replaced, if the queues allow: enough for their number to be nearly normal.
+const REPLACED: f64 = 100.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Fold {
+    pub(crate) cut: f64,
+    /// The mean of the periods longer than the cut.
+    pub(crate) mean: f64,
+}
+
+impl Fold {
+    pub(crate) const NONE: Self = Self { cut: f64::INFINITY, mean: f64::INFINITY };
+
+    fn at(law: Period, cut: f64) -> Self {
+        let mean = cut + law.residual_tail(cut) * law.mean() / law.tail(cut);
+        if mean.is_finite() && law.tail(cut) > 1e-30 { Self { cut, mean } } else { Self::NONE }
+    }
+
+    #[inline(always)]
+    pub(crate) fn apply(self, length: f64) -> f64 {
+        if length > self.cut { self.mean } else { length }
+    }
+
+    /// The same for what is left of a period, given a `uniform` draw.
+    pub(crate) fn apply_to_rest(self, rest: f64, uniform: f64) -> f64 {
+        if rest > self.cut { self.cut + uniform * (self.mean - self.cut) } else { rest }
+    }
+}
+
+/// The folds of the off and the on periods of each source that has any.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Folds(Vec<(Source, [Fold; 2])>);
+
+impl Folds {
+    pub(crate) fn new(scenario: &Scenario, horizon: f64) -> Self {
+        let buffer = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
+        let mut varying =
+            scenario.sources().filter(|copies| !matches!(copies.source, Source::Constant { .. }));
+        let is_lone = scenario.classes.len() == 1
+            && varying.next().is_some_and(|first| first.count == 1)
+            && varying.next().is_none();
+        let (excess, memory) =
+            (scenario.mean(Subject::Total) - scenario.capacity(), timescale::longest_memory(scenario));
+        let fold = |source: &Source| {
+            let Source::OnOff { peak, on, off, .. } = *source else { return None };
+            let of = |law: Period, rate: f64| {
+                // Alone, a source fills or empties the buffer in a known time. Among others, that varies.
+                let crossing = buffer / (excess + rate - source.mean()).abs();
+                let forgetting = if is_lone { crossing } else { 4.0 * crossing + 3.0 * memory };
+                let periods = horizon / (on.mean() + off.mean());
+                let mut cuts =
+                    (0..800).map(|step| forgetting.max(law.mean()) * 2_f64.powf(f64::from(step) / 4.0));
+                let cut =
+                    cuts.find(|&cut| periods * law.tail(cut) <= REPLACED).filter(|_| law.is_subexponential());
+                cut.map_or(Fold::NONE, |cut| Fold::at(law, cut))
+            };
+            Some((source.clone(), [of(off, 0.0), of(on, peak)]))
+                .filter(|(_, folds)| *folds != [Fold::NONE; 2])
+        };
+        Self(
+            scenario
+                .sources()
+                .filter(|_| buffer.is_finite())
+                .filter_map(|copies| fold(&copies.source))
+                .collect(),
+        )
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub(crate) fn of(&self, source: &Source) -> [Fold; 2] {
+        self.0.iter().find(|(known, _)| known == source).map_or([Fold::NONE; 2], |&(_, folds)| folds)
+    }
+}

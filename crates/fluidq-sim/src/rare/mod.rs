@@ -1,0 +1,256 @@
+//! Tails and losses that a plain run would never see, by importance sampling.
+//!
+//! Each kind of traffic has its way of making an overflow likely. In all three, ordinary paths are
+//! mixed with the altered ones, and an observation is weighted by the density of the whole mixture.
+//! That is unbiased whatever the alteration, and no weight can grow without bound.
+
+mod long_periods;
+mod shifting;
+mod tilt;
+mod tilting;
+
+use std::collections::BTreeMap;
+
+use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario, Source, Subject};
+use rand_pcg::Pcg64;
+use rayon::prelude::*;
+
+use crate::measure::estimate::Estimate;
+use crate::measure::interval::{Ratio, student};
+use crate::plan::{Plan, horizon_for};
+use crate::run::{Control, Outcome, growth, streams};
+use crate::vector::random::stream;
+
+const BATCHES: usize = 64;
+/// If fewer batches than this carry a value, in effect, its weights have degenerated.
+const LEAST_CARRIERS: f64 = 8.0;
+/// How many times the work of a plain run it takes to follow weighted paths for as long.
+const SLOWDOWN: f64 = 12.0;
+
+/// Weighted sums for one subject.
+pub(super) struct Weighted {
+    /// For each buffer case, the loss and then the exposure above each level.
+    sums: Vec<Vec<f64>>,
+    /// What the sums are divided by.
+    exposure: f64,
+    /// The simulated time of all paths, and their events.
+    spent: f64,
+    events: u64,
+}
+
+impl Weighted {
+    fn new(scenario: &Scenario, exposure: f64) -> Self {
+        Self {
+            sums: vec![vec![0.0; 1 + scenario.levels().len()]; scenario.buffer_cases()],
+            exposure,
+            spent: 0.0,
+            events: 0,
+        }
+    }
+}
+
+/// The subject's part of the classes' `values`.
+fn part(subject: Subject, values: &[f64]) -> f64 {
+    if let Subject::Class(class) = subject { values[class] } else { values.iter().sum() }
+}
+
+/// A way to estimate one subject's tails and losses.
+trait Sampler: Send + Sync {
+    /// The least simulated time in which a batch makes sense.
+    fn least_time(&self) -> f64;
+
+    /// An independent batch that spends about `time`.
+    fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted;
+}
+
+type Prepare = for<'a> fn(&'a Scenario, Subject, &Plan) -> Box<dyn Sampler + 'a>;
+
+/// The technique that suits the traffic, and its name.
+fn technique(scenario: &Scenario) -> Result<(Prepare, &'static str), Invalid> {
+    let mut random = scenario
+        .sources()
+        .map(|copies| &copies.source)
+        .filter(|source| !matches!(source, Source::Constant { .. }));
+    let chosen: Result<(Prepare, _), &str> = if scenario.trace_length().is_some() {
+        Err("a trace is replayed as it is")
+    } else if random.clone().all(|source| source.chain().is_some()) {
+        tilting::check(scenario)
+            .map(|()| (tilting::prepare as Prepare, "importance sampling by exponential tilting"))
+    } else if random.clone().all(|source| source.slot().is_some()) {
+        shifting::check(scenario)
+            .map(|()| (shifting::prepare as Prepare, "importance sampling along most probable paths"))
+    } else if random.all(|source| source.slot().is_none()) {
+        long_periods::check(scenario)
+            .map(|()| (long_periods::prepare as Prepare, "importance sampling of long periods"))
+    } else {
+        Err("it has slotted sources beside on-off or Markov ones")
+    };
+    let cause = |reason| format!("the rare-event estimator cannot handle this mix of traffic: {reason}");
+    chosen.map_err(|reason| {
+        Invalid::new("simulation.estimator", cause(reason), "set estimator = \"plain\", with a long horizon")
+    })
+}
+
+/// Whether the rare-event estimator can handle the scenario's traffic.
+pub fn suits_rare_event(scenario: &Scenario) -> bool {
+    technique(scenario).is_ok()
+}
+
+/// The highest queue that is asked about: a level, or a buffer's size.
+fn highest_mark(scenario: &Scenario, subject: Subject) -> f64 {
+    Some(scenario.limit(scenario.buffer_cases() - 1, subject))
+        .filter(|size| size.is_finite())
+        .or(scenario.levels().last().copied())
+        .unwrap_or(0.0)
+}
+
+pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, Invalid> {
+    let (prepare, name) = technique(scenario)?;
+    let seconds = if scenario.simulation.precision.is_some() { 100.0 } else { 3.0 };
+    let asked = scenario.simulation.horizon;
+    let brief = scenario.edit(|spec| {
+        spec.simulation.horizon = Some(horizon_for(scenario, 0.1).min(asked.unwrap_or(f64::INFINITY) / 10.0));
+        (spec.simulation.estimator, spec.simulation.precision) = (Estimator::Plain, None);
+    })?;
+    let plan = Plan::new(&brief)?;
+    let sample =
+        streams::sample(&[&brief], &plan, 0..plan.groups, Control { advance: &|_| (), ..control })?.remove(0);
+    let mut outcome = Outcome::new(&brief, &plan, &sample);
+
+    outcome.warnings.retain(|_| !outcome.is_settled);
+
+    let is_open = |(quantity, estimate): (&Quantity, &Estimate)| {
+        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRate | Metric::LossRatio)
+            && !estimate.is_zero_by_model
+            && (control.wanted)(*quantity)
+    };
+    let mut subjects: Vec<Subject> = outcome
+        .estimates
+        .iter()
+        .filter(|entry| is_open(*entry))
+        .map(|(quantity, _)| quantity.subject)
+        .collect();
+    subjects.dedup();
+    subjects.truncate(if scenario.classes.len() == 1 { 1 } else { usize::MAX });
+    let limit = asked.map_or(horizon_for(scenario, seconds / SLOWDOWN), |asked| asked - outcome.horizon)
+        / subjects.len() as f64;
+    let estimate = |&subject: &Subject| {
+        let advance = |share: f64| (control.advance)(share / subjects.len() as f64);
+        let (sampler, control) =
+            (prepare(scenario, subject, &plan), Control { advance: &advance, ..control });
+        let limit =
+            if asked.is_some() { limit } else { limit.max(4.0 * sampler.least_time() * BATCHES as f64) };
+        let task = Task { scenario, subject, name, plain: &outcome.estimates };
+        (task.run(&*sampler, limit, control), sampler.least_time() * (BATCHES * subjects.len()) as f64)
+    };
+    let results: Vec<_> = subjects.par_iter().with_max_len(1).map(estimate).collect();
+    for ((estimates, batches), needed) in results {
+        if batches.is_empty() && !control.is_stopped() {
+            outcome.warnings.push(format!("the horizon is too short for the rare-event estimator, so the values are those of a plain run.\nRaise simulation.horizon to {:.0e} or more.", 3.0 * needed));
+        }
+        outcome.estimates.extend(estimates);
+        outcome.horizon += batches.iter().map(|batch| batch.spent).sum::<f64>();
+        outcome.events += batches.iter().map(|batch| batch.events).sum::<u64>();
+    }
+    outcome.warnings.dedup();
+    if outcome
+        .estimates
+        .values()
+        .any(|estimate| estimate.note.as_ref().is_some_and(|note| note.contains("degenerate")))
+    {
+        outcome.warnings.push("the weights of the rare-event estimator have degenerated for some values, which are left unresolved.\nRaise simulation.horizon.".to_owned());
+    }
+    Ok(Outcome { is_partial: control.is_stopped(), ..outcome })
+}
+
+/// The estimation of one subject's tails and losses.
+struct Task<'a> {
+    scenario: &'a Scenario,
+    subject: Subject,
+    name: &'static str,
+    plain: &'a BTreeMap<Quantity, Estimate>,
+}
+
+impl Task<'_> {
+    /// Adds rounds of batches until the precision is reached or the time `limit` is spent.
+    fn run(
+        &self,
+        sampler: &dyn Sampler,
+        limit: f64,
+        control: Control<'_>,
+    ) -> (Vec<(Quantity, Estimate)>, Vec<Weighted>) {
+        let (least, precision) = (sampler.least_time() * BATCHES as f64, self.scenario.simulation.precision);
+        let place = if let Subject::Class(class) = self.subject { class as u64 + 2 } else { 1 };
+        let (mut batches, mut estimates, mut spent) = (Vec::new(), Vec::new(), 0.0);
+        let mut next = if precision.is_some() { 2.0 * least } else { limit };
+        // What a round spends is random, so it aims a little under what is left.
+        while let Some(time) = Some(next.max(least).min(0.9 * (limit - spent)))
+            .filter(|time| *time >= least.max(0.1 * spent) && !control.is_stopped())
+        {
+            let batch = |index: usize| {
+                let batch = sampler.batch(
+                    time / BATCHES as f64,
+                    &mut stream(self.scenario.simulation.seed, place << 32 | index as u64),
+                    control,
+                );
+                (control.advance)(batch.spent / limit);
+                batch
+            };
+            let round: Vec<Weighted> =
+                (batches.len()..batches.len() + BATCHES).into_par_iter().with_max_len(1).map(batch).collect();
+            spent += round.iter().map(|batch| batch.spent).sum::<f64>();
+            batches.extend(round.into_iter().filter(|batch| batch.exposure > 0.0));
+            estimates = if batches.len() > 2 { self.estimates(&batches) } else { Vec::new() };
+            let wanted = estimates
+                .iter()
+                .filter(|(quantity, _)| (control.wanted)(*quantity))
+                .map(|(_, estimate)| estimate);
+            let Some(growth) = precision.and_then(|precision| growth(wanted, precision)) else { break };
+            next = spent * (growth - 1.0);
+        }
+        (control.advance)(1.0 - spent / limit);
+        (estimates, batches)
+    }
+
+    fn estimates(&self, batches: &[Weighted]) -> Vec<(Quantity, Estimate)> {
+        let (scenario, t) = (self.scenario, student(batches.len(), self.scenario.simulation.confidence));
+        let estimate = |case: usize, index: usize, scale: f64, most: f64| {
+            let parts = batches.iter().map(|batch| (batch.sums[case][index] * scale, batch.exposure));
+            let (ratio, total) = (Ratio::new(parts.clone()), parts.clone().map(|(sum, _)| sum).sum::<f64>());
+            let carriers = parts.map(|(sum, _)| (sum / total).powi(2)).sum::<f64>().recip();
+            let mut estimate = match total > 1e-290 {
+                false => Estimate::unresolved(0.0, "never reached".to_owned()),
+                true if carriers < LEAST_CARRIERS => Estimate::unresolved(
+                    ratio.value.min(most),
+                    format!("the weights have degenerated to {carriers:.1} batches"),
+                ),
+                true => Estimate::resolved(ratio.value, ratio.interval(t), (0.0, most)),
+            };
+            estimate.remark(self.name);
+            estimate
+        };
+        let mut found = Vec::new();
+        for case in 0..scenario.buffer_cases() {
+            let tails = scenario
+                .levels()
+                .iter()
+                .enumerate()
+                .map(|(index, &level)| (Metric::Tail(level), 1 + index, 1.0, 1.0));
+            let losses = [
+                (Metric::LossRate, 0, 1.0, f64::INFINITY),
+                (Metric::LossRatio, 0, scenario.mean(self.subject).recip(), 1.0),
+            ];
+            for (metric, index, scale, most) in
+                tails.chain(losses).filter(|(_, _, scale, _)| scale.is_finite())
+            {
+                let subjects =
+                    [self.subject].into_iter().chain((scenario.classes.len() == 1).then_some(Subject::Total));
+                let quantities = subjects.map(|subject| Quantity::new(subject, metric).in_case(case));
+                let open = quantities
+                    .filter(|quantity| self.plain.get(quantity).is_some_and(|plain| !plain.is_zero_by_model));
+                found.extend(open.map(|quantity| (quantity, estimate(case, index, scale, most))));
+            }
+        }
+        found
+    }
+}

@@ -1,0 +1,103 @@
+//! Runs in rounds until the tails and losses are precise enough.
+//!
+//! Each round is a full set of new streams, and its length follows from the rounds before it alone,
+//! so the result is the same on any number of threads.
+
+use std::collections::BTreeMap;
+
+use fluidq_model::{Invalid, Quantity, Scenario};
+
+use super::{Control, Outcome, is_risk, streams};
+use crate::measure::estimate::Estimate;
+use crate::measure::sample::Sample;
+use crate::plan::{Plan, horizon_for};
+
+/// The half-width over the value: infinite if it is unresolved, and 0 if it is 0 by the model.
+fn width(estimate: &Estimate) -> f64 {
+    match estimate.interval {
+        _ if estimate.is_zero_by_model => 0.0,
+        Some((low, high)) => (high - low) / 2.0 / estimate.value,
+        None => f64::INFINITY,
+    }
+}
+
+/// By what factor the work so far has to grow for all `estimates` to reach the `precision`; `None` if they have.
+pub(crate) fn growth<'a>(estimates: impl Iterator<Item = &'a Estimate>, precision: f64) -> Option<f64> {
+    let worst = estimates.map(width).fold(0.0, f64::max);
+    // Aiming past the mark keeps a lucky low spread from being what ends the run. A wide interval
+    // says little about the work still needed, so it is approached in steps.
+    (worst > precision)
+        .then(|| (1.15 * (worst / precision).powi(2)).clamp(1.25, if worst > 0.35 { 4.0 } else { 30.0 }))
+}
+
+/// `cap` is the plan for the whole horizon.
+pub(super) fn run(
+    scenario: &Scenario,
+    cap: &Plan,
+    precision: f64,
+    control: Control<'_>,
+) -> Result<Outcome, Invalid> {
+    let (limit, mut sample) = (scenario.simulation.horizon.unwrap_or(cap.horizon()), Sample::default());
+    let (mut spent, mut next) =
+        (0.0, horizon_for(scenario, 0.02).max(64.0 * cap.warmup.min(horizon_for(scenario, 0.01))));
+    for round in 0.. {
+        // A last round that would be tiny is joined to this one.
+        let is_last = spent + 1.2 * next >= limit;
+        let plan = Plan {
+            exposure_bound: cap.exposure_bound,
+            ..Plan::streams(scenario, if is_last { limit - spent } else { next })
+        };
+        let part = plan.horizon() / limit;
+        let advance = |share: f64| (control.advance)(share * part);
+        let groups = round * 1000..round * 1000 + plan.groups;
+        sample = sample.merge(
+            streams::sample(&[scenario], &plan, groups, Control { advance: &advance, ..control })?.remove(0),
+        );
+        spent += plan.horizon();
+        let outcome = Outcome { is_partial: control.is_stopped(), ..Outcome::new(scenario, &plan, &sample) };
+        let wanted = outcome
+            .estimates
+            .iter()
+            .filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity));
+        match growth(wanted.map(|(_, estimate)| estimate), precision) {
+            Some(growth) if !is_last && !outcome.is_partial && spent < limit => next = spent * (growth - 1.0),
+            _ => {
+                (control.advance)(1.0 - spent / limit);
+                return Ok(outcome);
+            }
+        }
+    }
+    unreachable!("every round spends some of the horizon")
+}
+
+/// Marks the values that are short of the scenario's precision, and returns a warning that names them.
+pub(super) fn shortfall(
+    scenario: &Scenario,
+    estimates: &mut BTreeMap<Quantity, Estimate>,
+    control: Control<'_>,
+) -> Option<String> {
+    let (precision, mut short) = (scenario.simulation.precision?, Vec::new());
+    for (&quantity, estimate) in
+        estimates.iter_mut().filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity))
+    {
+        let width = width(estimate);
+        if width > precision {
+            let state =
+                if width.is_finite() { format!("±{:.1}%", 100.0 * width) } else { "unresolved".to_owned() };
+            short.push(format!("{} ({state})", scenario.describe(quantity)));
+            estimate.remark("short of the precision");
+        }
+    }
+    let more = short
+        .len()
+        .checked_sub(5)
+        .filter(|more| *more > 0)
+        .map_or(String::new(), |more| format!(", and {more} more that `note` marks"));
+    let remedy = if scenario.trace_length().is_some() {
+        "Only a longer trace can help"
+    } else {
+        "Raise simulation.horizon, or ask for less"
+    };
+    let named = short[..short.len().min(5)].join(", ");
+    (!short.is_empty()).then(|| format!("the horizon is spent, and these fell short of the precision {precision}: {named}{more}.\n{remedy}."))
+}
