@@ -16,7 +16,7 @@
 //! # Ok::<(), fluidq_model::Invalid>(())
 //! ```
 //!
-//! [`admit`] and [`Region`] do admission control, and [`Path`] tells how an overflow comes about.
+//! [`admit`] and [`Region`] do admission control, [`Sizing`] sizes a link, and [`Path`] tells how an overflow comes about.
 
 mod admission;
 mod findings;
@@ -26,9 +26,11 @@ mod heavy_traffic;
 mod markov;
 mod matrix;
 mod method;
+mod sizing;
 mod solve;
 
 pub use admission::{Admission, BoundaryPoint, Gain, Region, admit};
 pub use findings::{Findings, Prediction, Role};
 pub use gaussian::path::{Path, fair_weights};
 pub use method::{Effort, Method};
+pub use sizing::{Choice, Judge, Knob, Sizing};

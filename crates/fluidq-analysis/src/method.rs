@@ -1,14 +1,16 @@
 //! The list of methods.
 
-use fluidq_model::Scenario;
+use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
-use crate::findings::{Applies, Findings};
+use crate::findings::{Applies, Findings, Role};
 use crate::{gaussian, heavy_tail, heavy_traffic, markov};
 
 /// How long a method may take before it steps aside.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Effort {
+    /// A tenth of a second or so: for a search that calls the method many times.
+    Repeated,
     /// Seconds: for an overlay that nobody asked for by name.
     Quick,
     /// Minutes.
@@ -67,6 +69,9 @@ impl Method {
         if let Err(reason) = (self.predict)(scenario, effort, &mut findings) {
             findings.reasons.push(reason);
         }
+        if !scenario.delays().is_empty() {
+            self.add_delays(scenario, effort, &mut findings);
+        }
         let before = findings.predictions.len();
         findings.predictions.retain(|_, prediction| prediction.value.is_finite());
         if findings.predictions.len() < before {
@@ -78,6 +83,47 @@ impl Method {
                 .push("it gives tails, and the scenario asks for no level that it can serve".to_owned());
         }
         findings
+    }
+
+    /// A class clears a queue of x within x/g, so its delay tail at d is taken as its tail at g·d.
+    fn add_delays(self, scenario: &Scenario, effort: Effort, findings: &mut Findings) {
+        let classes =
+            (0..scenario.classes.len()).map(|class| (Subject::Class(class), scenario.guaranteed_rate(class)));
+        let rates = classes
+            .chain((scenario.classes.len() == 1).then_some((Subject::Total, scenario.capacity())))
+            .filter(|(_, rate)| *rate > 0.0);
+        let pairs: Vec<(Subject, f64, f64)> = rates
+            .flat_map(|(subject, rate)| {
+                scenario.delays().iter().map(move |&delay| (subject, delay, rate * delay))
+            })
+            .collect();
+        let mut levels: Vec<f64> = pairs.iter().map(|pair| pair.2).collect();
+        levels.sort_by(f64::total_cmp);
+        levels.dedup();
+        let at_delays =
+            match scenario.edit(|spec| (spec.measure.levels, spec.measure.delays) = (Some(levels), None)) {
+                Ok(at_delays) => self.predict(&at_delays, effort),
+                Err(error) => return findings.reasons.push(format!("for the delays, {}", error.cause)),
+            };
+        for ((subject, delay, level), case) in
+            pairs.into_iter().flat_map(|pair| (0..scenario.buffer_cases()).map(move |case| (pair, case)))
+        {
+            if let Some(tail) =
+                at_delays.predictions.get(&Quantity::new(subject, Metric::Tail(level)).in_case(case))
+            {
+                let note = format!(
+                    "the queue's tail at the guaranteed rate times the delay{}{}",
+                    if tail.note.is_empty() { "" } else { "; " },
+                    tail.note
+                );
+                findings.add(
+                    Quantity::new(subject, Metric::DelayTail(delay)).in_case(case),
+                    tail.value,
+                    Role::Approximation,
+                    &note,
+                );
+            }
+        }
     }
 }
 

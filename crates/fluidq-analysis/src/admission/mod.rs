@@ -1,7 +1,7 @@
 //! Admission control: whether every class meets its target, and for which numbers of sources.
 
 mod region;
-mod weights;
+pub(crate) mod weights;
 
 use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject, Target};
 use rayon::prelude::*;

@@ -14,17 +14,21 @@ pub(super) fn strain(tail: f64, target: f64) -> f64 {
 
 /// Weights, with what the search has learnt on the way. It is handed on to neighbouring problems.
 #[derive(Clone, Debug)]
-pub(super) struct Balance {
+pub(crate) struct Balance {
     pub(super) shares: Vec<f64>,
     /// How fast each class's strain falls with the log odds of its share.
     slopes: Vec<f64>,
 }
 
-/// When a search may stop with weights that meet all targets.
+/// When a search may stop.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Goal {
+pub(crate) enum Goal {
+    /// At any weights that meet all targets, or as soon as it is clear that none do.
     Any,
+    /// The same, but weights that meet them are made the best.
     Best,
+    /// At the best weights in any case, with strains this close.
+    Least(f64),
 }
 
 fn log_odds(share: f64) -> f64 {
@@ -32,7 +36,7 @@ fn log_odds(share: f64) -> f64 {
 }
 
 impl Balance {
-    pub(super) fn new(sizes: &[f64]) -> Self {
+    pub(crate) fn new(sizes: &[f64]) -> Self {
         let total: f64 = sizes.iter().sum();
         Self { shares: sizes.iter().map(|size| size / total).collect(), slopes: vec![0.5; sizes.len()] }
     }
@@ -44,7 +48,7 @@ impl Balance {
     }
 
     /// Moves to the best weights seen, and returns whether they meet all targets.
-    pub(super) fn search(
+    pub(crate) fn search(
         &mut self,
         goal: Goal,
         mut strains: impl FnMut(&[f64]) -> Applies<Vec<f64>>,
@@ -56,12 +60,13 @@ impl Balance {
         };
         let (mut now, mut reach) = (strains(&self.shares)?, 1.0);
         let mut best = (range(&now).1, self.shares.clone());
-        for _ in 0..20 {
+        for _ in 0..if matches!(goal, Goal::Least(_)) { 40 } else { 20 } {
             let (least, most) = range(&now);
-            let is_done = match best.0 <= 0.0 {
-                true => goal == Goal::Any || most - least < 0.01,
+            let is_done = match (goal, best.0 <= 0.0) {
+                (Goal::Least(tolerance), _) => most - least < tolerance.max(1e-6),
+                (_, true) => goal == Goal::Any || most - least < 0.01,
                 // If all are over their targets by more than they differ, no shift can save them all.
-                false => least > 0.3 * (most - least) || most - least < 1e-4,
+                (_, false) => least > 0.3 * (most - least) || most - least < 1e-4,
             };
             if is_done || reach < 1e-4 {
                 break;

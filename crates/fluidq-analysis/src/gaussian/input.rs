@@ -5,6 +5,7 @@ use std::sync::Arc;
 use fluidq_model::{Copies, Scenario, Source, Subject, Variance};
 
 use super::chain_variance::{ChainVariance, MOST_STATES};
+use super::measured::Measured;
 use crate::findings::{Applies, require};
 
 #[derive(Clone, Debug)]
@@ -12,6 +13,7 @@ enum Term {
     Closed(Variance),
     /// With the variance of the rate, and the number of copies.
     Chain(Arc<ChainVariance>, f64, f64),
+    Measured(Arc<Measured>),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -74,8 +76,19 @@ impl Input {
         let of = |term: &Term| match term {
             Term::Closed(variance) => variance.at(time),
             Term::Chain(table, _, copies) => copies * table.at(time),
+            Term::Measured(measured) => measured.at(time),
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
+    }
+
+    /// The longest time for which every trace among the terms was measured, if there is one.
+    pub(super) fn measured_until(&self) -> Option<f64> {
+        self.terms
+            .iter()
+            .filter_map(
+                |term| if let Term::Measured(measured) = term { Some(measured.until()) } else { None },
+            )
+            .reduce(f64::min)
     }
 
     /// The limit of v(t)/t² at t = 0, which is infinite unless the input is smooth.
@@ -84,6 +97,7 @@ impl Input {
             Term::Closed(Variance::Relaxing { variance, .. }) => variance,
             Term::Closed(_) => f64::INFINITY,
             Term::Chain(_, variance, copies) => variance * copies,
+            Term::Measured(ref measured) => measured.rate_variance(),
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
     }
@@ -92,11 +106,17 @@ impl Input {
 fn term(Copies { source, count, .. }: &Copies) -> Applies<Option<Term>> {
     match (source, source.variance()) {
         (_, Some(variance)) => Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64)))),
+        (Source::Trace { values, scale, slot, .. }, _) => {
+            Ok(Measured::new(values, *scale, *slot)?.map(|measured| Term::Measured(Arc::new(measured))))
+        }
         (Source::Markov(_), _) if !source.is_random() => Ok(None),
         (Source::Markov(chain), _) if chain.rates().len() <= MOST_STATES => {
             Ok(Some(Term::Chain(Arc::new(ChainVariance::new(chain)), chain.rate_variance(), *count as f64)))
         }
         (Source::Markov(_), _) => Err(format!("it takes Markov sources of up to {MOST_STATES} states")),
-        _ => Err("it needs a variance function, which a trace and on-off sources with other than exponential periods lack".to_owned()),
+        _ => {
+            Err("it needs a variance function, which on-off sources with other than exponential periods lack"
+                .to_owned())
+        }
     }
 }

@@ -30,7 +30,8 @@ impl<'a> Link<'a> {
     /// Whether every random source really is Gaussian.
     pub(super) fn is_gaussian(&self) -> bool {
         let mut random = self.scenario.sources().filter(|copies| copies.source.is_random());
-        random.all(|copies| matches!(copies.source, Source::Fbm { .. } | Source::Ou { .. }))
+        self.scenario.trace_length().is_none()
+            && random.all(|copies| matches!(copies.source, Source::Fbm { .. } | Source::Ou { .. }))
     }
 
     /// The level, or for 0 a tiny one, which has a path, and the time that the total takes to reach it.

@@ -6,6 +6,7 @@ mod exponent;
 mod input;
 pub(crate) mod jin_min;
 mod link;
+mod measured;
 mod normal;
 pub(crate) mod path;
 pub(crate) mod tails;

@@ -34,7 +34,8 @@ fn link(scenario: &Scenario, level: f64) -> Result<Link<'_>, Invalid> {
             "give one such as 10",
         ));
     }
-    let help = "paths are for fbm, ou, poisson, Markov and exponential on-off sources, at a load under 1";
+    let help =
+        "paths are for fbm, ou, poisson, trace, Markov and exponential on-off sources, at a load under 1";
     Link::new(scenario)
         .map_err(|reason| Invalid::new("class", format!("there is no most probable path: {reason}"), help))
 }

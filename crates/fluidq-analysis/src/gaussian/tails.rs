@@ -71,6 +71,10 @@ fn predict(
                 });
                 notes.extend((link.classes.len() > 2).then_some("other classes pooled"));
             }
+            let beyond = link.total().input.measured_until().map(|until| point.exponent.time > until);
+            notes.extend(beyond.map(|beyond| {
+                if beyond { "measured variance function, extrapolated" } else { "measured variance function" }
+            }));
             let is_brief = role != Role::Approximation && is_gaussian && point.exponent.time < longest_slot;
             notes.extend(is_brief.then_some("t* is shorter than a slot"));
             let role = if is_gaussian && !is_brief { role } else { Role::Approximation };
@@ -92,7 +96,7 @@ fn predict(
     let first = first_alike(scenario);
     let kinds = (0..first.len()).filter(|&class| first[class] == class).count();
     if kinds * levels.len() * link.total().input.size()
-        > if effort == Effort::Quick { 200_000 } else { 10_000_000 }
+        > if effort == Effort::Thorough { 10_000_000 } else { 200_000 }
     {
         return Err(
             "for single classes, so many unlike classes and levels are past the limit on work".to_owned()

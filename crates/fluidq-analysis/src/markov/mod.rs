@@ -60,7 +60,11 @@ struct Budget {
 
 impl Budget {
     fn new(effort: Effort) -> Self {
-        let most_states: f64 = if effort == Effort::Quick { 2500.0 } else { 6000.0 };
+        let most_states: f64 = match effort {
+            Effort::Repeated => 700.0,
+            Effort::Quick => 2500.0,
+            Effort::Thorough => 6000.0,
+        };
         Self { most_states, left: 2.0 * most_states.powi(3) }
     }
 
