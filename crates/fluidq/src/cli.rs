@@ -61,11 +61,11 @@ pub(crate) enum Command {
     #[command(after_help = "Examples:
   fluidq run markov-10
   fluidq run pareto-stable --set simulation.horizon=1e8 --out pareto")]
-    Run(Named),
+    Run(Simulated),
     /// Only simulate
     #[command(after_help = "Examples:
   fluidq simulate markov-10 --set 'weights=[1, 1, 1]' --seed 7")]
-    Simulate(Named),
+    Simulate(Simulated),
     /// Only predict
     #[command(after_help = "Examples:
   fluidq predict markov-100 --method effective-bandwidth")]
@@ -91,6 +91,39 @@ pub(crate) enum Command {
   fluidq admit admission-1 --set class.voice.source.1.count=4
   fluidq admit admission-1 --region --step 4 --out region")]
     Admit(Admit),
+    /// Show where each method can be trusted as the load rises
+    #[command(after_help = "Examples:
+  fluidq stress markov-10 --set 'sweep.link.load=[0.7, 0.9]' --out stress")]
+    Stress(Stress),
+    /// Fit traffic models to a table or a packet capture
+    #[command(after_help = "Here --set takes the keys of a trace source.
+
+Examples:
+  fluidq fit traffic.csv --slot 1 --column data --out model
+  fluidq fit octets.csv --set values=counter --set 'scale=1 B'
+  fluidq fit capture.pcapng --slot '10 ms' --set dscp=46")]
+    Fit(FitArgs),
+    /// Find the least capacity or buffer that meets the targets, or the best weights
+    #[command(after_help = "Examples:
+  fluidq size admission-1 --for capacity")]
+    Size(Size),
+    /// Run the published experiments, and compare them with what was published
+    #[command(after_help = "Examples:
+  fluidq reproduce --quick --out results
+  fluidq reproduce pareto-stable gaussian-fair --out results")]
+    Reproduce(Reproduce),
+    /// Make one result from the folders that --shard wrote
+    #[command(after_help = "Examples:
+  fluidq merge shards/* --out merged")]
+    Merge {
+        /// One folder for each shard
+        #[arg(required = true, value_name = "DIR")]
+        folders: Vec<PathBuf>,
+    },
+    /// Print the JSON Schema of scenarios, with which editors can complete them
+    #[command(after_help = "Examples:
+  fluidq schema > fluidq.schema.json")]
+    Schema,
     /// Print a script that completes fluidq's commands in a shell
     #[command(after_help = "Examples:
   fluidq completions bash > fluidq.bash")]
@@ -137,6 +170,73 @@ pub(crate) struct Admit {
     /// The step in the counts of all classes but the last
     #[arg(long, value_name = "N", requires = "region", default_value_t = 1, value_parser = value_parser!(u64).range(1..=1_000_000_000))]
     pub(crate) step: u64,
+}
+
+#[derive(Args)]
+pub(crate) struct Simulated {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// Run only share I of N, counted from 0, and store it under --out for `merge`
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub(crate) shard: Option<(usize, usize)>,
+}
+
+#[derive(Args)]
+pub(crate) struct Stress {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The tail probabilities at whose levels the methods are judged
+    #[arg(long, value_name = "P,…", value_delimiter = ',', default_value = "0.1,0.03,0.01,0.003,0.001")]
+    pub(crate) tails: Vec<f64>,
+}
+
+#[derive(Args)]
+pub(crate) struct FitArgs {
+    /// A table, or a pcap or pcapng capture; either may be compressed with gzip
+    pub(crate) trace: PathBuf,
+    /// The length of a slot [default: from the time stamps, or else 1]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub(crate) slot: Option<String>,
+    /// The header of the column to read, if several hold numbers
+    #[arg(long, value_name = "C")]
+    pub(crate) column: Option<String>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum For {
+    /// The least that meets every target
+    Capacity,
+    /// The least that meets the loss targets
+    Buffer,
+    /// Those that make the worst ratio of value to target least
+    Weights,
+}
+
+#[derive(Args)]
+pub(crate) struct Size {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// What to choose
+    #[arg(long = "for", value_name = "WHAT", ignore_case = true)]
+    pub(crate) what: For,
+}
+
+#[derive(Args)]
+pub(crate) struct Reproduce {
+    /// The experiments to run [default: all]
+    #[arg(value_name = "NAME")]
+    pub(crate) names: Vec<String>,
+    /// Use short simulations and coarse grids
+    #[arg(long)]
+    pub(crate) quick: bool,
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let parts =
+        text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+    parts
+        .filter(|(index, count)| index < count && *count <= 100_000)
+        .ok_or_else(|| "write I/N, with I from 0 to N − 1 and N up to 100000".to_owned())
 }
 
 /// A positive whole number, which may be written as 1e6.

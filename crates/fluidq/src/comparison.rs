@@ -50,13 +50,14 @@ impl Row<'_> {
         })
     }
 
-    fn cells(&self, study: &Study, scenario: &Scenario) -> [Cell; 13] {
+    fn cells(&self, study: &Study, scenario: &Scenario, is_partial: bool) -> [Cell; 13] {
         let Quantity { subject, metric, case, .. } = self.quantity;
         let (interval, prediction) = (
             self.estimate.and_then(|estimate| estimate.interval),
             self.predicted.map(|(_, prediction)| prediction),
         );
         let notes = [
+            is_partial.then_some("partial"),
             self.estimate.and_then(|estimate| estimate.note.as_deref()),
             prediction.map(|prediction| prediction.note.as_str()),
         ];
@@ -122,7 +123,8 @@ impl Comparison {
                 && estimate.value < 0.5
         };
         let mut rare = self.outcome.as_ref()?.estimates.iter().filter(is_rare);
-        let (first, estimate) = rare.next()?;
+        // A run to a precision names its own shortfalls.
+        let (first, estimate) = rare.next().filter(|_| scenario.simulation.precision.is_none())?;
         let more = match rare.count() {
             0 => "is".to_owned(),
             count => format!("and {count} more values are"),
@@ -149,9 +151,8 @@ impl Comparison {
                 Map::from_iter(point.settings.iter().map(|(key, value)| (key.clone(), json!(value)))).into();
             record["scenario"] = json!(*point.scenario);
         }
-        if let Some(Outcome { horizon, warmup, batches, events, .. }) = self.outcome {
-            record["simulation"] =
-                json!({ "horizon": horizon, "warmup": warmup, "batches": batches, "events": events });
+        if let Some(Outcome { horizon, warmup, batches, events, is_partial, .. }) = self.outcome {
+            record["simulation"] = json!({ "horizon": horizon, "warmup": warmup, "batches": batches, "events": events, "partial": is_partial });
         }
         record
     }
@@ -178,8 +179,9 @@ pub(crate) fn predict(study: &Study, methods: &[Method], effort: Effort, quiet: 
 pub(crate) fn product(study: &Study, comparisons: &[Comparison], named: bool) -> Product {
     let mut product = study.product(study.sheet(COLUMNS.split(',')));
     for (index, (point, comparison)) in study.points.iter().zip(comparisons).enumerate() {
+        let is_partial = comparison.outcome.as_ref().is_some_and(|outcome| outcome.is_partial);
         for row in comparison.rows() {
-            product.sheet.push(study.settings(index).chain(row.cells(study, &point.scenario)));
+            product.sheet.push(study.settings(index).chain(row.cells(study, &point.scenario, is_partial)));
         }
         let warnings = comparison
             .outcome

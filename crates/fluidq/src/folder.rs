@@ -85,11 +85,8 @@ impl Folder {
         Ok(folder)
     }
 
-    pub(crate) fn path(&self) -> &Path {
-        &self.path
-    }
-
-    fn check(&self, name: &str) -> Fallible {
+    /// Fails if a file of this name is the user's.
+    pub(crate) fn check(&self, name: &str) -> Fallible {
         let path = self.path.join(name);
         if self.earlier.contains_key(name) || fs::symlink_metadata(&path).is_err() {
             return Ok(());

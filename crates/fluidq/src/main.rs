@@ -8,6 +8,7 @@ mod console;
 mod failure;
 mod folder;
 mod format;
+mod interrupt;
 mod plot;
 mod product;
 mod report;

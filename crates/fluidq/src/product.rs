@@ -7,9 +7,10 @@ use serde_json::{Map, Value, json};
 
 use crate::cli::Options;
 use crate::console::{printable, tell};
-use crate::failure::Fallible;
+use crate::failure::{Failure, Fallible};
 use crate::folder::Folder;
 use crate::format::{self, Format};
+use crate::interrupt;
 use crate::report;
 use crate::sheet::Sheet;
 
@@ -23,7 +24,7 @@ pub(crate) struct Product {
     /// Findings in words.
     pub(crate) remarks: Vec<String>,
     pub(crate) warnings: Vec<String>,
-    /// Why methods that were asked for by name do not apply.
+    /// Why something that was asked for has no answer. It is told even under `--quiet`.
     pub(crate) refusals: Vec<String>,
     /// More files for `--out`, by name. The SVG ones also go into the report.
     pub(crate) files: Vec<(String, String)>,
@@ -89,7 +90,14 @@ impl Outlet {
         if format != Format::Table && !self.options.quiet && printed.is_ok() {
             product.remarks.iter().for_each(|remark| tell("note", remark));
         }
-        stored.and(printed.map_err(Into::into))
+        let interrupted = Failure::Other(
+            "interrupted: the results are partial, and rest on what had been simulated".to_owned(),
+        );
+        stored.and(printed.map_err(Into::into)).and(if interrupt::happened() {
+            Err(interrupted)
+        } else {
+            Ok(())
+        })
     }
 
     pub(crate) fn store(&mut self, product: &Product) -> Fallible {

@@ -14,7 +14,7 @@ use crate::product::Product;
 use crate::sheet::{Cell, Sheet};
 
 /// The paths by which the libraries name what the command line gives as options.
-const OPTIONS: [&str; 6] = ["slot", "slots", "level", "step", "method", "for"];
+const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
 
 pub(crate) struct Study {
     name: String,
@@ -27,7 +27,7 @@ impl Study {
         let name = path.display().to_string();
         let file = match builtin::text(&name) {
             // A folder of results is often named after its scenario.
-            Some(text) if !path.is_file() => ScenarioFile::parse(&name, text)?,
+            Some(_) if !path.is_file() => return Self::built_in(&name, options),
             _ if path.exists() => ScenarioFile::open(path)?,
             _ => {
                 return Err(Failure::input(
@@ -37,6 +37,15 @@ impl Study {
             }
         };
         Self::new(path.file_stem().map_or(name, |stem| stem.to_string_lossy().into_owned()), file, options)
+    }
+
+    /// A built-in scenario, even if a file has the same name.
+    pub(crate) fn built_in(name: &str, options: &Options) -> Fallible<Self> {
+        Self::new(
+            name.to_owned(),
+            ScenarioFile::parse(name, builtin::text(name).unwrap_or_default())?,
+            options,
+        )
     }
 
     pub(crate) fn new(name: String, mut file: ScenarioFile, options: &Options) -> Fallible<Self> {

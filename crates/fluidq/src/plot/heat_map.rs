@@ -55,7 +55,7 @@ pub(crate) fn to_svg(title: &str, caption: &str, columns: &[String], rows: &[(&s
         "end",
     ));
     document.append(text(
-        "! marks a violated bound; n/a, a method that does not apply.",
+        "! marks a violated bound; n/a, no prediction or no settled simulation.",
         (right, bottom + 79.0),
         "end",
     ));

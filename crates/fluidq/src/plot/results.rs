@@ -25,6 +25,9 @@ pub(crate) struct Chart<'a> {
 /// The points of one subject's curves: simulated under `None`, and otherwise by the method's place.
 type Curves = BTreeMap<Option<usize>, (String, Vec<Point>)>;
 
+/// The curves at one setting of all that is not on the x axis, with its label.
+type Group = (String, BTreeMap<Subject, Curves>);
+
 impl Chart<'_> {
     /// The swept key that serves as the x axis, for a metric that has no x of its own.
     fn swept_axis(&self) -> Option<usize> {
@@ -70,8 +73,8 @@ impl Chart<'_> {
         }
     }
 
-    /// The curves of each setting of what is not on the x axis, with its label.
-    fn gather(&self, axis: Option<usize>) -> (Vec<(String, BTreeMap<Subject, Curves>)>, Option<Metric>) {
+    /// The groups, and one of the metrics in them.
+    fn gather(&self, axis: Option<usize>) -> (Vec<Group>, Option<Metric>) {
         let (mut groups, mut places, mut metric) = (Vec::new(), BTreeMap::new(), None);
         for (index, (point, comparison)) in self.study.points.iter().zip(self.comparisons).enumerate() {
             let (scenario, mut last) = (&point.scenario, None);
