@@ -13,41 +13,36 @@
 /// fluidq_model::share(10.0, &[1.0, 1.0, 2.0], &[1.0, f64::INFINITY, f64::INFINITY], &mut served);
 /// assert_eq!(served, [1.0, 3.0, 6.0]);
 /// ```
+#[inline]
 pub fn share(capacity: f64, weights: &[f64], demands: &[f64], served: &mut [f64]) {
-    let mut left = capacity;
-    for (served, &demand) in served.iter_mut().zip(demands) {
-        *served = demand.min(0.0);
-        left -= *served;
+    let (level, left) = fill(capacity, weights.iter().copied().zip(demands.iter().copied()));
+    for ((served, &weight), &demand) in served.iter_mut().zip(weights).zip(demands) {
+        *served = if demand < weight * level { demand } else { weight * level };
     }
-    left = fill(left, |class| weights[class], demands, served);
     if left > 0.0 && weights.contains(&0.0) {
-        fill(left, |class| f64::from(weights[class] == 0.0), demands, served);
+        let is_last = |class: &usize| weights[*class] == 0.0 && demands[*class] > 0.0;
+        let (level, _) = fill(left, (0..weights.len()).filter(is_last).map(|class| (1.0, demands[class])));
+        (0..weights.len()).filter(is_last).for_each(|class| served[class] = demands[class].min(level));
     }
 }
 
-/// Raises the level for the classes with a weight and a positive demand. Returns the capacity left.
-fn fill(capacity: f64, weight: impl Fn(usize) -> f64, demands: &[f64], served: &mut [f64]) -> f64 {
-    let claims = |class: &usize| weight(*class) > 0.0 && demands[*class] > 0.0;
+/// Raises the level for `claims` of a weight and a demand. Returns it, and the capacity that is left.
+#[inline]
+fn fill(capacity: f64, claims: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
     let mut level = 0.0;
-    let left = loop {
+    loop {
         let (mut left, mut unmet_weight) = (capacity, 0.0);
-        for class in (0..demands.len()).filter(claims) {
-            if demands[class] <= weight(class) * level {
-                left -= demands[class];
-            } else {
-                unmet_weight += weight(class);
-            }
+        for (weight, demand) in claims.clone() {
+            let is_met = demand <= weight * level;
+            left -= if is_met { demand } else { 0.0 };
+            unmet_weight += if is_met { 0.0 } else { weight };
         }
         if unmet_weight == 0.0 {
-            break left;
+            return (level, left);
         }
         if left / unmet_weight <= level {
-            break 0.0;
+            return (level, 0.0);
         }
         level = left / unmet_weight;
-    };
-    for class in (0..demands.len()).filter(claims) {
-        served[class] = demands[class].min(weight(class) * level);
     }
-    left
 }

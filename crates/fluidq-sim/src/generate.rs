@@ -69,12 +69,12 @@ impl Arrivals {
 
     /// Shows `visit` the work of each class in each slot, until it breaks off.
     pub fn try_for_each<B>(&self, mut visit: impl FnMut(&[f64]) -> ControlFlow<B>) -> ControlFlow<B> {
-        let (mut traffic, mut block) = (self.recipe.start(self.seed, 0), Block::new(self.classes));
+        let (mut traffic, mut block) = (self.recipe.start(self.seed, 0), Block::new(self.classes, 32));
         let (mut sums, mut work) = (vec![Lanes::ZERO; self.classes], vec![0.0; self.classes]);
         for _ in 0..self.slots {
             traffic.extend(self.slot);
             while traffic.fill(&mut block) {
-                block.add_work(&mut sums);
+                block.add_up(&mut sums);
             }
             work.iter_mut().zip(&mut sums).for_each(|(work, sum)| *work = std::mem::take(sum)[0]);
             visit(&work)?;

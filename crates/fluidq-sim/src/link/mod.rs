@@ -4,6 +4,7 @@
 //! and a lane goes to the plain engine while a limit may be touched or a smaller size differs.
 
 mod lanes;
+mod overflow;
 pub(crate) mod plain;
 #[cfg(test)]
 mod tests;
@@ -12,11 +13,11 @@ use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 use fluidq_model::{Sampling, Scenario};
 
-use crate::measure::ledger::{Cases, Ledger};
+use crate::measure::ledger::Ledger;
 use crate::traffic::Block;
-use crate::vector::{LANES, Lanes, Vector, lanes_in, splat, vectorized};
-use lanes::{Piece, Queue};
-use plain::{DUST, Limits, Plain};
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
+use lanes::{Piece, Queue, total};
+use overflow::Overflow;
 
 /// What is recorded of the queues.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,34 +33,29 @@ pub(crate) struct Link {
     /// The queues under the largest size.
     queues: Vec<Queue>,
     overflow: Overflow,
-}
-
-/// Whatever is needed only near a limit.
-struct Overflow {
-    plain: Plain,
-    /// The buffer cases, smallest first.
-    limits: Vec<Limits>,
-    /// For each lane, the queues of the cases that differ from the largest. They are the smallest ones.
-    apart: [Vec<Vec<f64>>; LANES],
-    /// The lanes that have such cases, as bits.
-    split: u64,
-    largest: Vec<f64>,
-    input: Vec<f64>,
+    /// For each piece of a block, the lanes whose input exceeds the capacity, as bits.
+    rising: Vec<u8>,
 }
 
 impl Link {
     /// A link with empty queues.
     pub(crate) fn new(scenario: &Scenario) -> Self {
-        let limits: Vec<Limits> =
-            (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect();
-        let (queues, zeros) = (lanes::queues(scenario, &limits[0]), vec![0.0; scenario.classes.len()]);
-        let (plain, apart) = (Plain::new(scenario), Default::default());
-        let overflow = Overflow { plain, limits, apart, split: 0, largest: zeros.clone(), input: zeros };
-        Self { capacity: scenario.capacity(), sampling: scenario.measure.sampling, queues, overflow }
+        let overflow = Overflow::new(scenario);
+        let queues = lanes::queues(scenario, &overflow.limits[0]);
+        Self {
+            capacity: scenario.capacity(),
+            sampling: scenario.measure.sampling,
+            queues,
+            overflow,
+            rising: Vec::new(),
+        }
     }
 
     pub(crate) fn backlog(&self, case: usize, class: usize, lane: usize) -> f64 {
-        self.overflow.apart[lane].get(case).map_or(self.queues[class].backlog[lane], |queues| queues[class])
+        self.overflow.apart[lane]
+            .get(case * self.queues.len() + class)
+            .copied()
+            .unwrap_or(self.queues[class].backlog[lane])
     }
 
     /// Serves a block. The `ledger` records it only if it is open.
@@ -70,16 +66,18 @@ impl Link {
             _ => Watch::Always,
         };
         // With the number of classes known, the compiler unrolls the loops over them.
-        match block.classes {
-            1 => vectorized!(simd => self.serve_with(simd, 1, watch, block, ledger)),
-            2 => vectorized!(simd => self.serve_with(simd, 2, watch, block, ledger)),
-            3 => vectorized!(simd => self.serve_with(simd, 3, watch, block, ledger)),
-            classes => vectorized!(simd => self.serve_with(simd, classes, watch, block, ledger)),
+        match (block.classes, watch) {
+            (1, _) => vectorized!(simd => self.in_step(simd, 1, watch, block, ledger)),
+            (3, Watch::Always) => vectorized!(simd => self.at_own_pace(simd, 3, block, ledger)),
+            (classes, Watch::Always) => vectorized!(simd => self.at_own_pace(simd, classes, block, ledger)),
+            (2, _) => vectorized!(simd => self.in_step(simd, 2, watch, block, ledger)),
+            (classes, _) => vectorized!(simd => self.in_step(simd, classes, watch, block, ledger)),
         }
     }
 
+    /// Takes all lanes through one piece at a time. That suits a piece that is one step, as it is for one class.
     #[inline(always)]
-    fn serve_with<S: Simd>(
+    fn in_step<S: Simd>(
         &mut self,
         simd: S,
         classes: usize,
@@ -87,100 +85,134 @@ impl Link {
         block: &Block,
         ledger: &mut Ledger,
     ) {
-        let (zero, capacity) = (splat(simd, 0.0), self.capacity);
-        let (queues, overflow) = (&mut self.queues[..classes], &mut self.overflow);
-        let limited = overflow.limits[0].total.is_finite();
-        let mut total = sum(simd, queues);
-        for (index, length) in block.lengths[..block.pieces].iter().enumerate() {
-            let input = &block.input(index)[..classes];
-            let mut excess = splat(simd, -capacity);
-            for rate in input {
-                excess += rate.get(simd);
+        let (capacity, queues, overflow) = (self.capacity, &mut self.queues[..classes], &mut self.overflow);
+        let (limited, mut sum) = (overflow.limits[0].total.is_finite(), total(simd, queues));
+        for ((length, input), &ends_slot) in
+            block.lengths[..block.pieces].iter().zip(block.rates.chunks_exact(classes)).zip(&block.ends_slot)
+        {
+            let mut piece = Piece { capacity, length: length.get(simd), excess: splat(simd, -capacity) };
+            for (queue, rate) in queues.iter_mut().zip(input) {
+                queue.input = *rate;
+                piece.excess += rate.get(simd);
             }
-            let busy = total.simd_gt(zero) | excess.simd_gt(DUST * capacity);
-            if overflow.split == 0 && !busy.any_true() {
+            if overflow.split == 0 && !piece.is_busy(sum).any_true() {
                 continue;
             }
-            let mut piece = Piece { capacity, input, length: length.get(simd), excess };
-            let ends_slot = watch == Watch::SlotEnds && block.ends_slot[index];
-            let mut near = 0;
+            let (ends_slot, mut near) = (watch == Watch::SlotEnds && ends_slot, 0);
             if limited {
-                near = overflow.split | piece.may_overflow(&overflow.limits[0], queues, total).to_bitmask();
-                for lane in lanes_in(near) {
-                    overflow.serve(lane, queues, input, length[lane], (watch, ends_slot), ledger);
-                }
-                piece.length = mask64x8::from_bitmask(simd, near).select(zero, piece.length);
+                near = overflow.split | piece.may_overflow(&overflow.limits[0], queues, sum).to_bitmask();
+                lanes_in(near)
+                    .for_each(|lane| overflow.serve(lane, queues, length[lane], (watch, ends_slot), ledger));
+                piece.length = keep(!mask64x8::from_bitmask(simd, near), piece.length);
             }
-            if busy.to_bitmask() & !near != 0 {
-                match watch {
-                    Watch::Always => piece.follow(queues, ledger.common()),
-                    _ => piece.leap(queues),
-                }
+            if classes == 1 && watch == Watch::Always {
+                piece.span(queues, sum, ledger.common());
+            } else {
+                piece.leap(queues, sum);
             }
-            total = sum(simd, queues);
+            sum = total(simd, queues);
             if ends_slot {
-                let (tally, read) = (ledger.common(), !mask64x8::from_bitmask(simd, near));
+                let (tally, is_read) = (ledger.common(), !mask64x8::from_bitmask(simd, near));
                 for (class, queue) in queues.iter().enumerate() {
-                    tally.readings(class, read.select(queue.backlog.get(simd), zero));
+                    tally.readings(class, keep(is_read, queue.backlog.get(simd)));
                 }
                 if classes > 1 {
-                    tally.readings(classes, read.select(total, zero));
+                    tally.readings(classes, keep(is_read, sum));
                 }
             }
         }
     }
-}
 
-#[inline(always)]
-fn sum<S: Simd>(simd: S, queues: &[Queue]) -> Vector<S> {
-    let mut total = splat(simd, 0.0);
-    for queue in queues {
-        total += queue.backlog.get(simd);
-    }
-    total
-}
-
-impl Overflow {
-    /// Serves one lane's piece with the plain engine, in every case that differs.
-    #[inline(never)]
-    fn serve(
-        &mut self,
-        lane: usize,
-        queues: &mut [Queue],
-        input: &[Lanes],
-        length: f64,
-        (watch, ends_slot): (Watch, bool),
-        ledger: &mut Ledger,
-    ) {
-        for (class, queue) in queues.iter().enumerate() {
-            (self.largest[class], self.input[class]) = (queue.backlog[lane], input[class][lane]);
+    /// Takes each lane through the block span by span, skipping the pieces in which it is idle. No
+    /// lane waits while another's queues empty, or are busy when its own are not.
+    #[inline(always)]
+    fn at_own_pace<S: Simd>(&mut self, simd: S, classes: usize, block: &Block, ledger: &mut Ledger) {
+        let (capacity, queues, overflow) = (self.capacity, &mut self.queues[..classes], &mut self.overflow);
+        if block.pieces == 0 {
+            return;
         }
-        let (apart, last) = (&mut self.apart[lane], self.limits.len() - 1);
-        while apart.len() < last
-            && self.plain.may_overflow(&self.limits[apart.len()], &self.largest, &self.input, length)
-        {
-            apart.push(self.largest.clone());
-        }
-        let together = (Cases::From(apart.len()), &self.limits[last], &mut self.largest);
-        let singly = apart
-            .iter_mut()
-            .enumerate()
-            .map(|(case, queues)| (Cases::Only(case), &self.limits[case], queues));
-        for (cases, limits, queues) in singly.chain([together]) {
-            let tally = ledger.tally(cases);
-            self.plain.advance(limits, queues, &self.input, length, |span| match watch {
-                Watch::Nothing => {}
-                Watch::SlotEnds => tally.losses(lane, &span),
-                Watch::Always => tally.span(lane, &span),
-            });
-            if ends_slot {
-                tally.reading(lane, queues);
+        let (end, rates) = (block.pieces, &block.rates[..block.pieces * classes]);
+        // Past the end every lane rises, so that a search stops there.
+        self.rising.resize(end + 8, 0);
+        self.rising[end..].fill(u8::MAX);
+        for (rising, input) in self.rising.iter_mut().zip(rates.chunks_exact(classes)) {
+            let mut sum = input[0].get(simd);
+            for rate in &input[1..] {
+                sum += rate.get(simd);
             }
+            *rising = sum.simd_gt(capacity).to_bitmask() as u8;
         }
-        while apart.last() == Some(&self.largest) {
-            apart.pop();
+        let (limited, mut sum) = (overflow.limits[0].total.is_finite(), total(simd, queues));
+        // For each lane, the piece after the one that it is in, and what is left of that one.
+        let (mut next, mut left) = ([0; LANES], splat(simd, 0.0));
+        loop {
+            let (is_within, mut fresh) = (left.simd_gt(0.0), 0);
+            let (within, waiting) = (is_within.to_bitmask(), sum.simd_gt(0.0).to_bitmask() | overflow.split);
+            for lane in lanes_in(!(within | waiting) & 0xff) {
+                next[lane] = first_rising(&self.rising, lane, next[lane]);
+            }
+            let mut places = [0; LANES];
+            for (lane, (next, place)) in next.iter_mut().zip(&mut places).enumerate() {
+                let moves = (within >> lane & 1 == 0) & (*next < end);
+                fresh |= u64::from(moves) << lane;
+                *next += usize::from(moves);
+                *place = next.saturating_sub(1);
+            }
+            if fresh | within == 0 {
+                return;
+            }
+            let length = left
+                + keep(
+                    mask64x8::from_bitmask(simd, fresh),
+                    gather(simd, places.map(|place| &block.lengths[place..]), 0),
+                );
+            let (mut piece, rows) = (
+                Piece { capacity, length, excess: splat(simd, -capacity) },
+                places.map(|place| &rates[place * classes..][..classes]),
+            );
+            for (class, queue) in queues.iter_mut().enumerate() {
+                let rate = gather(simd, rows, class);
+                queue.input.set(rate);
+                piece.excess += rate;
+            }
+            let near = if limited {
+                fresh & (overflow.split | piece.may_overflow(&overflow.limits[0], queues, sum).to_bitmask())
+            } else {
+                0
+            };
+            if near != 0 {
+                for lane in lanes_in(near) {
+                    next[lane] = overflow.serve_while_split(lane, queues, block, places[lane], ledger);
+                }
+                (piece.length, sum) =
+                    (keep(!mask64x8::from_bitmask(simd, near), length), total(simd, queues));
+            }
+            let passed;
+            (passed, sum) = piece.span(queues, sum, ledger.common());
+            left = keep(piece.is_busy(sum), piece.length - passed);
         }
-        self.split = self.split & !(1 << lane) | u64::from(!apart.is_empty()) << lane;
-        queues.iter_mut().zip(&self.largest).for_each(|(queue, &backlog)| queue.backlog[lane] = backlog);
     }
+}
+
+/// The first piece from `piece` on in which the lane's input exceeds the capacity, eight pieces at a look.
+#[inline(always)]
+fn first_rising(rising: &[u8], lane: usize, mut piece: usize) -> usize {
+    loop {
+        match rising[piece..].first_chunk().map_or(u64::MAX, |bytes| u64::from_le_bytes(*bytes))
+            & 0x0101_0101_0101_0101 << lane
+        {
+            0 => piece += 8,
+            bits => return piece + bits.trailing_zeros() as usize / 8,
+        }
+    }
+}
+
+/// Each lane's value from a row of its own.
+#[inline(always)]
+fn gather<S: Simd>(simd: S, rows: [&[Lanes]; LANES], column: usize) -> Vector<S> {
+    let mut values = [0.0; LANES];
+    for lane in 0..LANES {
+        values[lane] = rows[lane][column][lane];
+    }
+    Vector::load_array(simd, values)
 }

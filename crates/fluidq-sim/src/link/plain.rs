@@ -62,29 +62,39 @@ impl Plain {
         mut time: f64,
         mut observe: impl FnMut(Span<'_>),
     ) {
+        let excess = input.iter().sum::<f64>() - self.capacity;
         while time > 0.0 {
             self.loss.fill(0.0);
             self.serve(queues, input);
-            let mut length = time.min(self.limit(limits, queues, input));
+            let mut length = time.min(self.limit(limits, queues, input, excess));
             for (&queue, drift) in queues.iter().zip(&mut self.drift) {
                 if drift.abs() <= DUST * self.capacity {
                     *drift = 0.0;
-                } else if *drift < 0.0 && queue > 0.0 {
-                    length = length.min(queue / -*drift);
+                } else if queue > 0.0 && queue < -*drift * length {
+                    length = queue / -*drift;
                 }
             }
-            for (class, queue) in queues.iter_mut().enumerate() {
-                self.from[class] = *queue;
-                let to = *queue + self.drift[class] * length;
+            for ((queue, from), (drift, &limit)) in
+                queues.iter_mut().zip(&mut self.from).zip(self.drift.iter().zip(&limits.classes))
+            {
+                let to = *queue + drift * length;
+                *from = *queue;
                 *queue = if to <= EMPTY * *queue + f64::MIN_POSITIVE {
                     0.0
+                } else if to < limit {
+                    to
                 } else {
-                    to.min(limits.classes[class])
+                    limit
                 };
             }
             observe(Span { length, from: &self.from, to: queues, loss: &self.loss });
             time -= length;
         }
+    }
+
+    /// Whether empty queues stay empty under this `input`.
+    pub(crate) fn can_serve(&self, input: &[f64]) -> bool {
+        input.iter().sum::<f64>() <= self.capacity * (1.0 + DUST)
     }
 
     /// Whether `input` might, within `time`, take a queue or the total past its limit.
@@ -100,26 +110,46 @@ impl Plain {
         }
     }
 
-    /// Sets each drift to the input that is let in, less the service.
-    fn serve(&mut self, queues: &[f64], input: &[f64]) {
-        for (class, demand) in self.demand.iter_mut().enumerate() {
-            *demand = if queues[class] > 0.0 { f64::INFINITY } else { input[class] - self.loss[class] };
-        }
-        share(self.capacity, &self.shares, &self.demand, &mut self.drift);
-        for (class, drift) in self.drift.iter_mut().enumerate() {
-            *drift = input[class] - self.loss[class] - *drift;
+    /// The same as [`Self::advance`] in one step, for a time that touches no limit.
+    pub(crate) fn leap(&mut self, queues: &mut [f64], input: &[f64], time: f64) {
+        self.demand
+            .iter_mut()
+            .zip(queues.iter().zip(input))
+            .for_each(|(demand, (queue, rate))| *demand = queue + rate * time);
+        share(self.capacity * time, &self.shares, &self.demand, &mut self.drift);
+        for (queue, (demand, served)) in
+            queues.iter_mut().zip(self.demand.iter().zip(&self.drift)).filter(|_| time > 0.0)
+        {
+            *queue = if demand - served > EMPTY * *queue + DUST * self.capacity * time {
+                demand - served
+            } else {
+                0.0
+            };
         }
     }
 
+    /// Sets each drift to the input that is let in, less the service.
+    #[inline]
+    fn serve(&mut self, queues: &[f64], input: &[f64]) {
+        let admitted = || input.iter().zip(&self.loss).map(|(rate, loss)| rate - loss);
+        for ((demand, &queue), rate) in self.demand.iter_mut().zip(queues).zip(admitted()) {
+            *demand = if queue > 0.0 { f64::INFINITY } else { rate };
+        }
+        share(self.capacity, &self.shares, &self.demand, &mut self.drift);
+        self.drift.iter_mut().zip(admitted()).for_each(|(drift, rate)| *drift = rate - *drift);
+    }
+
     /// Turns into loss whatever the buffer cannot hold. Returns the time until that next changes.
-    fn limit(&mut self, limits: &Limits, queues: &[f64], input: &[f64]) -> f64 {
+    #[inline]
+    fn limit(&mut self, limits: &Limits, queues: &[f64], input: &[f64], excess: f64) -> f64 {
         if limits.policy == Policy::Partitioned {
             return self.partition(&limits.classes, queues);
         }
-        let (total, excess) = (queues.iter().sum::<f64>(), input.iter().sum::<f64>() - self.capacity);
         if excess <= DUST * self.capacity {
-            f64::INFINITY
-        } else if total < limits.total * (1.0 - DUST) {
+            return f64::INFINITY;
+        }
+        let total: f64 = queues.iter().sum();
+        if total < limits.total * (1.0 - DUST) {
             (limits.total - total) / excess
         } else if limits.policy == Policy::TailDrop {
             let cut = excess / input.iter().map(|rate| rate.max(0.0)).sum::<f64>();

@@ -3,7 +3,7 @@
 use fluidq_model::{Class, Policy, Sampling, Scenario, Source, Spec};
 use proptest::prelude::*;
 
-use super::plain::Span;
+use super::plain::{Limits, Plain, Span};
 use super::*;
 use crate::measure::ledger::Intake;
 use crate::measure::sample::Sums;
@@ -209,7 +209,7 @@ proptest! {
     ) {
         let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).sampling(sampling).check().unwrap();
         let (paths, classes): (Vec<_>, _) = (path.chunks(24).collect(), weights.len());
-        let mut block = Block::new(classes);
+        let mut block = Block::new(classes, 24);
         block.pieces = 24;
         block.ends_slot[..24].fill(true);
         for (lane, path) in paths.iter().enumerate() {

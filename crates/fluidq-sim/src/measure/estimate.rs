@@ -10,7 +10,7 @@ use super::sample::{Batch, Sample, Spread, Sums};
 use crate::plan::timescale::has_endless_mean_queue;
 
 /// Something must be seen in this many batches for their spread to tell its error.
-const EVIDENCE: usize = 5;
+const EVIDENCE: usize = 4;
 
 const ENDLESS: &str = "on periods of infinite variance make the true mean infinite";
 

@@ -35,9 +35,7 @@ impl Intake {
     }
 
     pub(crate) fn add(&mut self, block: &Block) {
-        let (time, work) = self.sums.split_last_mut().expect("the time is always there");
-        block.add_work(work);
-        block.add_time(time);
+        block.add_up(&mut self.sums);
         self.slot_ends += block.ends_slot.iter().filter(|&&ends| ends).count();
         self.pieces += block.pieces;
     }

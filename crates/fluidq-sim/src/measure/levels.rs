@@ -1,5 +1,11 @@
 //! The time above each of many levels, recorded in constant time per span.
 
+use fearless_simd::prelude::*;
+use fearless_simd::u64x8;
+
+use crate::vector::math::TWO_TO_52;
+use crate::vector::{LANES, Vector};
+
 /// A queue that passes a level by less than this share of it has done so only by rounding.
 const MARGIN: f64 = 1e-11;
 const MOST_CELLS: u64 = 1 << 14;
@@ -14,6 +20,8 @@ pub(crate) struct Levels {
     below: Vec<u16>,
     /// Whether some cell holds more than one level.
     crowded: bool,
+    /// If the levels are evenly spaced: how many there are per unit of queue, and the first in those steps.
+    grid: Option<(f64, f64)>,
 }
 
 impl Levels {
@@ -34,7 +42,17 @@ impl Levels {
         let first_cell = (ends.0 >> shift) - 1;
         let below_cell = |cell: u64| marks.partition_point(|mark| mark.to_bits() < cell << shift) as u16;
         let below = [0].into_iter().chain((first_cell + 1..=(ends.1 >> shift) + 2).map(below_cell)).collect();
-        Self { shift, first_cell, below, crowded: crowded(shift), marks }
+        let step = if levels.len() > 1 {
+            (marks[levels.len() - 1] - marks[0]) / (levels.len() - 1) as f64
+        } else {
+            0.0
+        };
+        let is_even = marks[..levels.len()]
+            .iter()
+            .enumerate()
+            .all(|(index, mark)| (marks[0] + index as f64 * step - mark).abs() <= 0.01 * MARGIN * mark);
+        let grid = (is_even && step > 0.0).then(|| (step.recip(), marks[0] / step));
+        Self { shift, first_cell, below, crowded: crowded(shift), marks, grid }
     }
 
     #[inline(always)]
@@ -53,6 +71,17 @@ impl Levels {
                 + self.marks[below..usize::from(self.below[cell + 1])].partition_point(|&mark| mark < queue);
         }
         below + usize::from(self.marks[below] < queue)
+    }
+
+    /// The same for each lane.
+    #[inline(always)]
+    pub(crate) fn passed_in_lanes<S: Simd>(&self, queues: Vector<S>) -> [usize; LANES] {
+        let Some((density, first)) = self.grid else {
+            return queues.to_array().map(|queue| self.passed(queue));
+        };
+        let counts =
+            queues.mul_add(density, -first).ceil().max(0.0).min(self.marks().len() as f64) + TWO_TO_52;
+        counts.bitcast::<u64x8<S>>().to_array().map(|bits| bits as u32 as usize)
     }
 
     /// Records a span of this `length` between the queues `low` and `high`, in one more bin than levels.

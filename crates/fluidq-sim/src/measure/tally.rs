@@ -11,13 +11,15 @@ use super::histogram::{Occupancy, Units};
 use super::levels::{Bin, Levels};
 use super::sample::Sums;
 use crate::link::plain::Span;
-use crate::vector::{LANES, Lanes, Vector, lanes_in, splat};
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat};
 
 /// Up to this many levels, comparing all lanes with each is faster than a lookup for each lane.
 const FEW_LEVELS: usize = 8;
 
 pub(crate) struct Tally {
     levels: Arc<Levels>,
+    /// Whether there are no levels and no quantiles.
+    is_bare: bool,
     area: Vec<Lanes>,
     lost: Vec<Lanes>,
     /// By subject and level, if the levels are few.
@@ -32,6 +34,7 @@ impl Tally {
     pub(super) fn new(subjects: usize, levels: Arc<Levels>, units: Option<Units>) -> Self {
         let count = levels.marks().len();
         Self {
+            is_bare: count == 0 && units.is_none(),
             area: vec![Lanes::ZERO; subjects],
             lost: vec![Lanes::ZERO; subjects],
             above: vec![Lanes::ZERO; if count <= FEW_LEVELS { subjects * count } else { 0 }],
@@ -50,9 +53,12 @@ impl Tally {
         from: Vector<S>,
         to: Vector<S>,
     ) {
-        let (low, high, zero) = (from.min(to), from.max(to), splat(from.simd, 0.0));
         self.area[subject].add((from + to) * (length * 0.5));
-        let marks = self.levels.marks();
+        if self.is_bare {
+            return;
+        }
+        let (low, high, zero, marks) =
+            (from.min(to), from.max(to), splat(from.simd, 0.0), self.levels.marks());
         if (1..=FEW_LEVELS).contains(&marks.len()) {
             let pace = length / (high - low).max(1e-200);
             for (above, &mark) in self.above[subject * marks.len()..].iter_mut().zip(marks) {
@@ -77,12 +83,13 @@ impl Tally {
         let marks = self.levels.marks();
         if marks.len() <= FEW_LEVELS {
             for (above, &mark) in self.above[subject * marks.len()..].iter_mut().zip(marks) {
-                above.add(queue.simd_gt(mark).select(one, zero));
+                above.add(keep(queue.simd_gt(mark), one));
             }
         } else {
-            let bins = self.bins[subject * LANES * (marks.len() + 1)..].chunks_exact_mut(marks.len() + 1);
-            for (queue, bins) in queue.to_array().into_iter().zip(bins) {
-                bins[self.levels.passed(queue)].constant += 1.0;
+            let (size, passed) = (marks.len() + 1, self.levels.passed_in_lanes(queue));
+            let bins = &mut self.bins[subject * LANES * size..];
+            for (lane, passed) in passed.into_iter().enumerate() {
+                bins[lane * size + passed].constant += 1.0;
             }
         }
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
@@ -104,13 +111,14 @@ impl Tally {
     }
 
     fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let (in_bins, total) = (!self.levels.marks().is_empty(), (from.iter().sum(), to.iter().sum()));
-        let ends = from.iter().copied().zip(to.iter().copied()).chain([total]);
-        for (subject, (from, to)) in
-            ends.take(self.area.len()).enumerate().filter(|(_, (from, to))| from + to > 0.0)
-        {
+        let (in_bins, mut total) = (!self.levels.marks().is_empty(), (0.0, 0.0));
+        for subject in 0..self.area.len() {
+            let (from, to) = if subject < from.len() { (from[subject], to[subject]) } else { total };
+            total = (total.0 + from, total.1 + to);
             self.area[subject][lane] += (from + to) * length * 0.5;
-            self.place(subject, lane, in_bins, length, from.min(to), from.max(to));
+            if !self.is_bare && from + to > 0.0 {
+                self.place(subject, lane, in_bins, length, from.min(to), from.max(to));
+            }
         }
     }
 

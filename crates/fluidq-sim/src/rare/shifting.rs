@@ -280,7 +280,7 @@ impl Shifting<'_> {
     fn read(&self, paths: &[Vec<Vec<f64>>], weights: &[f64], found: &mut Weighted) {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
         let (mut link, mut ledger, mut block) =
-            (Link::new(scenario), Ledger::new(scenario, None), Block::new(classes));
+            (Link::new(scenario), Ledger::new(scenario, None), Block::new(classes, 64));
         block.lengths.fill(Lanes::all(self.slot));
         let (mut left, per_time) = (self.window, self.slot.recip());
         while left > 0 {

@@ -103,13 +103,12 @@ pub(super) fn best(scenario: &Scenario, subject: Subject) -> Option<Tilt> {
         (gain(&parts), Tilt { thetas, drift: drift(&parts), decay })
     };
     let typical = crate::plan::timescale::events(scenario) / scenario.capacity();
-    let (mut low, mut high) = (1e-9 * typical, 1e6 * typical);
-    if typical == 0.0
-        || drift(&Vec::from_iter((0..chains.len()).map(|class| class_at(class, 0.0)))) >= 0.0
-        || surplus(high).0 <= 0.0
-    {
+    if typical == 0.0 || drift(&Vec::from_iter((0..chains.len()).map(|class| class_at(class, 0.0)))) >= 0.0 {
         return None;
     }
+    let mut high =
+        (0..12).map(|step| typical * 4_f64.powi(step - 2)).find(|&decay| surplus(decay).0 > 0.0)?;
+    let mut low = 1e-9 * high;
     while high > 1.001 * low {
         let middle = (low * high).sqrt();
         *(if surplus(middle).0 > 0.0 { &mut high } else { &mut low }) = middle;

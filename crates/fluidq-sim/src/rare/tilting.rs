@@ -12,13 +12,14 @@ use rand_pcg::Pcg64;
 
 use super::tilt::{best, tilted};
 use super::{Sampler, Weighted, highest_mark, part};
-use crate::link::plain::{DUST, Limits, Plain};
+use crate::link::plain::{Limits, Plain};
 use crate::plan::{Plan, timescale};
 use crate::run::Control;
 
 /// Tilted copies per lifetime of one, and untilted copies of those per lifetime of one.
 const LAUNCHES: f64 = 4.0;
-const RELEASES: f64 = 0.7;
+const RELEASES: f64 = 1.2;
+const MOST_TILTS: usize = 2;
 
 pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
     let states = scenario.sources().filter_map(|copies| Some(copies.source.chain()?.rates().len()));
@@ -29,10 +30,11 @@ pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
         .ok_or("it takes up to 32 classes, and Markov sources of up to 16 states each and 400 in all")
 }
 
-/// The jump rates under one tilt, or under none.
+/// The jump rates under one tilt, or under none. Each has a value for when its class had a queue at the
+/// last jump, and one for when it had none.
 struct Dynamics {
-    jumps: Vec<f64>,
-    leaving: Vec<f64>,
+    jumps: Vec<[f64; 2]>,
+    leaving: Vec<[f64; 2]>,
     /// The rate at which a copy with this tilt ends, and that at which the ordinary path sends one off.
     ending: f64,
     launching: f64,
@@ -47,7 +49,7 @@ struct Tilting<'a> {
     states: Vec<(usize, f64, usize)>,
     /// The state that each jump leads to.
     targets: Vec<usize>,
-    /// The ordinary rates, and then up to two tilts.
+    /// The ordinary rates, and then those of each tilt.
     dynamics: Vec<Dynamics>,
     /// The rate at which an untilted copy ends.
     fading: f64,
@@ -70,26 +72,46 @@ pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan)
         }
         entries.push((chain, copies.count, first));
     }
-    let dynamics = |thetas: &[f64], ending: f64| {
-        let (mut jumps, mut leaving) = (Vec::new(), vec![0.0; states.len()]);
+    let dynamics = |thetas: &[[f64; 2]], ending: f64| {
+        let (mut jumps, mut leaving) = (Vec::new(), vec![[0.0; 2]; states.len()]);
         for (chain, _, first) in &entries {
-            let weights = thetas.get(states[*first].0).map(|&theta| tilted(chain, theta).weights);
+            let weights =
+                thetas.get(states[*first].0).map(|thetas| thetas.map(|theta| tilted(chain, theta).weights));
             for (from, to, rate) in chain.transitions() {
-                jumps.push(rate * weights.as_ref().map_or(1.0, |weights| weights[to] / weights[from]));
-                leaving[first + from] += jumps[jumps.len() - 1];
+                let rates = weights.as_ref().map_or([rate; 2], |both| {
+                    both.each_ref().map(|weights| rate * weights[to] / weights[from])
+                });
+                jumps.push(rates);
+                leaving[first + from].iter_mut().zip(rates).for_each(|(sum, rate)| *sum += rate);
             }
         }
         Dynamics { jumps, leaving, ending, launching: LAUNCHES * ending }
     };
     let memory = timescale::longest_memory(scenario).max(f64::MIN_POSITIVE);
     // A shared buffer can also fill with the work of all classes.
-    let aims = [subject].into_iter().chain(
-        (subject != Subject::Total && scenario.classes.len() > 1 && scenario.buffer.is_some())
-            .then_some(Subject::Total),
-    );
-    let tilts = aims.filter_map(|aim| best(scenario, aim)).map(|tilt| {
+    let is_part = subject != Subject::Total && scenario.classes.len() > 1;
+    let aims = [subject].into_iter().chain((is_part && scenario.buffer.is_some()).then_some(Subject::Total));
+    let tilts = aims.filter_map(|aim| Some((aim, best(scenario, aim)?))).map(|(aim, tilt)| {
+        // A class without a queue may leave some of its share to the subject, so it is tilted by most of what that costs.
+        let when_idle = |(class, &theta): (usize, &f64)| match aim {
+            Subject::Class(own) if own != class => {
+                let shares = scenario.shares();
+                [
+                    theta,
+                    theta.max(
+                        0.7 * tilt.decay * shares[own]
+                            / (1.0 - shares[class]).max(shares[own]).max(f64::MIN_POSITIVE),
+                    ),
+                ]
+            }
+            _ => [theta; 2],
+        };
+        // Some paths dawdle, and copies that ended too soon would leave those with large weights.
         let climb = (highest_mark(scenario, subject) + 2.0 / tilt.decay).min(650.0 / tilt.decay) / tilt.drift;
-        dynamics(&tilt.thetas, (climb + 3.0 * memory).recip())
+        dynamics(
+            &tilt.thetas.iter().enumerate().map(when_idle).collect::<Vec<_>>(),
+            (2.0 * climb + 3.0 * memory).recip(),
+        )
     });
     let dynamics = [dynamics(&[], 0.0)].into_iter().chain(tilts).collect();
     let limits = (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect();
@@ -101,7 +123,7 @@ pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan)
         states,
         targets,
         dynamics,
-        fading: 0.5 / memory,
+        fading: 1.25 / memory,
         warmup,
         limits,
     })
@@ -113,8 +135,10 @@ struct Path {
     counts: Vec<f64>,
     /// By buffer case and class.
     queues: Vec<f64>,
+    /// The classes that had no queue at the last jump, as bits.
+    idle: u32,
     /// For each tilt, the density of its copies, and that of the untilted copies that they sent off.
-    densities: [(f64, f64); 2],
+    densities: [(f64, f64); MOST_TILTS],
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -136,7 +160,7 @@ struct Walker<'a> {
 
 impl Sampler for Tilting<'_> {
     fn least_time(&self) -> f64 {
-        self.dynamics[1..].iter().map(|tilt| 20.0 / tilt.ending).fold(self.warmup, f64::max)
+        self.dynamics[1..].iter().map(|tilt| 10.0 / tilt.ending).fold(self.warmup, f64::max)
     }
 
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted {
@@ -152,8 +176,12 @@ impl Sampler for Tilting<'_> {
             }
         }
         let classes = self.scenario.classes.len();
-        let mut path =
-            Path { counts, queues: vec![0.0; classes * self.limits.len()], densities: [(0.0, 0.0); 2] };
+        let mut path = Path {
+            counts,
+            queues: vec![0.0; classes * self.limits.len()],
+            idle: u32::MAX,
+            densities: [(0.0, 0.0); MOST_TILTS],
+        };
         let found = Weighted::new(self.scenario, 0.0);
         let mut walker = Walker {
             model: self,
@@ -183,9 +211,12 @@ impl Walker<'_> {
         };
         let mut age = 0.0;
         while age < limit && !(limit.is_finite() && self.control.is_stopped()) {
-            let mut totals = [0.0; 3];
+            let mut totals = [0.0; 1 + MOST_TILTS];
             for (total, dynamics) in totals.iter_mut().zip(&model.dynamics) {
-                *total = path.counts.iter().zip(&dynamics.leaving).map(|(count, rate)| count * rate).sum();
+                let states = path.counts.iter().zip(&dynamics.leaving).zip(&model.states);
+                *total = states
+                    .map(|((count, rates), state)| count * rates[path.idle as usize >> state.0 & 1])
+                    .sum();
             }
             let rate = totals[own] + ending + sending;
             let wait = (self.rng.sample::<f64, _>(Exp1) / rate).min(limit - age);
@@ -207,11 +238,11 @@ impl Walker<'_> {
             if choice >= sending {
                 model.jump(path, own, choice - sending);
             } else if role == Role::Ordinary {
-                self.walk(
-                    &mut path.clone(),
-                    Role::Tilted(usize::from(choice >= tilts[0].launching).min(tilts.len() - 1)),
-                    f64::INFINITY,
-                );
+                let passed = tilts
+                    .iter()
+                    .scan(0.0, |sum, tilt| Some(std::mem::replace(sum, *sum + tilt.launching)))
+                    .filter(|&before| before <= choice);
+                self.walk(&mut path.clone(), Role::Tilted(passed.count().max(1) - 1), f64::INFINITY);
             } else {
                 self.walk(&mut path.clone(), Role::Released, f64::INFINITY);
             }
@@ -228,7 +259,7 @@ impl Walker<'_> {
             .iter()
             .zip(&path.counts)
             .for_each(|(&(class, rate, _), count)| self.input[class] += count * rate);
-        let fits = self.input.iter().sum::<f64>() <= scenario.capacity() * (1.0 + DUST);
+        let fits = self.plain.can_serve(&self.input);
         for ((queues, limits), sums) in
             path.queues.chunks_mut(self.input.len()).zip(limits).zip(&mut self.found.sums)
         {
@@ -247,7 +278,7 @@ impl Walker<'_> {
 impl Tilting<'_> {
     /// Moves the densities on through a `time` without jumps, in which `totals` are the summed jump
     /// rates of each dynamics. Returns the density of all paths together.
-    fn evolve(&self, path: &mut Path, totals: &[f64; 3], time: f64) -> f64 {
+    fn evolve(&self, path: &mut Path, totals: &[f64; 1 + MOST_TILTS], time: f64) -> f64 {
         let (fading, faded) = (self.fading, (-self.fading * time).exp());
         let evolve = |((tilt, total), (tilted, released)): ((&Dynamics, &f64), &mut (f64, f64))| {
             // tilted′ = launching + growth·tilted, and released′ = fading·(RELEASES·tilted − released).
@@ -272,16 +303,22 @@ impl Tilting<'_> {
             choice -= if passes { 0.0 } else { rate };
             passes
         };
-        let Some(from) = (0..leaving.len()).find(|&state| passes(path.counts[state] * leaving[state])) else {
+        let side = |state: usize| path.idle as usize >> self.states[state].0 & 1;
+        let Some(from) =
+            (0..leaving.len()).find(|&state| passes(path.counts[state] * leaving[state][side(state)]))
+        else {
             return;
         };
-        let (first, end) =
-            (self.states[from].2, self.states.get(from + 1).map_or(jumps.len(), |next| next.2));
-        let jump = (first..end - 1).find(|&jump| passes(path.counts[from] * jumps[jump])).unwrap_or(end - 1);
+        let (first, end, side) =
+            (self.states[from].2, self.states.get(from + 1).map_or(jumps.len(), |next| next.2), side(from));
+        let jump =
+            (first..end - 1).find(|&jump| passes(path.counts[from] * jumps[jump][side])).unwrap_or(end - 1);
         path.counts[from] -= 1.0;
         path.counts[self.targets[jump]] += 1.0;
         for (tilt, (tilted, _)) in self.dynamics[1..].iter().zip(&mut path.densities) {
-            *tilted *= tilt.jumps[jump] / self.dynamics[0].jumps[jump];
+            *tilted *= tilt.jumps[jump][side] / self.dynamics[0].jumps[jump][side];
         }
+        let largest = path.queues.iter().rev().take(self.scenario.classes.len());
+        path.idle = largest.fold(0, |idle, &queue| idle << 1 | u32::from(queue == 0.0));
     }
 }

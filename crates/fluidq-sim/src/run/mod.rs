@@ -51,6 +51,7 @@ impl Outcome {
         if !plan.folds.is_empty() {
             estimates
                 .values_mut()
+                .filter(|estimate| estimate.value != 0.0)
                 .for_each(|estimate| estimate.remark("the longest periods are replaced by their mean"));
         }
         let warnings = plan

@@ -59,7 +59,7 @@ fn run_group(
         return vec![Sample::default(); scenarios.len()];
     }
     let classes = scenarios[0].classes.len();
-    let (mut traffic, mut block) = (recipe.start(plan.seed, group as u64), Block::new(classes));
+    let (mut traffic, mut block) = (recipe.start(plan.seed, group as u64), recipe.block());
     let start = |&scenario| {
         let (ledger, delays) =
             (Ledger::new(scenario, plan.units(scenario, true)), Delays::new(scenario, plan));

@@ -8,8 +8,9 @@ use fluidq_model::Copies;
 use rand_distr::{Binomial, Distribution};
 use rand_pcg::Pcg64;
 
+use super::Block;
 use crate::vector::random::Bulk;
-use crate::vector::{Lanes, Vector, splat};
+use crate::vector::{Lanes, Vector, keep, splat, vectorized};
 
 #[derive(Clone, Copy)]
 pub(super) struct Lump {
@@ -34,6 +35,7 @@ impl Lump {
     }
 }
 
+#[derive(Clone, Copy)]
 struct State {
     lump: Lump,
     /// How many are in the second state.
@@ -45,12 +47,18 @@ struct State {
 
 pub(super) struct Lumps {
     states: Vec<State>,
+    /// The least that the rates of all jumps can add up to.
+    slowest: f64,
     bulk: Bulk,
-    draws: Box<[[Lanes; 2]; DRAWS]>,
+    /// For each of the next jumps, an exponential of mean 1 and a uniform.
+    waits: Box<[Lanes; DRAWS]>,
+    choices: Box<[Lanes; DRAWS]>,
     used: usize,
 }
 
 const DRAWS: usize = 32;
+/// No exponential is larger than this.
+const LONGEST_WAIT: f64 = 46.0;
 
 impl Lumps {
     pub(super) fn start(lumps: &[Lump], rng: &mut Pcg64) -> Self {
@@ -60,40 +68,132 @@ impl Lumps {
             let active = Lanes(std::array::from_fn(|_| law.sample(rng) as f64));
             State { lump, active, through_up: Lanes::ZERO, through_down: Lanes::ZERO }
         };
-        let states = lumps.iter().map(start).collect();
-        Self { states, bulk: Bulk::new(rng), draws: Box::new([[Lanes::ZERO; 2]; DRAWS]), used: DRAWS }
+        let (states, slowest) = (
+            lumps.iter().map(start).collect(),
+            lumps.iter().map(|lump| lump.count * lump.up.min(lump.down)).sum(),
+        );
+        let draws = || Box::new([Lanes::ZERO; DRAWS]);
+        Self { states, slowest, bulk: Bulk::new(rng), waits: draws(), choices: draws(), used: DRAWS }
+    }
+
+    #[inline(always)]
+    fn refill(&mut self) {
+        if self.used >= DRAWS {
+            self.bulk.exponentials(&mut *self.waits);
+            self.bulk.uniforms(&mut *self.choices);
+            self.used = 0;
+        }
     }
 
     /// Adds the present rates to `input`, and goes to the next jump or else to `limit`. Returns the
     /// time that took. A wait that is cut short can be forgotten, because it is exponential.
     #[inline(always)]
     pub(super) fn step<S: Simd>(&mut self, simd: S, limit: Vector<S>, input: &mut [Lanes]) -> Vector<S> {
-        if self.used >= DRAWS {
-            self.bulk.jumps(&mut *self.draws);
-            self.used = 0;
-        }
-        let [wait, choice] = &self.draws[self.used];
+        self.refill();
+        let (wait, choice) = (self.waits[self.used].get(simd), self.choices[self.used].get(simd));
         self.used += 1;
+        for State { lump, active, .. } in &self.states {
+            input[lump.class].add(active.get(simd).mul_add(lump.rise, lump.floor));
+        }
+        let total = sum_rates(simd, &mut self.states);
+        let jumps = wait.simd_lt(limit * total);
+        jump(&mut self.states, jumps.select(choice * total, total));
+        jumps.select((wait / total).min(limit), limit)
+    }
 
-        let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
-        let mut total = zero;
-        for State { lump, active, through_up, through_down } in &mut self.states {
-            let active = active.get(simd);
-            input[lump.class].add(active.mul_add(lump.rise, lump.floor));
-            total = (splat(simd, lump.count) - active).mul_add(lump.up, total);
-            through_up.set(total);
-            total = active.mul_add(lump.down, total);
-            through_down.set(total);
+    /// Makes jumps without watching for the end of the time `left`, for as long as that is out of
+    /// reach and the block has room. It needs one lump in each class. Returns how many it made.
+    pub(super) fn dash(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> usize {
+        let first = block.pieces;
+        if self.states.len() != base.len()
+            || self.states.iter().enumerate().any(|(class, state)| state.lump.class != class)
+        {
+            return 0;
         }
-        let jumps = wait.get(simd).simd_lt(limit * total);
-        let choice = jumps.select(choice.get(simd) * total, total);
-        let mut earlier = zero;
-        for state in &mut self.states {
-            let by_up = choice.simd_lt(state.through_up.get(simd)).select(one, zero);
-            let by_down = choice.simd_lt(state.through_down.get(simd)).select(one, zero);
-            state.active.add((by_up - earlier) - (by_down - by_up));
-            earlier = by_down;
+        while block.room() > 0 && left.iter().all(|left| left * self.slowest > LONGEST_WAIT * DRAWS as f64) {
+            self.refill();
+            let count = block.room().min(DRAWS - self.used);
+            let (waits, choices) = (&self.waits[self.used..][..count], &self.choices[self.used..][..count]);
+            let run = Dash {
+                waits,
+                choices,
+                base,
+                lengths: &mut block.lengths[block.pieces..][..count],
+                rates: &mut block.rates[block.pieces * base.len()..],
+            };
+            // A few lumps are copied out, so that they can stay in registers.
+            match &mut self.states[..] {
+                [a] => vectorized!(simd => [*a] = run.with_own(simd, [*a], left)),
+                [a, b] => vectorized!(simd => [*a, *b] = run.with_own(simd, [*a, *b], left)),
+                [a, b, c] => vectorized!(simd => [*a, *b, *c] = run.with_own(simd, [*a, *b, *c], left)),
+                states => vectorized!(simd => run.with(simd, states, left)),
+            }
+            self.used += count;
+            block.pieces += count;
         }
-        jumps.select((wait.get(simd) / total).min(limit), limit)
+        block.pieces - first
+    }
+}
+
+struct Dash<'a> {
+    waits: &'a [Lanes],
+    choices: &'a [Lanes],
+    base: &'a [Lanes],
+    lengths: &'a mut [Lanes],
+    rates: &'a mut [Lanes],
+}
+
+impl Dash<'_> {
+    #[inline(always)]
+    fn with_own<S: Simd, const N: usize>(
+        self,
+        simd: S,
+        mut states: [State; N],
+        left: &mut Lanes,
+    ) -> [State; N] {
+        self.with(simd, &mut states, left);
+        states
+    }
+
+    #[inline(always)]
+    fn with<S: Simd>(self, simd: S, states: &mut [State], left: &mut Lanes) {
+        let (base, mut passed) = (&self.base[..states.len()], splat(simd, 0.0));
+        let pieces = self.lengths.iter_mut().zip(self.rates.chunks_exact_mut(states.len()));
+        for ((length, input), (wait, choice)) in pieces.zip(self.waits.iter().zip(self.choices)) {
+            for ((State { lump, active, .. }, rate), base) in states.iter().zip(input).zip(base) {
+                rate.set(active.get(simd).mul_add(lump.rise, base.get(simd) + lump.floor));
+            }
+            let total = sum_rates(simd, states);
+            jump(states, choice.get(simd) * total);
+            length.set(wait.get(simd) / total);
+            passed += length.get(simd);
+        }
+        left.add(-passed);
+    }
+}
+
+/// Sets the running sums of the jump rates, and returns the last.
+#[inline(always)]
+fn sum_rates<S: Simd>(simd: S, states: &mut [State]) -> Vector<S> {
+    let mut total = splat(simd, 0.0);
+    for State { lump, active, through_up, through_down } in states {
+        let up = (splat(simd, lump.count) - active.get(simd)) * lump.up;
+        through_up.set(total + up);
+        total += active.get(simd).mul_add(lump.down, up);
+        through_down.set(total);
+    }
+    total
+}
+
+/// Makes the jump at which the running sums pass `choice`, if they do.
+#[inline(always)]
+fn jump<S: Simd>(states: &mut [State], choice: Vector<S>) {
+    let simd = choice.simd;
+    let mut earlier = splat(simd, 0.0);
+    for state in states {
+        let twice_up = keep(choice.simd_lt(state.through_up.get(simd)), splat(simd, 2.0));
+        let by_now = keep(choice.simd_lt(state.through_down.get(simd)), splat(simd, 1.0));
+        state.active.set((state.active.get(simd) - earlier) + (twice_up - by_now));
+        earlier = by_now;
     }
 }

@@ -1,6 +1,7 @@
 //! Turns sources into blocks of pieces: stretches of time over which every input rate is constant.
 
 mod circulant;
+mod clocks;
 mod crowd;
 mod lumped;
 mod poisson;
@@ -33,9 +34,8 @@ pub(crate) struct Block {
 }
 
 impl Block {
-    /// An empty block, small enough to stay in the fastest cache.
-    pub(crate) fn new(classes: usize) -> Self {
-        let room = (256 / (classes + 1)).next_power_of_two().clamp(8, 64);
+    /// An empty block with `room` for so many pieces.
+    pub(crate) fn new(classes: usize, room: usize) -> Self {
         let (lengths, rates) = (vec![Lanes::ZERO; room], vec![Lanes::ZERO; room * classes]);
         Self { classes, pieces: 0, lengths, rates, ends_slot: vec![false; room] }
     }
@@ -49,25 +49,28 @@ impl Block {
         &self.rates[piece * self.classes..][..self.classes]
     }
 
-    /// Adds the lengths of the pieces to `time`.
-    pub(crate) fn add_time(&self, time: &mut Lanes) {
+    /// Adds the work that each class brings to `offered`, and the time to the entry after those, if there is one.
+    pub(crate) fn add_up(&self, sums: &mut [Lanes]) {
+        let (offered, time) = sums.split_at_mut(self.classes);
         vectorized!(simd => {
-            let mut sum = splat(simd, 0.0);
-            for length in &self.lengths[..self.pieces] {
-                sum += length.get(simd);
+            let (mut sums, mut passed) = (offered.iter_mut(), splat(simd, 0.0));
+            // Three sums at a time keep the adder busy.
+            for first in (0..self.classes).step_by(3) {
+                let (columns, mut parts) = ([0, 1, 2].map(|step| (first + step).min(self.classes - 1)), [splat(simd, 0.0); 3]);
+                passed = splat(simd, 0.0);
+                for (length, input) in self.lengths[..self.pieces].iter().zip(self.rates.chunks_exact(self.classes)) {
+                    passed += length.get(simd);
+                    for (part, column) in parts.iter_mut().zip(columns) {
+                        *part = length.get(simd).mul_add(input[column].get(simd), *part);
+                    }
+                }
+                for (part, sum) in parts.into_iter().zip(&mut sums) {
+                    sum.add(part);
+                }
             }
-            time.add(sum);
-        });
-    }
-
-    /// Adds the work that each class brings to `offered`.
-    pub(crate) fn add_work(&self, offered: &mut [Lanes]) {
-        vectorized!(simd => for (class, offered) in offered.iter_mut().enumerate() {
-            let mut sum = splat(simd, 0.0);
-            for (length, input) in self.lengths[..self.pieces].iter().zip(self.rates.chunks_exact(self.classes)) {
-                sum = length.get(simd).mul_add(input[class].get(simd), sum);
+            if let [time] = time {
+                time.add(passed);
             }
-            offered.add(sum);
         });
     }
 }
@@ -98,6 +101,21 @@ impl Recipe {
             switching: SwitchingRecipe::new(scenario, folds)?,
             lanes,
         })
+    }
+
+    /// A block of the size that suits this traffic. Slots go through the link in step, and do best
+    /// in the fastest cache. Lanes that go at their own pace need a longer run to even out.
+    pub(crate) fn block(&self) -> Block {
+        let classes = self.constant.len();
+        let is_short = self.switching.is_empty() || classes == 1;
+        Block::new(
+            classes,
+            if is_short {
+                (256 / (classes + 1)).next_power_of_two().clamp(16, 64)
+            } else {
+                (2048 / (classes + 1)).next_power_of_two().clamp(32, 512)
+            },
+        )
     }
 
     /// Starts one group of streams, with every source in its steady state.

@@ -4,15 +4,17 @@ use fearless_simd::prelude::*;
 use fluidq_model::{Invalid, Scenario, Source};
 use rand_pcg::Pcg64;
 
+use super::clocks::{Clocks, ClocksRecipe};
 use super::crowd::{Crowd, CrowdRecipe, MOST_MEMBERS};
 use super::lumped::{Lump, Lumps};
 use super::{Block, is_constant};
 use crate::plan::fold::Folds;
-use crate::vector::{Lanes, splat, vectorized};
+use crate::vector::{LANES, Lanes, keep, splat, vectorized};
 
 #[derive(Default)]
 pub(super) struct SwitchingRecipe {
     lumps: Vec<Lump>,
+    clocks: ClocksRecipe,
     crowd: CrowdRecipe,
 }
 
@@ -28,6 +30,12 @@ impl SwitchingRecipe {
             for copies in sources {
                 match Lump::new(index, copies) {
                     Some(lump) if !varied || copies.count > 10 => recipe.lumps.push(lump),
+                    _ if recipe.clocks.add(
+                        index,
+                        scenario.classes.len(),
+                        copies,
+                        folds.of(&copies.source),
+                    ) => {}
                     _ => recipe.crowd.add(index, peak, copies, folds.of(&copies.source)),
                 }
             }
@@ -42,18 +50,20 @@ impl SwitchingRecipe {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.lumps.is_empty() && self.crowd.members() == 0
+        self.lumps.is_empty() && self.clocks.is_empty() && self.crowd.members() == 0
     }
 
     pub(super) fn start(&self, lanes: usize, rng: &mut Pcg64) -> Switching<'_> {
         let lumps = (!self.lumps.is_empty()).then(|| Lumps::start(&self.lumps, rng));
         let crowd = (self.crowd.members() > 0).then(|| self.crowd.start(lanes, rng));
-        Switching { lumps, crowd, events: Lanes::ZERO }
+        let clocks = (!self.clocks.is_empty()).then(|| self.clocks.start(rng));
+        Switching { lumps, clocks, crowd, events: Lanes::ZERO }
     }
 }
 
 pub(super) struct Switching<'a> {
     lumps: Option<Lumps>,
+    clocks: Option<Clocks<'a>>,
     crowd: Option<Crowd<'a>>,
     events: Lanes,
 }
@@ -62,6 +72,9 @@ impl Switching<'_> {
     /// Appends pieces, on top of the rates `base`, until the block is full or no time is `left`.
     /// Returns whether every lane has got to the end.
     pub(super) fn cross(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> bool {
+        if let (Some(lumps), None, None) = (&mut self.lumps, &self.clocks, &self.crowd) {
+            self.events[0] += (LANES * lumps.dash(left, base, block)) as f64;
+        }
         vectorized!(simd => self.cross_with(simd, left, base, block))
     }
 
@@ -82,6 +95,9 @@ impl Switching<'_> {
                 crowd_wait = crowd.wait(simd);
                 until = until.min(crowd_wait);
             }
+            if let Some(clocks) = &self.clocks {
+                until = until.min(clocks.wait(simd));
+            }
             if let Some(lumps) = &mut self.lumps {
                 until = lumps.step(simd, until, input);
             }
@@ -89,9 +105,12 @@ impl Switching<'_> {
             if let Some(crowd) = &mut self.crowd {
                 crowd.pass(until, within & crowd_wait.simd_le(until));
             }
+            if let Some(clocks) = &mut self.clocks {
+                clocks.pass(until, within, input);
+            }
             length.set(until);
             block.pieces += 1;
-            events += within.select(splat(simd, 1.0), zero);
+            events += keep(within, splat(simd, 1.0));
             left -= until;
             going = within.any_true();
             if !going {

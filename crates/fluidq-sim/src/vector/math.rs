@@ -8,7 +8,7 @@ use fearless_simd::u64x8;
 use super::{Vector, splat};
 
 /// From here to twice this, the spacing of doubles is 1, so the low bits are an integer.
-pub(super) const TWO_TO_52: f64 = (1_u64 << 52) as f64;
+pub(crate) const TWO_TO_52: f64 = (1_u64 << 52) as f64;
 
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f64; N]) -> Vector<S> {
@@ -37,14 +37,28 @@ const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N
 /// The natural logarithm of a positive normal number.
 #[inline(always)]
 pub(crate) fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
-    // x = m·2^e with m between √½ and √2, and ln m = 2·artanh((m − 1)/(m + 1)).
+    let (e, s) = ln_reduce(x);
+    ln_finish(e, s)
+}
+
+/// With x = m·2^e and m between √½ and √2, returns e and s = (m − 1)/(m + 1).
+///
+/// A loop over one half of the logarithm is short enough for the processor to overlap its turns.
+#[inline(always)]
+pub(crate) fn ln_reduce<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let shifted = x.bitcast::<u64x8<S>>() + (1_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
     let e = ((shifted >> 52) | TWO_TO_52.to_bits()).bitcast::<Vector<S>>() - (TWO_TO_52 + 1023.0);
     let m = ((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast::<Vector<S>>();
-    let s = (m - 1.0) / (m + 1.0);
+    (e, (m - 1.0) / (m + 1.0))
+}
+
+/// e·ln 2 + 2·artanh s. The coefficients interpolate that series at Chebyshev points, which needs fewer.
+#[inline(always)]
+pub(crate) fn ln_finish<S: Simd>(e: Vector<S>, s: Vector<S>) -> Vector<S> {
     let (s2, s4) = (s * s, s * s * (s * s));
-    let even = polynomial(s4, [2.0, 2.0 / 5.0, 2.0 / 9.0, 2.0 / 13.0, 2.0 / 17.0]);
-    let odd = polynomial(s4, [2.0 / 3.0, 2.0 / 7.0, 2.0 / 11.0, 2.0 / 15.0, 2.0 / 19.0]);
+    let even = polynomial(s4, [2.0, 0.39999999999899505, 0.2222221113479508, 0.15331721600556042]);
+    let odd =
+        polynomial(s4, [0.666666666666667, 0.28571428625975487, 0.18182889125261723, 0.14616449685043406]);
     e.mul_add(LN_2, s * odd.mul_add(s2, even))
 }
 
@@ -60,7 +74,12 @@ pub(crate) fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let n = biased - ROUNDER;
     let reduced = n.mul_add(-REST, n.mul_add(-HEAD, x));
     let power = (biased.bitcast::<u64x8<S>>() << 52).bitcast::<Vector<S>>();
-    polynomial(reduced, const { taylor::<14>(0, 1, 1.0) }) * power
+    let square = reduced * reduced;
+    let (even, odd) = (
+        polynomial(square, const { taylor::<7>(0, 2, 1.0) }),
+        polynomial(square, const { taylor::<7>(1, 2, 1.0) }),
+    );
+    odd.mul_add(reduced, even) * power
 }
 
 /// sin x for |x| ≤ π/4.

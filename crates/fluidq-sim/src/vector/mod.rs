@@ -68,6 +68,12 @@ pub(crate) fn splat<S: Simd>(simd: S, value: f64) -> Vector<S> {
     Vector::splat(simd, value)
 }
 
+/// `value` where the mask is set, and 0 elsewhere.
+#[inline(always)]
+pub(crate) fn keep<S: Simd>(mask: fearless_simd::mask64x8<S>, value: Vector<S>) -> Vector<S> {
+    (mask.to_vector() & value.bitcast::<fearless_simd::i64x8<S>>()).bitcast()
+}
+
 /// The lanes whose bits are set.
 #[inline(always)]
 pub(crate) fn lanes_in(mut bits: u64) -> impl Iterator<Item = usize> {

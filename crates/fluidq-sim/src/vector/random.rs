@@ -8,7 +8,7 @@ use fluidq_model::Period;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::math::{TWO_TO_52, exp, ln, small_sin};
+use super::math::{TWO_TO_52, exp, ln, ln_finish, ln_reduce, small_sin};
 use super::{LANES, Lanes, Vector, splat, vectorized};
 
 /// The generator from which everything random in one group of lanes is derived.
@@ -22,6 +22,8 @@ pub(crate) fn stream(seed: u64, group: u64) -> Pcg64 {
 /// Fills blocks with variates.
 pub(crate) struct Bulk {
     state: [[u64; LANES]; 4],
+    /// Room for the first half of the logarithms.
+    exponents: Box<[Lanes; 32]>,
 }
 
 /// The state of a [`Bulk`] while it is in registers.
@@ -36,27 +38,16 @@ impl<S: Simd> Words<S> {
         ((sum << 23) | (sum >> 41)) + a
     }
 
-    /// Exponential of mean 1. All 64 bits go into the uniform, so the tail is right down to 2^−64.
+    /// Uniform on (0, 1]. All 64 bits go into it, so a logarithm's tail is right down to 2^−64.
     #[inline(always)]
-    fn exponential(&mut self) -> Vector<S> {
+    fn fine_uniform(&mut self) -> Vector<S> {
         const HIGH: f64 = TWO_TO_52 / (1_u64 << 32) as f64;
         const LOW: f64 = HIGH / (1_u64 << 32) as f64;
         let word = self.next();
         let high = ((word >> 32) | HIGH.to_bits()).bitcast::<Vector<S>>() - HIGH;
         let low =
             ((word & 0xffff_ffff) | LOW.to_bits()).bitcast::<Vector<S>>() - LOW * (1.0 - f64::EPSILON / 2.0);
-        -ln(high + low)
-    }
-
-    /// Two standard normals, by Box and Muller's method with the angle drawn as its half.
-    #[inline(always)]
-    fn normals(&mut self) -> (Vector<S>, Vector<S>) {
-        let radius = (self.exponential() * 2.0).sqrt();
-        let word = self.next();
-        let sin = small_sin((one_to_two(word) - 1.5) * FRAC_PI_2);
-        let cos_squared = sin.mul_add(-sin, 1.0);
-        let radius = (radius.bitcast::<u64x8<S>>() ^ (word << 63)).bitcast::<Vector<S>>();
-        (radius * cos_squared.mul_add(2.0, -1.0), radius * (sin + sin) * cos_squared.sqrt())
+        high + low
     }
 }
 
@@ -80,46 +71,76 @@ macro_rules! drawing {
 
 impl Bulk {
     pub(crate) fn new(rng: &mut Pcg64) -> Self {
-        Self { state: std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())) }
+        Self {
+            state: std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())),
+            exponents: Box::new([Lanes::ZERO; 32]),
+        }
     }
 
-    /// Pairs of an exponential of mean 1 and a uniform on [0, 1).
-    pub(crate) fn jumps(&mut self, out: &mut [[Lanes; 2]]) {
-        drawing!(self, simd, words => for [wait, choice] in out {
-            wait.set(words.exponential());
-            choice.set(one_to_two(words.next()) - 1.0);
+    /// Exponentials of mean 1.
+    pub(crate) fn exponentials(&mut self, out: &mut [Lanes]) {
+        drawing!(self, simd, words => for value in &mut *out {
+            value.set(words.fine_uniform());
+        });
+        vectorized!(simd => for part in out.chunks_mut(self.exponents.len()) {
+            for (value, exponent) in part.iter_mut().zip(&mut *self.exponents) {
+                let (e, s) = ln_reduce(value.get(simd));
+                exponent.set(-e);
+                value.set(-s);
+            }
+            for (value, exponent) in part.iter_mut().zip(&*self.exponents) {
+                value.set(ln_finish(exponent.get(simd), value.get(simd)));
+            }
         });
     }
 
-    /// Standard normals. The length must be even.
+    /// Uniforms on [0, 1).
+    pub(crate) fn uniforms(&mut self, out: &mut [Lanes]) {
+        drawing!(self, simd, words => for value in out {
+            value.set(one_to_two(words.next()) - 1.0);
+        });
+    }
+
+    /// Standard normals, by Box and Muller's method with the angle drawn as its half. The length must be even.
     pub(crate) fn normals(&mut self, out: &mut [Lanes]) {
-        drawing!(self, simd, words => for [first, second] in out.as_chunks_mut().0 {
-            let pair = words.normals();
-            first.set(pair.0);
-            second.set(pair.1);
+        let (first, second) = out.split_at_mut(out.len() / 2);
+        self.exponentials(first);
+        drawing!(self, simd, words => for angle in &mut *second {
+            angle.set(one_to_two(words.next()));
+        });
+        vectorized!(simd => for (first, second) in first.iter_mut().zip(second) {
+            let (radius, angle) = ((first.get(simd) * 2.0).sqrt(), second.get(simd));
+            let sin = small_sin((angle - 1.5) * FRAC_PI_2);
+            let cos_squared = sin.mul_add(-sin, 1.0);
+            // The angle's last bit chooses the half of the circle.
+            let radius = (radius.bitcast::<u64x8<_>>() ^ (angle.bitcast::<u64x8<_>>() << 63)).bitcast::<Vector<_>>();
+            first.set(radius * cos_squared.mul_add(2.0, -1.0));
+            second.set(radius * (sin + sin) * cos_squared.sqrt());
         });
     }
 
-    /// Periods of one law. The length must be even.
-    pub(crate) fn periods(&mut self, law: Period, out: &mut [Lanes]) {
+    /// Periods of one law, from as many `exponentials` of mean 1. The length must be even.
+    pub(crate) fn periods_from(&mut self, law: Period, exponentials: &[Lanes], out: &mut [Lanes]) {
         if let Period::Lognormal { .. } = law {
             self.normals(out);
-        } else {
-            drawing!(self, simd, words => for value in &mut *out {
-                value.set(words.exponential());
-            });
         }
-        vectorized!(simd => for value in out {
-            let x = value.get(simd);
+        vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
+            let x = x.get(simd);
             value.set(match law {
                 Period::Pareto { shape, scale } => exp(x * shape.recip()) * scale,
                 Period::Weibull { shape, scale } => exp(ln(x.max(1e-300)) * shape.recip()) * scale,
-                Period::Lognormal { mu, sigma } => exp(x.mul_add(sigma, mu)),
+                Period::Lognormal { mu, sigma } => exp(value.get(simd).mul_add(sigma, mu)),
                 Period::Deterministic { value } => splat(simd, value),
                 Period::Exponential { mean } => x * mean,
                 _ => unreachable!("every law of a period has its sampler"),
             });
         });
+    }
+
+    pub(crate) fn periods<const N: usize>(&mut self, law: Period, out: &mut [Lanes; N]) {
+        let mut exponentials = [Lanes::ZERO; N];
+        self.exponentials(&mut exponentials);
+        self.periods_from(law, &exponentials, out);
     }
 }
 
@@ -155,7 +176,8 @@ mod tests {
             (Period::Lognormal { mu: 1.0, sigma: 0.5 }, 2.0_f64.exp(), 0.022_750),
             (Period::Deterministic { value: 2.0 }, 1.999, 1.0),
         ] {
-            Bulk::new(&mut stream(1, 1)).periods(law, &mut values);
+            let mut bulk = Bulk::new(&mut stream(1, 1));
+            values.as_chunks_mut::<16>().0.iter_mut().for_each(|part| bulk.periods(law, part));
             assert_share(&values, |value| value > time, tail);
         }
     }

@@ -1,0 +1,112 @@
+//! One lane at a time, while a limit may be touched or a smaller buffer differs from the largest.
+
+use fluidq_model::Scenario;
+
+use super::Watch;
+use super::lanes::Queue;
+use super::plain::{Limits, Plain};
+use crate::measure::ledger::{Cases, Ledger};
+use crate::traffic::Block;
+use crate::vector::LANES;
+
+pub(super) struct Overflow {
+    plain: Plain,
+    /// The buffer cases, smallest first.
+    pub(super) limits: Vec<Limits>,
+    /// For each lane, the queues of the cases that differ from the largest, one after another. They
+    /// are the smallest cases.
+    pub(super) apart: [Vec<f64>; LANES],
+    /// The lanes that have such cases, as bits.
+    pub(super) split: u64,
+    largest: Vec<f64>,
+    input: Vec<f64>,
+}
+
+impl Overflow {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let (limits, zeros) = (
+            (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect(),
+            vec![0.0; scenario.classes.len()],
+        );
+        Self {
+            plain: Plain::new(scenario),
+            limits,
+            apart: Default::default(),
+            split: 0,
+            largest: zeros.clone(),
+            input: zeros,
+        }
+    }
+
+    /// Serves one lane from the `piece` at hand on, until its cases are all alike or the block ends.
+    /// Returns the next piece.
+    pub(super) fn serve_while_split(
+        &mut self,
+        lane: usize,
+        queues: &mut [Queue],
+        block: &Block,
+        mut piece: usize,
+        ledger: &mut Ledger,
+    ) -> usize {
+        loop {
+            self.serve(lane, queues, block.lengths[piece][lane], (Watch::Always, false), ledger);
+            piece += 1;
+            if piece == block.pieces || self.apart[lane].is_empty() {
+                return piece;
+            }
+            queues
+                .iter_mut()
+                .zip(block.input(piece))
+                .for_each(|(queue, rate)| queue.input[lane] = rate[lane]);
+        }
+    }
+
+    /// Serves one lane's piece, in every case that differs. `ends_slot` is for a watch on slot ends.
+    #[inline(never)]
+    pub(super) fn serve(
+        &mut self,
+        lane: usize,
+        queues: &mut [Queue],
+        length: f64,
+        (watch, ends_slot): (Watch, bool),
+        ledger: &mut Ledger,
+    ) {
+        let Self { plain, limits, largest, input, .. } = self;
+        for ((queue, backlog), rate) in queues.iter().zip(&mut *largest).zip(&mut *input) {
+            (*backlog, *rate) = (queue.backlog[lane], queue.input[lane]);
+        }
+        let (apart, classes, last) = (&mut self.apart[lane], queues.len(), limits.len() - 1);
+        let mut count = apart.len() / classes;
+        while count < last && plain.may_overflow(&limits[count], largest, input, length) {
+            apart.extend_from_slice(largest);
+            count += 1;
+        }
+        let fits = plain.can_serve(input);
+        for case in 0..=count {
+            let (cases, limits, queues) = match case < count {
+                true => (Cases::Only(case), &limits[case], &mut apart[case * classes..][..classes]),
+                false => (Cases::From(count), &limits[last], &mut largest[..]),
+            };
+            if fits && queues.iter().all(|&queue| queue == 0.0) {
+                continue;
+            }
+            let tally = ledger.tally(cases);
+            match watch {
+                Watch::Always => plain.advance(limits, queues, input, length, |span| tally.span(lane, &span)),
+                _ if !plain.may_overflow(limits, queues, input, length) => plain.leap(queues, input, length),
+                Watch::SlotEnds => {
+                    plain.advance(limits, queues, input, length, |span| tally.losses(lane, &span))
+                }
+                Watch::Nothing => plain.advance(limits, queues, input, length, |_| ()),
+            }
+            if ends_slot {
+                tally.reading(lane, queues);
+            }
+        }
+        while apart.ends_with(largest) {
+            apart.truncate(apart.len() - classes);
+        }
+        self.split = self.split & !(1 << lane) | u64::from(!apart.is_empty()) << lane;
+        queues.iter_mut().zip(largest).for_each(|(queue, backlog)| queue.backlog[lane] = *backlog);
+    }
+}
