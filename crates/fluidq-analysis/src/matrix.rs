@@ -45,7 +45,7 @@ pub(crate) fn flush(matrix: &mut Matrix, least: f64) {
         matrix
             .col_as_slice_mut(index)
             .iter_mut()
-            .for_each(|entry| *entry = if *entry < least { 0.0 } else { *entry });
+            .for_each(|entry| *entry = if entry.abs() < least { 0.0 } else { *entry });
     }
 }
 

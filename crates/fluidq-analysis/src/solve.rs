@@ -47,7 +47,7 @@ pub(crate) fn positive_root(guess: f64, tolerance: f64, mut function: impl FnMut
 ///
 /// It scans a geometric grid, and narrows down on the lowest dips by golden sections.
 pub(crate) fn least(from: f64, to: f64, function: impl Fn(f64) -> f64) -> (f64, f64) {
-    const STEP: f64 = 0.25;
+    const STEP: f64 = 0.4;
     const GOLDEN: f64 = 0.381_966_011_250_105;
     let at = |log: f64| (log, function(log.exp()));
     let grid: Vec<_> = (0..=((to / from).ln() / STEP) as u32 + 1)
@@ -61,7 +61,7 @@ pub(crate) fn least(from: f64, to: f64, function: impl Fn(f64) -> f64) -> (f64, 
     dips.sort_by(|a, b| a.1.total_cmp(&b.1));
     let narrow = |mut best: (f64, f64)| {
         let (mut low, mut high) = (best.0 - STEP, best.0 + STEP);
-        while high - low > 1e-8 {
+        while high - low > 1e-7 {
             let wider_side = if high - best.0 > best.0 - low { high } else { low };
             let mut worse = at(best.0 + GOLDEN * (wider_side - best.0));
             if worse.1 < best.1 {

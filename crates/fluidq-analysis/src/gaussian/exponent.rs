@@ -76,10 +76,12 @@ pub(super) fn exponent(own: Served<'_>, others: Option<Served<'_>>, level: f64) 
 
 /// The expected work of `input` between the `times`, which run from −t* to 0, on a path with this `pull`.
 pub(super) fn work(input: &Input, pull: f64, times: &[f64]) -> Vec<f64> {
-    let span = -times[0];
-    let since_start =
-        |&time: &f64| input.mean * time + pull * (input.variance(span + time) - input.variance(-time)) / 2.0;
-    let sums: Vec<f64> = times.iter().map(since_start).collect();
+    // The times lie alike from either end, so each variance serves twice.
+    let variances: Vec<f64> = times.iter().map(|time| input.variance(-time)).collect();
+    let since_start = |(time, (from_start, to_end)): (&f64, (&f64, &f64))| {
+        input.mean * time + pull * (from_start - to_end) / 2.0
+    };
+    let sums: Vec<f64> = times.iter().zip(variances.iter().rev().zip(&variances)).map(since_start).collect();
     sums.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }
 
@@ -110,9 +112,10 @@ pub(super) fn final_shares(
     span: f64,
 ) -> Vec<f64> {
     // The rates change fastest at both ends, so the steps crowd there.
-    const STEPS: u32 = 200;
-    let place =
-        |step: u32| (std::f64::consts::FRAC_PI_2 * f64::from(STEPS - step) / f64::from(STEPS)).sin().powi(2);
+    const STEPS: u32 = 128;
+    let place = |step: u32| {
+        (1.0 - f64::from(step) / f64::from(STEPS)).powi(2) * (1.0 + 2.0 * f64::from(step) / f64::from(STEPS))
+    };
     let times: Vec<f64> = (0..=STEPS).map(|step| -span * place(step)).collect();
     let work: Vec<Vec<f64>> =
         inputs.iter().map(|input| work(input, link.pull(level, span), &times)).collect();

@@ -92,7 +92,7 @@ impl Queue {
     /// Solves the queue, or returns `None` if it is not stable.
     pub(super) fn new(fluid: &Fluid, drifts: &[f64]) -> Option<Self> {
         let solve = || {
-            let [up, down] = directions(fluid, drifts, 1e-17);
+            let [up, down] = directions(fluid, drifts, 1e-16);
             (up, down.states)
         };
         is_stable(fluid, drifts).then(|| Self(drifts.iter().any(|&drift| drift > 0.0).then(solve)))

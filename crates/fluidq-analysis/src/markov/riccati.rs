@@ -1,5 +1,5 @@
 //! The chances of a fluid level's first return, by alternating-directional doubling (Wang, Wang and
-//! Li, 2012), in the form in which every iterate is a stochastic matrix.
+//! Li, 2012), in the form in which the rows of every iterate add up to 1.
 
 use crate::matrix::{Matrix, add_product, apply, flush, invert, plus, product, row_sums};
 
@@ -21,7 +21,8 @@ impl Side {
     }
 
     fn is_settled(&self, tolerance: f64) -> bool {
-        self.escapes().iter().all(|&chance| chance <= tolerance)
+        (0..self.away.ncols())
+            .all(|col| self.away.col_as_slice(col).iter().all(|chance| chance.abs() <= tolerance))
     }
 }
 
@@ -29,8 +30,7 @@ impl Side {
 /// `filling` states filling; its diagonal is 0. The chances are good to `tolerance`.
 pub(super) fn first_returns(rates: &Matrix, filling: usize, tolerance: f64) -> (Side, Side) {
     let (size, leaving) = (rates.nrows(), row_sums(rates.as_ref()));
-    let fastest = |states: &[f64]| 1.01 * states.iter().copied().fold(0.0, f64::max);
-    let bounds = [fastest(&leaving[..filling]), fastest(&leaving[filling..])];
+    let bounds = bounds(&leaving[..filling], &leaving[filling..]);
     let own = |state: usize| bounds[usize::from(state >= filling)];
     let shifts: Vec<f64> = (0..size).map(|state| bounds[usize::from(state < filling)]).collect();
     let mut start = rates.clone();
@@ -62,6 +62,19 @@ pub(super) fn first_returns(rates: &Matrix, filling: usize, tolerance: f64) -> (
     (up, down)
 }
 
+/// The parameter of the method for each side, from the rates at which its states are left.
+///
+/// With the fastest state's rate no entry is ever negative, but a few states of tiny drift then cost
+/// a step for each doubling of their rate. One bound for both sides may lie somewhat under theirs,
+/// at the price of a digit's cancellation in their rows.
+fn bounds(filling: &[f64], draining: &[f64]) -> [f64; 2] {
+    let mut all = [filling, draining].concat();
+    all.sort_by(f64::total_cmp);
+    let common = (4.0 * all[all.len() / 2]).max(all[all.len() - 1] / 32.0);
+    let fastest = [filling, draining].map(|side| 1.01 * side.iter().copied().fold(0.0, f64::max));
+    if all.len() > 50 && common < fastest[0].min(fastest[1]) { [common; 2] } else { fastest }
+}
+
 /// One step. By Woodbury's identity, only a matrix of the size of the `small` side is inverted.
 fn double(small: &mut Side, large: &mut Side) {
     let mut visits = product(small.returns.as_ref(), large.returns.as_ref());
@@ -82,9 +95,11 @@ fn double(small: &mut Side, large: &mut Side) {
         let sums = plus(&side.escapes(), &row_sums(side.returns.as_ref()));
         for matrix in [&mut side.away, &mut side.returns] {
             for col in 0..matrix.ncols() {
-                matrix.col_as_slice_mut(col).iter_mut().zip(&sums).for_each(|(entry, sum)| *entry /= sum);
+                let scale = |(entry, sum): (&mut f64, &f64)| {
+                    *entry = if entry.abs() < NEGLIGIBLE { 0.0 } else { *entry * (2.0 - sum) }
+                };
+                matrix.col_as_slice_mut(col).iter_mut().zip(&sums).for_each(scale);
             }
-            flush(matrix, NEGLIGIBLE);
         }
     }
 }
