@@ -156,7 +156,11 @@ def rare(bench: Bench) -> None:
         rarest = min(rows, key=lambda each: float(each["simulated"]))
         width = max((float(each["ci_high"]) - float(each["ci_low"])) / 2 / float(each["simulated"]) for each in rows)
         predictions = fluidq("predict", scenario, *settings).rows() if source else []
-        exact = [f"{float(each['predicted']):.2e}" for each in predictions if (each["role"], each["metric"]) == ("exact", metric)]
+        exact = [
+            f"{float(each['predicted']):.2e}"
+            for each in predictions
+            if (each["role"], each["metric"]) == ("exact", metric)
+        ]
         estimate, share = f"{float(rarest['simulated']):.2e}", f"{run.seconds / budget:.2f}"
         row(name, estimate, f"{width:.1%}", "".join(exact[:1]), f"{run.seconds:.2f}", share)
 

@@ -97,9 +97,14 @@ impl Index {
         self.0.sort_by_key(|entry| order.iter().position(|name| *name == entry.name));
         let mut sheet = Sheet::new(["experiment"].into_iter().chain(COLUMNS));
         for entry in &self.0 {
-            entry
-                .rows()
-                .for_each(|row| sheet.push([entry.name.clone()].into_iter().chain(row).map(Cell::Text)));
+            entry.rows().for_each(|row| {
+                sheet.push(
+                    [entry.name.clone()]
+                        .into_iter()
+                        .chain(row)
+                        .map(|text| text.parse().map_or(Cell::Text(text), Cell::Number)),
+                )
+            });
         }
         let key = format!(
             "Written by fluidq reproduce, which computes every verdict from the data. A number is reproduced if ours is within {}% of it, \

@@ -102,7 +102,7 @@ pub(super) fn unequal_sources(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
 
 pub(super) fn nine_queues(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     const BOUNDS: [&str; 2] = ["lzt", "backlog-aware"];
-    let data = lab.run(&BOUNDS, &["simulation.horizon=1e9"])?;
+    let data = lab.run(&BOUNDS, &["simulation.horizon=3e8"])?;
     let (scenario, mut gains) = (data.study.first(), Vec::new());
     for classes in [3, 6, 9] {
         let fewer = scenario.edit(|spec| {
