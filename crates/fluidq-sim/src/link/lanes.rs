@@ -21,19 +21,30 @@ pub(super) struct Queue {
     /// What the class asks of the link, and then how fast its queue falls.
     scratch: Lanes,
     share: f64,
+    /// One over its share, and, among three classes, one over that of the other two.
+    alone: f64,
+    rest: f64,
     /// Its limit in the smallest buffer.
     limit: f64,
 }
 
 pub(super) fn queues(scenario: &Scenario, smallest: &Limits) -> Vec<Queue> {
-    let queue = |(share, &limit): (&f64, _)| Queue {
+    let shares = scenario.shares();
+    let others = |class: usize| {
+        (1..shares.len().min(3))
+            .map(|step| shares[(class + step) % shares.len()].max(LEAST_SHARE))
+            .sum::<f64>()
+    };
+    let queue = |(class, (share, &limit)): (usize, (&f64, _))| Queue {
         backlog: Lanes::ZERO,
         input: Lanes::ZERO,
         scratch: Lanes::ZERO,
         share: share.max(LEAST_SHARE),
+        alone: share.max(LEAST_SHARE).recip(),
+        rest: others(class).recip(),
         limit,
     };
-    scenario.shares().iter().zip(&smallest.classes).map(queue).collect()
+    shares.iter().zip(&smallest.classes).enumerate().map(queue).collect()
 }
 
 #[inline(always)]
@@ -89,28 +100,34 @@ impl<S: Simd> Piece<S> {
     ) -> (Vector<S>, Vector<S>) {
         let simd = self.length.simd;
         let (zero, endless) = (splat(simd, 0.0), splat(simd, f64::INFINITY));
-        if let [only] = queues {
-            only.scratch.set(-self.excess);
-        } else {
-            let (mut left, mut unmet) = (splat(simd, self.capacity), zero);
-            for queue in queues.iter_mut() {
-                let waits = queue.backlog.get(simd).simd_gt(zero);
-                queue.scratch.set(queue.input.get(simd) + keep(waits, endless));
-                left -= keep(!waits, queue.input.get(simd));
-                unmet += keep(waits, splat(simd, queue.share));
-            }
-            let level = service_level(queues, splat(simd, self.capacity), left, unmet);
-            for queue in queues.iter_mut() {
-                queue.scratch.set(queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd));
-            }
-        }
-        let mut length = self.length;
+        let (capacity, dust) = (splat(simd, self.capacity), DUST * self.capacity);
         for queue in queues.iter_mut() {
-            let fall = queue.scratch.get(simd);
-            queue.scratch.set(keep(fall.abs().simd_gt(DUST * self.capacity), fall));
-            let empties = fall.simd_gt(DUST * self.capacity) & queue.backlog.get(simd).simd_gt(zero);
-            length = length.min(empties.select(queue.backlog.get(simd) / fall, endless));
+            queue.scratch.set(queue.input.get(simd) + keep(queue.backlog.get(simd).simd_gt(zero), endless));
         }
+        let level = match queues {
+            [_] => capacity,
+            [a, b] => level_of_two(a, b, capacity),
+            [a, b, c] => level_of_three(a, b, c, capacity),
+            _ => {
+                let (mut left, mut unmet) = (capacity, zero);
+                for queue in queues.iter() {
+                    let waits = queue.backlog.get(simd).simd_gt(zero);
+                    left -= keep(!waits, queue.input.get(simd));
+                    unmet += keep(waits, splat(simd, queue.share));
+                }
+                service_level(queues, capacity, left, unmet)
+            }
+        };
+        // The next queue to empty is found as the fraction `most` / `fastest`, to save divisions.
+        let (mut most, mut fastest) = (self.length, splat(simd, 1.0));
+        for queue in queues.iter_mut() {
+            let fall = queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd);
+            let (fall, backlog) = (keep(fall.abs().simd_gt(dust), fall), queue.backlog.get(simd));
+            let sooner = (backlog * fastest).simd_lt(most * fall);
+            (most, fastest) = (sooner.select(backlog, most), sooner.select(fall, fastest));
+            queue.scratch.set(fall);
+        }
+        let length = (most / fastest).min(self.length);
         let mut after = zero;
         for (class, queue) in queues.iter_mut().enumerate() {
             let from = queue.backlog.get(simd);
@@ -159,6 +176,24 @@ impl<S: Simd> Piece<S> {
             );
         }
     }
+}
+
+/// The level of service is the highest that any set of classes can get by meeting the demands of the
+/// rest. For two or three classes, trying all the sets is quicker than a search.
+#[inline(always)]
+fn level_of_two<S: Simd>(a: &Queue, b: &Queue, capacity: Vector<S>) -> Vector<S> {
+    let simd = capacity.simd;
+    ((capacity - b.scratch.get(simd)) * a.alone).max((capacity - a.scratch.get(simd)) * b.alone).max(capacity)
+}
+
+#[inline(always)]
+fn level_of_three<S: Simd>(a: &Queue, b: &Queue, c: &Queue, capacity: Vector<S>) -> Vector<S> {
+    let (simd, mut level) = (capacity.simd, capacity);
+    for (met, next, last) in [(a, b, c), (b, c, a), (c, a, b)] {
+        let left = capacity - met.scratch.get(simd);
+        level = level.max((left * met.rest).max((left - next.scratch.get(simd)) * last.alone));
+    }
+    level
 }
 
 /// The level V at which the services min(demand, share·V) add up to `capacity`. Meeting all finite

@@ -30,6 +30,8 @@ enum Watch {
 pub(crate) struct Link {
     capacity: f64,
     sampling: Sampling,
+    /// Whether the lanes have few idle pieces to skip.
+    is_mostly_busy: bool,
     /// The queues under the largest size.
     queues: Vec<Queue>,
     overflow: Overflow,
@@ -45,6 +47,7 @@ impl Link {
         Self {
             capacity: scenario.capacity(),
             sampling: scenario.measure.sampling,
+            is_mostly_busy: scenario.load() > 0.85,
             queues,
             overflow,
             rising: Vec::new(),
@@ -66,16 +69,19 @@ impl Link {
             _ => Watch::Always,
         };
         // With the number of classes known, the compiler unrolls the loops over them.
-        match (block.classes, watch) {
+        match (block.classes, watch == Watch::Always && !self.is_mostly_busy) {
             (1, _) => vectorized!(simd => self.in_step(simd, 1, watch, block, ledger)),
-            (3, Watch::Always) => vectorized!(simd => self.at_own_pace(simd, 3, block, ledger)),
-            (classes, Watch::Always) => vectorized!(simd => self.at_own_pace(simd, classes, block, ledger)),
-            (2, _) => vectorized!(simd => self.in_step(simd, 2, watch, block, ledger)),
+            (2, false) => vectorized!(simd => self.in_step(simd, 2, watch, block, ledger)),
+            (3, false) => vectorized!(simd => self.in_step(simd, 3, watch, block, ledger)),
+            (3, true) => vectorized!(simd => self.at_own_pace(simd, 3, block, ledger)),
+            (classes, _) if watch == Watch::Always => {
+                vectorized!(simd => self.at_own_pace(simd, classes, block, ledger))
+            }
             (classes, _) => vectorized!(simd => self.in_step(simd, classes, watch, block, ledger)),
         }
     }
 
-    /// Takes all lanes through one piece at a time. That suits a piece that is one step, as it is for one class.
+    /// Takes all lanes through one piece at a time. That suits pieces that are one step, or nearly so.
     #[inline(always)]
     fn in_step<S: Simd>(
         &mut self,
@@ -105,10 +111,17 @@ impl Link {
                     .for_each(|lane| overflow.serve(lane, queues, length[lane], (watch, ends_slot), ledger));
                 piece.length = keep(!mask64x8::from_bitmask(simd, near), piece.length);
             }
-            if classes == 1 && watch == Watch::Always {
-                piece.span(queues, sum, ledger.common());
-            } else {
+            if classes > 3 || watch != Watch::Always {
                 piece.leap(queues, sum);
+            } else {
+                loop {
+                    let passed;
+                    (passed, sum) = piece.span(queues, sum, ledger.common());
+                    piece.length = keep(piece.is_busy(sum), piece.length - passed);
+                    if classes == 1 || !piece.length.simd_gt(0.0).any_true() {
+                        break;
+                    }
+                }
             }
             sum = total(simd, queues);
             if ends_slot {
@@ -161,15 +174,13 @@ impl Link {
             if fresh | within == 0 {
                 return;
             }
-            let length = left
-                + keep(
-                    mask64x8::from_bitmask(simd, fresh),
-                    gather(simd, places.map(|place| &block.lengths[place..]), 0),
-                );
-            let (mut piece, rows) = (
-                Piece { capacity, length, excess: splat(simd, -capacity) },
-                places.map(|place| &rates[place * classes..][..classes]),
-            );
+            let (mut lengths, mut rows) = ([0.0; LANES], [rates; LANES]);
+            for lane in 0..LANES {
+                (lengths[lane], rows[lane]) =
+                    (block.lengths[places[lane]][lane], &rates[places[lane] * classes..][..classes]);
+            }
+            let length = left + keep(mask64x8::from_bitmask(simd, fresh), Vector::load_array(simd, lengths));
+            let mut piece = Piece { capacity, length, excess: splat(simd, -capacity) };
             for (class, queue) in queues.iter_mut().enumerate() {
                 let rate = gather(simd, rows, class);
                 queue.input.set(rate);

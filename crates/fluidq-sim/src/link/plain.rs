@@ -92,6 +92,11 @@ impl Plain {
         }
     }
 
+    /// The work lost per unit time in the last span.
+    pub(crate) fn loss(&self) -> &[f64] {
+        &self.loss
+    }
+
     /// Whether empty queues stay empty under this `input`.
     pub(crate) fn can_serve(&self, input: &[f64]) -> bool {
         input.iter().sum::<f64>() <= self.capacity * (1.0 + DUST)
@@ -111,12 +116,20 @@ impl Plain {
     }
 
     /// The same as [`Self::advance`] in one step, for a time that touches no limit.
+    #[inline]
     pub(crate) fn leap(&mut self, queues: &mut [f64], input: &[f64], time: f64) {
         self.demand
             .iter_mut()
             .zip(queues.iter().zip(input))
             .for_each(|(demand, (queue, rate))| *demand = queue + rate * time);
-        share(self.capacity * time, &self.shares, &self.demand, &mut self.drift);
+        // Mostly every class has more than its share to send, and gets just that.
+        self.drift
+            .iter_mut()
+            .zip(&self.shares)
+            .for_each(|(served, share)| *served = share * self.capacity * time);
+        if self.demand.iter().zip(&self.drift).any(|(demand, served)| demand < served) {
+            share(self.capacity * time, &self.shares, &self.demand, &mut self.drift);
+        }
         for (queue, (demand, served)) in
             queues.iter_mut().zip(self.demand.iter().zip(&self.drift)).filter(|_| time > 0.0)
         {

@@ -204,7 +204,8 @@ proptest! {
     fn the_fast_engine_measures_what_the_plain_one_does(
         (weights, path) in weights_and_path(-2, 24 * LANES),
         buffer in buffer(),
-        levels in prop::collection::vec(amount(0..12), 0..20),
+        levels in prop_oneof![prop::collection::vec(amount(0..12), 0..20), (9..40).prop_map(|count| (0..count).map(|step| 0.3 * f64::from(step)).collect())],
+        is_mostly_busy: bool,
         sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
     ) {
         let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).sampling(sampling).check().unwrap();
@@ -219,6 +220,7 @@ proptest! {
             }
         }
         let (mut link, mut ledger, mut intake) = (Link::new(&scenario), Ledger::new(&scenario, None), Intake::new(classes));
+        link.is_mostly_busy = is_mostly_busy;
         ledger.open(LANES, &link);
         intake.add(&block);
         link.serve(&block, &mut ledger);

@@ -84,13 +84,20 @@ impl Levels {
         counts.bitcast::<u64x8<S>>().to_array().map(|bits| bits as u32 as usize)
     }
 
-    /// Records a span of this `length` between the queues `low` and `high`, in one more bin than levels.
+    /// The queues of a bin are over the first of these, and at most the second.
     #[inline(always)]
-    pub(crate) fn record(&self, bins: &mut [Bin], length: f64, low: f64, high: f64) {
+    pub(crate) fn around(&self, bin: usize) -> (f64, f64) {
+        (if bin > 0 { self.marks[bin - 1] } else { -1.0 }, self.marks[bin])
+    }
+
+    /// Records a span of this `length` between the queues `low` and `high`, in one more bin than levels.
+    /// Returns the bins of its ends.
+    #[inline(always)]
+    pub(crate) fn record(&self, bins: &mut [Bin], length: f64, low: f64, high: f64) -> (usize, usize) {
         let (first, end) = (self.passed(low), self.passed(high));
         bins[first].constant += length;
         if first == end {
-            return;
+            return (first, end);
         }
         // The level x is passed for (high − x)·pace. A nearly flat span has a huge pace, which would
         // swamp the sums, but it crosses few levels and those are done one by one.
@@ -102,6 +109,7 @@ impl Levels {
             bins[first].constant -= high * pace;
             bins[first].slope -= pace;
         }
+        (first, end)
     }
 
     /// Adds the time above each level to `above`, and empties the bins. The sums run from the top,

@@ -5,6 +5,6 @@ pub(crate) mod estimate;
 pub(crate) mod histogram;
 pub(crate) mod interval;
 pub(crate) mod ledger;
-mod levels;
+pub(crate) mod levels;
 pub(crate) mod sample;
 pub(crate) mod tally;

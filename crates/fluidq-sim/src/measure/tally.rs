@@ -16,6 +16,16 @@ use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat};
 /// Up to this many levels, comparing all lanes with each is faster than a lookup for each lane.
 const FEW_LEVELS: usize = 8;
 
+/// The levels on either side of a subject's queue in each lane, and the time since it got between them.
+/// Most spans of a long queue cross no level, and need no more than this.
+#[derive(Clone, Copy, Default)]
+struct Stay {
+    below: Lanes,
+    above: Lanes,
+    time: Lanes,
+    bins: [usize; LANES],
+}
+
 pub(crate) struct Tally {
     levels: Arc<Levels>,
     /// Whether there are no levels and no quantiles.
@@ -26,6 +36,8 @@ pub(crate) struct Tally {
     above: Vec<Lanes>,
     /// By subject, lane and bin.
     bins: Vec<Bin>,
+    /// By subject, if the levels are many.
+    stays: Vec<Stay>,
     /// By subject, for all lanes together. Empty unless asked for.
     pub(super) occupancy: Vec<Occupancy>,
 }
@@ -39,6 +51,7 @@ impl Tally {
             lost: vec![Lanes::ZERO; subjects],
             above: vec![Lanes::ZERO; if count <= FEW_LEVELS { subjects * count } else { 0 }],
             bins: vec![Bin::default(); subjects * LANES * (count + 1)],
+            stays: vec![Stay::default(); if count > FEW_LEVELS { subjects } else { 0 }],
             occupancy: units.map_or(Vec::new(), |units| vec![Occupancy::new(units); subjects]),
             levels,
         }
@@ -65,13 +78,22 @@ impl Tally {
                 above.add(((high - mark) * pace).max(zero).min(length));
             }
         }
-        let many = marks.len() > FEW_LEVELS;
-        if many || !self.occupancy.is_empty() {
-            let busy = (high.simd_gt(zero) & length.simd_gt(zero)).to_bitmask();
-            let (length, low, high) = (length.to_array(), low.to_array(), high.to_array());
-            for lane in lanes_in(busy) {
-                self.place(subject, lane, many, length[lane], low[lane], high[lane]);
+        let busy = high.simd_gt(zero) & length.simd_gt(zero);
+        if let Some(stay) = self.stays.get_mut(subject) {
+            let stays = low.simd_gt(stay.below.get(from.simd)) & high.simd_le(stay.above.get(from.simd));
+            stay.time.add(keep(stays, length));
+            let (length, low, high, to) = (length.to_array(), low.to_array(), high.to_array(), to.to_array());
+            for lane in lanes_in((busy & !stays).to_bitmask()) {
+                let bins = &mut self.bins[(subject * LANES + lane) * (marks.len() + 1)..][..=marks.len()];
+                bins[stay.bins[lane]].constant += std::mem::take(&mut stay.time[lane]);
+                let (first, end) = self.levels.record(bins, length[lane], low[lane], high[lane]);
+                let bin = if to[lane] > low[lane] { end } else { first };
+                (stay.bins[lane], (stay.below[lane], stay.above[lane])) = (bin, self.levels.around(bin));
             }
+        }
+        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+            lanes_in(busy.to_bitmask())
+                .for_each(|lane| occupancy.record(length[lane], low[lane], high[lane]));
         }
     }
 
@@ -142,6 +164,10 @@ impl Tally {
         let count = self.levels.marks().len();
         sums[Sums::AREA] += std::mem::take(&mut self.area[subject][lane]);
         sums[Sums::LOST] += std::mem::take(&mut self.lost[subject][lane]);
+        if let Some(stay) = self.stays.get_mut(subject) {
+            self.bins[(subject * LANES + lane) * (count + 1) + stay.bins[lane]].constant +=
+                std::mem::take(&mut stay.time[lane]);
+        }
         let above = &mut sums[Sums::ABOVE..][..count];
         self.levels.drain(&mut self.bins[(subject * LANES + lane) * (count + 1)..][..=count], above);
         for (sum, time) in above.iter_mut().zip(self.above.iter_mut().skip(subject * count)) {

@@ -4,7 +4,7 @@
 //! no longer than the cut, the traffic then has exactly the law that it had. So if the queues forget
 //! their past within the cut, no result moves, but a batch's variance is no longer infinite.
 
-use fluidq_model::{Period, Scenario, Source, Subject};
+use fluidq_model::{Copies, Period, Scenario, Source, Subject};
 
 use super::timescale;
 
@@ -74,6 +74,25 @@ impl Folds {
                 .filter_map(|copies| fold(&copies.source))
                 .collect(),
         )
+    }
+
+    /// The horizon that holds one of the longest on periods of the fastest source, among those that can overload
+    /// the link and whose periods have infinite variance. A shorter run has not seen what decides its mean.
+    pub(crate) fn least_horizon(&self, scenario: &Scenario) -> f64 {
+        let horizon = |Copies { source, count, .. }: &Copies| match *source {
+            Source::OnOff { on, off, .. }
+                if on.variance().is_infinite() && timescale::overload(scenario, source) > 0.0 =>
+            {
+                let cut = Some(self.of(source)[1].cut).filter(|cut| cut.is_finite())?;
+                Some((source.peak(), (on.mean() + off.mean()) / on.tail(cut) / *count as f64))
+            }
+            _ => None,
+        };
+        scenario
+            .sources()
+            .filter_map(horizon)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+            .map_or(0.0, |(_, horizon)| horizon)
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -172,6 +172,13 @@ impl Plan {
             |time: f64| scenario.shortest_slot().map_or(time, |slot| nearly_whole(time / slot).ceil() * slot);
         let (seed, groups, folds) =
             (scenario.simulation.seed, streams / LANES, Folds::new(scenario, horizon));
+        if horizon < folds.least_horizon(scenario) {
+            warnings.push(format!(
+                "the horizon is too short to hold the longest on periods, so losses may be too low and their intervals too narrow.\n\
+                 Raise simulation.horizon to {:.0e} or more, or leave out the largest buffer sizes.",
+                round_up(5.0 * folds.least_horizon(scenario))
+            ));
+        }
         let (warmup, length) = (whole_slots(warmup), whole_slots(length));
         let exposure_bound = length * streams as f64;
         Self {

@@ -77,7 +77,12 @@ struct LongPeriods<'a> {
     warmup: f64,
 }
 
-pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan) -> Box<dyn Sampler + 'a> {
+pub(super) fn prepare<'a>(
+    scenario: &'a Scenario,
+    subjects: &[Subject],
+    plan: &Plan,
+) -> Box<dyn Sampler + 'a> {
+    let subject = subjects[0];
     let (folds, top) = (Folds::new(scenario, 0.0), highest_mark(scenario, subject));
     let (mut members, mut constant) = (Vec::new(), vec![0.0; scenario.classes.len()]);
     let (spare, mut starts, mut lifetime) =

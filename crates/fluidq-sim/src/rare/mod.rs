@@ -27,9 +27,9 @@ const LEAST_CARRIERS: f64 = 8.0;
 /// How many times the work of a plain run it takes to follow weighted paths for as long.
 const SLOWDOWN: f64 = 12.0;
 
-/// Weighted sums for one subject.
+/// Weighted sums.
 pub(super) struct Weighted {
-    /// For each buffer case, the loss and then the exposure above each level.
+    /// For each subject and buffer case, the loss and then the exposure above each level.
     sums: Vec<Vec<f64>>,
     /// What the sums are divided by.
     exposure: f64,
@@ -54,7 +54,7 @@ fn part(subject: Subject, values: &[f64]) -> f64 {
     if let Subject::Class(class) = subject { values[class] } else { values.iter().sum() }
 }
 
-/// A way to estimate one subject's tails and losses.
+/// A way to estimate tails and losses.
 trait Sampler: Send + Sync {
     /// The least simulated time in which a batch makes sense.
     fn least_time(&self) -> f64;
@@ -63,7 +63,8 @@ trait Sampler: Send + Sync {
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted;
 }
 
-type Prepare = for<'a> fn(&'a Scenario, Subject, &Plan) -> Box<dyn Sampler + 'a>;
+/// Makes the sampler of some subjects. Only tilting is ever given more than one.
+type Prepare = for<'a> fn(&'a Scenario, &[Subject], &Plan) -> Box<dyn Sampler + 'a>;
 
 /// The technique that suits the traffic, and its name.
 fn technique(scenario: &Scenario) -> Result<(Prepare, &'static str), Invalid> {
@@ -132,15 +133,23 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
         .collect();
     subjects.dedup();
     subjects.truncate(if scenario.classes.len() == 1 { 1 } else { usize::MAX });
+    let is_markov = scenario.sources().all(|copies| copies.source.chain().is_some());
+    let follows = |&subject: &Subject| is_markov && tilting::follows_total(scenario, subject);
+    let (together, alone): (Vec<Subject>, Vec<Subject>) = subjects.par_iter().copied().partition(follows);
+    let subjects: Vec<Vec<Subject>> = alone
+        .into_iter()
+        .map(|subject| vec![subject])
+        .chain([together])
+        .filter(|party| !party.is_empty())
+        .collect();
     let limit = asked.map_or(horizon_for(scenario, seconds / SLOWDOWN), |asked| asked - outcome.horizon)
         / subjects.len() as f64;
-    let estimate = |&subject: &Subject| {
+    let estimate = |party: &Vec<Subject>| {
         let advance = |share: f64| (control.advance)(share / subjects.len() as f64);
-        let (sampler, control) =
-            (prepare(scenario, subject, &plan), Control { advance: &advance, ..control });
+        let (sampler, control) = (prepare(scenario, party, &plan), Control { advance: &advance, ..control });
         let limit =
             if asked.is_some() { limit } else { limit.max(4.0 * sampler.least_time() * BATCHES as f64) };
-        let task = Task { scenario, subject, name, plain: &outcome.estimates };
+        let task = Task { scenario, subjects: party, name, plain: &outcome.estimates };
         (task.run(&*sampler, limit, control), sampler.least_time() * (BATCHES * subjects.len()) as f64)
     };
     let results: Vec<_> = subjects.par_iter().with_max_len(1).map(estimate).collect();
@@ -163,10 +172,10 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
     Ok(Outcome { is_partial: control.is_stopped(), ..outcome })
 }
 
-/// The estimation of one subject's tails and losses.
+/// The estimation of some subjects' tails and losses, from one set of paths.
 struct Task<'a> {
     scenario: &'a Scenario,
-    subject: Subject,
+    subjects: &'a [Subject],
     name: &'static str,
     plain: &'a BTreeMap<Quantity, Estimate>,
 }
@@ -180,7 +189,7 @@ impl Task<'_> {
         control: Control<'_>,
     ) -> (Vec<(Quantity, Estimate)>, Vec<Weighted>) {
         let (least, precision) = (sampler.least_time() * BATCHES as f64, self.scenario.simulation.precision);
-        let place = if let Subject::Class(class) = self.subject { class as u64 + 2 } else { 1 };
+        let place = if let Subject::Class(class) = self.subjects[0] { class as u64 + 2 } else { 1 };
         let (mut batches, mut estimates, mut spent) = (Vec::new(), Vec::new(), 0.0);
         let mut next = if precision.is_some() { 2.0 * least } else { limit };
         // What a round spends is random, so it aims a little under what is left.
@@ -206,7 +215,8 @@ impl Task<'_> {
                 .filter(|(quantity, _)| (control.wanted)(*quantity))
                 .map(|(_, estimate)| estimate);
             let Some(growth) = precision.and_then(|precision| growth(wanted, precision)) else { break };
-            next = spent * (growth - 1.0);
+            // One heavy weight can widen an interval for a while, so the steps are kept short.
+            next = spent * (growth.min(1.5) - 1.0);
         }
         (control.advance)(1.0 - spent / limit);
         (estimates, batches)
@@ -214,8 +224,8 @@ impl Task<'_> {
 
     fn estimates(&self, batches: &[Weighted]) -> Vec<(Quantity, Estimate)> {
         let (scenario, t) = (self.scenario, student(batches.len(), self.scenario.simulation.confidence));
-        let estimate = |case: usize, index: usize, scale: f64, most: f64| {
-            let parts = batches.iter().map(|batch| (batch.sums[case][index] * scale, batch.exposure));
+        let estimate = |row: usize, index: usize, scale: f64, most: f64| {
+            let parts = batches.iter().map(|batch| (batch.sums[row][index] * scale, batch.exposure));
             let (ratio, total) = (Ratio::new(parts.clone()), parts.clone().map(|(sum, _)| sum).sum::<f64>());
             let carriers = parts.map(|(sum, _)| (sum / total).powi(2)).sum::<f64>().recip();
             let mut estimate = match total > 1e-290 {
@@ -230,7 +240,11 @@ impl Task<'_> {
             estimate
         };
         let mut found = Vec::new();
-        for case in 0..scenario.buffer_cases() {
+        let rows = self
+            .subjects
+            .iter()
+            .flat_map(|&subject| (0..scenario.buffer_cases()).map(move |case| (subject, case)));
+        for (row, (subject, case)) in rows.enumerate() {
             let tails = scenario
                 .levels()
                 .iter()
@@ -238,17 +252,17 @@ impl Task<'_> {
                 .map(|(index, &level)| (Metric::Tail(level), 1 + index, 1.0, 1.0));
             let losses = [
                 (Metric::LossRate, 0, 1.0, f64::INFINITY),
-                (Metric::LossRatio, 0, scenario.mean(self.subject).recip(), 1.0),
+                (Metric::LossRatio, 0, scenario.mean(subject).recip(), 1.0),
             ];
             for (metric, index, scale, most) in
                 tails.chain(losses).filter(|(_, _, scale, _)| scale.is_finite())
             {
                 let subjects =
-                    [self.subject].into_iter().chain((scenario.classes.len() == 1).then_some(Subject::Total));
+                    [subject].into_iter().chain((scenario.classes.len() == 1).then_some(Subject::Total));
                 let quantities = subjects.map(|subject| Quantity::new(subject, metric).in_case(case));
                 let open = quantities
                     .filter(|quantity| self.plain.get(quantity).is_some_and(|plain| !plain.is_zero_by_model));
-                found.extend(open.map(|quantity| (quantity, estimate(case, index, scale, most))));
+                found.extend(open.map(|quantity| (quantity, estimate(row, index, scale, most))));
             }
         }
         found

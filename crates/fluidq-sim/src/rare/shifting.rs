@@ -180,7 +180,8 @@ struct Shifting<'a> {
     choice: WeightedAliasIndex<f64>,
 }
 
-pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, _: &Plan) -> Box<dyn Sampler + 'a> {
+pub(super) fn prepare<'a>(scenario: &'a Scenario, subjects: &[Subject], _: &Plan) -> Box<dyn Sampler + 'a> {
+    let subject = subjects[0];
     let (entries, slot) = (entries(scenario), scenario.shortest_slot().unwrap_or(1.0));
     let mut shifts = shifts(scenario, subject, &entries);
     let window = window(&shifts);

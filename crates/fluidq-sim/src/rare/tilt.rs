@@ -56,6 +56,8 @@ pub(super) struct Tilt {
     pub(super) drift: f64,
     /// The rate at which its tail falls with the level.
     pub(super) decay: f64,
+    /// How different the sources look under the tilt, from 0 in heavy traffic to 1.
+    pub(super) strength: f64,
 }
 
 /// The best tilt for the subject's queue, if that is not a common sight and can grow at all.
@@ -100,7 +102,10 @@ pub(super) fn best(scenario: &Scenario, subject: Subject) -> Option<Tilt> {
             }
             (thetas[other], parts[other]) = (low, class_at(other, low));
         }
-        (gain(&parts), Tilt { thetas, drift: drift(&parts), decay })
+        let strength = 20.0
+            * crate::plan::timescale::longest_memory(scenario)
+            * parts.iter().map(|part| part.1).sum::<f64>();
+        (gain(&parts), Tilt { thetas, drift: drift(&parts), decay, strength: strength.min(1.0) })
     };
     let typical = crate::plan::timescale::events(scenario) / scenario.capacity();
     if typical == 0.0 || drift(&Vec::from_iter((0..chains.len()).map(|class| class_at(class, 0.0)))) >= 0.0 {

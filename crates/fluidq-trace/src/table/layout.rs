@@ -63,7 +63,11 @@ pub(crate) fn is_filler(line: &str) -> bool {
     if line.as_bytes().first().is_some_and(u8::is_ascii_alphanumeric) {
         return false;
     }
-    let line = line.trim_start();
+    let line = line.trim();
+    if line == "\"\"" {
+        // That is how a lone cell without a value is written.
+        return false;
+    }
     line.starts_with("//")
         || (line.starts_with('#') && !line.starts_with("#N/A") && !line.trim_end().ends_with('!'))
         || line.chars().all(|letter| letter.is_whitespace() || ",;|\"\u{1a}".contains(letter))
@@ -172,9 +176,10 @@ impl Layout {
                 && row.len() > 1
                 && holds(row, 0, is_meant_as_value)
                 && (holds(row, 1, is_meant_as_value) || holds(row, 1, is_missing)))
+                || (width > 1 && row.len() == 1 && holds(row, 0, is_number))
                 || (width > 1
-                    && row.len() == 1
-                    && holds(row, 0, |cell| is_number(cell) || Stamp::parse(cell).is_some()))
+                    && (row.len() == 1 || row.len() == width)
+                    && holds(row, 0, |cell| Stamp::parse(cell).is_some()))
                 || numeric.iter().all(|&column| holds(row, column, is_meant_as_value))
         };
         let first_row = rows.iter().position(is_data).filter(|_| !numeric.is_empty());
@@ -231,8 +236,17 @@ impl Layout {
             .last()
             .and_then(|row| row.iter().take(2).find(looks_timed))
             .filter(|_| clock.is_none() && reader.time_column.is_none());
-        let notices = Vec::from_iter(unread.map(|cell| {
+        let mut notices = Vec::from_iter(unread.map(|cell| {
             format!("{} is not read as a time stamp, so gaps and the order of the rows are not checked.\nExport stamps as in 2026-01-31 14:05:00.", excerpt(cell))
+        }));
+        let ends_in_number =
+            |name: &String| name.rsplit_once(' ').is_some_and(|(_, last)| last.len() > 2 && is_number(last));
+        let doubtful = name(column).filter(ends_in_number).filter(|_| named.is_none() && above > Some(0));
+        notices.extend(doubtful.map(|name| {
+            format!(
+                "{} is taken as the header.\nIf it is a value, write it as a bare number.",
+                excerpt(&name)
+            )
         }));
         let stamp = |part: usize| stamps.get(part).copied().unwrap_or(usize::MAX);
         Ok(Self {

@@ -127,8 +127,10 @@ pub(crate) fn is_missing(cell: &str) -> bool {
 
 /// Whether a cell was meant as a value, be it a broken or a missing one. Such a cell is never a header.
 pub(crate) fn is_meant_as_value(cell: &str) -> bool {
-    let mistyped = cell.starts_with(|first: char| first.is_ascii_digit())
-        && cell.chars().filter(|letter| letter.is_alphabetic()).count() < 3;
+    let is_error = cell.starts_with('#') && cell.ends_with(['!', '?']);
+    let mistyped = is_error
+        || (cell.starts_with(char::is_numeric)
+            && cell.chars().filter(|letter| letter.is_alphabetic()).count() < 3);
     is_number(cell) || mistyped || (is_missing(cell) && !cell.is_empty()) || cell.parse::<f64>().is_ok()
 }
 

@@ -1,8 +1,8 @@
 //! `stress`: where each method can be trusted as the load rises.
 
 use fluidq_analysis::Method;
-use fluidq_model::{Metric, Quantity, Scenario, Subject};
-use fluidq_sim::{Runner, horizon_for, levels_for_tails};
+use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject};
+use fluidq_sim::{Runner, horizon_for, levels_for_tails, suits_rare_event};
 use rayon::prelude::*;
 
 use super::run::{self, Halves};
@@ -17,7 +17,7 @@ use crate::study::Study;
 const LOADS: &str = "[0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99]";
 const PRECISION: f64 = 0.1;
 /// The seconds of work after which a load is left short of the precision.
-const BUDGET: f64 = 40.0;
+const BUDGET: f64 = 20.0;
 
 /// How a method did at one load.
 #[derive(Clone, Copy)]
@@ -127,8 +127,18 @@ fn prepare(study: &mut Study, args: &Stress, outlet: &Outlet) -> Fallible<Vec<Ve
             (spec.measure.levels, spec.measure.quantiles, spec.measure.delays) =
                 (Some(levels.concat()), Vec::new(), None);
             spec.simulation.precision.get_or_insert(PRECISION);
+            // Near a load of 1 even a tail of 1e-3 is rare, for the time that a queue takes to forget.
+            let is_markov = point.scenario.sources().all(|copies| copies.source.chain().is_some());
+            if point.scenario.load() > 0.93
+                && is_markov
+                && suits_rare_event(&point.scenario)
+                && !is_set("simulation.estimator")
+            {
+                spec.simulation.estimator = Estimator::RareEvent;
+            }
             if !is_set("simulation.horizon") && point.scenario.trace_length().is_none() {
-                spec.simulation.horizon = Some(horizon_for(&point.scenario, BUDGET));
+                let slowdown = if spec.simulation.estimator == Estimator::Plain { 1.0 } else { 2.0 };
+                spec.simulation.horizon = Some(horizon_for(&point.scenario, BUDGET / slowdown));
             }
         });
         point.scenario = aimed.map_err(|error| study.file.locate(&error))?;

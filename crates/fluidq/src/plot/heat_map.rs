@@ -32,7 +32,7 @@ pub(crate) fn to_svg(title: &str, caption: &str, columns: &[String], rows: &[(&s
             let square = Rectangle::new().set("x", x).set("y", y).set("width", wide).set("height", high);
             document.append(square.set("fill", fill(error)).set("stroke", "#ccc"));
             let words = tile.map_or("n/a".to_owned(), |(error, violates)| {
-                format!("{error:+.2}{}", if violates { " !" } else { "" })
+                format!("{:+.2}{}", (error * 100.0).round() / 100.0 + 0.0, if violates { " !" } else { "" })
             });
             let ink = if error.abs() > 0.5 * FULL { "white" } else { "black" };
             document.append(

@@ -52,9 +52,9 @@ fn extra_panel(wider: &Region, narrower: &Region) -> Panel {
 pub(super) fn region(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let (study, outlet) = lab.open(lab.name, &METHODS, &[])?;
     let step = match (lab.name == "admission-5", lab.is_quick) {
-        (true, true) => 40,
-        (true, false) => 10,
-        (false, true) => 7,
+        (true, true) => 20,
+        (true, false) => 4,
+        (false, true) => 3,
         (false, false) => 1,
     };
     let (mut product, regions) = region::region(&study, step, &outlet)?;
