@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness import (
+    ROOT,
     Scratch,
     Timing,
     build,
@@ -68,13 +69,16 @@ def fastest(run: Callable[[], Timing]) -> float:
 
 def simulation(bench: Bench) -> None:
     """The simulator against the baselines, on one thread."""
-    header("Work", "Baseline (s)", "fluidq (s)", "Ratio", "Aim", "ns per event", "MB")
+    header("Work", "Baseline (s)", "fluidq (s)", "Ratio", "Aim", "ns per event", "Floor (ns)", "MB")
+    example = ["cargo", "run", "--release", "--quiet", f"--manifest-path={ROOT / 'Cargo.toml'}", "--example=floor"]
+    floors = dict(line.split(",") for line in timed(example).output.splitlines())
 
     def compare(name: str, aim: str, baseline: float, scenario: str, *settings: str) -> None:
         seconds = fastest(lambda: fluidq("simulate", scenario, *settings))
         each = f"{1e9 * seconds / bench.events(scenario, *settings):.1f}"
+        kind = "markov" if "markov" in name else "pareto" if "pareto" in name.lower() else "gaussian"
         memory = f"{megabytes(command_line('simulate', scenario, *settings)):.0f}"
-        row(name, f"{baseline:.2f}", f"{seconds:.3f}", f"{baseline / seconds:.1f}", aim, each, memory)
+        row(name, f"{baseline:.2f}", f"{seconds:.3f}", f"{baseline / seconds:.1f}", aim, each, floors[kind], memory)
 
     horizon = "simulation.horizon"
     compare("`markov-10`", "25", bench.markov(10, 15.1, 2e6), "markov-10", f"{horizon}=2e6", SIX_LEVELS)
@@ -147,7 +151,7 @@ def rare(bench: Bench) -> None:
     for name, source, metric, settings in [
         ("10 sources, tail at 25", TEN_SOURCES, "tail", ["link.capacity=4.5", "measure.levels=[25]"]),
         ("`markov-10`, class 3 at 5, with the others", "", "tail", ["measure.levels=[5]", "simulation.horizon=1e9"]),
-        ("fBm, H = 0.8, tail at 600", FBM, "tail", ["measure.levels=[600]"]),
+        ("fBm, H = 0.8, tail at 750", FBM, "tail", ["measure.levels=[750]"]),
         ("Pareto 3, loss rate at 24000", pareto, "loss_rate", dam),
     ]:
         scenario = bench.scratch.write("rare.toml", lone_source(source)) if source else "markov-10"

@@ -265,3 +265,10 @@ fn rare_and_plain_estimates_agree_where_both_can_see() {
         assert!(rare.horizon <= 3e6);
     }
 }
+
+#[test]
+fn a_periodic_source_gives_its_exact_tail_in_any_phase() {
+    let fixed = |value| Period::Deterministic { value };
+    let outcome = run(alone(1.0, Source::on_off(3.0, fixed(1.0), fixed(3.3))).levels([1.0]).horizon(1e4));
+    assert_holds(estimate(&outcome, Total, Metric::Tail(1.0)), 1.5 / 4.3, 1e-9);
+}

@@ -92,6 +92,16 @@ impl Comparison {
         self.outcome.as_ref()?.estimates.get(&quantity)
     }
 
+    /// Drops all but some of the values.
+    pub(crate) fn retain(&mut self, is_kept: impl Fn(Quantity) -> bool) {
+        self.outcome
+            .iter_mut()
+            .for_each(|outcome| outcome.estimates.retain(|quantity, _| is_kept(*quantity)));
+        self.findings
+            .iter_mut()
+            .for_each(|(_, findings)| findings.predictions.retain(|quantity, _| is_kept(*quantity)));
+    }
+
     pub(crate) fn rows(&self) -> Vec<Row<'_>> {
         let mut quantities: BTreeSet<Quantity> =
             self.outcome.iter().flat_map(|outcome| outcome.estimates.keys().copied()).collect();

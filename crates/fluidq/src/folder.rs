@@ -85,6 +85,17 @@ impl Folder {
         Ok(folder)
     }
 
+    /// Lets a file be replaced although it has changed, if the record lists it and it still `begins` as it did.
+    pub(crate) fn reclaim(&mut self, name: &str, begins: &str) -> Fallible {
+        let is_listed = read_record(&self.path)?
+            .is_some_and(|record| record.get("files").is_some_and(|files| files.get(name).is_some()));
+        let bytes = fs::read(self.path.join(name))
+            .ok()
+            .filter(|bytes| is_listed && bytes.iter().zip(begins.bytes()).all(|(a, b)| *a == b));
+        self.earlier.extend(bytes.map(|bytes| (name.to_owned(), hash(&bytes))));
+        self.check(name)
+    }
+
     /// Fails if a file of this name is the user's.
     pub(crate) fn check(&self, name: &str) -> Fallible {
         let path = self.path.join(name);

@@ -9,9 +9,10 @@ use serde_json::{Value, json};
 
 use crate::builtin;
 use crate::cli::Options;
+use crate::console::tell;
 use crate::failure::{Failure, Fallible};
 use crate::product::Product;
-use crate::sheet::{Cell, Sheet};
+use crate::sheet::{Cell, Sheet, with_unit};
 
 /// The paths by which the libraries name what the command line gives as options.
 const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
@@ -102,17 +103,27 @@ impl Study {
         }
     }
 
-    /// An amount given as an option, which has a unit if the scenario has.
+    /// An amount given as an option, which may have a unit if the scenario has.
     pub(crate) fn amount(&self, option: &str, text: &str, dimension: Dimension) -> Fallible<f64> {
         let bare = text.trim().parse::<f64>().ok();
         let refuse = |cause: String, help: String| Failure::input(format!("--{option}: {cause}"), help);
         match (bare, self.first().has_units) {
             (Some(number), false) => Ok(number),
+            (Some(number), true) => {
+                tell(
+                    "note",
+                    &format!(
+                        "--{option} {number} has no unit, so it is taken as {}.",
+                        with_unit(number, dimension)
+                    ),
+                );
+                Ok(number)
+            }
             (None, false) => Err(refuse(
                 format!("`{text}` is not a number"),
                 "the scenario has no units, so give a bare number".into(),
             )),
-            (_, true) => dimension.parse(text).map_err(|error| refuse(error.cause, error.help)),
+            (None, true) => dimension.parse(text).map_err(|error| refuse(error.cause, error.help)),
         }
     }
 

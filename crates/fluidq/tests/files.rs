@@ -137,6 +137,8 @@ fn merge_names_the_shards_that_are_wrong_and_a_finished_one_is_kept() {
     desk.refuses("merge a b again", &["again", "repeated"]);
     desk.refuses("merge a other", &["other", "seed"]);
     desk.refuses("merge a bent", &["bent", "damaged"]);
+    desk.ok("simulate two.toml --out bent --shard 1/2");
+    desk.ok("merge a bent");
     let record = desk.read("a/run.json");
     assert!(
         desk.ok("simulate two.toml --out a --shard 0/2").err.contains("already")

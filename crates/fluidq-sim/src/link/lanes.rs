@@ -118,16 +118,13 @@ impl<S: Simd> Piece<S> {
                 service_level(queues, capacity, left, unmet)
             }
         };
-        // The next queue to empty is found as the fraction `most` / `fastest`, to save divisions.
-        let (mut most, mut fastest) = (self.length, splat(simd, 1.0));
+        let mut length = self.length;
         for queue in queues.iter_mut() {
             let fall = queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd);
-            let (fall, backlog) = (keep(fall.abs().simd_gt(dust), fall), queue.backlog.get(simd));
-            let sooner = (backlog * fastest).simd_lt(most * fall);
-            (most, fastest) = (sooner.select(backlog, most), sooner.select(fall, fastest));
-            queue.scratch.set(fall);
+            let empties = fall.simd_gt(dust) & queue.backlog.get(simd).simd_gt(zero);
+            length = length.min(empties.select(queue.backlog.get(simd) / fall, endless));
+            queue.scratch.set(keep(fall.abs().simd_gt(dust), fall));
         }
-        let length = (most / fastest).min(self.length);
         let mut after = zero;
         for (class, queue) in queues.iter_mut().enumerate() {
             let from = queue.backlog.get(simd);

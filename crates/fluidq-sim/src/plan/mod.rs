@@ -3,7 +3,7 @@
 pub(crate) mod fold;
 pub(crate) mod timescale;
 
-use fluidq_model::{Invalid, Sampling, Scenario, Source, Subject, Synthesis};
+use fluidq_model::{Invalid, Period, Sampling, Scenario, Source, Subject, Synthesis};
 
 use crate::measure::histogram::Units;
 use crate::traffic::nearly_whole;
@@ -168,8 +168,17 @@ impl Plan {
                 round_up(100.0 * needed)
             ));
         }
-        let whole_slots =
-            |time: f64| scenario.shortest_slot().map_or(time, |slot| nearly_whole(time / slot).ceil() * slot);
+        // Streams are whole slots, or whole cycles of a periodic source, so that their ends favour no phase.
+        let cycle = scenario.sources().find_map(|copies| match copies.source {
+            Source::OnOff {
+                on: Period::Deterministic { value: on },
+                off: Period::Deterministic { value: off },
+                ..
+            } => Some(on + off),
+            _ => None,
+        });
+        let step = scenario.shortest_slot().or(cycle.filter(|cycle| *cycle <= length));
+        let whole_slots = |time: f64| step.map_or(time, |step| nearly_whole(time / step).ceil() * step);
         let (seed, groups, folds) =
             (scenario.simulation.seed, streams / LANES, Folds::new(scenario, horizon));
         if horizon < folds.least_horizon(scenario) {

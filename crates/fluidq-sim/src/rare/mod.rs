@@ -6,7 +6,6 @@
 
 mod long_periods;
 mod shifting;
-mod tilt;
 mod tilting;
 
 use std::collections::BTreeMap;
@@ -74,6 +73,8 @@ fn technique(scenario: &Scenario) -> Result<(Prepare, &'static str), Invalid> {
         .filter(|source| !matches!(source, Source::Constant { .. }));
     let chosen: Result<(Prepare, _), &str> = if scenario.trace_length().is_some() {
         Err("a trace is replayed as it is")
+    } else if !random.clone().any(Source::is_random) {
+        Err("nothing in it is left to chance")
     } else if random.clone().all(|source| source.chain().is_some()) {
         tilting::check(scenario)
             .map(|()| (tilting::prepare as Prepare, "importance sampling by exponential tilting"))

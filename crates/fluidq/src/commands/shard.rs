@@ -111,7 +111,8 @@ pub(super) fn run_shard(
         return Ok(());
     }
     let mut outlet = Outlet::new(options.clone())?;
-    outlet.folder.as_ref().map_or(Ok(()), |folder| folder.check(FILE))?;
+    // A damaged shard is of no use to anyone, so it is run again.
+    outlet.folder.as_mut().map_or(Ok(()), |folder| folder.reclaim(FILE, "{\"format_version\":"))?;
     study.change(fluidq_sim::with_levels)?;
     let progress = Progress::new("simulating", options.quiet);
     let measured =
@@ -174,8 +175,7 @@ fn gather(folders: &[PathBuf]) -> Fallible<Vec<Stored>> {
         .collect();
     faults.extend((!missing.is_empty()).then(|| format!("missing: shard {}", missing.join(", shard "))));
     if !faults.is_empty() {
-        let help =
-            "give each shard of one run once; delete a damaged shard's folder, and run missing shards again";
+        let help = "give each shard of one run once, and run missing or damaged shards again";
         return Err(Failure::input(format!("cannot merge: {}", faults.join("; ")), help));
     }
     Ok(found.into_values().map(|(_, stored)| stored).collect())

@@ -156,16 +156,7 @@ pub(super) fn stress(mut study: Study, args: &Stress, outlet: &Outlet) -> Fallib
     };
     let mut comparisons = run::compare(&mut study, Halves::Both, Runner::new().only(&is_picked), outlet)?;
     for (point, comparison) in comparisons.iter_mut().enumerate() {
-        let is_kept =
-            |quantity: &Quantity| is_picked(point, *quantity) || quantity.metric == Metric::LossRatio;
-        comparison
-            .outcome
-            .iter_mut()
-            .for_each(|outcome| outcome.estimates.retain(|quantity, _| is_kept(quantity)));
-        comparison
-            .findings
-            .iter_mut()
-            .for_each(|(_, findings)| findings.predictions.retain(|quantity, _| is_kept(quantity)));
+        comparison.retain(|quantity| is_picked(point, quantity) || quantity.metric == Metric::LossRatio);
     }
     let mut product = run::present(&study, &comparisons, outlet);
     summarise(&study, &comparisons, &mut product);

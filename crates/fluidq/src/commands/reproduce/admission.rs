@@ -53,7 +53,7 @@ pub(super) fn region(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let (study, outlet) = lab.open(lab.name, &METHODS, &[])?;
     let step = match (lab.name == "admission-5", lab.is_quick) {
         (true, true) => 20,
-        (true, false) => 4,
+        (true, false) => 3,
         (false, true) => 3,
         (false, false) => 1,
     };

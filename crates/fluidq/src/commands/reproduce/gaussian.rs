@@ -12,6 +12,18 @@ use crate::sheet::{Cell, Sheet};
 
 const BASIC: &str = "gaussian-basic";
 
+/// Runs 16 times as long as the paper, which takes seconds, at every whole level. It keeps the classes' values.
+fn run(lab: &Lab<'_>, methods: &[&str]) -> Fallible<Data> {
+    let horizon = if lab.name == "gaussian-weights" { 1 << 24 } else { 1 << 26 };
+    let levels: Vec<f64> = [0.5].into_iter().chain((1..=80).map(f64::from)).collect();
+    let mut data =
+        lab.run(methods, &[&format!("simulation.horizon={horizon}"), &format!("measure.levels={levels:?}")])?;
+    data.comparisons
+        .iter_mut()
+        .for_each(|comparison| comparison.retain(|quantity| is_class(quantity.subject)));
+    Ok(data)
+}
+
 /// One panel for a class, with a colour for each point of the sweep, whose `labels` go in the legend.
 fn overlay(data: &Data, shows: &dyn Fn(Subject) -> bool, title: &str, labels: &[String]) -> Option<Panel> {
     let panels = data.chart("tail", shows).panels();
@@ -20,7 +32,7 @@ fn overlay(data: &Data, shows: &dyn Fn(Subject) -> bool, title: &str, labels: &[
             Style::Marks { .. } => Series {
                 label: format!("{label}: simulated"),
                 style: Style::Marks { colour: Some(colour) },
-                points: series.points.iter().step_by(4).copied().collect(),
+                points: series.points.iter().step_by(2).copied().collect(),
             },
             Style::Line { .. } => Series {
                 label: format!("{label}: {}", series.label),
@@ -35,7 +47,7 @@ fn overlay(data: &Data, shows: &dyn Fn(Subject) -> bool, title: &str, labels: &[
 }
 
 pub(super) fn by_weight(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
-    let data = lab.run(&[BASIC], &[])?;
+    let data = run(lab, &[BASIC])?;
     let labels: Vec<String> = data
         .study
         .points
@@ -57,7 +69,7 @@ pub(super) fn by_weight(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
 
 pub(super) fn bounds(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     const METHODS: [&str; 3] = [BASIC, "gaussian-lower", "gaussian-rescaled"];
-    let data = lab.run(&METHODS, &[])?;
+    let data = run(lab, &METHODS)?;
     let [basic, lower, rescaled] = METHODS.map(|method| data.mean_error(method));
     let ours = format!("mean error {rescaled:.2} decades, against {basic:.2} and {lower:.2}");
     let claims = vec![
@@ -74,7 +86,7 @@ pub(super) fn bounds(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
 }
 
 pub(super) fn fair(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
-    let data = lab.run(&[BASIC], &[])?;
+    let data = run(lab, &[BASIC])?;
     let gap =
         |level: f64| Some(data.resolved(0, tail(0, level))?.value - data.resolved(0, tail(1, level))?.value);
     let crossing = data

@@ -1,0 +1,30 @@
+//! The cost of the random numbers alone, under which no event or slot can go. `scripts/benchmark.py` runs it.
+
+#[path = "../src/vector/mod.rs"]
+#[allow(dead_code, reason = "only the generators are timed")]
+mod vector;
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use fluidq_model::Period;
+use vector::random::{Bulk, stream};
+use vector::{LANES, Lanes};
+
+const ROWS: usize = 32;
+const ROUNDS: usize = 200_000;
+
+fn time(what: &str, mut draw: impl FnMut(&mut Bulk, &mut [Lanes; ROWS])) {
+    let (mut bulk, mut out, start) = (Bulk::new(&mut stream(1, 0)), [Lanes::ZERO; ROWS], Instant::now());
+    (0..ROUNDS).for_each(|_| draw(&mut bulk, black_box(&mut out)));
+    println!("{what},{:.2}", start.elapsed().as_secs_f64() * 1e9 / (ROUNDS * ROWS * LANES) as f64);
+}
+
+fn main() {
+    time("markov", |bulk, out| {
+        bulk.exponentials(out);
+        bulk.uniforms(black_box(out));
+    });
+    time("pareto", |bulk, out| bulk.periods(Period::Pareto { shape: 1.6, scale: 1.0 }, out));
+    time("gaussian", |bulk, out| bulk.normals(out));
+}
