@@ -61,9 +61,16 @@ pub fn with_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
 pub fn levels_for_tails(scenario: &Scenario, tails: &[f64]) -> Result<Vec<Vec<f64>>, Invalid> {
     let rarest = tails.iter().copied().fold(1.0, f64::min);
     let forgetting = crate::plan::timescale::relaxation(scenario, 1.0);
-    let horizon = (30.0 * forgetting / rarest).clamp(horizon_for(scenario, 0.05), horizon_for(scenario, 1.0));
+    let horizon =
+        (100.0 * forgetting / rarest).clamp(horizon_for(scenario, 0.05), horizon_for(scenario, 0.5));
+    // Past the rarest tail that the pilot sees often, the levels go on as for an exponential tail.
+    let seen = (100.0 * forgetting / horizon).min(0.03);
     let of = |(subject, (busy, level)): (Subject, Survey)| {
-        let round = |tail: &f64| format!("{:.1e}", level(*tail)).parse::<f64>().ok();
+        let aim = |tail: f64| match tail < seen && 8.0 * seen < busy {
+            true => level(seen) + (level(seen) - level(8.0 * seen)) * (seen / tail).log(8.0),
+            false => level(tail),
+        };
+        let round = |tail: &f64| format!("{:.1e}", aim(*tail)).parse::<f64>().ok();
         let mut levels: Vec<f64> =
             tails.iter().filter(|&&tail| tail < 2.0 * busy).filter_map(round).collect();
         levels.retain(|&level| level < scenario.limit(scenario.buffer_cases() - 1, subject));

@@ -27,7 +27,7 @@ fn assert_holds(estimate: &Estimate, truth: f64, precision: f64) {
     let (low, high) = estimate.interval.unwrap_or_else(|| panic!("{estimate:?}"));
     let rounding = 1e-10 * truth;
     assert!(
-        low - rounding <= truth && truth <= high + rounding && high - low <= 2.0 * precision * truth,
+        low - rounding <= truth && truth <= high + rounding && high - low <= 2.0 * precision * estimate.value,
         "{estimate:?} against {truth}"
     );
 }

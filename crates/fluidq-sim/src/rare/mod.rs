@@ -163,11 +163,8 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
         outcome.events += batches.iter().map(|batch| batch.events).sum::<u64>();
     }
     outcome.warnings.dedup();
-    if outcome
-        .estimates
-        .values()
-        .any(|estimate| estimate.note.as_ref().is_some_and(|note| note.contains("degenerate")))
-    {
+    let mut wanted = outcome.estimates.iter().filter(|(quantity, _)| (control.wanted)(**quantity));
+    if wanted.any(|(_, estimate)| estimate.note.as_ref().is_some_and(|note| note.contains("degenerate"))) {
         outcome.warnings.push("the weights of the rare-event estimator have degenerated for some values, which are left unresolved.\nRaise simulation.horizon.".to_owned());
     }
     Ok(Outcome { is_partial: control.is_stopped(), ..outcome })

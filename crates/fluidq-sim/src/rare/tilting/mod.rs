@@ -34,7 +34,7 @@ pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
 /// whose own tilt is much the same, and one set of paths is then read for both.
 pub(super) fn follows_total(scenario: &Scenario, subject: Subject) -> bool {
     let tilts = best(scenario, subject).zip(best(scenario, Subject::Total));
-    tilts.is_some_and(|(own, total)| total.strength < 0.2 && own.decay < 5.0 * total.decay)
+    tilts.is_some_and(|(own, total)| total.strength < 0.2 && own.decay < 1.3 * total.decay)
 }
 
 /// A value for when the state's class had a queue at the last jump and one for when it had none, each

@@ -105,7 +105,9 @@ impl Walker<'_> {
             Role::Tilted(tilt) => (1 + tilt, tilts[tilt].ending, tilts[tilt].releases * model.fading),
             Role::Released => (0, model.fading, 0.0),
         };
-        let mut age = 0.0;
+        // In heavy traffic one event is much like the next, so only every few are read, from a random one on.
+        let stride = if tilts.iter().all(|tilt| tilt.releases == 0.0) && !tilts.is_empty() { 15 } else { 1 };
+        let (mut age, mut unread) = (0.0, self.rng.random_range(0..stride));
         while age < limit && !(limit.is_finite() && self.control.is_stopped()) {
             let totals = self.take_stock(path, own);
             let rate = totals[own] + ending + sending;
@@ -115,7 +117,9 @@ impl Walker<'_> {
             age = if is_event { age + wait } else { limit };
             let density = model.evolve(path, &totals, wait);
             // Reading a path just before each of its events, with the mean time between those, reads it all the time.
-            self.serve(path, wait, if is_event && role != Role::Warming { mean_wait / density } else { 0.0 });
+            let is_read = unread == 0 && is_event && role != Role::Warming;
+            self.serve(path, wait, is_read.then(|| f64::from(stride) * mean_wait / density));
+            unread = if unread == 0 { stride - 1 } else { unread - 1 };
             self.events += 1;
             let choice = self.rng.random::<f64>() * rate;
             if is_event && choice < totals[own] && density < 1e300 {
@@ -154,9 +158,9 @@ impl Walker<'_> {
         totals
     }
 
-    /// Moves the queues on by `time`, and then reads them with this `weight`.
+    /// Moves the queues on by `time`, and then reads them with this `weight`, if any.
     #[inline]
-    fn serve(&mut self, path: &mut Path, time: f64, weight: f64) {
+    fn serve(&mut self, path: &mut Path, time: f64, weight: Option<f64>) {
         let Tilting { scenario, subjects, levels, limits, .. } = self.model;
         let width = scenario.levels().len() + 2;
         for (case, (queues, limits)) in path.queues.chunks_exact_mut(self.input.len()).zip(limits).enumerate()
@@ -165,15 +169,17 @@ impl Walker<'_> {
             if queues.iter().all(|&queue| queue == 0.0) && self.plain.can_serve(&self.input) {
                 continue;
             }
-            if limits.total.is_infinite() || !self.plain.may_overflow(limits, queues, &self.input, time) {
+            let is_clear =
+                limits.total.is_infinite() || !self.plain.may_overflow(limits, queues, &self.input, time);
+            if is_clear {
                 self.plain.leap(queues, &self.input, time);
             } else {
                 self.plain.advance(limits, queues, &self.input, time, |_| ());
-                subjects.iter().enumerate().for_each(|(place, &subject)| {
-                    self.readings[at(place)] += weight * part(subject, self.plain.loss())
-                });
             }
+            let Some(weight) = weight else { continue };
             for (place, &subject) in subjects.iter().enumerate() {
+                self.readings[at(place)] +=
+                    if is_clear { 0.0 } else { weight * part(subject, self.plain.loss()) };
                 self.readings[at(place) + 1 + levels.passed(part(subject, queues))] += weight;
             }
         }
@@ -191,6 +197,17 @@ impl Tilting<'_> {
         {
             // tilted′ = launching + growth·tilted, and released′ = fading·(releases·tilted − released).
             let mut growth = totals[0] - total - tilt.ending;
+            let x = growth * time;
+            if tilt.releases == 0.0 && x.abs() < 0.05 {
+                // (e^x − 1)/x to 1e-12, without a call or a division.
+                let (low, high) = (
+                    1.0 + x * (0.5 + x * (1.0 / 6.0)),
+                    1.0 / 24.0 + x * (1.0 / 120.0 + x * (1.0 / 720.0 + x * (1.0 / 5040.0))),
+                );
+                *tilted += (*tilted * x + tilt.launching * time) * (low + x * x * x * high);
+                density += *tilted;
+                continue;
+            }
             growth += if growth.abs() < 1e-9 * fading || (growth + fading).abs() < 1e-9 * fading {
                 2e-9 * fading
             } else {
