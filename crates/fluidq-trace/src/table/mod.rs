@@ -74,9 +74,11 @@ fn pass(
     };
     sample[layout.first_row..].iter().try_for_each(|(number, line)| table.push(*number, line))?;
     table.bins = table.holds_packets()?.then(|| Bins::new(reader.slot, origin)).transpose()?;
-    lines.visit(
-        |number, line| if is_filler(line) { Ok(true) } else { table.push(number, line).map(|()| true) },
-    )?;
+    let is_lone_column = layout.separator == Separator::None;
+    lines.visit(|number, line| {
+        let is_done = is_lone_column && table.numbers.len() < MAX_SLOTS && table.numbers.push_plain(line);
+        if is_done || is_filler(line) { Ok(true) } else { table.push(number, line).map(|()| true) }
+    })?;
     table.finish()
 }
 
@@ -104,7 +106,10 @@ impl Table<'_> {
         }
         let layout = self.layout;
         row::with_cells(layout, line, |[value, date, time_of_day]| {
-            let Some(clock) = &layout.clock else { return Ok(self.numbers.push(value, number)?) };
+            let is_taken = self.numbers.push_plain(value);
+            let Some(clock) = &layout.clock else {
+                return if is_taken { Ok(()) } else { Ok(self.numbers.push(value, number)?) };
+            };
             let time = clock.time([date, time_of_day], &mut self.calendar).map_err(|fault| match fault {
                 Fault::MonthFirst => Stop::MonthFirst,
                 Fault::Impossible => {
@@ -119,15 +124,12 @@ impl Table<'_> {
                 }
             })?;
             self.stamps.push((time, number));
-            // With a stamp to keep its place, a row without a value is a gap.
-            self.numbers.push(value, number).or_else(|error| {
-                if is_missing(value) {
-                    self.numbers.push_missing();
-                    Ok(())
-                } else {
-                    Err(error)
-                }
-            })?;
+            match is_taken {
+                true => {}
+                // With a stamp to keep its place, a row without a value is a gap.
+                false if is_missing(value) => self.numbers.push_missing(),
+                false => self.numbers.push(value, number)?,
+            }
             if self.bins.is_some() && self.stamps.len() >= PACKETS_HELD { self.bin() } else { Ok(()) }
         })
         .map_err(|error| error.at(number))?

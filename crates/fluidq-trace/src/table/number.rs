@@ -62,7 +62,7 @@ fn parse_with(cell: &str, mark: DecimalMark) -> Option<f64> {
 }
 
 /// The commonest case, and one that is exact in floating point: up to 15 digits, and at most one mark.
-#[inline]
+#[inline(always)]
 fn parse_plain(cell: &[u8]) -> Option<(f64, Spelling)> {
     const POWERS: [f64; 16] =
         [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
@@ -163,7 +163,22 @@ impl Numbers {
         self.values.push(f64::NAN);
     }
 
-    #[inline]
+    /// Takes a cell of digits with at most the column's known mark. Returns false for anything else.
+    #[inline(always)]
+    pub(crate) fn push_plain(&mut self, cell: &str) -> bool {
+        match parse_plain(cell.as_bytes()) {
+            Some((value, Spelling::Whole)) => {
+                self.any_whole = true;
+                self.values.push(value);
+            }
+            Some((value, Spelling::Shows(mark) | Spelling::Either(mark))) if self.mark == Some(mark) => {
+                self.values.push(value)
+            }
+            _ => return false,
+        }
+        true
+    }
+
     pub(crate) fn push(&mut self, cell: &str, line: u64) -> Result<(), TraceError> {
         let Some((value, spelling)) = parse(cell) else {
             let cause = match cell {

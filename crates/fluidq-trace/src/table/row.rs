@@ -17,14 +17,16 @@ pub(super) fn with_cells<T>(
         Separator::None => picked.push(tidy(line)),
         Separator::Spaces => line.split_whitespace().for_each(|cell| picked.push(tidy(cell))),
         Separator::Byte(separator) => {
-            let (mut start, mut is_plain) = (0, true);
-            for (end, byte) in line.bytes().chain([separator]).enumerate() {
-                if byte == separator {
-                    let cell = &line[std::mem::replace(&mut start, end + 1)..end];
-                    is_plain &= cell.starts_with('"') == (cell.len() > 1 && cell.ends_with('"'))
-                        && !cell.starts_with(" \"");
-                    picked.push(tidy(cell));
-                }
+            let (mut rest, mut is_plain) = (line, true);
+            loop {
+                let end = rest.bytes().position(|byte| byte == separator);
+                let cell = &rest[..end.unwrap_or(rest.len())];
+                let tidied = tidy(cell);
+                // A quote that is left over belongs to a cell with a separator in it.
+                is_plain &= tidied.as_bytes().first() != Some(&b'"');
+                picked.push(tidied);
+                let Some(end) = end else { break };
+                rest = &rest[end + 1..];
             }
             if !is_plain {
                 unquoted = layout.separator.split(line);

@@ -82,8 +82,31 @@ impl Scanner<'_> {
 }
 
 impl Stamp {
+    /// The usual start of a stamp, `2026-01-31T14:05:09`, at its fixed places. Returns the rest too.
+    #[inline]
+    fn iso(text: &[u8]) -> Option<(Self, Scanner<'_>)> {
+        let (head @ [_, _, _, _, b'-', _, _, b'-', _, _, b'T' | b' ', _, _, b':', _, _, b':', _, _], rest) =
+            text.split_first_chunk::<19>()?
+        else {
+            return None;
+        };
+        let pair = |at: usize| [head[at].wrapping_sub(b'0'), head[at + 1].wrapping_sub(b'0')];
+        let two = |at: usize| {
+            Some(pair(at)).filter(|[a, b]| *a < 10 && *b < 10).map(|[a, b]| i64::from(a * 10 + b))
+        };
+        let numbers = [two(0)? * 100 + two(2)?, two(5)?, two(8)?];
+        let (date, mut rest) =
+            (DateParts { numbers, count: 3, is_year_first: true, ..DateParts::default() }, Scanner(rest));
+        Some((Self { date, time: Some(rest.time(two(11)?, two(14)?, two(17)?)?), zone: None }, rest))
+    }
+
+    #[inline]
     pub(super) fn parse(text: &str) -> Option<Self> {
-        let (mut stamp, mut text) = (Self::default(), Scanner(text.as_bytes()));
+        let (mut stamp, mut text) =
+            Self::iso(text.as_bytes()).unwrap_or((Self::default(), Scanner(text.as_bytes())));
+        if text.0 == b"Z" && stamp.has_time() {
+            return Some(Self { zone: Some(0), ..stamp });
+        }
         while let Some(&first) = text.0.first() {
             if first.is_ascii_digit() {
                 stamp.number(&mut text)?;
@@ -196,6 +219,7 @@ impl Calendar {
         self.has_guessed && self.order.is_none()
     }
 
+    #[inline]
     pub(super) fn time(&mut self, stamp: Stamp) -> Result<i64, Fault> {
         let time = stamp.time.unwrap_or(0) - stamp.zone.unwrap_or(0);
         if !stamp.has_date() {
