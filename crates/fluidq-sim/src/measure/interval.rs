@@ -49,7 +49,7 @@ impl Ratio {
         let bend =
             |r: f64| if a.abs() < 1e-6 { r } else { ((1.0 + 6.0 * a * (r - a)).cbrt() - 1.0) / (2.0 * a) };
         // With a handful of events the bend runs away, and the width that it adds buys almost no coverage.
-        let bend = |r: f64| bend(r).clamp(-2.8 * t, 2.8 * t);
+        let bend = |r: f64| bend(r).clamp(-2.5 * t, 2.5 * t);
         (self.value - bend(t) * self.standard_error, self.value - bend(-t) * self.standard_error)
     }
 }

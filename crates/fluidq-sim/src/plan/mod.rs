@@ -138,7 +138,9 @@ impl Plan {
         let warmup = given.unwrap_or_else(|| {
             // Where no warm-up would be enough, more of it gains little.
             let most = if wanted > 1000.0 * most { most.min(8.0 * length) } else { most };
-            wanted.max(length / 200.0).min(most)
+            // A run that is short beside its warm-up is too rough to show what is left after three sigmas.
+            let enough = timescale::relaxation(scenario, 3.0).max(length).max(most / 100.0);
+            wanted.min(enough).max(length / 200.0).min(most)
         });
         let mut warnings = Vec::new();
         let needed = timescale::relaxation(scenario, 2.0);

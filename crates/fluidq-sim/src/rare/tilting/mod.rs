@@ -17,7 +17,7 @@ use crate::plan::{Plan, timescale};
 use tilt::{Tilt, best, tilted};
 
 /// Tilted copies per lifetime of one, and the most untilted copies of those per lifetime of one.
-const LAUNCHES: f64 = 5.0;
+const LAUNCHES: f64 = 8.0;
 const RELEASES: f64 = 1.2;
 const MOST_TILTS: usize = 2;
 
@@ -63,6 +63,8 @@ struct Dynamics {
     launching: f64,
     /// How many untilted copies it sends off per lifetime of one.
     releases: f64,
+    /// The rise in the queue over which its tail falls by a factor of e.
+    scale: f64,
 }
 
 struct Tilting<'a> {
@@ -142,11 +144,12 @@ pub(super) fn prepare<'a>(
     }
     let memory = timescale::longest_memory(scenario).max(f64::MIN_POSITIVE);
     let of_tilt = |(_, tilt): &(Subject, Tilt)| {
-        let climb = (highest_mark(scenario, subject) + 0.5 / tilt.decay).min(650.0 / tilt.decay) / tilt.drift;
+        let climb = (highest_mark(scenario, subject) + 1.0 / tilt.decay).min(650.0 / tilt.decay) / tilt.drift;
         // Under a strong tilt some paths dawdle, and copies that ended too soon would leave those with large weights.
         let ending = ((1.0 + tilt.strength) * climb + 4.0 * memory).recip();
         Dynamics {
             ending,
+            scale: tilt.decay.recip(),
             launching: LAUNCHES * ending,
             releases: if tilt.strength > 0.2 { RELEASES * tilt.strength } else { 0.0 },
         }
@@ -159,7 +162,7 @@ pub(super) fn prepare<'a>(
         states,
         dynamics: [Dynamics::default()].into_iter().chain(tilts.iter().map(of_tilt)).collect(),
         fading: 1.25 / memory,
-        warmup: scenario.simulation.warmup.unwrap_or(plan.warmup.min(timescale::relaxation(scenario, 3.0))),
+        warmup: scenario.simulation.warmup.unwrap_or(plan.warmup.min(timescale::relaxation(scenario, 2.5))),
         limits: (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect(),
     })
 }

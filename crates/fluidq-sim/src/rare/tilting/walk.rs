@@ -1,5 +1,6 @@
 //! Follows an ordinary path and the copies that it sends off, and reads them with their weights.
 
+use fluidq_model::{Metric, Quantity};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Binomial, Distribution, Exp1};
 use rand_pcg::{Pcg64, Pcg64Mcg};
@@ -8,6 +9,9 @@ use super::{Exit, LAUNCHES, MOST_TILTS, Tilting};
 use crate::link::plain::Plain;
 use crate::rare::{Sampler, Weighted, part};
 use crate::run::Control;
+
+/// The share of copies that go on once they are far past the highest level.
+const SURVIVING: f64 = 0.2;
 
 #[derive(Clone)]
 struct Path {
@@ -39,6 +43,8 @@ struct Walker<'a> {
     control: Control<'a>,
     /// By subject and buffer case, the loss and then the weight of the readings that pass just so many levels.
     readings: Vec<f64>,
+    /// The highest level that is wanted, or infinity if there is a buffer.
+    top: f64,
     spent: f64,
     events: u64,
 }
@@ -61,6 +67,12 @@ impl Sampler for Tilting<'_> {
             }
         }
         let (classes, width) = (self.scenario.classes.len(), self.scenario.levels().len() + 2);
+        let is_wanted = |level: &&f64| {
+            self.subjects
+                .iter()
+                .any(|&subject| (control.wanted)(Quantity::new(subject, Metric::Tail(**level))))
+        };
+        let top = self.scenario.levels().iter().rfind(is_wanted);
         let mut walker = Walker {
             model: self,
             plain: Plain::new(self.scenario),
@@ -69,6 +81,7 @@ impl Sampler for Tilting<'_> {
             rng: Pcg64Mcg::from_rng(rng),
             control,
             readings: vec![0.0; self.subjects.len() * self.limits.len() * width],
+            top: if self.scenario.buffer.is_some() { f64::INFINITY } else { top.copied().unwrap_or(0.0) },
             spent: 0.0,
             events: 0,
         };
@@ -108,6 +121,10 @@ impl Walker<'_> {
         // In heavy traffic one event is much like the next, so only every few are read, from a random one on.
         let stride = if tilts.iter().all(|tilt| tilt.releases == 0.0) && !tilts.is_empty() { 15 } else { 1 };
         let (mut age, mut unread) = (0.0, self.rng.random_range(0..stride));
+        // A copy that is far past the top has little left to show. Most such end there, and the rest count for them.
+        let mut ceiling =
+            if own > 0 && stride > 1 { self.top + 2.5 * model.dynamics[own].scale } else { f64::INFINITY };
+        let mut worth = f64::from(stride);
         while age < limit && !(limit.is_finite() && self.control.is_stopped()) {
             let totals = self.take_stock(path, own);
             let rate = totals[own] + ending + sending;
@@ -118,7 +135,13 @@ impl Walker<'_> {
             let density = model.evolve(path, &totals, wait);
             // Reading a path just before each of its events, with the mean time between those, reads it all the time.
             let is_read = unread == 0 && is_event && role != Role::Warming;
-            self.serve(path, wait, is_read.then(|| f64::from(stride) * mean_wait / density));
+            self.serve(path, wait, is_read.then(|| worth * mean_wait / density));
+            if is_read && part(model.subjects[model.subjects.len() - 1], &path.queues) > ceiling {
+                if self.rng.random::<f64>() > SURVIVING {
+                    break;
+                }
+                (worth, ceiling) = (worth / SURVIVING, f64::INFINITY);
+            }
             unread = if unread == 0 { stride - 1 } else { unread - 1 };
             self.events += 1;
             let choice = self.rng.random::<f64>() * rate;
