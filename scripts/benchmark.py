@@ -16,7 +16,6 @@ from pathlib import Path
 from harness import (
     ROOT,
     Scratch,
-    Timing,
     build,
     command_line,
     fluidq,
@@ -31,7 +30,7 @@ SIX_LEVELS = "measure.levels=[0,1,2,3,4,5]"
 D1_CLASSES = [".3,1,4,24,-1.6", ".1,1,2,27,-1.5", ".3,1,2,24,-1.6", ".2,1,3,27,-1.5", ".1,1,1,24,-1.6"]
 TEN_SOURCES = 'kind = "on-off", count = 10, peak = 1, on = 1, off = 2.5'
 FBM = 'kind = "fbm", mean = 0, variance = 1, hurst = 0.8'
-# fluidq's runs are short enough for one hiccup to matter, so the fastest of a few is taken.
+# A shared machine has slow spells. So both sides run in turn a few times, and each is given its fastest.
 REPEATS = 3
 
 
@@ -62,9 +61,10 @@ class Bench:
         return int(json.loads(Path(self.scratch.path("events/run.json")).read_text())["events"])
 
 
-def fastest(run: Callable[[], Timing]) -> float:
-    """The least of a few timings."""
-    return min(run().seconds for _ in range(REPEATS))
+def in_turn(first: Callable[[], float], second: Callable[[], float]) -> tuple[float, float]:
+    """The least seconds of each, over a few turns."""
+    turns = [(first(), second()) for _ in range(REPEATS)]
+    return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
 
 
 def simulation(bench: Bench) -> None:
@@ -73,58 +73,64 @@ def simulation(bench: Bench) -> None:
     example = ["cargo", "run", "--release", "--quiet", f"--manifest-path={ROOT / 'Cargo.toml'}", "--example=floor"]
     floors = dict(line.split(",") for line in timed(example).output.splitlines())
 
-    def compare(name: str, aim: str, baseline: float, scenario: str, *settings: str) -> None:
-        seconds = fastest(lambda: fluidq("simulate", scenario, *settings))
-        each = f"{1e9 * seconds / bench.events(scenario, *settings):.1f}"
+    def compare(name: str, aim: str, baseline: Callable[[], float], scenario: str, *settings: str) -> None:
+        theirs, ours = in_turn(baseline, lambda: fluidq("simulate", scenario, *settings).seconds)
+        each = f"{1e9 * ours / bench.events(scenario, *settings):.1f}"
         kind = "markov" if "markov" in name else "pareto" if "pareto" in name.lower() else "gaussian"
         memory = f"{megabytes(command_line('simulate', scenario, *settings)):.0f}"
-        row(name, f"{baseline:.2f}", f"{seconds:.3f}", f"{baseline / seconds:.1f}", aim, each, floors[kind], memory)
+        row(name, f"{theirs:.2f}", f"{ours:.3f}", f"{theirs / ours:.1f}", aim, each, floors[kind], memory)
 
     horizon = "simulation.horizon"
-    compare("`markov-10`", "25", bench.markov(10, 15.1, 2e6), "markov-10", f"{horizon}=2e6", SIX_LEVELS)
-    compare("`markov-100`", "25", bench.markov(100, 120.1, 2e5), "markov-100", f"{horizon}=2e5", SIX_LEVELS)
-    busy = bench.markov(10, (10 / 3.5 + 12 / 3.5 + 3.05) / 0.95, 1e6)
-    compare("`markov-10`, load 0.95", "6", busy, "markov-10", "link.load=0.95", f"{horizon}=1e6", SIX_LEVELS)
-    sizes = [bench.pareto(2.5, size, 2e7, D1_CLASSES) for size in range(100, 1001, 100)]
-    compare("`pareto-stable`, one size", "6", sizes[0], "pareto-stable", "buffer.size=100", f"{horizon}=2e7")
-    compare("`pareto-stable`, ten sizes", "30", sum(sizes), "pareto-stable", f"{horizon}=2e7")
+    compare("`markov-10`", "25", lambda: bench.markov(10, 15.1, 2e6), "markov-10", f"{horizon}=2e6", SIX_LEVELS)
+    compare("`markov-100`", "25", lambda: bench.markov(100, 120.1, 2e5), "markov-100", f"{horizon}=2e5", SIX_LEVELS)
+    tight, busy = (10 / 3.5 + 12 / 3.5 + 3.05) / 0.95, ("link.load=0.95", f"{horizon}=1e6", SIX_LEVELS)
+    compare("`markov-10`, load 0.95", "6", lambda: bench.markov(10, tight, 1e6), "markov-10", *busy)
+
+    def sizes(largest: int) -> float:
+        return sum(bench.pareto(2.5, size, 2e7, D1_CLASSES) for size in range(100, largest + 1, 100))
+
+    compare("`pareto-stable`, one size", "6", lambda: sizes(100), "pareto-stable", "buffer.size=100", f"{horizon}=2e7")
+    compare("`pareto-stable`, ten sizes", "30", lambda: sizes(1000), "pareto-stable", f"{horizon}=2e7")
 
     source = 'kind = "on-off", peak = 1, on = { dist = "pareto", shape = 1.6, scale = 1 }, off = 24'
     classes = ",\n".join(f'{{ name = "c{index}", source = [{{ {source} }}] }}' for index in range(100))
     many = bench.scratch.write("many.toml", f"class = [{classes}]\n[link]\nload = 0.8\n[buffer]\nsize = 100")
-    baseline = bench.pareto(12.5, 100, 1e6, ["1,1,1,24,-1.6"] * 100)
-    compare("100 Pareto classes, load 0.8", "5", baseline, many, "measure.levels=[]", f"{horizon}=1e6")
+    hundred, no_levels = ["1,1,1,24,-1.6"] * 100, ("measure.levels=[]", f"{horizon}=5e5")
+    compare("100 Pareto classes, load 0.8", "5", lambda: bench.pareto(12.5, 100, 5e5, hundred), many, *no_levels)
 
     fbm = bench.scratch.write("fbm.toml", lone_source(FBM))
-    slot_ends = "measure.sampling=slot-end"
-    compare("one fBm class, 2^26 slots", "25", bench.gaussian(26), fbm, slot_ends, f"{horizon}={2**26}", SIX_LEVELS)
-    baseline = bench.gaussian(24)
-    compare("`gaussian-weights`, against 2^24 slots", "1", baseline, "gaussian-weights")
-    compare("`fbm-poisson-weights`, against 2^24 slots", "", baseline, "fbm-poisson-weights", f"{horizon}={2**24}")
+    slot_ends = ("measure.sampling=slot-end", f"{horizon}={2**26}", SIX_LEVELS)
+    compare("one fBm class, 2^26 slots", "25", lambda: bench.gaussian(26), fbm, *slot_ends)
+    compare("`gaussian-weights`, against 2^24 slots", "1", lambda: bench.gaussian(24), "gaussian-weights")
+    finite = ("fbm-poisson-weights", f"{horizon}={2**24}")
+    compare("`fbm-poisson-weights`, against 2^24 slots", "", lambda: bench.gaussian(24), *finite)
 
 
 def scaling(bench: Bench) -> None:
     """How the time grows with threads, levels and classes."""
     header("Change", "Ratio", "Aim")
 
-    def markov(*settings: str, threads: int = 1) -> float:
-        return fastest(lambda: fluidq("simulate", "markov-10", *settings, threads=threads))
+    def ratio(name: str, aim: str, first: Callable[[], float], second: Callable[[], float]) -> None:
+        over, under = in_turn(first, second)
+        row(name, f"{over / under:.2f}", aim)
+
+    def markov(levels: str = SIX_LEVELS, threads: int = 1) -> float:
+        return fluidq("simulate", "markov-10", levels, "simulation.horizon=2e7", threads=threads).seconds
 
     def pareto(threads: int) -> float:
-        return fastest(lambda: fluidq("simulate", "pareto-stable", "simulation.horizon=1e8", threads=threads))
+        return fluidq("simulate", "pareto-stable", "simulation.horizon=1e8", threads=threads).seconds
 
     def classes(count: int) -> float:
         tables = "".join(f'[[class]]\nname = "c{index}"\nsource = [{{ {TEN_SOURCES} }}]\n' for index in range(count))
         scenario = bench.scratch.write("classes.toml", f"[link]\nload = 0.9\n{tables}")
         settings = (SIX_LEVELS, f"simulation.horizon={2e7 / count**2}")
-        return fastest(lambda: fluidq("simulate", scenario, *settings)) / bench.events(scenario, *settings)
+        return fluidq("simulate", scenario, *settings).seconds / bench.events(scenario, *settings)
 
-    base = markov(SIX_LEVELS)
-    row("speed of two threads over one, `markov-10`", f"{base / markov(SIX_LEVELS, threads=2):.2f}", "1.8 or more")
-    row("speed of two threads over one, `pareto-stable`", f"{pareto(1) / pareto(2):.2f}", "1.8 or more")
-    sixty = markov("measure.levels={from=0,to=4.917,step=0.08333}")
-    row("time of 60 levels over 6, `markov-10`", f"{sixty / base:.2f}", "under 1.5")
-    row("time per event of 100 classes over 10", f"{classes(100) / classes(10):.1f}", "10 or less")
+    ratio("speed of two threads over one, `markov-10`", "1.8 or more", markov, lambda: markov(threads=2))
+    ratio("speed of two threads over one, `pareto-stable`", "1.8 or more", lambda: pareto(1), lambda: pareto(2))
+    sixty = "measure.levels={from=0,to=4.917,step=0.08333}"
+    ratio("time of 60 levels over 6, `markov-10`", "under 1.5", lambda: markov(sixty), markov)
+    ratio("time per event of 100 classes over 10", "10 or less", lambda: classes(100), lambda: classes(10))
 
 
 def analysis(bench: Bench) -> None:

@@ -13,7 +13,7 @@
 /// fluidq_model::share(10.0, &[1.0, 1.0, 2.0], &[1.0, f64::INFINITY, f64::INFINITY], &mut served);
 /// assert_eq!(served, [1.0, 3.0, 6.0]);
 /// ```
-#[inline]
+#[inline(always)]
 pub fn share(capacity: f64, weights: &[f64], demands: &[f64], served: &mut [f64]) {
     let (level, left) = fill(capacity, weights.iter().copied().zip(demands.iter().copied()));
     for ((served, &weight), &demand) in served.iter_mut().zip(weights).zip(demands) {
@@ -27,9 +27,9 @@ pub fn share(capacity: f64, weights: &[f64], demands: &[f64], served: &mut [f64]
 }
 
 /// Raises the level for `claims` of a weight and a demand. Returns it, and the capacity that is left.
-#[inline]
+#[inline(always)]
 fn fill(capacity: f64, claims: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
-    let mut level = 0.0;
+    let (mut level, mut last_weight) = (0.0, 0.0);
     loop {
         let (mut left, mut unmet_weight) = (capacity, 0.0);
         for (weight, demand) in claims.clone() {
@@ -40,9 +40,9 @@ fn fill(capacity: f64, claims: impl Iterator<Item = (f64, f64)> + Clone) -> (f64
         if unmet_weight == 0.0 {
             return (level, left);
         }
-        if left / unmet_weight <= level {
+        if unmet_weight == last_weight || left / unmet_weight <= level {
             return (level, 0.0);
         }
-        level = left / unmet_weight;
+        (level, last_weight) = (left / unmet_weight, unmet_weight);
     }
 }

@@ -8,8 +8,8 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use fluidq_model::Period;
-use vector::random::{Bulk, stream};
-use vector::{LANES, Lanes};
+use vector::random::{Bulk, Jump, stream};
+use vector::{LANES, Lanes, vectorized};
 
 const ROWS: usize = 32;
 const ROUNDS: usize = 200_000;
@@ -21,9 +21,12 @@ fn time(what: &str, mut draw: impl FnMut(&mut Bulk, &mut [Lanes; ROWS])) {
 }
 
 fn main() {
+    let mut jumps = [Jump::default(); ROWS];
     time("markov", |bulk, out| {
-        bulk.exponentials(out);
-        bulk.uniforms(black_box(out));
+        bulk.jumps(&mut jumps);
+        vectorized!(simd => for (wait, jump) in out.iter_mut().zip(&jumps) {
+            wait.set(jump.wait(simd));
+        });
     });
     time("pareto", |bulk, out| bulk.periods(Period::Pareto { shape: 1.6, scale: 1.0 }, out));
     time("gaussian", |bulk, out| bulk.normals(out));

@@ -2,7 +2,7 @@
 
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
-use fluidq_model::{Policy, Scenario};
+use fluidq_model::Scenario;
 
 use super::plain::{DUST, EMPTY, Limits};
 use crate::measure::tally::Tally;
@@ -10,6 +10,8 @@ use crate::vector::{Lanes, Vector, keep, splat};
 
 /// Stands in for a weight of 0. The others are served first to within 1e-50 of the capacity.
 const LEAST_SHARE: f64 = 1e-150;
+/// Far under the least share, and added to a sum of shares so that it can be divided by.
+pub(super) const NO_SHARE: f64 = 1e-200;
 /// A level of service that meets every finite demand.
 const FLOOD: f64 = 1e300;
 
@@ -18,14 +20,14 @@ pub(super) struct Queue {
     pub(super) backlog: Lanes,
     /// The input rate in the piece at hand.
     pub(super) input: Lanes,
-    /// What the class asks of the link, and then how fast its queue falls.
+    /// What the class asks of the link, then how fast its queue falls, and then where that started.
     scratch: Lanes,
-    share: f64,
+    pub(super) share: f64,
     /// One over its share, and, among three classes, one over that of the other two.
     alone: f64,
     rest: f64,
     /// Its limit in the smallest buffer.
-    limit: f64,
+    pub(super) limit: f64,
 }
 
 pub(super) fn queues(scenario: &Scenario, smallest: &Limits) -> Vec<Queue> {
@@ -72,12 +74,12 @@ impl<S: Simd> Piece<S> {
         total.simd_gt(0.0) | self.excess.simd_gt(DUST * self.capacity)
     }
 
-    /// The lanes in which the piece may reach a limit.
+    /// The lanes in which the piece may fill the `shared` buffer or, if there is none, a class's own.
     #[inline(always)]
-    pub(super) fn may_overflow(self, limits: &Limits, queues: &[Queue], total: Vector<S>) -> mask64x8<S> {
+    pub(super) fn may_overflow(self, shared: Option<f64>, queues: &[Queue], total: Vector<S>) -> mask64x8<S> {
         let (simd, end) = (total.simd, self.excess.mul_add(self.length, total));
-        if limits.policy != Policy::Partitioned {
-            return end.simd_gt(limits.total) & self.excess.simd_gt(DUST * self.capacity);
+        if let Some(size) = shared {
+            return end.simd_gt(size) & self.excess.simd_gt(DUST * self.capacity);
         }
         // A queue is at most the total, and is served at least at its guaranteed rate.
         let (highest, mut risk) = (end.max(total), mask64x8::splat(simd, false));
@@ -91,52 +93,73 @@ impl<S: Simd> Piece<S> {
 
     /// Goes on until a queue empties or the piece ends, and records that span. Returns its length
     /// and the total of the queues after it, which was `before`.
+    ///
+    /// The `level` of service only rises within a piece, from the capacity. Past three classes, a span
+    /// takes it one step of Newton's method. If it is then still too low, an empty class is offered more
+    /// than it sends, and so empties in no time: the span is only a step towards the next.
     #[inline(always)]
     pub(super) fn span(
         self,
         queues: &mut [Queue],
         before: Vector<S>,
+        level: &mut Vector<S>,
         tally: &mut Tally,
     ) -> (Vector<S>, Vector<S>) {
         let simd = self.length.simd;
         let (zero, endless) = (splat(simd, 0.0), splat(simd, f64::INFINITY));
         let (capacity, dust) = (splat(simd, self.capacity), DUST * self.capacity);
-        for queue in queues.iter_mut() {
-            queue.scratch.set(queue.input.get(simd) + keep(queue.backlog.get(simd).simd_gt(zero), endless));
-        }
-        let level = match queues {
-            [_] => capacity,
-            [a, b] => level_of_two(a, b, capacity),
-            [a, b, c] => level_of_three(a, b, c, capacity),
-            _ => {
-                let (mut left, mut unmet) = (capacity, zero);
-                for queue in queues.iter() {
-                    let waits = queue.backlog.get(simd).simd_gt(zero);
-                    left -= keep(!waits, queue.input.get(simd));
-                    unmet += keep(waits, splat(simd, queue.share));
-                }
-                service_level(queues, capacity, left, unmet)
+        if queues.len() > 3 {
+            let (mut left, mut unmet) = (capacity, splat(simd, NO_SHARE));
+            for queue in queues.iter_mut() {
+                let input = queue.input.get(simd);
+                let is_met = queue.backlog.get(simd).simd_le(zero) & input.simd_le(*level * queue.share);
+                left -= keep(is_met, input);
+                unmet += keep(!is_met, splat(simd, queue.share));
+                queue.scratch.set(is_met.to_vector().bitcast::<Vector<S>>());
             }
-        };
+            *level = (left / unmet).max(*level);
+            for queue in queues.iter_mut() {
+                let is_met = mask64x8::from_vector(queue.scratch.get(simd).bitcast());
+                queue.scratch.set(keep(!is_met, level.mul_sub(queue.share, queue.input.get(simd))));
+            }
+        } else {
+            for queue in queues.iter_mut() {
+                queue
+                    .scratch
+                    .set(queue.input.get(simd) + keep(queue.backlog.get(simd).simd_gt(zero), endless));
+            }
+            let level = match queues {
+                [a, b] => level_of_two(a, b, capacity),
+                [a, b, c] => level_of_three(a, b, c, capacity),
+                _ => capacity,
+            };
+            for queue in queues.iter_mut() {
+                queue.scratch.set(queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd));
+            }
+        }
         let mut length = self.length;
         for queue in queues.iter_mut() {
-            let fall = queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd);
-            let empties = fall.simd_gt(dust) & queue.backlog.get(simd).simd_gt(zero);
-            length = length.min(empties.select(queue.backlog.get(simd) / fall, endless));
-            queue.scratch.set(keep(fall.abs().simd_gt(dust), fall));
+            let fall = keep(queue.scratch.get(simd).abs().simd_gt(dust), queue.scratch.get(simd));
+            length = length.min(time_to_empty(queue.backlog.get(simd), fall));
+            queue.scratch.set(fall);
         }
         let mut after = zero;
-        for (class, queue) in queues.iter_mut().enumerate() {
+        for queue in queues.iter_mut() {
             let from = queue.backlog.get(simd);
-            let to = queue.scratch.get(simd).mul_add(-length, from);
-            let to = keep(to.simd_gt(from.mul_add(EMPTY, f64::MIN_POSITIVE)), to);
+            let to = drain(from, queue.scratch.get(simd), length);
+            queue.scratch.set(from);
             queue.backlog.set(to);
-            tally.spans(class, length, from, to);
             after += to;
         }
-        if queues.len() > 1 {
-            tally.spans(queues.len(), length, before, after);
-        }
+        tally.spans(
+            queues.len() + usize::from(queues.len() > 1),
+            length,
+            #[inline(always)]
+            |subject| match queues.get(subject) {
+                Some(queue) => (queue.scratch.get(simd), queue.backlog.get(simd)),
+                None => (before, after),
+            },
+        );
         (length, after)
     }
 
@@ -159,7 +182,7 @@ impl<S: Simd> Piece<S> {
                 second.scratch.set(unserved - kept);
             }
             _ => {
-                let level = service_level(queues, service, -unserved, zero);
+                let level = service_level(queues, service, -unserved);
                 for queue in queues.iter_mut() {
                     queue.scratch.add(level * -queue.share);
                 }
@@ -168,11 +191,22 @@ impl<S: Simd> Piece<S> {
         for queue in queues {
             let (kept, dust) =
                 (queue.scratch.get(simd), queue.backlog.get(simd).mul_add(EMPTY, service * DUST));
-            queue.backlog.set(
-                self.length.simd_gt(zero).select(keep(kept.simd_gt(dust), kept), queue.backlog.get(simd)),
-            );
+            queue.backlog.set(keep(kept.simd_gt(dust), kept));
         }
     }
+}
+
+/// When a queue that goes down by `fall` is empty: at once if it is so already, and as good as never if it does not fall.
+#[inline(always)]
+pub(super) fn time_to_empty<S: Simd>(backlog: Vector<S>, fall: Vector<S>) -> Vector<S> {
+    backlog.max(1e-180) / fall.max(1e-305)
+}
+
+/// The queue after a `time` in which it goes down by `fall`, without rounding dust.
+#[inline(always)]
+pub(super) fn drain<S: Simd>(backlog: Vector<S>, fall: Vector<S>, time: Vector<S>) -> Vector<S> {
+    let after = fall.mul_add(-time, backlog);
+    keep(after.simd_gt(backlog.mul_add(EMPTY, 1e-150)), after)
 }
 
 /// The level of service is the highest that any set of classes can get by meeting the demands of the
@@ -193,20 +227,15 @@ fn level_of_three<S: Simd>(a: &Queue, b: &Queue, c: &Queue, capacity: Vector<S>)
     level
 }
 
-/// The level V at which the services min(demand, share·V) add up to `capacity`. Meeting all finite
-/// demands leaves `left` for the `unmet` share of the rest.
+/// The level V at which the services min(demand, share·V) add up to `capacity`. Meeting all the
+/// demands would leave `left`.
 ///
-/// That sum is concave in V, so Newton's method climbs to it from below in a few exact steps, of
-/// which that first guess is one.
+/// That sum is concave in V, so Newton's method climbs to it from below in a few exact steps.
 #[inline(always)]
-fn service_level<S: Simd>(
-    queues: &[Queue],
-    capacity: Vector<S>,
-    mut left: Vector<S>,
-    mut unmet: Vector<S>,
-) -> Vector<S> {
+fn service_level<S: Simd>(queues: &[Queue], capacity: Vector<S>, mut left: Vector<S>) -> Vector<S> {
     let simd = capacity.simd;
-    let (zero, mut level) = (splat(simd, 0.0), capacity);
+    let zero = splat(simd, 0.0);
+    let (mut level, mut unmet) = (capacity, zero);
     loop {
         let all_met = keep(left.simd_ge(capacity * -DUST), splat(simd, FLOOD));
         level = unmet.simd_gt(zero).select(left / unmet, all_met).max(level);

@@ -6,7 +6,6 @@ use super::Watch;
 use super::lanes::Queue;
 use super::plain::{Limits, Plain};
 use crate::measure::ledger::{Cases, Ledger};
-use crate::traffic::Block;
 use crate::vector::LANES;
 
 pub(super) struct Overflow {
@@ -19,7 +18,8 @@ pub(super) struct Overflow {
     /// The lanes that have such cases, as bits.
     pub(super) split: u64,
     largest: Vec<f64>,
-    input: Vec<f64>,
+    /// The input of the piece that is served next.
+    pub(super) input: Vec<f64>,
 }
 
 impl Overflow {
@@ -38,29 +38,6 @@ impl Overflow {
         }
     }
 
-    /// Serves one lane from the `piece` at hand on, until its cases are all alike or the block ends.
-    /// Returns the next piece.
-    pub(super) fn serve_while_split(
-        &mut self,
-        lane: usize,
-        queues: &mut [Queue],
-        block: &Block,
-        mut piece: usize,
-        ledger: &mut Ledger,
-    ) -> usize {
-        loop {
-            self.serve(lane, queues, block.lengths[piece][lane], (Watch::Always, false), ledger);
-            piece += 1;
-            if piece == block.pieces || self.apart[lane].is_empty() {
-                return piece;
-            }
-            queues
-                .iter_mut()
-                .zip(block.input(piece))
-                .for_each(|(queue, rate)| queue.input[lane] = rate[lane]);
-        }
-    }
-
     /// Serves one lane's piece, in every case that differs. `ends_slot` is for a watch on slot ends.
     #[inline(never)]
     pub(super) fn serve(
@@ -72,9 +49,7 @@ impl Overflow {
         ledger: &mut Ledger,
     ) {
         let Self { plain, limits, largest, input, .. } = self;
-        for ((queue, backlog), rate) in queues.iter().zip(&mut *largest).zip(&mut *input) {
-            (*backlog, *rate) = (queue.backlog[lane], queue.input[lane]);
-        }
+        queues.iter().zip(&mut *largest).for_each(|(queue, backlog)| *backlog = queue.backlog[lane]);
         let (apart, classes, last) = (&mut self.apart[lane], queues.len(), limits.len() - 1);
         let mut count = apart.len() / classes;
         while count < last && plain.may_overflow(&limits[count], largest, input, length) {

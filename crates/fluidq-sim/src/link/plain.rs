@@ -26,6 +26,11 @@ impl Limits {
                 .collect(),
         }
     }
+
+    /// The size of the buffer, unless it is partitioned.
+    pub(crate) fn shared(&self) -> Option<f64> {
+        (self.policy != Policy::Partitioned).then_some(self.total)
+    }
 }
 
 /// A time over which every queue is linear.
@@ -59,36 +64,31 @@ impl Plain {
         limits: &Limits,
         queues: &mut [f64],
         input: &[f64],
-        mut time: f64,
-        mut observe: impl FnMut(Span<'_>),
+        time: f64,
+        observe: impl FnMut(Span<'_>),
     ) {
-        let excess = input.iter().sum::<f64>() - self.capacity;
-        while time > 0.0 {
-            self.loss.fill(0.0);
-            self.serve(queues, input);
-            let mut length = time.min(self.limit(limits, queues, input, excess));
-            for (&queue, drift) in queues.iter().zip(&mut self.drift) {
-                if drift.abs() <= DUST * self.capacity {
-                    *drift = 0.0;
-                } else if queue > 0.0 && queue < -*drift * length {
-                    length = queue / -*drift;
-                }
-            }
-            for ((queue, from), (drift, &limit)) in
-                queues.iter_mut().zip(&mut self.from).zip(self.drift.iter().zip(&limits.classes))
-            {
-                let to = *queue + drift * length;
-                *from = *queue;
-                *queue = if to <= EMPTY * *queue + f64::MIN_POSITIVE {
-                    0.0
-                } else if to < limit {
-                    to
-                } else {
-                    limit
-                };
-            }
-            observe(Span { length, from: &self.from, to: queues, loss: &self.loss });
-            time -= length;
+        // With the number of classes known, the compiler unrolls the loops over them.
+        match queues.len() {
+            2 => self.rules(2, limits).advance(queues, input, time, observe),
+            3 => self.rules(3, limits).advance(queues, input, time, observe),
+            4 => self.rules(4, limits).advance(queues, input, time, observe),
+            5 => self.rules(5, limits).advance(queues, input, time, observe),
+            classes => self.rules(classes, limits).advance(queues, input, time, observe),
+        }
+    }
+
+    #[inline(always)]
+    fn rules<'a>(&'a mut self, classes: usize, limits: &'a Limits) -> Rules<'a> {
+        Rules {
+            capacity: self.capacity,
+            policy: limits.policy,
+            total_limit: limits.total,
+            limits: &limits.classes[..classes],
+            shares: &self.shares[..classes],
+            demand: &mut self.demand[..classes],
+            drift: &mut self.drift[..classes],
+            loss: &mut self.loss[..classes],
+            from: &mut self.from[..classes],
         }
     }
 
@@ -140,31 +140,77 @@ impl Plain {
             };
         }
     }
+}
+
+/// The link under one buffer, with room for the work on one piece.
+struct Rules<'a> {
+    capacity: f64,
+    policy: Policy,
+    total_limit: f64,
+    limits: &'a [f64],
+    shares: &'a [f64],
+    demand: &'a mut [f64],
+    drift: &'a mut [f64],
+    loss: &'a mut [f64],
+    from: &'a mut [f64],
+}
+
+impl Rules<'_> {
+    #[inline(always)]
+    fn advance(
+        mut self,
+        queues: &mut [f64],
+        input: &[f64],
+        mut time: f64,
+        mut observe: impl FnMut(Span<'_>),
+    ) {
+        let (queues, input) = (&mut queues[..self.shares.len()], &input[..self.shares.len()]);
+        let excess = input.iter().sum::<f64>() - self.capacity;
+        while time > 0.0 {
+            self.loss.fill(0.0);
+            self.serve(queues, input);
+            let mut length = time.min(self.limit(queues, input, excess));
+            for (&queue, drift) in queues.iter().zip(&mut *self.drift) {
+                *drift = if drift.abs() > DUST * self.capacity { *drift } else { 0.0 };
+                if queue < -*drift * length && queue > 0.0 {
+                    length = queue / -*drift;
+                }
+            }
+            self.from.copy_from_slice(queues);
+            for (queue, (drift, &limit)) in queues.iter_mut().zip(self.drift.iter().zip(self.limits)) {
+                let to = *queue + drift * length;
+                let held = if to < limit { to } else { limit };
+                *queue = if to > EMPTY * *queue + f64::MIN_POSITIVE { held } else { 0.0 };
+            }
+            observe(Span { length, from: self.from, to: queues, loss: self.loss });
+            time -= length;
+        }
+    }
 
     /// Sets each drift to the input that is let in, less the service.
-    #[inline]
+    #[inline(always)]
     fn serve(&mut self, queues: &[f64], input: &[f64]) {
-        let admitted = || input.iter().zip(&self.loss).map(|(rate, loss)| rate - loss);
+        let admitted = || input.iter().zip(&*self.loss).map(|(rate, loss)| rate - loss);
         for ((demand, &queue), rate) in self.demand.iter_mut().zip(queues).zip(admitted()) {
             *demand = if queue > 0.0 { f64::INFINITY } else { rate };
         }
-        share(self.capacity, &self.shares, &self.demand, &mut self.drift);
+        share(self.capacity, self.shares, self.demand, self.drift);
         self.drift.iter_mut().zip(admitted()).for_each(|(drift, rate)| *drift = rate - *drift);
     }
 
     /// Turns into loss whatever the buffer cannot hold. Returns the time until that next changes.
-    #[inline]
-    fn limit(&mut self, limits: &Limits, queues: &[f64], input: &[f64], excess: f64) -> f64 {
-        if limits.policy == Policy::Partitioned {
-            return self.partition(&limits.classes, queues);
+    #[inline(always)]
+    fn limit(&mut self, queues: &[f64], input: &[f64], excess: f64) -> f64 {
+        if self.policy == Policy::Partitioned {
+            return self.partition(queues);
         }
         if excess <= DUST * self.capacity {
             return f64::INFINITY;
         }
         let total: f64 = queues.iter().sum();
-        if total < limits.total * (1.0 - DUST) {
-            (limits.total - total) / excess
-        } else if limits.policy == Policy::TailDrop {
+        if total < self.total_limit * (1.0 - DUST) {
+            (self.total_limit - total) / excess
+        } else if self.policy == Policy::TailDrop {
             let cut = excess / input.iter().map(|rate| rate.max(0.0)).sum::<f64>();
             self.loss.iter_mut().zip(input).for_each(|(loss, rate)| *loss = cut * rate.max(0.0));
             self.serve(queues, input);
@@ -174,23 +220,25 @@ impl Plain {
         }
     }
 
-    fn partition(&mut self, limits: &[f64], queues: &[f64]) -> f64 {
+    #[inline(always)]
+    fn partition(&mut self, queues: &[f64]) -> f64 {
         let mut until = f64::INFINITY;
         for (class, drift) in
             self.drift.iter_mut().enumerate().filter(|(_, drift)| **drift > DUST * self.capacity)
         {
-            if queues[class] >= limits[class] * (1.0 - DUST) {
+            if queues[class] >= self.limits[class] * (1.0 - DUST) {
                 self.loss[class] = std::mem::take(drift);
             } else {
-                until = until.min((limits[class] - queues[class]) / *drift);
+                until = until.min((self.limits[class] - queues[class]) / *drift);
             }
         }
         until
     }
 
     /// Longest-queue drop: caps the drift of the longest queues so that all drifts add up to 0.
+    #[inline(always)]
     fn push_out(&mut self, queues: &[f64]) -> f64 {
-        let longest = queues.iter().copied().fold(0.0, f64::max);
+        let longest = queues.iter().fold(0.0, |most, &queue| if queue > most { queue } else { most });
         let is_longest = |class: usize| queues[class] >= longest * (1.0 - DUST);
         let mut cap = f64::NEG_INFINITY;
         loop {

@@ -2,11 +2,14 @@
 
 use fluidq_model::{Class, Policy, Sampling, Scenario, Source, Spec};
 use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
 
 use super::plain::{Limits, Plain, Span};
 use super::*;
 use crate::measure::ledger::Intake;
 use crate::measure::sample::Sums;
+use crate::vector::LANES;
 
 const CAPACITY: f64 = 6.0;
 const POLICIES: [Policy; 3] = [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned];
@@ -199,41 +202,95 @@ proptest! {
             }
         }
     }
+}
+
+/// Serves a path in each lane, in blocks of up to `room` pieces, and holds the sums against the plain engine's.
+fn check_against_plain(scenario: &Scenario, engine: Engine, paths: &[&[(f64, Vec<f64>)]], room: usize) {
+    let (classes, pieces) = (scenario.classes.len(), paths[0].len());
+    let (mut link, mut ledger) = (Link { engine, ..Link::new(scenario) }, Ledger::new(scenario, None));
+    let (mut block, mut intake) = (Block::new(classes, room), Intake::new(classes));
+    block.ends_slot.fill(true);
+    ledger.open(LANES, &link);
+    for (index, first) in (0..pieces).step_by(room).enumerate() {
+        block.pieces = room.min(pieces - first);
+        for (lane, path) in paths.iter().enumerate() {
+            for (piece, (length, input)) in path[first..][..block.pieces].iter().enumerate() {
+                block.lengths[piece][lane] = *length;
+                input
+                    .iter()
+                    .enumerate()
+                    .for_each(|(class, &rate)| block.rates[piece * classes + class][lane] = rate);
+            }
+        }
+        intake.add(&block);
+        link.serve(&block, &mut ledger);
+        // The engines have to take up queues that are there already.
+        if index == 0 {
+            link.catch_up(&mut ledger);
+        }
+    }
+    ledger.settle(&mut link, &intake);
+    let layout = Sums::new(scenario);
+    for (batch, path) in ledger.close(&link).batches.iter().zip(paths) {
+        for case in 0..layout.cases {
+            let run = plain_run(scenario, case, path);
+            for subject in 0..layout.subjects() {
+                let (got, expected) =
+                    (&batch.sums[layout.at(case, subject)], plain_sums(scenario, &run, subject));
+                assert!(
+                    got.iter().zip(&expected).all(|(&a, &b)| near(a, b)),
+                    "{engine:?}: {got:?} is not {expected:?}"
+                );
+            }
+        }
+    }
+}
+
+fn levels() -> impl Strategy<Value = Vec<f64>> {
+    let even = (9..40).prop_map(|count| (0..count).map(|step| 0.3 * f64::from(step)).collect());
+    prop_oneof![prop::collection::vec(amount(0..12), 0..20), even]
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(400))]
 
     #[test]
-    fn the_fast_engine_measures_what_the_plain_one_does(
+    fn every_fast_engine_measures_what_the_plain_one_does(
         (weights, path) in weights_and_path(-2, 24 * LANES),
         buffer in buffer(),
-        levels in prop_oneof![prop::collection::vec(amount(0..12), 0..20), (9..40).prop_map(|count| (0..count).map(|step| 0.3 * f64::from(step)).collect())],
-        is_mostly_busy: bool,
+        levels in levels(),
         sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
     ) {
         let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).sampling(sampling).check().unwrap();
-        let (paths, classes): (Vec<_>, _) = (path.chunks(24).collect(), weights.len());
-        let mut block = Block::new(classes, 24);
-        block.pieces = 24;
-        block.ends_slot[..24].fill(true);
-        for (lane, path) in paths.iter().enumerate() {
-            for (piece, (length, input)) in path.iter().enumerate() {
-                block.lengths[piece][lane] = *length;
-                input.iter().enumerate().for_each(|(class, &rate)| block.rates[piece * classes + class][lane] = rate);
-            }
+        for &engine in &[Engine::InStep, Engine::OwnPace, Engine::Rosters][..if weights.len() > 1 { 3 } else { 1 }] {
+            check_against_plain(&scenario, engine, &path.chunks(24).collect::<Vec<_>>(), 10);
         }
-        let (mut link, mut ledger, mut intake) = (Link::new(&scenario), Ledger::new(&scenario, None), Intake::new(classes));
-        link.is_mostly_busy = is_mostly_busy;
-        ledger.open(LANES, &link);
-        intake.add(&block);
-        link.serve(&block, &mut ledger);
-        ledger.settle(&intake);
-        let layout = Sums::new(&scenario);
-        for (batch, path) in ledger.close(&link).batches.iter().zip(paths) {
-            for case in 0..layout.cases {
-                let run = plain_run(&scenario, case, path);
-                for subject in 0..layout.subjects() {
-                    let (got, expected) = (&batch.sums[layout.at(case, subject)], plain_sums(&scenario, &run, subject));
-                    prop_assert!(got.iter().zip(&expected).all(|(&a, &b)| near(a, b)), "{got:?} is not {expected:?}");
-                }
-            }
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(40))]
+
+    /// These paths are long enough to go round the rings, and their classes come and go.
+    #[test]
+    fn many_classes_on_long_paths_measure_what_the_plain_engine_does(
+        weights in prop_oneof![2..16_usize, 16..80_usize].prop_flat_map(|classes| prop::collection::vec(amount(0..4), classes)),
+        buffer in buffer(),
+        levels in levels(),
+        seed: u64,
+    ) {
+        prop_assume!(total(&weights) > 0.0);
+        let (classes, mut rng) = (weights.len(), Pcg64::seed_from_u64(seed));
+        let (mut input, pieces) = (vec![0.0; classes], 6000 / classes);
+        let mut piece = || {
+            let peak = f64::from(rng.random_range(-1..8));
+            input[rng.random_range(0..classes)] = if rng.random_bool(1.7 / classes as f64) { peak } else { 0.0 };
+            (f64::from(rng.random_range(0..8)) * 0.125, input.clone())
+        };
+        let path: Path = (0..pieces * LANES).map(|_| piece()).collect();
+        let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).check().unwrap();
+        for engine in [Engine::suiting(&scenario), Engine::Rosters] {
+            check_against_plain(&scenario, engine, &path.chunks(pieces).collect::<Vec<_>>(), 70);
         }
     }
 }

@@ -108,8 +108,9 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    /// Moves the tallies and the `intake` into the batches.
-    pub(crate) fn settle(&mut self, intake: &Intake) {
+    /// Lets the `link` catch up, and moves the tallies and the `intake` into the batches.
+    pub(crate) fn settle(&mut self, link: &mut Link, intake: &Intake) {
+        link.catch_up(self);
         let layout = self.layout;
         let mut shared = vec![0.0; layout.width];
         for (lane, batch) in self.batches.iter_mut().enumerate() {

@@ -5,16 +5,18 @@
 
 use std::sync::Arc;
 
+use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
 
 use super::histogram::{Occupancy, Units};
 use super::levels::{Bin, Levels};
 use super::sample::Sums;
 use crate::link::plain::Span;
+use crate::vector::math::TWO_TO_52;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat};
 
 /// Up to this many levels, comparing all lanes with each is faster than a lookup for each lane.
-const FEW_LEVELS: usize = 8;
+const FEW_LEVELS: usize = LANES;
 
 /// The levels on either side of a subject's queue in each lane, and the time since it got between them.
 /// Most spans of a long queue cross no level, and need no more than this.
@@ -30,10 +32,16 @@ pub(crate) struct Tally {
     levels: Arc<Levels>,
     /// Whether there are no levels and no quantiles.
     is_bare: bool,
+    /// Whether spans go into bins or histograms.
+    has_bins: bool,
+    /// The levels, if they are few, and then infinity.
+    few_marks: Lanes,
     area: Vec<Lanes>,
     lost: Vec<Lanes>,
+    /// Room for two numbers that fix each subject's span.
+    lines: Vec<[Lanes; 2]>,
     /// By subject and level, if the levels are few.
-    above: Vec<Lanes>,
+    above: Vec<[Lanes; FEW_LEVELS]>,
     /// By subject, lane and bin.
     bins: Vec<Bin>,
     /// By subject, if the levels are many.
@@ -47,9 +55,17 @@ impl Tally {
         let count = levels.marks().len();
         Self {
             is_bare: count == 0 && units.is_none(),
+            has_bins: count > FEW_LEVELS || units.is_some(),
+            few_marks: Lanes(std::array::from_fn(|level| {
+                levels.marks().get(level).copied().unwrap_or(f64::INFINITY)
+            })),
             area: vec![Lanes::ZERO; subjects],
             lost: vec![Lanes::ZERO; subjects],
-            above: vec![Lanes::ZERO; if count <= FEW_LEVELS { subjects * count } else { 0 }],
+            lines: vec![[Lanes::ZERO; 2]; subjects],
+            above: vec![
+                [Lanes::ZERO; FEW_LEVELS];
+                if (1..=FEW_LEVELS).contains(&count) { subjects } else { 0 }
+            ],
             bins: vec![Bin::default(); subjects * LANES * (count + 1)],
             stays: vec![Stay::default(); if count > FEW_LEVELS { subjects } else { 0 }],
             occupancy: units.map_or(Vec::new(), |units| vec![Occupancy::new(units); subjects]),
@@ -57,28 +73,65 @@ impl Tally {
         }
     }
 
-    /// Records one span of the subject's queue in each lane.
+    /// Whether only areas and losses are recorded.
+    #[inline(always)]
+    pub(crate) fn is_bare(&self) -> bool {
+        self.is_bare
+    }
+
+    /// Records one span in each lane, given the `ends` of each of the `subjects`, the total last.
     #[inline(always)]
     pub(crate) fn spans<S: Simd>(
         &mut self,
-        subject: usize,
+        subjects: usize,
         length: Vector<S>,
-        from: Vector<S>,
-        to: Vector<S>,
+        ends: impl Fn(usize) -> (Vector<S>, Vector<S>),
     ) {
-        self.area[subject].add((from + to) * (length * 0.5));
+        let (simd, half) = (length.simd, length * 0.5);
+        for (subject, area) in self.area[..subjects].iter_mut().enumerate() {
+            let (from, to) = ends(subject);
+            area.set((from + to).mul_add(half, area.get(simd)));
+        }
         if self.is_bare {
             return;
         }
-        let (low, high, zero, marks) =
-            (from.min(to), from.max(to), splat(from.simd, 0.0), self.levels.marks());
-        if (1..=FEW_LEVELS).contains(&marks.len()) {
-            let pace = length / (high - low).max(1e-200);
-            for (above, &mark) in self.above[subject * marks.len()..].iter_mut().zip(marks) {
-                above.add(((high - mark) * pace).max(zero).min(length));
+        if let Some(above) = self.above.get_mut(..subjects) {
+            let (from, to) = ends(subjects - 1);
+            let reach =
+                self.few_marks.get(simd).simd_lt(from.max(to).reduce_max()).to_bitmask().trailing_ones();
+            for (subject, above) in above.iter_mut().enumerate() {
+                // A level x is passed for (high − x)·pace. A flat span is given a rise of a few roundings.
+                let (from, to) = ends(subject);
+                let pace = length / (from.max(to).mul_add(1.0 + 1e-14, 1e-180) - from.min(to));
+                let over_zero = from.max(to) * pace;
+                above[0].add(pace.mul_add(-self.few_marks[0], over_zero).max(0.0).min(length));
+                self.lines[subject] = [Lanes(pace.to_array()), Lanes(over_zero.to_array())];
+            }
+            let lines = &self.lines[..subjects];
+            for level in 1..FEW_LEVELS.min(reach as usize) {
+                let mark = splat(simd, -self.few_marks[level]);
+                for (above, [pace, over_zero]) in above.iter_mut().zip(lines) {
+                    above[level].add(pace.get(simd).mul_add(mark, over_zero.get(simd)).max(0.0).min(length));
+                }
             }
         }
-        let busy = high.simd_gt(zero) & length.simd_gt(zero);
+        if self.has_bins {
+            for (subject, line) in self.lines[..subjects].iter_mut().enumerate() {
+                let (from, to) = ends(subject);
+                *line = [Lanes(from.to_array()), Lanes(to.to_array())];
+            }
+            for subject in 0..self.lines.len() {
+                let [from, to] = self.lines[subject];
+                self.spans_in_bins(subject, length, from.get(simd), to.get(simd));
+            }
+        }
+    }
+
+    /// Records spans that may cross some of many levels, or that go into a histogram.
+    #[inline(always)]
+    fn spans_in_bins<S: Simd>(&mut self, subject: usize, length: Vector<S>, from: Vector<S>, to: Vector<S>) {
+        let (low, high, marks) = (from.min(to), from.max(to), self.levels.marks());
+        let busy = high.simd_gt(0.0) & length.simd_gt(0.0);
         if let Some(stay) = self.stays.get_mut(subject) {
             let stays = low.simd_gt(stay.below.get(from.simd)) & high.simd_le(stay.above.get(from.simd));
             stay.time.add(keep(stays, length));
@@ -97,50 +150,93 @@ impl Tally {
         }
     }
 
-    /// Records one reading of the subject's queue in each lane.
+    /// Records readings of the subject's queue in each lane.
     #[inline(always)]
-    pub(crate) fn readings<S: Simd>(&mut self, subject: usize, queue: Vector<S>) {
-        let (zero, one) = (splat(queue.simd, 0.0), splat(queue.simd, 1.0));
-        self.area[subject].add(queue);
-        let marks = self.levels.marks();
-        if marks.len() <= FEW_LEVELS {
-            for (above, &mark) in self.above[subject * marks.len()..].iter_mut().zip(marks) {
-                above.add(keep(queue.simd_gt(mark), one));
+    pub(crate) fn readings<S: Simd>(&mut self, simd: S, subject: usize, queues: &[Lanes]) {
+        let (marks, mut sum, mut highest) = (self.levels.marks(), splat(simd, 0.0), splat(simd, 0.0));
+        for queue in queues {
+            (sum, highest) = (sum + queue.get(simd), highest.max(queue.get(simd)));
+        }
+        self.area[subject].add(sum);
+        let highest = highest.reduce_max();
+        if let Some(above) = self.above.get_mut(subject) {
+            for (above, &mark) in above.iter_mut().zip(marks).take_while(|&(_, &mark)| mark < highest) {
+                let mut count = i64x8::splat(simd, TWO_TO_52.to_bits() as i64);
+                for queue in queues {
+                    count -= queue.get(simd).simd_gt(mark).to_vector();
+                }
+                above.add(count.bitcast::<Vector<S>>() - TWO_TO_52);
             }
-        } else {
-            let (size, passed) = (marks.len() + 1, self.levels.passed_in_lanes(queue));
+        } else if marks.first().is_some_and(|&mark| mark < highest) {
+            let size = marks.len() + 1;
             let bins = &mut self.bins[subject * LANES * size..];
-            for (lane, passed) in passed.into_iter().enumerate() {
-                bins[lane * size + passed].constant += 1.0;
+            for queue in queues {
+                for (lane, passed) in self.levels.passed_in_lanes(queue.get(simd)).into_iter().enumerate() {
+                    bins[lane * size + passed].constant += 1.0;
+                }
             }
         }
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
-            for lane in lanes_in(queue.simd_gt(zero).to_bitmask()) {
-                occupancy.record(1.0, queue[lane], queue[lane]);
-            }
+            let positive = queues.iter().flat_map(|queue| queue.0).filter(|&queue| queue > 0.0);
+            positive.for_each(|queue| occupancy.record(1.0, queue, queue));
         }
     }
 
+    /// Records a span in the bins and the histogram of one lane. Returns the bin that it ends in.
     #[inline(always)]
-    fn place(&mut self, subject: usize, lane: usize, in_bins: bool, length: f64, low: f64, high: f64) {
-        if in_bins {
-            let size = self.levels.marks().len() + 1;
-            self.levels.record(&mut self.bins[(subject * LANES + lane) * size..][..size], length, low, high);
-        }
+    fn place(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) -> usize {
+        let (size, low, high) = (self.levels.marks().len() + 1, from.min(to), from.max(to));
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
             occupancy.record(length, low, high);
         }
+        let bins = &mut self.bins[(subject * LANES + lane) * size..][..size];
+        let (first, end) = self.levels.record(bins, length, low, high);
+        if to > from { end } else { first }
+    }
+
+    /// Records a span of one queue in one lane.
+    #[inline(always)]
+    pub(crate) fn queue(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) {
+        self.area[subject][lane] += (from + to) * length * 0.5;
+        if !self.is_bare && from + to > 0.0 {
+            self.place(subject, lane, length, (from, to));
+        }
+    }
+
+    /// Records an `area`, and the time of a `stay` between the levels on either side of `queue`.
+    #[inline(always)]
+    pub(crate) fn stayed(&mut self, subject: usize, lane: usize, area: f64, stay: f64, queue: f64) {
+        self.area[subject][lane] += area;
+        if stay > 0.0 {
+            let size = self.levels.marks().len() + 1;
+            self.bins[(subject * LANES + lane) * size + self.levels.passed(queue)].constant += stay;
+        }
+    }
+
+    /// Records the span that ends a `stay`, but not its area. Returns the bounds of the next stay:
+    /// a queue over the first and at most the second passes the same levels.
+    #[inline(always)]
+    pub(crate) fn crossing(
+        &mut self,
+        subject: usize,
+        lane: usize,
+        stay: f64,
+        length: f64,
+        ends: (f64, f64),
+    ) -> (f64, f64) {
+        self.stayed(subject, lane, 0.0, stay, ends.0);
+        let bin = self.place(subject, lane, length, ends);
+        if self.occupancy.is_empty() { self.levels.around(bin) } else { (0.0, 0.0) }
     }
 
     fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let (in_bins, mut total) = (!self.levels.marks().is_empty(), (0.0, 0.0));
-        for subject in 0..self.area.len() {
-            let (from, to) = if subject < from.len() { (from[subject], to[subject]) } else { total };
+        let mut total = (0.0, 0.0);
+        for (class, (&from, &to)) in from.iter().zip(to).enumerate() {
             total = (total.0 + from, total.1 + to);
-            self.area[subject][lane] += (from + to) * length * 0.5;
-            if !self.is_bare && from + to > 0.0 {
-                self.place(subject, lane, in_bins, length, from.min(to), from.max(to));
-            }
+            self.queue(class, lane, length, (from, to));
+        }
+        if from.len() > 1 {
+            self.queue(from.len(), lane, length, total);
         }
     }
 
@@ -170,7 +266,7 @@ impl Tally {
         }
         let above = &mut sums[Sums::ABOVE..][..count];
         self.levels.drain(&mut self.bins[(subject * LANES + lane) * (count + 1)..][..=count], above);
-        for (sum, time) in above.iter_mut().zip(self.above.iter_mut().skip(subject * count)) {
+        for (sum, time) in above.iter_mut().zip(self.above.get_mut(subject).into_iter().flatten()) {
             *sum += std::mem::take(&mut time[lane]);
         }
     }

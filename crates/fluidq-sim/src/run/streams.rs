@@ -81,7 +81,7 @@ fn run_group(
                 intake.add(&block);
                 stations.iter_mut().for_each(|station| station.serve(&block));
             }
-            stations.iter_mut().for_each(|station| station.ledger.settle(&intake));
+            stations.iter_mut().for_each(|station| station.ledger.settle(&mut station.link, &intake));
             (control.advance)(intake.time() / plan.stream_length() / plan.groups as f64);
         }
         if phase > 0 {

@@ -1,7 +1,7 @@
 //! A few on-off sources with general periods, each with a count-down clock in every lane.
 //!
 //! An event touches all the clocks, but in all lanes at once and without a branch. That beats a
-//! [crowd](super::crowd) until the sources far outnumber the classes.
+//! [crowd](super::crowd) up to a few dozen sources.
 
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
@@ -9,6 +9,7 @@ use fluidq_model::{Copies, Period, Source};
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
+use super::Block;
 use super::crowd::residual;
 use crate::plan::fold::Fold;
 use crate::vector::random::Bulk;
@@ -35,12 +36,14 @@ impl ClocksRecipe {
         self.members.is_empty()
     }
 
-    /// Takes on the sources of a class, unless they are not on-off or would make an event too dear.
-    pub(super) fn add(&mut self, class: usize, classes: usize, copies: &Copies, folds: [Fold; 2]) -> bool {
+    /// Whether so many sources are better off with clocks than in a crowd.
+    pub(super) fn suits(sources: u64, classes: usize) -> bool {
+        sources <= 24 + classes as u64 / 8
+    }
+
+    /// Takes on the sources of a class, unless they are not on-off.
+    pub(super) fn add(&mut self, class: usize, copies: &Copies, folds: [Fold; 2]) -> bool {
         let Source::OnOff { peak, on, off, .. } = copies.source else { return false };
-        if self.members.len() as u64 + 4 * self.laws.len() as u64 + copies.count > 64 + 2 * classes as u64 {
-            return false;
-        }
         let periods = [(off, folds[0]), (on, folds[1])].map(|(law, fold)| {
             let (law, scale) = if let Period::Exponential { mean } = law {
                 (Period::exponential(1.0), mean)
@@ -55,12 +58,14 @@ impl ClocksRecipe {
         true
     }
 
+    fn means(&self, member: &Member) -> [f64; 2] {
+        member.periods.map(|(law, scale)| scale * self.laws[law].0.mean())
+    }
+
     pub(super) fn start(&self, rng: &mut Pcg64) -> Clocks<'_> {
         let start = |&member: &Member| {
-            let (mut state, means) = (
-                State { member, left: Lanes::ZERO, rate: Lanes::ZERO },
-                member.periods.map(|(law, scale)| scale * self.laws[law].0.mean()),
-            );
+            let (mut state, means) =
+                (State { member, left: Lanes::ZERO, rate: Lanes::ZERO }, self.means(&member));
             for lane in 0..LANES {
                 let is_on = rng.random::<f64>() * (means[0] + means[1]) < means[1];
                 let (law, scale) = member.periods[usize::from(is_on)];
@@ -78,6 +83,13 @@ impl ClocksRecipe {
             laws: &self.laws,
             states,
             soonest,
+            pace: self.members.iter().map(|member| 2.0 / self.means(member).iter().sum::<f64>()).sum(),
+            one_in_each: self
+                .members
+                .iter()
+                .enumerate()
+                .all(|(class, member)| member.class == class)
+                .then_some(self.members.len()),
             bulk: Bulk::new(rng),
             draws: vec![[Lanes::ZERO; DRAWS]; self.laws.len()],
             used: DRAWS,
@@ -85,6 +97,7 @@ impl ClocksRecipe {
     }
 }
 
+#[derive(Clone, Copy)]
 struct State {
     member: Member,
     left: Lanes,
@@ -95,6 +108,10 @@ pub(super) struct Clocks<'a> {
     laws: &'a [(Period, Fold)],
     states: Vec<State>,
     soonest: Lanes,
+    /// The mean rate of changes.
+    pace: f64,
+    /// The number of sources, if each class up to there has one.
+    one_in_each: Option<usize>,
     bulk: Bulk,
     /// For each law, a period for each of the next events.
     draws: Vec<[Lanes; DRAWS]>,
@@ -111,13 +128,18 @@ impl Clocks<'_> {
     /// An event uses only one law, so the laws can share their random numbers.
     #[inline(never)]
     fn draw(&mut self) {
-        let mut exponentials = [Lanes::ZERO; DRAWS];
-        self.bulk.exponentials(&mut exponentials);
+        let (first, others) = self.draws.split_first_mut().expect("a clock has a law");
+        self.bulk.exponentials(first);
+        others.iter_mut().for_each(|other| other.copy_from_slice(first));
         for (&(law, Fold { cut, mean }), draws) in self.laws.iter().zip(&mut self.draws) {
-            self.bulk.periods_from(law, &exponentials, draws);
+            if law != Period::exponential(1.0) {
+                self.bulk.turn_into(law, draws);
+            }
             if cut.is_finite() {
+                // A plain choice would become a masked store, which some processors are slow at.
                 vectorized!(simd => for draw in draws {
-                    draw.set(draw.get(simd).simd_gt(cut).select(splat(simd, mean), draw.get(simd)));
+                    let period = draw.get(simd);
+                    draw.set(period.min(cut) + keep(period.simd_gt(cut), splat(simd, mean - cut)));
                 });
             }
         }
@@ -126,26 +148,104 @@ impl Clocks<'_> {
 
     /// Adds the present rates to `input`, lets `time` pass, and makes one change in each lane where one is `due`.
     #[inline(always)]
-    pub(super) fn pass<S: Simd>(&mut self, time: Vector<S>, mut due: mask64x8<S>, input: &mut [Lanes]) {
+    pub(super) fn pass<S: Simd>(&mut self, time: Vector<S>, due: mask64x8<S>, input: &mut [Lanes]) {
         if self.used >= DRAWS {
             self.draw();
         }
         let (simd, draw) = (time.simd, self.used % DRAWS);
         self.used += 1;
-        let mut soonest = splat(simd, f64::INFINITY);
-        for State { member: Member { class, peak, periods: [off, on] }, left, rate } in &mut self.states {
-            let (sending, rest) = (rate.get(simd), left.get(simd) - time);
-            input[*class].add(sending);
-            let changes = due & rest.simd_le(0.0);
-            due ^= changes;
-            let next = sending
-                .simd_gt(0.0)
-                .select(self.draws[off.0][draw].get(simd) * off.1, self.draws[on.0][draw].get(simd) * on.1);
-            let rest = rest + keep(changes, next);
-            left.set(rest);
-            rate.set((keep(changes, splat(simd, *peak)) - sending).abs());
-            soonest = soonest.min(rest);
+        let (mut soonest, mut alarm) =
+            (splat(simd, f64::INFINITY), keep(!due, splat(simd, f64::NEG_INFINITY)));
+        for state in &mut self.states {
+            let [off, on] = state.member.periods;
+            input[state.member.class].add(state.rate.get(simd));
+            soonest = soonest.min(state.tick(
+                time,
+                &mut alarm,
+                [&self.draws[off.0][draw], &self.draws[on.0][draw]],
+            ));
         }
         self.soonest.set(soonest);
+    }
+
+    /// Makes changes without watching for the end of the time `left`, for as long as they stay short
+    /// of it and the block has room. It needs a few classes of one source each. Returns how many it made.
+    pub(super) fn dash(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> usize {
+        let first = block.pieces;
+        while self.one_in_each == Some(base.len())
+            && block.room() > 0
+            && left.iter().all(|left| left * self.pace > DRAWS as f64)
+        {
+            if self.used >= DRAWS {
+                self.draw();
+            }
+            let is_short = match base.len() {
+                1 => vectorized!(simd => self.dash_with::<_, 1>(simd, left, base, block)),
+                2 => vectorized!(simd => self.dash_with::<_, 2>(simd, left, base, block)),
+                3 => vectorized!(simd => self.dash_with::<_, 3>(simd, left, base, block)),
+                4 => vectorized!(simd => self.dash_with::<_, 4>(simd, left, base, block)),
+                5 => vectorized!(simd => self.dash_with::<_, 5>(simd, left, base, block)),
+                _ => false,
+            };
+            // The same draws then go through `pass`, which takes the same path up to the end.
+            if !is_short {
+                break;
+            }
+        }
+        block.pieces - first
+    }
+
+    /// Uses the rest of the draws, if that takes less than the time `left`, and else none. Returns which.
+    #[inline(always)]
+    fn dash_with<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        left: &mut Lanes,
+        base: &[Lanes],
+        block: &mut Block,
+    ) -> bool {
+        let mut states: [State; N] = std::array::from_fn(|member| self.states[member]);
+        let draws = states.map(|state| state.member.periods.map(|(law, _)| &self.draws[law]));
+        let (count, base) = (block.room().min(DRAWS - self.used), &base[..N]);
+        let (mut soonest, mut passed) = (self.soonest.get(simd), splat(simd, 0.0));
+        let inputs = block.rates[block.pieces * N..].as_chunks_mut::<N>().0;
+        for ((length, input), draw) in
+            block.lengths[block.pieces..][..count].iter_mut().zip(inputs).zip(self.used..DRAWS)
+        {
+            let (time, mut alarm) = (soonest, splat(simd, 0.0));
+            length.set(time);
+            (passed, soonest) = (passed + time, splat(simd, f64::INFINITY));
+            for member in 0..N {
+                input[member].set(base[member].get(simd) + states[member].rate.get(simd));
+                let [off, on] = draws[member];
+                soonest = soonest.min(states[member].tick(time, &mut alarm, [&off[draw], &on[draw]]));
+            }
+        }
+        let is_short = passed.simd_lt(left.get(simd)).all_true();
+        if is_short {
+            left.add(-passed);
+            self.soonest.set(soonest);
+            for (own, state) in self.states.iter_mut().zip(&states) {
+                (own.left, own.rate) = (state.left, state.rate);
+            }
+            (self.used, block.pieces) = (self.used + count, block.pieces + count);
+        }
+        is_short
+    }
+}
+
+impl State {
+    /// Lets `time` pass, and returns what is then left of the period. A clock that is down to the
+    /// `alarm` rings, starts the next period from one of the `draws`, and sets the alarm out of reach.
+    #[inline(always)]
+    fn tick<S: Simd>(&mut self, time: Vector<S>, alarm: &mut Vector<S>, draws: [&Lanes; 2]) -> Vector<S> {
+        let (simd, Member { peak, periods: [off, on], .. }) = (time.simd, self.member);
+        let (sending, rest) = (self.rate.get(simd), self.left.get(simd) - time);
+        let rings = rest.simd_le(*alarm);
+        *alarm = (alarm.to_bits() | keep(rings, splat(simd, f64::NEG_INFINITY)).to_bits()).bitcast();
+        let next = sending.simd_gt(0.0).select(draws[0].get(simd) * off.1, draws[1].get(simd) * on.1);
+        self.left.set(rest + keep(rings, next));
+        self.rate.set((keep(rings, splat(simd, peak)).to_bits() ^ sending.to_bits()).bitcast::<Vector<S>>());
+        self.left.get(simd)
     }
 }

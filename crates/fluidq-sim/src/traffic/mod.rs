@@ -103,19 +103,10 @@ impl Recipe {
         })
     }
 
-    /// A block of the size that suits this traffic. Slots go through the link in step, and do best
-    /// in the fastest cache. Lanes that go at their own pace need a longer run to even out.
+    /// A block that fits the fastest cache, unless the classes are many.
     pub(crate) fn block(&self) -> Block {
         let classes = self.constant.len();
-        let is_short = self.switching.is_empty() || classes == 1;
-        Block::new(
-            classes,
-            if is_short {
-                (256 / (classes + 1)).next_power_of_two().clamp(16, 64)
-            } else {
-                (2048 / (classes + 1)).next_power_of_two().clamp(32, 512)
-            },
-        )
+        Block::new(classes, (256 / (classes + 1)).next_power_of_two().clamp(16, 64))
     }
 
     /// Starts one group of streams, with every source in its steady state.

@@ -1,7 +1,7 @@
 //! The sources that change state at times of their own: on-off and Markov.
 
 use fearless_simd::prelude::*;
-use fluidq_model::{Invalid, Scenario, Source};
+use fluidq_model::{Copies, Invalid, Scenario};
 use rand_pcg::Pcg64;
 
 use super::clocks::{Clocks, ClocksRecipe};
@@ -21,22 +21,20 @@ pub(super) struct SwitchingRecipe {
 impl SwitchingRecipe {
     pub(super) fn new(scenario: &Scenario, folds: &Folds) -> Result<Self, Invalid> {
         let mut recipe = Self::default();
+        let switches = |copies: &&Copies| copies.source.slot().is_none() && !is_constant(&copies.source);
+        let single = scenario.sources().filter(switches).filter(|copies| Lump::new(0, copies).is_none());
+        let are_few = ClocksRecipe::suits(single.map(|copies| copies.count).sum(), scenario.classes.len());
         for (index, class) in scenario.classes.iter().enumerate() {
-            let switches = |source: &Source| source.slot().is_none() && !is_constant(source);
-            let sources = class.present().filter(|copies| switches(&copies.source));
+            let sources = class.present().filter(switches);
             let peak = sources.clone().map(|copies| copies.count as f64 * copies.source.peak()).sum();
             // Every lump adds to the cost of every event, while a crowd grows only as its logarithm.
             let varied = sources.clone().count() > 32;
             for copies in sources {
+                let folds = folds.of(&copies.source);
                 match Lump::new(index, copies) {
                     Some(lump) if !varied || copies.count > 10 => recipe.lumps.push(lump),
-                    _ if recipe.clocks.add(
-                        index,
-                        scenario.classes.len(),
-                        copies,
-                        folds.of(&copies.source),
-                    ) => {}
-                    _ => recipe.crowd.add(index, peak, copies, folds.of(&copies.source)),
+                    None if are_few && recipe.clocks.add(index, copies, folds) => {}
+                    _ => recipe.crowd.add(index, peak, copies, folds),
                 }
             }
             if recipe.crowd.members() > MOST_MEMBERS {
@@ -72,8 +70,14 @@ impl Switching<'_> {
     /// Appends pieces, on top of the rates `base`, until the block is full or no time is `left`.
     /// Returns whether every lane has got to the end.
     pub(super) fn cross(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> bool {
-        if let (Some(lumps), None, None) = (&mut self.lumps, &self.clocks, &self.crowd) {
-            self.events[0] += (LANES * lumps.dash(left, base, block)) as f64;
+        let dashed = match (&mut self.lumps, &mut self.clocks, &self.crowd) {
+            (Some(lumps), None, None) => lumps.dash(left, base, block),
+            (None, Some(clocks), None) => clocks.dash(left, base, block),
+            _ => 0,
+        };
+        self.events[0] += (LANES * dashed) as f64;
+        if block.room() == 0 {
+            return false;
         }
         vectorized!(simd => self.cross_with(simd, left, base, block))
     }
@@ -124,5 +128,54 @@ impl Switching<'_> {
 
     pub(super) fn events(&self) -> u64 {
         self.events.iter().sum::<f64>() as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fluidq_model::{Class, Period, Source, Spec};
+
+    use super::*;
+    use crate::vector::random::stream;
+
+    /// The lengths and rates of the pieces in a time of 500.
+    fn path(recipe: &SwitchingRecipe, classes: usize, may_dash: bool) -> Vec<f64> {
+        let (mut switching, base) = (recipe.start(LANES, &mut stream(1, 0)), vec![Lanes::all(0.5); classes]);
+        let (mut left, mut block, mut numbers) = (Lanes::all(500.0), Block::new(classes, 50), Vec::new());
+        let mut is_over = false;
+        while !is_over {
+            block.pieces = 0;
+            is_over = match may_dash {
+                true => switching.cross(&mut left, &base, &mut block),
+                false => vectorized!(simd => switching.cross_with(simd, &mut left, &base, &mut block)),
+            };
+            let piece = |piece: usize| block.input(piece).iter().chain([&block.lengths[piece]]);
+            numbers.extend((0..block.pieces).flat_map(piece).flat_map(|lanes| lanes.0));
+        }
+        numbers
+    }
+
+    #[test]
+    fn a_dash_takes_the_same_path_as_single_steps() {
+        let laws = [
+            Period::exponential(1.0),
+            Period::Pareto { shape: 1.5, scale: 0.5 },
+            Period::Deterministic { value: 1.0 },
+        ];
+        for (on, classes) in laws.into_iter().flat_map(|law| (1..7).map(move |classes| (law, classes))) {
+            let class = |index: usize| {
+                let source = Source::on_off(1.0 + index as f64, on, Period::exponential(2.0 + index as f64));
+                Class::new(index.to_string(), 1.0).source(source)
+            };
+            let scenario =
+                (0..classes).map(class).fold(Spec::with_capacity(100.0), Spec::class).check().unwrap();
+            let recipe = SwitchingRecipe::new(&scenario, &Folds::default()).unwrap();
+            let (dashed, stepped) = (path(&recipe, classes, true), path(&recipe, classes, false));
+            assert!(dashed.len() > 1000 && dashed.len() == stepped.len());
+            assert!(
+                dashed.iter().zip(stepped).all(|(a, b)| (a - b).abs() < 1e-9),
+                "{on:?} in {classes} classes"
+            );
+        }
     }
 }

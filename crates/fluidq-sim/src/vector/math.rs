@@ -1,6 +1,6 @@
 //! Elementary functions on vectors, good to a few units in the last place.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
@@ -19,16 +19,11 @@ fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f64; N]) -> 
     sum
 }
 
-/// sign^k / (first + step·k)! for k = 0, 1, …
-const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
-    let (mut terms, mut term, mut order, mut k) = ([0.0; N], 1.0, 0, 0);
+/// (−1)^k / (2k + 1)! for k = 0, 1, …
+const fn sine_series<const N: usize>() -> [f64; N] {
+    let (mut terms, mut k) = ([1.0; N], 1);
     while k < N {
-        while order < first + step * k {
-            order += 1;
-            term /= order as f64;
-        }
-        terms[k] = term;
-        term *= sign;
+        terms[k] = -terms[k - 1] / (2 * k * (2 * k + 1)) as f64;
         k += 1;
     }
     terms
@@ -38,21 +33,22 @@ const fn taylor<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N
 #[inline(always)]
 pub(crate) fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
     let (e, s) = ln_reduce(x);
-    ln_finish(e, s)
+    -ln_finish(e, s)
 }
 
-/// With x = m·2^e and m between √½ and √2, returns e and s = (m − 1)/(m + 1).
+/// The first half of −ln x. With x = m·2^e and m between √½ and √2, returns −e and s = (1 − m)/(1 + m).
 ///
 /// A loop over one half of the logarithm is short enough for the processor to overlap its turns.
 #[inline(always)]
 pub(crate) fn ln_reduce<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let shifted = x.bitcast::<u64x8<S>>() + (1_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let e = ((shifted >> 52) | TWO_TO_52.to_bits()).bitcast::<Vector<S>>() - (TWO_TO_52 + 1023.0);
+    let e =
+        splat(x.simd, TWO_TO_52 + 1023.0) - ((shifted >> 52) | TWO_TO_52.to_bits()).bitcast::<Vector<S>>();
     let m = ((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast::<Vector<S>>();
-    (e, (m - 1.0) / (m + 1.0))
+    (e, (splat(x.simd, 1.0) - m) / (m + 1.0))
 }
 
-/// e·ln 2 + 2·artanh s. The coefficients interpolate that series at Chebyshev points, which needs fewer.
+/// The second half: e·ln 2 + 2·artanh s. The coefficients interpolate that series at Chebyshev points, which needs fewer.
 #[inline(always)]
 pub(crate) fn ln_finish<S: Simd>(e: Vector<S>, s: Vector<S>) -> Vector<S> {
     let (s2, s4) = (s * s, s * s * (s * s));
@@ -62,30 +58,31 @@ pub(crate) fn ln_finish<S: Simd>(e: Vector<S>, s: Vector<S>) -> Vector<S> {
     e.mul_add(LN_2, s * odd.mul_add(s2, even))
 }
 
-/// e^x, with x held between −700 and 700.
+/// 2^x, with x held between −1000 and 1000.
 #[inline(always)]
-pub(crate) fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
-    // ln 2 in two parts, the first so short that its multiples are exact.
-    const HEAD: f64 = 0.693_359_375;
-    const REST: f64 = -2.121_944_400_546_905_8e-4;
+pub(crate) fn exp2<S: Simd>(x: Vector<S>) -> Vector<S> {
+    /// These interpolate 2^r at Chebyshev points, for r between −½ and ½.
+    const TERMS: [[f64; 4]; 3] = [
+        [1.0, LN_2, 0.24022650695910097, 0.0555041086648216],
+        [0.009618129107606888, 0.0013333558146416936, 0.0001540353044173605, 1.525273382983612e-05],
+        [1.321544258792169e-06, 1.0178062445845774e-07, 7.072585949269223e-09, 4.4549605981865186e-10],
+    ];
     const ROUNDER: f64 = 1.5 * TWO_TO_52 + 1023.0;
-    let x = x.max(-700.0).min(700.0);
-    let biased = x.mul_add(LOG2_E, ROUNDER);
-    let n = biased - ROUNDER;
-    let reduced = n.mul_add(-REST, n.mul_add(-HEAD, x));
-    let power = (biased.bitcast::<u64x8<S>>() << 52).bitcast::<Vector<S>>();
-    let square = reduced * reduced;
-    let (even, odd) = (
-        polynomial(square, const { taylor::<7>(0, 2, 1.0) }),
-        polynomial(square, const { taylor::<7>(1, 2, 1.0) }),
-    );
-    odd.mul_add(reduced, even) * power
+    let x = x.max(-1000.0).min(1000.0);
+    let biased = x + ROUNDER;
+    let (r, power) = (x - (biased - ROUNDER), (biased.bitcast::<u64x8<S>>() << 52).bitcast::<Vector<S>>());
+    let (r2, mut sum) = (r * r, splat(x.simd, 0.0));
+    for (index, [a, b, c, d]) in TERMS.into_iter().rev().enumerate() {
+        let cubic = r.mul_add(d, c).mul_add(r2, r.mul_add(b, a));
+        sum = if index == 0 { cubic } else { sum.mul_add(r2 * r2, cubic) };
+    }
+    sum * power
 }
 
 /// sin x for |x| ≤ π/4.
 #[inline(always)]
 pub(crate) fn small_sin<S: Simd>(x: Vector<S>) -> Vector<S> {
-    x * polynomial(x * x, const { taylor::<8>(1, 2, -1.0) })
+    x * polynomial(x * x, const { sine_series::<8>() })
 }
 
 #[cfg(test)]
@@ -99,11 +96,11 @@ mod tests {
         for level in [Level::new(), Level::baseline()] {
             for step in -2000..=2000 {
                 let t = f64::from(step) / 2000.0;
-                let (x, y, z) = ((40.0 * t.powi(3)).exp(), 690.0 * t.powi(3), 0.785 * t);
+                let (x, y, z) = ((40.0 * t.powi(3)).exp(), 990.0 * t.powi(3), 0.785 * t);
                 let got = dispatch!(level, simd => {
-                    [ln(splat(simd, x))[3], exp(splat(simd, y))[5], small_sin(splat(simd, z))[7]]
+                    [ln(splat(simd, x))[3], exp2(splat(simd, y))[5], small_sin(splat(simd, z))[7]]
                 });
-                for (got, expected) in got.into_iter().zip([x.ln(), y.exp(), z.sin()]) {
+                for (got, expected) in got.into_iter().zip([x.ln(), y.exp2(), z.sin()]) {
                     assert!((got - expected).abs() <= 1e-15 * expected.abs(), "{got} is not {expected}");
                 }
             }

@@ -74,14 +74,20 @@ pub(crate) fn keep<S: Simd>(mask: fearless_simd::mask64x8<S>, value: Vector<S>) 
     (mask.to_vector() & value.bitcast::<fearless_simd::i64x8<S>>()).bitcast()
 }
 
+/// The places of the bits that are set, lowest first.
+#[inline(always)]
+pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let place = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        place
+    })
+}
+
 /// The lanes whose bits are set.
 #[inline(always)]
-pub(crate) fn lanes_in(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lane = (bits != 0).then(|| bits.trailing_zeros() as usize % LANES);
-        bits &= bits.wrapping_sub(1);
-        lane
-    })
+pub(crate) fn lanes_in(bits: u64) -> impl Iterator<Item = usize> {
+    ones(bits).map(|lane| lane % LANES)
 }
 
 /// Evaluates the expression with the best vector instructions that this processor has.

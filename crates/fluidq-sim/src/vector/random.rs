@@ -1,6 +1,6 @@
 //! Random numbers in bulk: one xoshiro256++ generator per lane, seeded from a PCG stream.
 
-use std::f64::consts::FRAC_PI_2;
+use std::f64::consts::{FRAC_PI_2, LOG2_E};
 
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
@@ -8,7 +8,7 @@ use fluidq_model::Period;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::math::{TWO_TO_52, exp, ln, ln_finish, ln_reduce, small_sin};
+use super::math::{TWO_TO_52, exp2, ln, ln_finish, ln_reduce, small_sin};
 use super::{LANES, Lanes, Vector, splat, vectorized};
 
 /// The generator from which everything random in one group of lanes is derived.
@@ -24,6 +24,25 @@ pub(crate) struct Bulk {
     state: [[u64; LANES]; 4],
     /// Room for the first half of the logarithms.
     exponents: Box<[Lanes; 32]>,
+}
+
+/// A uniform and an exponential. Each has 52 bits of one word, and they lead with different halves
+/// of it, so they are independent but for differences of 2^−32.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Jump {
+    /// On [0, 1).
+    pub(crate) choice: Lanes,
+    /// The first half of a logarithm.
+    exponent: Lanes,
+    ratio: Lanes,
+}
+
+impl Jump {
+    /// An exponential of mean 1.
+    #[inline(always)]
+    pub(crate) fn wait<S: Simd>(&self, simd: S) -> Vector<S> {
+        ln_finish(self.exponent.get(simd), self.ratio.get(simd))
+    }
 }
 
 /// The state of a [`Bulk`] while it is in registers.
@@ -85,8 +104,8 @@ impl Bulk {
         vectorized!(simd => for part in out.chunks_mut(self.exponents.len()) {
             for (value, exponent) in part.iter_mut().zip(&mut *self.exponents) {
                 let (e, s) = ln_reduce(value.get(simd));
-                exponent.set(-e);
-                value.set(-s);
+                exponent.set(e);
+                value.set(s);
             }
             for (value, exponent) in part.iter_mut().zip(&*self.exponents) {
                 value.set(ln_finish(exponent.get(simd), value.get(simd)));
@@ -94,10 +113,14 @@ impl Bulk {
         });
     }
 
-    /// Uniforms on [0, 1).
-    pub(crate) fn uniforms(&mut self, out: &mut [Lanes]) {
-        drawing!(self, simd, words => for value in out {
-            value.set(one_to_two(words.next()) - 1.0);
+    /// What the jumps of a chain need, from one word each.
+    pub(crate) fn jumps(&mut self, out: &mut [Jump]) {
+        drawing!(self, simd, words => for jump in out {
+            let word = words.next();
+            let (e, s) = ln_reduce(splat(simd, 2.0) - one_to_two((word << 32) | (word >> 32)));
+            jump.choice.set(one_to_two(word) - 1.0);
+            jump.exponent.set(e);
+            jump.ratio.set(s);
         });
     }
 
@@ -119,28 +142,39 @@ impl Bulk {
         });
     }
 
-    /// Periods of one law, from as many `exponentials` of mean 1. The length must be even.
-    pub(crate) fn periods_from(&mut self, law: Period, exponentials: &[Lanes], out: &mut [Lanes]) {
-        if let Period::Lognormal { .. } = law {
-            self.normals(out);
+    /// Turns exponentials of mean 1 into periods of one law. Their number must be even.
+    pub(crate) fn turn_into(&mut self, law: Period, out: &mut [Lanes]) {
+        macro_rules! each {
+            ($x:ident => $period:expr) => {
+                vectorized!(simd => for value in &mut *out {
+                    let $x = value.get(simd);
+                    value.set($period);
+                })
+            };
         }
-        vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
-            let x = x.get(simd);
-            value.set(match law {
-                Period::Pareto { shape, scale } => exp(x * shape.recip()) * scale,
-                Period::Weibull { shape, scale } => exp(ln(x.max(1e-300)) * shape.recip()) * scale,
-                Period::Lognormal { mu, sigma } => exp(value.get(simd).mul_add(sigma, mu)),
-                Period::Deterministic { value } => splat(simd, value),
-                Period::Exponential { mean } => x * mean,
-                _ => unreachable!("every law of a period has its sampler"),
-            });
-        });
+        match law {
+            Period::Pareto { shape, scale } => {
+                let power = LOG2_E / shape;
+                each!(x => exp2(x * power) * scale)
+            }
+            Period::Weibull { shape, scale } => {
+                let power = LOG2_E / shape;
+                each!(x => ln(x.max(1e-300)) * power);
+                each!(x => exp2(x) * scale)
+            }
+            Period::Lognormal { mu, sigma } => {
+                self.normals(out);
+                each!(x => exp2(x.mul_add(sigma, mu) * LOG2_E))
+            }
+            Period::Deterministic { value } => out.fill(Lanes::all(value)),
+            Period::Exponential { mean } => each!(x => x * mean),
+            _ => unreachable!("every law of a period has its sampler"),
+        }
     }
 
-    pub(crate) fn periods<const N: usize>(&mut self, law: Period, out: &mut [Lanes; N]) {
-        let mut exponentials = [Lanes::ZERO; N];
-        self.exponentials(&mut exponentials);
-        self.periods_from(law, &exponentials, out);
+    pub(crate) fn periods(&mut self, law: Period, out: &mut [Lanes]) {
+        self.exponentials(out);
+        self.turn_into(law, out);
     }
 }
 

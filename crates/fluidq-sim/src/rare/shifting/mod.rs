@@ -185,7 +185,7 @@ impl Shifting<'_> {
         }
         let (mut intake, layout) = (Intake::new(classes), Sums::new(scenario));
         intake.add(&block);
-        ledger.settle(&intake);
+        ledger.settle(&mut link, &intake);
         for (batch, weight) in ledger.close(&link).batches.iter().zip(weights) {
             for (case, found) in found.sums.iter_mut().enumerate() {
                 let sums = &batch.sums[layout.at(case, layout.index(self.subject))];

@@ -1,0 +1,97 @@
+//! Takes all lanes through one piece at a time. That suits pieces that are one step, or nearly so.
+
+use fearless_simd::mask64x8;
+use fearless_simd::prelude::*;
+
+use super::lanes::{Piece, total};
+use super::{State, Watch};
+use crate::measure::ledger::Ledger;
+use crate::traffic::Block;
+use crate::vector::{Lanes, keep, lanes_in, splat, vectorized};
+
+pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, ledger: &mut Ledger) {
+    if watch == Watch::SlotEnds {
+        state.readings.resize((block.classes + usize::from(block.classes > 1)) * block.pieces, Lanes::ZERO);
+    }
+    // With the number of classes known, the compiler unrolls the loops over them.
+    match (block.classes, watch) {
+        (1, Watch::SlotEnds) => {
+            vectorized!(simd => serve_with(simd, 1, state, Watch::SlotEnds, block, ledger))
+        }
+        (2, Watch::SlotEnds) => {
+            vectorized!(simd => serve_with(simd, 2, state, Watch::SlotEnds, block, ledger))
+        }
+        (1, _) => vectorized!(simd => serve_with(simd, 1, state, watch, block, ledger)),
+        (2, _) => vectorized!(simd => serve_with(simd, 2, state, watch, block, ledger)),
+        (3, _) => vectorized!(simd => serve_with(simd, 3, state, watch, block, ledger)),
+        (classes, _) => vectorized!(simd => serve_with(simd, classes, state, watch, block, ledger)),
+    }
+}
+
+#[inline(always)]
+fn serve_with<S: Simd>(
+    simd: S,
+    classes: usize,
+    state: &mut State,
+    watch: Watch,
+    block: &Block,
+    ledger: &mut Ledger,
+) {
+    let (capacity, queues, overflow) = (state.capacity, &mut state.queues[..classes], &mut state.overflow);
+    let (limited, mut sum) = (overflow.limits[0].total.is_finite(), total(simd, queues));
+    let (readings, mut read) = (&mut state.readings[..], 0);
+    for ((length, input), &ends_slot) in
+        block.lengths[..block.pieces].iter().zip(block.rates.chunks_exact(classes)).zip(&block.ends_slot)
+    {
+        let mut piece = Piece { capacity, length: length.get(simd), excess: splat(simd, -capacity) };
+        for (queue, rate) in queues.iter_mut().zip(input) {
+            queue.input = *rate;
+            piece.excess += rate.get(simd);
+        }
+        // One queue leaps in less time than a wrong guess at this branch costs.
+        if (classes > 1 || watch == Watch::Always) && overflow.split == 0 && !piece.is_busy(sum).any_true() {
+            continue;
+        }
+        let (ends_slot, mut near) = (watch == Watch::SlotEnds && ends_slot, 0);
+        if limited {
+            near = overflow.split | piece.may_overflow(overflow.limits[0].shared(), queues, sum).to_bitmask();
+            if near != 0 {
+                for lane in lanes_in(near) {
+                    overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[lane]);
+                    overflow.serve(lane, queues, length[lane], (watch, ends_slot), ledger);
+                }
+                (piece.length, sum) =
+                    (keep(!mask64x8::from_bitmask(simd, near), piece.length), total(simd, queues));
+            }
+        }
+        if watch == Watch::Always {
+            let mut level = splat(simd, capacity);
+            loop {
+                let passed;
+                (passed, sum) = piece.span(queues, sum, &mut level, ledger.common());
+                piece.length = keep(piece.is_busy(sum), piece.length - passed);
+                if classes == 1 || !piece.length.simd_gt(0.0).any_true() {
+                    break;
+                }
+            }
+        } else {
+            piece.leap(queues, sum);
+        }
+        sum = total(simd, queues);
+        if ends_slot {
+            let is_read = !mask64x8::from_bitmask(simd, near);
+            for (class, queue) in queues.iter().enumerate() {
+                readings[class * block.pieces + read].set(keep(is_read, queue.backlog.get(simd)));
+            }
+            if classes > 1 {
+                readings[classes * block.pieces + read].set(keep(is_read, sum));
+            }
+            read += 1;
+        }
+    }
+    if read > 0 {
+        for (subject, readings) in readings.chunks(block.pieces).enumerate() {
+            ledger.common().readings(simd, subject, &readings[..read]);
+        }
+    }
+}

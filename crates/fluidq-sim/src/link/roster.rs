@@ -1,0 +1,318 @@
+//! Takes one lane at a time through a link of many classes, with the classes side by side in vectors.
+//!
+//! A class with no queue and no input plays no part. So each lane keeps a roster of the others, and
+//! a span costs only as much as that is long.
+
+use fearless_simd::i64x8;
+use fearless_simd::prelude::*;
+use fluidq_model::Policy;
+
+use super::lanes::{NO_SHARE, Queue, drain, time_to_empty};
+use super::plain::DUST;
+use super::{State, Watch};
+use crate::measure::ledger::Ledger;
+use crate::measure::tally::Tally;
+use crate::traffic::Block;
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, ones, splat, vectorized};
+
+const ABSENT: usize = usize::MAX;
+/// The classes whose changes fit in a word.
+const WORD: usize = 64;
+
+/// The seats of as many classes as a vector holds. An empty seat is all zeros.
+#[derive(Clone, Copy, Default)]
+struct Row {
+    share: Lanes,
+    input: Lanes,
+    backlog: Lanes,
+    /// The limit in the smallest buffer.
+    limit: Lanes,
+    fall: Lanes,
+    /// What the tally has not been told: twice the area, and the time between two adjoining levels.
+    area: Lanes,
+    stay: Lanes,
+    below: Lanes,
+    above: Lanes,
+}
+
+impl Row {
+    fn columns(&mut self) -> [&mut Lanes; 8] {
+        let Self { share, input, backlog, limit, area, stay, below, above, .. } = self;
+        [share, input, backlog, limit, area, stay, below, above]
+    }
+}
+
+struct Roster {
+    lane: usize,
+    rows: Vec<Row>,
+    /// The class in each seat that is taken, and the seat of each class.
+    classes: Vec<usize>,
+    seats: Vec<usize>,
+    total: f64,
+    /// The classes whose queues the last span emptied.
+    emptied: Vec<usize>,
+}
+
+pub(super) struct Rosters {
+    rosters: Vec<Roster>,
+    /// The input in the last piece.
+    latest: Vec<Lanes>,
+    /// For each piece of a block, the summed input less the capacity.
+    excesses: Vec<Lanes>,
+    /// For each piece, words with a bit for each class whose input changes, the last class lowest.
+    changes: Vec<[i64; LANES]>,
+}
+
+impl Rosters {
+    pub(super) fn new(state: &State) -> Self {
+        let classes = state.queues.len();
+        let latest = vec![Lanes::ZERO; classes];
+        let roster = |lane: usize| {
+            let (rows, seats) = (vec![Row::default(); classes.div_ceil(LANES)], vec![ABSENT; classes]);
+            let mut roster =
+                Roster { lane, rows, classes: Vec::new(), seats, total: 0.0, emptied: Vec::new() };
+            roster.fill(&state.queues, &latest);
+            roster
+        };
+        Self { rosters: (0..LANES).map(roster).collect(), latest, excesses: Vec::new(), changes: Vec::new() }
+    }
+
+    pub(super) fn serve(&mut self, state: &mut State, block: &Block, ledger: &mut Ledger) {
+        vectorized!(simd => self.find_changes(simd, state.capacity, block));
+        for roster in &mut self.rosters {
+            vectorized!(simd => roster.serve(simd, state, block, (&self.excesses, &self.changes), ledger));
+        }
+    }
+
+    pub(super) fn finish(mut self, state: &mut State, ledger: &mut Ledger) {
+        self.rosters.iter_mut().for_each(|roster| roster.clear(&mut state.queues, ledger.common()));
+    }
+
+    #[inline(always)]
+    fn find_changes<S: Simd>(&mut self, simd: S, capacity: f64, block: &Block) {
+        self.excesses.clear();
+        self.changes.clear();
+        for piece in 0..block.pieces {
+            let (input, mut excess) = (block.input(piece), splat(simd, -capacity));
+            let before = if piece == 0 { &self.latest } else { block.input(piece - 1) };
+            for (rates, before) in input.chunks(WORD).zip(before.chunks(WORD)) {
+                let mut word = i64x8::splat(simd, 0);
+                for (rate, before) in rates.iter().zip(before) {
+                    word = word + word - rate.get(simd).simd_ne(before.get(simd)).to_vector();
+                    excess += rate.get(simd);
+                }
+                self.changes.push(word.to_array());
+            }
+            self.excesses.push(Lanes(excess.to_array()));
+        }
+        if let Some(last) = block.pieces.checked_sub(1) {
+            self.latest.copy_from_slice(block.input(last));
+        }
+    }
+}
+
+impl Roster {
+    #[inline(always)]
+    fn serve<S: Simd>(
+        &mut self,
+        simd: S,
+        state: &mut State,
+        block: &Block,
+        (excesses, changes): (&[Lanes], &[[i64; LANES]]),
+        ledger: &mut Ledger,
+    ) {
+        let (lane, capacity) = (self.lane % LANES, state.capacity);
+        for (piece, (excess, words)) in
+            excesses.iter().zip(changes.chunks(block.classes.div_ceil(WORD))).enumerate()
+        {
+            let (input, excess, mut left) = (block.input(piece), excess[lane], block.lengths[piece][lane]);
+            for (index, word) in words.iter().enumerate() {
+                let last = input.len().min((index + 1) * WORD) - 1;
+                for class in ones(word[lane] as u64).map(|bit| last - bit) {
+                    self.set_input(class, &state.queues[class], input[class][lane], ledger.common());
+                }
+            }
+            if state.overflow.split >> lane & 1 == 1 || self.may_overflow(simd, state, excess, left) {
+                self.serve_plainly(state, input, left, ledger);
+                continue;
+            }
+            let mut level = capacity;
+            while left > 0.0 && (self.total > 0.0 || excess > DUST * capacity) {
+                let length;
+                (level, length) = self.share_out(simd, capacity, level);
+                let length = length.min(left);
+                self.pass(simd, length, ledger.common());
+                left -= length;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn rows(&mut self) -> &mut [Row] {
+        &mut self.rows[..self.classes.len().div_ceil(LANES)]
+    }
+
+    #[inline(always)]
+    fn may_overflow<S: Simd>(&mut self, simd: S, state: &State, excess: f64, time: f64) -> bool {
+        let (limits, highest) = (&state.overflow.limits[0], self.total + excess.max(0.0) * time);
+        if limits.policy != Policy::Partitioned {
+            return highest > limits.total && excess > DUST * state.capacity;
+        }
+        // A queue is at most the total, and is served at least at its guaranteed rate.
+        for row in self.rows() {
+            let drift = row.share.get(simd).mul_add(-state.capacity, row.input.get(simd));
+            if drift.mul_add(time, row.backlog.get(simd)).min(highest).simd_gt(row.limit.get(simd)).any_true()
+            {
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline(never)]
+    fn serve_plainly(&mut self, state: &mut State, input: &[Lanes], length: f64, ledger: &mut Ledger) {
+        self.clear(&mut state.queues, ledger.common());
+        state.overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[self.lane]);
+        state.overflow.serve(self.lane, &mut state.queues, length, (Watch::Always, false), ledger);
+        self.fill(&state.queues, input);
+    }
+
+    /// Sets how fast each queue falls, by Newton's method from a `level` of service that is not too
+    /// high. Returns the true level, and the time until a queue empties.
+    #[inline(always)]
+    fn share_out<S: Simd>(&mut self, simd: S, capacity: f64, mut level: f64) -> (f64, f64) {
+        let (zero, dust) = (splat(simd, 0.0), DUST * capacity);
+        loop {
+            let (mut taken, mut unmet, guess) = (zero, zero, level);
+            for row in self.rows() {
+                let is_met = row.is_met(simd, guess);
+                taken += keep(is_met, row.input.get(simd));
+                unmet += keep(!is_met, row.share.get(simd));
+            }
+            level = level.max((capacity - taken.reduce_sum()) / (unmet.reduce_sum() + NO_SHARE));
+            let (mut soonest, mut surplus) = (splat(simd, f64::INFINITY), zero);
+            for row in self.rows() {
+                let (fall, backlog) =
+                    (row.share.get(simd).mul_sub(level, row.input.get(simd)), row.backlog.get(simd));
+                let fall = keep(!row.is_met(simd, guess) & fall.abs().simd_gt(dust), fall);
+                row.fall.set(fall);
+                soonest = soonest.min(time_to_empty(backlog, fall));
+                surplus = surplus.max(keep(backlog.simd_le(zero), fall));
+            }
+            if !surplus.simd_gt(zero).any_true() {
+                return (level, soonest.reduce_min());
+            }
+        }
+    }
+
+    /// Lets the queues fall for a span of this `length`, and records it.
+    #[inline(always)]
+    fn pass<S: Simd>(&mut self, simd: S, length: f64, tally: &mut Tally) {
+        let (time, mut total, is_bare) = (splat(simd, length), splat(simd, 0.0), tally.is_bare());
+        for (row, classes) in self.rows.iter_mut().zip(self.classes.chunks(LANES)) {
+            let from = row.backlog.get(simd);
+            let to = drain(from, row.fall.get(simd), time);
+            row.backlog.set(to);
+            row.area.set((from + to).mul_add(time, row.area.get(simd)));
+            total += to;
+            let (low, high) = (from.min(to), from.max(to));
+            if !is_bare {
+                let stays = low.simd_gt(row.below.get(simd)) & high.simd_le(row.above.get(simd));
+                row.stay.add(keep(stays, time));
+                for seat in lanes_in((high.simd_gt(0.0) & !stays).to_bitmask()) {
+                    let stay = std::mem::take(&mut row.stay[seat]);
+                    (row.below[seat], row.above[seat]) =
+                        tally.crossing(classes[seat], self.lane, stay, length, (from[seat], to[seat]));
+                }
+            }
+            for seat in lanes_in((to.simd_lt(from) & to.simd_le(0.0)).to_bitmask()) {
+                self.emptied.push(classes[seat]);
+            }
+        }
+        let total = total.reduce_sum();
+        tally.queue(self.seats.len(), self.lane, length, (std::mem::replace(&mut self.total, total), total));
+        while let Some(class) = self.emptied.pop() {
+            self.unseat_if_idle(self.seats[class], tally);
+        }
+    }
+
+    #[inline(always)]
+    fn set_input(&mut self, class: usize, queue: &Queue, rate: f64, tally: &mut Tally) {
+        let seat = if self.seats[class] == ABSENT { self.seat(class, queue) } else { self.seats[class] };
+        self.rows[seat / LANES].input[seat % LANES] = rate;
+        self.unseat_if_idle(seat, tally);
+    }
+
+    #[inline(always)]
+    fn seat(&mut self, class: usize, queue: &Queue) -> usize {
+        let seat = self.classes.len();
+        self.seats[class] = seat;
+        self.classes.push(class);
+        let row = &mut self.rows[seat / LANES];
+        (row.share[seat % LANES], row.limit[seat % LANES]) = (queue.share, queue.limit);
+        seat
+    }
+
+    #[inline(always)]
+    fn unseat_if_idle(&mut self, seat: usize, tally: &mut Tally) {
+        let row = &self.rows[seat / LANES];
+        if row.input[seat % LANES] == 0.0 && row.backlog[seat % LANES] == 0.0 {
+            self.unseat(seat, tally);
+        }
+    }
+
+    /// Hands a seat's sums to the tally, and moves the last class into it.
+    #[inline(always)]
+    fn unseat(&mut self, seat: usize, tally: &mut Tally) {
+        let (row, place, last) = (&self.rows[seat / LANES], seat % LANES, self.classes.len() - 1);
+        tally.stayed(
+            self.classes[seat],
+            self.lane,
+            row.area[place] / 2.0,
+            row.stay[place],
+            row.backlog[place],
+        );
+        self.seats[self.classes[last]] = seat;
+        self.seats[self.classes.swap_remove(seat)] = ABSENT;
+        let moved = self.rows[last / LANES].columns().map(|column| std::mem::take(&mut column[last % LANES]));
+        if seat < last {
+            self.rows[seat / LANES]
+                .columns()
+                .into_iter()
+                .zip(moved)
+                .for_each(|(column, value)| column[place] = value);
+        }
+    }
+
+    /// Takes over this lane of the `queues`.
+    fn fill(&mut self, queues: &[Queue], input: &[Lanes]) {
+        self.total = 0.0;
+        for (class, (queue, rate)) in queues.iter().zip(input).enumerate() {
+            let (backlog, rate) = (queue.backlog[self.lane], rate[self.lane]);
+            if backlog > 0.0 || rate != 0.0 {
+                let seat = self.seat(class, queue);
+                let row = &mut self.rows[seat / LANES];
+                (row.backlog[seat % LANES], row.input[seat % LANES]) = (backlog, rate);
+                self.total += backlog;
+            }
+        }
+    }
+
+    /// Hands this lane back to the `queues`.
+    fn clear(&mut self, queues: &mut [Queue], tally: &mut Tally) {
+        queues.iter_mut().for_each(|queue| queue.backlog[self.lane] = 0.0);
+        for seat in (0..self.classes.len()).rev() {
+            queues[self.classes[seat]].backlog[self.lane] = self.rows[seat / LANES].backlog[seat % LANES];
+            self.unseat(seat, tally);
+        }
+    }
+}
+
+impl Row {
+    /// The seats that have no queue, and need no more than their share of the `level`.
+    #[inline(always)]
+    fn is_met<S: Simd>(&self, simd: S, level: f64) -> fearless_simd::mask64x8<S> {
+        let offer: Vector<S> = self.share.get(simd) * level;
+        self.backlog.get(simd).simd_le(0.0) & self.input.get(simd).simd_le(offer)
+    }
+}
