@@ -8,20 +8,19 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use fluidq_model::Period;
-use vector::random::{Bulk, Jump, stream};
+use vector::random::{Bulk, DRAWS, Draws, Jump, stream};
 use vector::{LANES, Lanes, vectorized};
 
-const ROWS: usize = 32;
 const ROUNDS: usize = 200_000;
 
-fn time(what: &str, mut draw: impl FnMut(&mut Bulk, &mut [Lanes; ROWS])) {
-    let (mut bulk, mut out, start) = (Bulk::new(&mut stream(1, 0)), [Lanes::ZERO; ROWS], Instant::now());
+fn time(what: &str, mut draw: impl FnMut(&mut Bulk, &mut Draws)) {
+    let (mut bulk, mut out, start) = (Bulk::new(&mut stream(1, 0)), [Lanes::ZERO; DRAWS], Instant::now());
     (0..ROUNDS).for_each(|_| draw(&mut bulk, black_box(&mut out)));
-    println!("{what},{:.2}", start.elapsed().as_secs_f64() * 1e9 / (ROUNDS * ROWS * LANES) as f64);
+    println!("{what},{:.2}", start.elapsed().as_secs_f64() * 1e9 / (ROUNDS * DRAWS * LANES) as f64);
 }
 
 fn main() {
-    let mut jumps = [Jump::default(); ROWS];
+    let mut jumps = [Jump::default(); DRAWS];
     time("markov", |bulk, out| {
         bulk.jumps(&mut jumps);
         vectorized!(simd => for (wait, jump) in out.iter_mut().zip(&jumps) {

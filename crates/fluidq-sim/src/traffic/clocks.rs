@@ -12,10 +12,8 @@ use rand_pcg::Pcg64;
 use super::Block;
 use super::crowd::residual;
 use crate::plan::fold::Fold;
-use crate::vector::random::Bulk;
+use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
-
-const DRAWS: usize = 32;
 
 #[derive(Clone, Copy)]
 struct Member {
@@ -91,6 +89,7 @@ impl ClocksRecipe {
                 .all(|(class, member)| member.class == class)
                 .then_some(self.members.len()),
             bulk: Bulk::new(rng),
+            exponentials: Box::new([Lanes::ZERO; DRAWS]),
             draws: vec![[Lanes::ZERO; DRAWS]; self.laws.len()],
             used: DRAWS,
         }
@@ -113,8 +112,9 @@ pub(super) struct Clocks<'a> {
     /// The number of sources, if each class up to there has one.
     one_in_each: Option<usize>,
     bulk: Bulk,
+    exponentials: Box<Draws>,
     /// For each law, a period for each of the next events.
-    draws: Vec<[Lanes; DRAWS]>,
+    draws: Vec<Draws>,
     used: usize,
 }
 
@@ -128,18 +128,16 @@ impl Clocks<'_> {
     /// An event uses only one law, so the laws can share their random numbers.
     #[inline(never)]
     fn draw(&mut self) {
-        let (first, others) = self.draws.split_first_mut().expect("a clock has a law");
-        self.bulk.exponentials(first);
-        others.iter_mut().for_each(|other| other.copy_from_slice(first));
-        for (&(law, Fold { cut, mean }), draws) in self.laws.iter().zip(&mut self.draws) {
-            if law != Period::exponential(1.0) {
-                self.bulk.turn_into(law, draws);
-            }
-            if cut.is_finite() {
-                // A plain choice would become a masked store, which some processors are slow at.
-                vectorized!(simd => for draw in draws {
-                    let period = draw.get(simd);
-                    draw.set(period.min(cut) + keep(period.simd_gt(cut), splat(simd, mean - cut)));
+        self.bulk.exponentials(&mut *self.exponentials);
+        for (&(law, fold), draws) in self.laws.iter().zip(&mut self.draws) {
+            self.bulk.periods_from(law, &self.exponentials, draws);
+            if fold.cut.is_finite() {
+                vectorized!(simd => {
+                    // A plain choice would become a masked store, which some processors are slow at.
+                    let (cut, rest) = (splat(simd, fold.cut), splat(simd, fold.mean - fold.cut));
+                    for draw in draws {
+                        draw.set(draw.get(simd).min(cut) + keep(draw.get(simd).simd_gt(cut), rest));
+                    }
                 });
             }
         }

@@ -14,12 +14,11 @@ use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 use rand_pcg::Pcg64;
 
 use crate::plan::fold::Fold;
-use crate::vector::random::Bulk;
+use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, lanes_in};
 
 /// The most sources with a clock of their own.
 pub(super) const MOST_MEMBERS: u64 = 250_000;
-const POOL: usize = 16;
 
 enum Successor {
     Always(u32),
@@ -112,7 +111,7 @@ impl CrowdRecipe {
             next: Lanes::all(f64::INFINITY),
             sums: vec![[0; LANES]; classes],
             rates: vec![Lanes::ZERO; classes],
-            pools: self.laws.iter().map(|_| ([Lanes::ZERO; POOL], 0)).collect(),
+            pools: self.laws.iter().map(|_| ([Lanes::ZERO; DRAWS], 0)).collect(),
             bulk: Bulk::new(rng),
             rng: Pcg64::from_rng(rng),
         };
@@ -207,7 +206,7 @@ pub(super) struct Crowd<'a> {
     sums: Vec<[i64; LANES]>,
     rates: Vec<Lanes>,
     /// For each law, lengths drawn ahead and how many of them are left.
-    pools: Vec<([Lanes; POOL], usize)>,
+    pools: Vec<(Draws, usize)>,
     bulk: Bulk,
     rng: Pcg64,
 }
@@ -249,10 +248,10 @@ impl Crowd<'_> {
         let (pool, left) = &mut self.pools[new.law];
         if *left == 0 {
             self.bulk.periods(laws[new.law], pool);
-            *left = POOL * LANES;
+            *left = DRAWS * LANES;
         }
         *left -= 1;
-        let length = new.fold.apply(new.scale * pool[*left / LANES % POOL][*left % LANES]);
+        let length = new.fold.apply(new.scale * pool[*left / LANES % DRAWS][*left % LANES]);
         if self.now[lane] > new.clock_limit {
             calendar.rewind(std::mem::take(&mut self.now[lane]));
         }

@@ -61,22 +61,24 @@ pub(crate) fn ln_finish<S: Simd>(e: Vector<S>, s: Vector<S>) -> Vector<S> {
 /// 2^x, with x held between −1000 and 1000.
 #[inline(always)]
 pub(crate) fn exp2<S: Simd>(x: Vector<S>) -> Vector<S> {
-    /// These interpolate 2^r at Chebyshev points, for r between −½ and ½.
-    const TERMS: [[f64; 4]; 3] = [
-        [1.0, LN_2, 0.24022650695910097, 0.0555041086648216],
-        [0.009618129107606888, 0.0013333558146416936, 0.0001540353044173605, 1.525273382983612e-05],
-        [1.321544258792169e-06, 1.0178062445845774e-07, 7.072585949269223e-09, 4.4549605981865186e-10],
-    ];
+    let (power, r) = exp2_reduce(x.max(-1000.0).min(1000.0));
+    exp2_finish(power, r)
+}
+
+/// The first half of 2^x. With x = n + r and r between −½ and ½, returns 2^n and r.
+#[inline(always)]
+pub(crate) fn exp2_reduce<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     const ROUNDER: f64 = 1.5 * TWO_TO_52 + 1023.0;
-    let x = x.max(-1000.0).min(1000.0);
     let biased = x + ROUNDER;
-    let (r, power) = (x - (biased - ROUNDER), (biased.bitcast::<u64x8<S>>() << 52).bitcast::<Vector<S>>());
-    let (r2, mut sum) = (r * r, splat(x.simd, 0.0));
-    for (index, [a, b, c, d]) in TERMS.into_iter().rev().enumerate() {
-        let cubic = r.mul_add(d, c).mul_add(r2, r.mul_add(b, a));
-        sum = if index == 0 { cubic } else { sum.mul_add(r2 * r2, cubic) };
-    }
-    sum * power
+    ((biased.bitcast::<u64x8<S>>() << 52).bitcast(), x - (biased - ROUNDER))
+}
+
+/// The second half: `factor`·2^r. The coefficients interpolate that at Chebyshev points.
+#[inline(always)]
+pub(crate) fn exp2_finish<S: Simd>(factor: Vector<S>, r: Vector<S>) -> Vector<S> {
+    const EVEN: [f64; 6] = [1.0, 0.24022650695910097, 0.009618129107606888, 0.0001540353044173605, 1.321544258792169e-06, 7.072585949269223e-09];
+    const ODD: [f64; 6] = [LN_2, 0.0555041086648216, 0.0013333558146416936, 1.525273382983612e-05, 1.0178062445845774e-07, 4.4549605981865186e-10];
+    polynomial(r * r, ODD).mul_add(r, polynomial(r * r, EVEN)) * factor
 }
 
 /// sin x for |x| ≤ π/4.

@@ -1,4 +1,6 @@
-//! Random numbers in bulk: one xoshiro256++ generator per lane, seeded from a PCG stream.
+//! Random numbers in bulk: one xoshiro256+ generator per lane, seeded from a PCG stream.
+//!
+//! That generator's three lowest bits are weak, and here they never weigh more than 2^−29 of a uniform.
 
 use std::f64::consts::{FRAC_PI_2, LOG2_E};
 
@@ -8,7 +10,7 @@ use fluidq_model::Period;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::math::{TWO_TO_52, exp2, ln, ln_finish, ln_reduce, small_sin};
+use super::math::{TWO_TO_52, exp2, exp2_finish, exp2_reduce, ln, ln_finish, ln_reduce, small_sin};
 use super::{LANES, Lanes, Vector, splat, vectorized};
 
 /// The generator from which everything random in one group of lanes is derived.
@@ -19,11 +21,15 @@ pub(crate) fn stream(seed: u64, group: u64) -> Pcg64 {
     Pcg64::from_rng(&mut of_seed)
 }
 
+/// The periods that are drawn at a time in each lane.
+pub(crate) const DRAWS: usize = 32;
+pub(crate) type Draws = [Lanes; DRAWS];
+
 /// Fills blocks with variates.
 pub(crate) struct Bulk {
     state: [[u64; LANES]; 4],
-    /// Room for the first half of the logarithms.
-    exponents: Box<[Lanes; 32]>,
+    /// Room for the first halves of logarithms and powers.
+    halves: Box<Draws>,
 }
 
 /// A uniform and an exponential. Each has 52 bits of one word, and they lead with different halves
@@ -54,7 +60,7 @@ impl<S: Simd> Words<S> {
         let [a, b, c, d] = self.0;
         let (sum, c, d) = (a + d, c ^ a, d ^ b);
         self.0 = [a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19)];
-        ((sum << 23) | (sum >> 41)) + a
+        sum
     }
 
     /// Uniform on (0, 1]. All 64 bits go into it, so a logarithm's tail is right down to 2^−64.
@@ -92,7 +98,7 @@ impl Bulk {
     pub(crate) fn new(rng: &mut Pcg64) -> Self {
         Self {
             state: std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())),
-            exponents: Box::new([Lanes::ZERO; 32]),
+            halves: Box::new([Lanes::ZERO; DRAWS]),
         }
     }
 
@@ -101,13 +107,13 @@ impl Bulk {
         drawing!(self, simd, words => for value in &mut *out {
             value.set(words.fine_uniform());
         });
-        vectorized!(simd => for part in out.chunks_mut(self.exponents.len()) {
-            for (value, exponent) in part.iter_mut().zip(&mut *self.exponents) {
+        vectorized!(simd => for part in out.chunks_mut(self.halves.len()) {
+            for (value, exponent) in part.iter_mut().zip(&mut *self.halves) {
                 let (e, s) = ln_reduce(value.get(simd));
                 exponent.set(e);
                 value.set(s);
             }
-            for (value, exponent) in part.iter_mut().zip(&*self.exponents) {
+            for (value, exponent) in part.iter_mut().zip(&*self.halves) {
                 value.set(ln_finish(exponent.get(simd), value.get(simd)));
             }
         });
@@ -142,39 +148,41 @@ impl Bulk {
         });
     }
 
-    /// Turns exponentials of mean 1 into periods of one law. Their number must be even.
-    pub(crate) fn turn_into(&mut self, law: Period, out: &mut [Lanes]) {
-        macro_rules! each {
-            ($x:ident => $period:expr) => {
-                vectorized!(simd => for value in &mut *out {
-                    let $x = value.get(simd);
-                    value.set($period);
-                })
-            };
-        }
+    /// Periods of one law, from as many `exponentials` of mean 1.
+    pub(crate) fn periods_from(&mut self, law: Period, exponentials: &Draws, out: &mut Draws) {
         match law {
-            Period::Pareto { shape, scale } => {
-                let power = LOG2_E / shape;
-                each!(x => exp2(x * power) * scale)
-            }
-            Period::Weibull { shape, scale } => {
-                let power = LOG2_E / shape;
-                each!(x => ln(x.max(1e-300)) * power);
-                each!(x => exp2(x) * scale)
-            }
+            Period::Pareto { shape, scale } => vectorized!(simd => {
+                let (slope, scale) = (splat(simd, LOG2_E / shape), splat(simd, scale));
+                for (factor, (value, x)) in self.halves.iter_mut().zip(out.iter_mut().zip(exponentials)) {
+                    let (power, r) = exp2_reduce(x.get(simd) * slope);
+                    factor.set(power * scale);
+                    value.set(r);
+                }
+                for (factor, value) in self.halves.iter().zip(out) {
+                    value.set(exp2_finish(factor.get(simd), value.get(simd)));
+                }
+            }),
+            Period::Weibull { shape, scale } => vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
+                value.set(exp2(ln(x.get(simd).max(1e-300)) * (LOG2_E / shape)) * scale);
+            }),
             Period::Lognormal { mu, sigma } => {
                 self.normals(out);
-                each!(x => exp2(x.mul_add(sigma, mu) * LOG2_E))
+                vectorized!(simd => for value in out {
+                    value.set(exp2(value.get(simd).mul_add(sigma, mu) * LOG2_E));
+                })
             }
             Period::Deterministic { value } => out.fill(Lanes::all(value)),
-            Period::Exponential { mean } => each!(x => x * mean),
+            Period::Exponential { mean } => vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
+                value.set(x.get(simd) * mean);
+            }),
             _ => unreachable!("every law of a period has its sampler"),
         }
     }
 
-    pub(crate) fn periods(&mut self, law: Period, out: &mut [Lanes]) {
-        self.exponentials(out);
-        self.turn_into(law, out);
+    pub(crate) fn periods(&mut self, law: Period, out: &mut Draws) {
+        let mut exponentials = [Lanes::ZERO; DRAWS];
+        self.exponentials(&mut exponentials);
+        self.periods_from(law, &exponentials, out);
     }
 }
 
@@ -211,7 +219,7 @@ mod tests {
             (Period::Deterministic { value: 2.0 }, 1.999, 1.0),
         ] {
             let mut bulk = Bulk::new(&mut stream(1, 1));
-            values.as_chunks_mut::<16>().0.iter_mut().for_each(|part| bulk.periods(law, part));
+            values.as_chunks_mut::<DRAWS>().0.iter_mut().for_each(|part| bulk.periods(law, part));
             assert_share(&values, |value| value > time, tail);
         }
     }
