@@ -67,7 +67,14 @@ impl Overflow {
             }
             let tally = ledger.tally(cases);
             match watch {
-                Watch::Always => plain.advance(limits, queues, input, length, |span| tally.span(lane, &span)),
+                Watch::Always => plain.advance(
+                    limits,
+                    queues,
+                    input,
+                    length,
+                    #[inline(always)]
+                    |span| tally.span(lane, &span),
+                ),
                 _ if !plain.may_overflow(limits, queues, input, length) => plain.leap(queues, input, length),
                 Watch::SlotEnds => {
                     plain.advance(limits, queues, input, length, |span| tally.losses(lane, &span))

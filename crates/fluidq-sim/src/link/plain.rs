@@ -3,6 +3,8 @@
 
 use fluidq_model::{Policy, Scenario, Subject, share};
 
+use super::memo::Memo;
+
 /// A drift under this share of the capacity is rounding error, and so is this share of a limit.
 pub(crate) const DUST: f64 = 1e-12;
 /// A queue that drains to under this share of where it was is empty.
@@ -45,6 +47,7 @@ pub(crate) struct Span<'a> {
 pub(crate) struct Plain {
     capacity: f64,
     shares: Vec<f64>,
+    memo: Memo,
     demand: Vec<f64>,
     drift: Vec<f64>,
     loss: Vec<f64>,
@@ -55,7 +58,15 @@ impl Plain {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let zeros = || vec![0.0; scenario.classes.len()];
         let (capacity, shares) = (scenario.capacity(), scenario.shares().to_vec());
-        Self { capacity, shares, demand: zeros(), drift: zeros(), loss: zeros(), from: zeros() }
+        Self {
+            capacity,
+            memo: Memo::new(shares.len()),
+            shares,
+            demand: zeros(),
+            drift: zeros(),
+            loss: zeros(),
+            from: zeros(),
+        }
     }
 
     /// Feeds `input` to `queues` for `time`, and shows each span to `observe`.
@@ -85,6 +96,7 @@ impl Plain {
             total_limit: limits.total,
             limits: &limits.classes[..classes],
             shares: &self.shares[..classes],
+            memo: &mut self.memo,
             demand: &mut self.demand[..classes],
             drift: &mut self.drift[..classes],
             loss: &mut self.loss[..classes],
@@ -149,6 +161,7 @@ struct Rules<'a> {
     total_limit: f64,
     limits: &'a [f64],
     shares: &'a [f64],
+    memo: &'a mut Memo,
     demand: &'a mut [f64],
     drift: &'a mut [f64],
     loss: &'a mut [f64],
@@ -194,8 +207,11 @@ impl Rules<'_> {
         for ((demand, &queue), rate) in self.demand.iter_mut().zip(queues).zip(admitted()) {
             *demand = if queue > 0.0 { f64::INFINITY } else { rate };
         }
-        share(self.capacity, self.shares, self.demand, self.drift);
-        self.drift.iter_mut().zip(admitted()).for_each(|(drift, rate)| *drift = rate - *drift);
+        let served = self.memo.share(self.capacity, self.shares, self.demand);
+        self.drift
+            .iter_mut()
+            .zip(admitted().zip(served))
+            .for_each(|(drift, (rate, served))| *drift = rate - served);
     }
 
     /// Turns into loss whatever the buffer cannot hold. Returns the time until that next changes.

@@ -229,25 +229,41 @@ impl Tally {
         if self.occupancy.is_empty() { self.levels.around(bin) } else { (0.0, 0.0) }
     }
 
+    #[inline(always)]
     fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let mut total = (0.0, 0.0);
-        for (class, (&from, &to)) in from.iter().zip(to).enumerate() {
-            total = (total.0 + from, total.1 + to);
-            self.queue(class, lane, length, (from, to));
+        let (mut total, lane) = (0.0, lane % LANES);
+        for (area, (from, to)) in self.area[..from.len()].iter_mut().zip(from.iter().zip(to)) {
+            area[lane] += (from + to) * (length * 0.5);
+            total += from + to;
         }
-        if from.len() > 1 {
-            self.queue(from.len(), lane, length, total);
+        if let Some(area) = self.area.get_mut(from.len()) {
+            area[lane] += total * (length * 0.5);
+        }
+        if !self.is_bare {
+            self.place_all(lane, length, from, to);
+        }
+    }
+
+    fn place_all(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
+        let total = (from.len() > 1).then(|| (from.iter().sum(), to.iter().sum()));
+        for (subject, ends) in from.iter().copied().zip(to.iter().copied()).chain(total).enumerate() {
+            if ends.0 + ends.1 > 0.0 {
+                self.place(subject, lane, length, ends);
+            }
         }
     }
 
     /// Records the queues and the losses of a span in one lane.
+    #[inline(always)]
     pub(crate) fn span(&mut self, lane: usize, span: &Span<'_>) {
         self.queues(lane, span.length, span.from, span.to);
         self.losses(lane, span);
     }
 
+    #[inline(always)]
     pub(crate) fn losses(&mut self, lane: usize, span: &Span<'_>) {
-        self.lost.iter_mut().zip(span.loss).for_each(|(lost, rate)| lost[lane] += rate * span.length);
+        let lost = self.lost[..span.loss.len()].iter_mut();
+        lost.zip(span.loss).for_each(|(lost, rate)| lost[lane % LANES] += rate * span.length);
     }
 
     /// Records a reading of the classes' queues in one lane.

@@ -76,8 +76,22 @@ pub(crate) fn exp2_reduce<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
 /// The second half: `factor`·2^r. The coefficients interpolate that at Chebyshev points.
 #[inline(always)]
 pub(crate) fn exp2_finish<S: Simd>(factor: Vector<S>, r: Vector<S>) -> Vector<S> {
-    const EVEN: [f64; 6] = [1.0, 0.24022650695910097, 0.009618129107606888, 0.0001540353044173605, 1.321544258792169e-06, 7.072585949269223e-09];
-    const ODD: [f64; 6] = [LN_2, 0.0555041086648216, 0.0013333558146416936, 1.525273382983612e-05, 1.0178062445845774e-07, 4.4549605981865186e-10];
+    const EVEN: [f64; 6] = [
+        1.0,
+        0.24022650695910097,
+        0.009618129107606888,
+        0.0001540353044173605,
+        1.321544258792169e-06,
+        7.072585949269223e-09,
+    ];
+    const ODD: [f64; 6] = [
+        LN_2,
+        0.0555041086648216,
+        0.0013333558146416936,
+        1.525273382983612e-05,
+        1.0178062445845774e-07,
+        4.4549605981865186e-10,
+    ];
     polynomial(r * r, ODD).mul_add(r, polynomial(r * r, EVEN)) * factor
 }
 

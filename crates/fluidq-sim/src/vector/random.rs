@@ -162,9 +162,11 @@ impl Bulk {
                     value.set(exp2_finish(factor.get(simd), value.get(simd)));
                 }
             }),
-            Period::Weibull { shape, scale } => vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
-                value.set(exp2(ln(x.get(simd).max(1e-300)) * (LOG2_E / shape)) * scale);
-            }),
+            Period::Weibull { shape, scale } => {
+                vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
+                    value.set(exp2(ln(x.get(simd).max(1e-300)) * (LOG2_E / shape)) * scale);
+                })
+            }
             Period::Lognormal { mu, sigma } => {
                 self.normals(out);
                 vectorized!(simd => for value in out {
@@ -172,9 +174,11 @@ impl Bulk {
                 })
             }
             Period::Deterministic { value } => out.fill(Lanes::all(value)),
-            Period::Exponential { mean } => vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
-                value.set(x.get(simd) * mean);
-            }),
+            Period::Exponential { mean } => {
+                vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
+                    value.set(x.get(simd) * mean);
+                })
+            }
             _ => unreachable!("every law of a period has its sampler"),
         }
     }
