@@ -17,6 +17,8 @@ from pathlib import Path
 from harness import FLUIDQ, Scratch, build, command_line, fluidq, header, lone_source, megabytes, row, timed
 
 ETHERNET, COOKED, COOKED_2 = 1, 113, 276
+# Following the connections would cost tshark many minutes, and binning does not need it.
+BARE = ("--disable-protocol=tcp", "--disable-protocol=udp")
 # Each class as fluidq's keys, and as tshark's display filter.
 CLASSES = {
     "": "frame",
@@ -60,9 +62,9 @@ def save(path: str, parts: Iterator[bytes]) -> str:
     return path
 
 
-def tshark(path: str, filters: list[str]) -> tuple[list[list[int]], float]:
+def tshark(path: str, filters: list[str], *options: str) -> tuple[list[list[int]], float]:
     """The bytes in each slot of 0.1 s for each filter, and the seconds that took."""
-    run = timed(["tshark", "-n", "-q", "-r", path, "-z", ",".join(["io,stat,0.1", *filters])])
+    run = timed(["tshark", "-n", "-q", *options, "-r", path, "-z", ",".join(["io,stat,0.1", *filters])])
     lines = [line.split("|")[2:] for line in run.output.splitlines() if "<>" in line]
     return [[int(cell) for cell in re.findall(r"\d+", " ".join(line))[1::2]] for line in lines], run.seconds
 
@@ -98,7 +100,7 @@ def speed(size: int, scratch: Scratch) -> None:
         scenario = scratch.write("large.toml", lone_source(f'kind = "trace", file = "{path}"{keys}'))
         command = command_line("generate", scenario, "--slot=1", "--slots=1")
         seconds, held = min(timed(command).seconds for _ in range(3)), megabytes(command)
-        ratio = f"{tshark(path, ['frame'])[1] / seconds:.0f} times as fast" if keys else ""
+        ratio = f"{tshark(path, ['frame'], *BARE)[1] / seconds:.0f} times as fast" if keys else ""
         read = Path(path).stat().st_size / 1e6
         row(name, f"{read:.0f}", f"{seconds:.2f}", f"{read / seconds:.0f}", f"{held:.0f}", ratio)
     samples = scratch.write("samples.csv", fluidq("generate", "fbm-poisson", "--slot=1", "--slots=1000003").output)
