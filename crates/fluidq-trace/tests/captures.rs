@@ -1,4 +1,4 @@
-//! Captures that are built here byte by byte. `scripts/check_captures.py` holds the reader to tshark.
+//! Captures that are built here byte by byte. `scripts/check_readers.py` holds the reader to tshark.
 
 use fluidq_trace::{Reader, Trace};
 
