@@ -8,7 +8,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use fluidq_model::Period;
-use vector::random::{Bulk, DRAWS, Draws, Jump, stream};
+use vector::random::{Bulk, DRAWS, Draws, Jumps, Words, stream};
 use vector::{LANES, Lanes, vectorized};
 
 const ROUNDS: usize = 200_000;
@@ -20,12 +20,17 @@ fn time(what: &str, mut draw: impl FnMut(&mut Bulk, &mut Draws)) {
 }
 
 fn main() {
-    let mut jumps = [Jump::default(); DRAWS];
-    time("markov", |bulk, out| {
-        bulk.jumps(&mut jumps);
-        vectorized!(simd => for (wait, jump) in out.iter_mut().zip(&jumps) {
-            wait.set(jump.wait(simd));
-        });
+    let mut words = Words::new(&mut stream(1, 0));
+    let mut jumps = Jumps::new(&mut words);
+    time("markov", |_, out| {
+        vectorized!(simd => {
+            let mut own = words;
+            for (turn, value) in out.iter_mut().enumerate() {
+                let (choice, wait) = jumps.draw(simd, turn, &mut own);
+                value.set(choice + wait);
+            }
+            words = own;
+        })
     });
     time("pareto", |bulk, out| bulk.periods(Period::Pareto { shape: 1.6, scale: 1.0 }, out));
     time("gaussian", |bulk, out| bulk.normals(out));

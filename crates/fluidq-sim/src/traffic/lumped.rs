@@ -10,16 +10,19 @@ use rand_distr::{Binomial, Distribution};
 use rand_pcg::Pcg64;
 
 use super::Block;
-use crate::vector::random::{Bulk, Jump};
+use crate::vector::random::{Jumps, Words};
 use crate::vector::{Lanes, Vector, splat, vectorized};
 
 #[derive(Clone, Copy)]
 pub(super) struct Lump {
     class: usize,
     count: f64,
-    /// The rates at which one source enters and leaves its second state.
+    /// The rates at which one source enters and leaves its second state, which is the briefer one.
     up: f64,
     down: f64,
+    /// The rate of the lump's jumps with all in the first state, and what each in the second adds.
+    least: f64,
+    gain: f64,
     /// What the lump sends with all in the first state, and what each in the second adds.
     floor: f64,
     rise: f64,
@@ -31,8 +34,21 @@ impl Lump {
         let chain = copies.source.chain()?;
         let &[first, second] = chain.rates() else { return None };
         let mut jumps = chain.transitions().map(|(_, _, rate)| rate);
-        let (up, down, count) = (jumps.next()?, jumps.next()?, copies.count as f64);
-        Some(Self { class, count, up, down, floor: count * first, rise: second - first })
+        let (there, back, count) = (jumps.next()?, jumps.next()?, copies.count as f64);
+        let (up, down, first, second) =
+            if there <= back { (there, back, first, second) } else { (back, there, second, first) };
+        // A few roundings less, so that no rounding leaves room for a jump up when all are up.
+        let gain = down * (1.0 - 4.0 * f64::EPSILON) - up;
+        Some(Self {
+            class,
+            count,
+            up,
+            down,
+            least: count * up,
+            gain,
+            floor: count * first,
+            rise: second - first,
+        })
     }
 }
 
@@ -55,15 +71,22 @@ pub(super) struct Lumps {
     pace: f64,
     /// The number of lumps, if each class up to there has one.
     one_in_each: Option<usize>,
-    bulk: Bulk,
-    draws: Box<[Jump; DRAWS]>,
-    used: usize,
+    draws: Draws,
 }
 
-const DRAWS: usize = 64;
+#[derive(Clone, Copy)]
+struct Draws {
+    words: Words,
+    jumps: Jumps,
+    turn: usize,
+}
+
+/// The most jumps in one dash.
+const DASH: usize = 64;
 
 impl Lumps {
     pub(super) fn start(lumps: &[Lump], rng: &mut Pcg64) -> Self {
+        let mut words = Words::new(rng);
         let start = |&lump: &Lump| {
             let law =
                 Binomial::new(lump.count as u64, lump.up / (lump.up + lump.down)).expect("a probability");
@@ -88,17 +111,7 @@ impl Lumps {
                 .enumerate()
                 .all(|(class, lump)| lump.class == class)
                 .then_some(lumps.len()),
-            bulk: Bulk::new(rng),
-            draws: Box::new([Jump::default(); DRAWS]),
-            used: DRAWS,
-        }
-    }
-
-    #[inline(always)]
-    fn refill(&mut self) {
-        if self.used >= DRAWS {
-            self.bulk.jumps(&mut *self.draws);
-            self.used = 0;
+            draws: Draws { jumps: Jumps::new(&mut words), words, turn: 0 },
         }
     }
 
@@ -106,15 +119,15 @@ impl Lumps {
     /// time that took. A wait that is cut short can be forgotten, because it is exponential.
     #[inline(always)]
     pub(super) fn step<S: Simd>(&mut self, simd: S, limit: Vector<S>, input: &mut [Lanes]) -> Vector<S> {
-        self.refill();
-        let (wait, choice) = (self.draws[self.used].wait(simd), self.draws[self.used].choice.get(simd));
-        self.used += 1;
+        let Draws { words, jumps, turn } = &mut self.draws;
+        let (choice, wait) = jumps.draw(simd, *turn, words);
+        *turn += 1;
         for State { lump, active, .. } in &self.states {
             input[lump.class].add(active.get(simd).mul_add(lump.rise, lump.floor));
         }
         let total = sum_rates(simd, &mut self.states);
         let jumps = wait.simd_lt(limit * total);
-        jump(&mut self.states, jumps.select(choice * total, total), jumps);
+        jump(&mut self.states, jumps.select(choice.mul_sub(total, total), total), jumps);
         jumps.select((wait / total).min(limit), limit)
     }
 
@@ -124,12 +137,11 @@ impl Lumps {
         let first = block.pieces;
         while self.one_in_each == Some(base.len())
             && block.room() > 0
-            && left.iter().all(|left| left * self.pace > DRAWS as f64)
+            && left.iter().all(|left| left * self.pace > DASH as f64)
         {
-            self.refill();
-            let count = block.room().min(DRAWS - self.used);
+            let count = block.room().min(DASH);
             let run = Dash {
-                draws: &self.draws[self.used..][..count],
+                draws: &mut self.draws,
                 base,
                 lengths: &mut block.lengths[block.pieces..][..count],
                 rates: &mut block.rates[block.pieces * base.len()..],
@@ -145,7 +157,6 @@ impl Lumps {
             if !is_short {
                 break;
             }
-            self.used += count;
             block.pieces += count;
         }
         block.pieces - first
@@ -153,7 +164,7 @@ impl Lumps {
 }
 
 struct Dash<'a> {
-    draws: &'a [Jump],
+    draws: &'a mut Draws,
     base: &'a [Lanes],
     lengths: &'a mut [Lanes],
     rates: &'a mut [Lanes],
@@ -177,37 +188,37 @@ impl Dash<'_> {
             state.floor.set(base.get(simd) + state.lump.floor);
             state.start = state.active;
         }
-        let pieces = self.lengths.iter_mut().zip(self.rates.chunks_exact_mut(states.len()));
-        for ((length, input), draw) in pieces.zip(self.draws) {
+        let Draws { mut words, mut jumps, mut turn } = *self.draws;
+        let mut passed = splat(simd, 0.0);
+        for (length, input) in self.lengths.iter_mut().zip(self.rates.chunks_exact_mut(states.len())) {
             for (State { lump, active, floor, .. }, rate) in states.iter().zip(input) {
                 rate.set(active.get(simd).mul_add(lump.rise, floor.get(simd)));
             }
             let total = sum_rates(simd, states);
-            jump(states, draw.choice.get(simd) * total, mask64x8::splat(simd, true));
-            length.set(splat(simd, 1.0) / total);
-        }
-        let mut passed = splat(simd, 0.0);
-        for (length, draw) in self.lengths.iter_mut().zip(self.draws) {
-            length.set(draw.wait(simd) * length.get(simd));
-            passed += length.get(simd);
+            let (choice, wait) = jumps.draw(simd, turn, &mut words);
+            jump(states, choice.mul_sub(total, total), mask64x8::splat(simd, true));
+            length.set(wait / total);
+            (passed, turn) = (passed + length.get(simd), turn + 1);
         }
         let is_short = passed.simd_lt(left.get(simd)).all_true();
         match is_short {
-            true => left.add(-passed),
+            true => {
+                left.add(-passed);
+                *self.draws = Draws { words, jumps, turn };
+            }
             false => states.iter_mut().for_each(|state| state.active = state.start),
         }
         is_short
     }
 }
 
-/// Sets the running sums of the jump rates, and returns the last. A jump that cannot happen adds exactly 0.
+/// Sets the running sums of the jump rates, and returns the last. A jump that cannot happen adds nothing.
 #[inline(always)]
 fn sum_rates<S: Simd>(simd: S, states: &mut [State]) -> Vector<S> {
     let mut total = splat(simd, -0.0);
     for State { lump, active, through_down, through_up, .. } in states {
-        let down = active.get(simd) * lump.down;
-        through_down.set(total + down);
-        total += (splat(simd, lump.count) - active.get(simd)).mul_add(lump.up, down);
+        through_down.set(active.get(simd).mul_add(lump.down, total));
+        total += active.get(simd).mul_add(lump.gain, lump.least);
         through_up.set(total);
     }
     total
@@ -223,10 +234,49 @@ fn jump<S: Simd>(states: &mut [State], choice: Vector<S>, happens: mask64x8<S>) 
     for (index, state) in states.iter_mut().enumerate() {
         let by_now = if index == last { happens } else { choice.simd_lt(state.through_up.get(simd)) };
         let down = choice.simd_lt(state.through_down.get(simd));
-        // Each mask holds the next, so this is 1, or −1 for a jump down, or 0 for an earlier one.
+        // This is 1, or −1 for a jump down, or ±0 for another lump's.
         let step =
             (by_now.to_vector() & ONE) ^ (earlier.to_vector() & (ONE | SIGN)) ^ (down.to_vector() & SIGN);
         state.active.add(step.bitcast::<Vector<S>>());
         earlier = by_now;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fluidq_model::{Class, Period, Source};
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::vector::random::stream;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(300))]
+
+        #[test]
+        fn no_choice_takes_a_count_out_of_its_range(
+            laws in prop::collection::vec((-7.0..7.0_f64, -7.0..7.0_f64, 1..1000_u64, any::<bool>()), 1..5),
+        ) {
+            let lump = |&(on, off, count, _): &(f64, f64, u64, bool)| {
+                let source = Source::on_off(1.0, Period::exponential(on.exp()), Period::exponential(off.exp()));
+                Lump::new(0, &Class::new("only", 1.0).sources(count, source).sources[0]).unwrap()
+            };
+            let lumps: Vec<Lump> = laws.iter().map(lump).collect();
+            let mut states = Lumps::start(&lumps, &mut stream(1, 0)).states;
+            for (state, &(.., is_full)) in states.iter_mut().zip(&laws) {
+                state.active = Lanes::all(if is_full { state.lump.count } else { 0.0 });
+            }
+            vectorized!(simd => {
+                let total = sum_rates(simd, &mut states)[0];
+                for edge in states.iter().flat_map(|state| [state.through_down[0], state.through_up[0]]) {
+                    let near = |lane: usize| (edge * (1.0 + (lane as f64 - 4.0) * f64::EPSILON / 2.0)).min(total.next_down());
+                    let mut after = states.clone();
+                    jump(&mut after, Lanes(std::array::from_fn(near)).get(simd), mask64x8::splat(simd, true));
+                    for State { lump, active, .. } in &after {
+                        assert!(active.iter().all(|active| (0.0..=lump.count).contains(active)), "{active:?}");
+                    }
+                }
+            });
+        }
     }
 }

@@ -27,48 +27,37 @@ pub(crate) type Draws = [Lanes; DRAWS];
 
 /// Fills blocks with variates.
 pub(crate) struct Bulk {
-    state: [[u64; LANES]; 4],
+    words: Words,
     /// Room for the first halves of logarithms and powers.
     halves: Box<Draws>,
 }
 
-/// A uniform and an exponential. Each has 52 bits of one word, and they lead with different halves
-/// of it, so they are independent but for differences of 2^−32.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Jump {
-    /// On [0, 1).
-    pub(crate) choice: Lanes,
-    /// The first half of a logarithm.
-    exponent: Lanes,
-    ratio: Lanes,
-}
+/// The generators. A loop works on a copy, which can stay in registers.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(crate) struct Words([[u64; LANES]; 4]);
 
-impl Jump {
-    /// An exponential of mean 1.
-    #[inline(always)]
-    pub(crate) fn wait<S: Simd>(&self, simd: S) -> Vector<S> {
-        ln_finish(self.exponent.get(simd), self.ratio.get(simd))
+impl Words {
+    pub(crate) fn new(rng: &mut Pcg64) -> Self {
+        Self(std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())))
     }
-}
 
-/// The state of a [`Bulk`] while it is in registers.
-struct Words<S: Simd>([u64x8<S>; 4]);
-
-impl<S: Simd> Words<S> {
     #[inline(always)]
-    fn next(&mut self) -> u64x8<S> {
-        let [a, b, c, d] = self.0;
+    fn next<S: Simd>(&mut self, simd: S) -> u64x8<S> {
+        let ([a, b, c, d], load) = (&self.0, u64x8::load_array_ref);
+        let (a, b, c, d) = (load(simd, a), load(simd, b), load(simd, c), load(simd, d));
         let (sum, c, d) = (a + d, c ^ a, d ^ b);
-        self.0 = [a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19)];
+        let (a, b, c, d) = (a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19));
+        self.0 = [a.to_array(), b.to_array(), c.to_array(), d.to_array()];
         sum
     }
 
     /// Uniform on (0, 1]. All 64 bits go into it, so a logarithm's tail is right down to 2^−64.
     #[inline(always)]
-    fn fine_uniform(&mut self) -> Vector<S> {
+    fn fine_uniform<S: Simd>(&mut self, simd: S) -> Vector<S> {
         const HIGH: f64 = TWO_TO_52 / (1_u64 << 32) as f64;
         const LOW: f64 = HIGH / (1_u64 << 32) as f64;
-        let word = self.next();
+        let word = self.next(simd);
         let high = ((word >> 32) | HIGH.to_bits()).bitcast::<Vector<S>>() - HIGH;
         let low =
             ((word & 0xffff_ffff) | LOW.to_bits()).bitcast::<Vector<S>>() - LOW * (1.0 - f64::EPSILON / 2.0);
@@ -81,31 +70,62 @@ fn one_to_two<S: Simd>(word: u64x8<S>) -> Vector<S> {
     ((word >> 12) | 1_f64.to_bits()).bitcast()
 }
 
+/// What the next jumps of a chain need: a uniform and an exponential each.
+///
+/// Both have 52 bits of one word, and they lead with different halves of it, so they are independent
+/// but for differences of 2^−32. They are begun a few jumps early, so that the processor has work
+/// while it waits for the chain's last step.
+#[derive(Clone, Copy)]
+pub(crate) struct Jumps([[Lanes; 3]; 4]);
+
+impl Jumps {
+    pub(crate) fn new(words: &mut Words) -> Self {
+        let mut jumps = Self(Default::default());
+        vectorized!(simd => for turn in 0..jumps.0.len() {
+            jumps.draw(simd, turn, words);
+        });
+        jumps
+    }
+
+    /// A uniform on [1, 2) and an exponential of mean 1. The `turn` has to go up by 1 from call to call.
+    #[inline(always)]
+    pub(crate) fn draw<S: Simd>(
+        &mut self,
+        simd: S,
+        turn: usize,
+        words: &mut Words,
+    ) -> (Vector<S>, Vector<S>) {
+        let [choice, exponent, ratio] = &mut self.0[turn % 4];
+        let drawn = (choice.get(simd), ln_finish(exponent.get(simd), ratio.get(simd)));
+        let word = words.next(simd);
+        let (e, s) = ln_reduce(splat(simd, 2.0) - one_to_two((word << 32) | (word >> 32)));
+        choice.set(one_to_two(word));
+        exponent.set(e);
+        ratio.set(s);
+        drawn
+    }
+}
+
 /// Runs `$work` with the state of `$bulk` in registers, as `$words`.
 macro_rules! drawing {
     ($bulk:expr, $simd:ident, $words:ident => $work:expr) => {
         vectorized!($simd => {
-            let [a, b, c, d] = &mut $bulk.state;
-            let load = u64x8::load_array_ref;
-            let mut $words = Words([load($simd, a), load($simd, b), load($simd, c), load($simd, d)]);
+            let mut $words = $bulk.words;
             $work;
-            [*a, *b, *c, *d] = $words.0.map(SimdBase::to_array);
+            $bulk.words = $words;
         })
     };
 }
 
 impl Bulk {
     pub(crate) fn new(rng: &mut Pcg64) -> Self {
-        Self {
-            state: std::array::from_fn(|_| std::array::from_fn(|_| rng.next_u64())),
-            halves: Box::new([Lanes::ZERO; DRAWS]),
-        }
+        Self { words: Words::new(rng), halves: Box::new([Lanes::ZERO; DRAWS]) }
     }
 
     /// Exponentials of mean 1.
     pub(crate) fn exponentials(&mut self, out: &mut [Lanes]) {
         drawing!(self, simd, words => for value in &mut *out {
-            value.set(words.fine_uniform());
+            value.set(words.fine_uniform(simd));
         });
         vectorized!(simd => for part in out.chunks_mut(self.halves.len()) {
             for (value, exponent) in part.iter_mut().zip(&mut *self.halves) {
@@ -119,23 +139,12 @@ impl Bulk {
         });
     }
 
-    /// What the jumps of a chain need, from one word each.
-    pub(crate) fn jumps(&mut self, out: &mut [Jump]) {
-        drawing!(self, simd, words => for jump in out {
-            let word = words.next();
-            let (e, s) = ln_reduce(splat(simd, 2.0) - one_to_two((word << 32) | (word >> 32)));
-            jump.choice.set(one_to_two(word) - 1.0);
-            jump.exponent.set(e);
-            jump.ratio.set(s);
-        });
-    }
-
     /// Standard normals, by Box and Muller's method with the angle drawn as its half. The length must be even.
     pub(crate) fn normals(&mut self, out: &mut [Lanes]) {
         let (first, second) = out.split_at_mut(out.len() / 2);
         self.exponentials(first);
         drawing!(self, simd, words => for angle in &mut *second {
-            angle.set(one_to_two(words.next()));
+            angle.set(one_to_two(words.next(simd)));
         });
         vectorized!(simd => for (first, second) in first.iter_mut().zip(second) {
             let (radius, angle) = ((first.get(simd) * 2.0).sqrt(), second.get(simd));
