@@ -3,7 +3,7 @@
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 
-use super::lanes::{Piece, total};
+use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
 use crate::measure::ledger::Ledger;
 use crate::traffic::Block;
@@ -13,14 +13,11 @@ pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, ledger: &mut
     if watch == Watch::SlotEnds {
         state.readings.resize((block.classes + usize::from(block.classes > 1)) * block.pieces, Lanes::ZERO);
     }
+    let is_limited = state.overflow.limits[0].total.is_finite();
     // With the number of classes known, the compiler unrolls the loops over them.
     match (block.classes, watch) {
-        (1, Watch::SlotEnds) => {
-            vectorized!(simd => serve_with(simd, 1, state, Watch::SlotEnds, block, ledger))
-        }
-        (2, Watch::SlotEnds) => {
-            vectorized!(simd => serve_with(simd, 2, state, Watch::SlotEnds, block, ledger))
-        }
+        (1, Watch::SlotEnds) if !is_limited => vectorized!(simd => leaps::<_, 1>(simd, state, block, ledger)),
+        (2, Watch::SlotEnds) if !is_limited => vectorized!(simd => leaps::<_, 2>(simd, state, block, ledger)),
         (1, _) => vectorized!(simd => serve_with(simd, 1, state, watch, block, ledger)),
         (2, _) => vectorized!(simd => serve_with(simd, 2, state, watch, block, ledger)),
         (3, _) => vectorized!(simd => serve_with(simd, 3, state, watch, block, ledger)),
@@ -43,11 +40,7 @@ fn serve_with<S: Simd>(
     for ((length, input), &ends_slot) in
         block.lengths[..block.pieces].iter().zip(block.rates.chunks_exact(classes)).zip(&block.ends_slot)
     {
-        let mut piece = Piece { capacity, length: length.get(simd), excess: splat(simd, -capacity) };
-        for (queue, rate) in queues.iter_mut().zip(input) {
-            queue.input = *rate;
-            piece.excess += rate.get(simd);
-        }
+        let mut piece = Piece::new(capacity, length.get(simd), input, queues);
         // One queue leaps in less time than a wrong guess at this branch costs.
         if (classes > 1 || watch == Watch::Always) && overflow.split == 0 && !piece.is_busy(sum).any_true() {
             continue;
@@ -79,18 +72,47 @@ fn serve_with<S: Simd>(
         }
         sum = total(simd, queues);
         if ends_slot {
-            let is_read = !mask64x8::from_bitmask(simd, near);
-            for (class, queue) in queues.iter().enumerate() {
-                readings[class * block.pieces + read].set(keep(is_read, queue.backlog.get(simd)));
-            }
-            if classes > 1 {
-                readings[classes * block.pieces + read].set(keep(is_read, sum));
-            }
+            note(simd, readings, read, queues, !mask64x8::from_bitmask(simd, near));
             read += 1;
         }
     }
+    record(simd, readings, block.pieces, read, ledger);
+}
+
+/// The same for the slot ends of a few queues with no limit, which can then stay in registers.
+#[inline(always)]
+fn leaps<S: Simd, const N: usize>(simd: S, state: &mut State, block: &Block, ledger: &mut Ledger) {
+    let mut queues: [Queue; N] = std::array::from_fn(|class| state.queues[class]);
+    let (capacity, readings, mut read) = (state.capacity, &mut state.readings[..], 0);
+    for ((length, input), &ends_slot) in
+        block.lengths[..block.pieces].iter().zip(block.rates.as_chunks::<N>().0).zip(&block.ends_slot)
+    {
+        let (piece, sum) = (Piece::new(capacity, length.get(simd), input, &mut queues), total(simd, &queues));
+        piece.leap(&mut queues, sum);
+        note(simd, readings, read, &queues, mask64x8::splat(simd, true));
+        read += usize::from(ends_slot);
+    }
+    state.queues.iter_mut().zip(&queues).for_each(|(queue, copy)| queue.backlog = copy.backlog);
+    record(simd, readings, block.pieces, read, ledger);
+}
+
+/// Writes down the queues of the lanes that are to be read, at this `place` among each subject's readings.
+#[inline(always)]
+fn note<S: Simd>(simd: S, readings: &mut [Lanes], place: usize, queues: &[Queue], is_read: mask64x8<S>) {
+    let room = readings.len() / (queues.len() + usize::from(queues.len() > 1));
+    for (class, queue) in queues.iter().enumerate() {
+        readings[class * room + place].set(keep(is_read, queue.backlog.get(simd)));
+    }
+    if queues.len() > 1 {
+        readings[queues.len() * room + place].set(keep(is_read, total(simd, queues)));
+    }
+}
+
+/// Records the first `read` of each subject's `room` for readings.
+#[inline(always)]
+fn record<S: Simd>(simd: S, readings: &[Lanes], room: usize, read: usize, ledger: &mut Ledger) {
     if read > 0 {
-        for (subject, readings) in readings.chunks(block.pieces).enumerate() {
+        for (subject, readings) in readings.chunks(room).enumerate() {
             ledger.common().readings(simd, subject, &readings[..read]);
         }
     }

@@ -68,6 +68,17 @@ pub(super) struct Piece<S: Simd> {
 }
 
 impl<S: Simd> Piece<S> {
+    /// Begins a piece, and gives the `queues` their `input`.
+    #[inline(always)]
+    pub(super) fn new(capacity: f64, length: Vector<S>, input: &[Lanes], queues: &mut [Queue]) -> Self {
+        let mut excess = splat(length.simd, -capacity);
+        for (queue, rate) in queues.iter_mut().zip(input) {
+            queue.input = *rate;
+            excess += rate.get(length.simd);
+        }
+        Self { capacity, length, excess }
+    }
+
     /// The lanes that have a queue, given the `total` of the queues, or that are building one.
     #[inline(always)]
     pub(super) fn is_busy(self, total: Vector<S>) -> mask64x8<S> {

@@ -5,7 +5,7 @@
 //! queues empty, or are busy when its own are not.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x2, i64x8, mask64x8};
+use fearless_simd::{f64x2, i64x8, mask64x8, u64x8};
 
 use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
@@ -86,21 +86,31 @@ impl OwnPace {
         let limits = &state.overflow.limits;
         let (service, most) =
             (state.capacity * (1.0 - SLACK), limits[limits.len() - 1].total * (1.0 + SLACK));
-        let (mut bound, mut busy) = (self.bound.get(simd), i64x8::splat(simd, 0));
-        for (length, input) in lengths.iter().zip(rates.chunks_exact(classes)) {
-            let mut excess = splat(simd, -service);
-            for rate in input {
-                excess += rate.get(simd);
-            }
-            let after = excess.mul_add(length.get(simd), bound);
-            busy = busy + busy - bound.max(after).simd_gt(0.0).to_vector();
+        let (mut bound, mut ends) = (self.bound.get(simd), i64x8::splat(simd, 0));
+        let was_busy = bound.simd_gt(0.0).to_vector();
+        // With no limit, the bound goes two pieces at a time, so that it waits half as often for itself.
+        let paired = if most.is_finite() { 0 } else { lengths.len() / 2 * 2 };
+        for (lengths, input) in lengths[..paired].chunks_exact(2).zip(rates.chunks_exact(2 * classes)) {
+            let first = excess(simd, &input[..classes], service) * lengths[0].get(simd);
+            let second = excess(simd, &input[classes..], service) * lengths[1].get(simd);
+            ends = ends + ends - bound.simd_gt(-first).to_vector();
+            bound = (bound + (first + second)).max(second.max(0.0));
+            ends = ends + ends - bound.simd_gt(0.0).to_vector();
+        }
+        for (length, input) in lengths[paired..].iter().zip(rates[paired * classes..].chunks_exact(classes)) {
+            let after = excess(simd, input, service).mul_add(length.get(simd), bound);
+            ends = ends + ends - after.simd_gt(0.0).to_vector();
             bound = after.max(0.0).min(most);
         }
         self.bound.set(bound);
+        // A piece may hold a queue if it ends with one, or if the piece before it does.
+        let ends = ends.bitcast::<u64x8<S>>() << (SIFTED - lengths.len()) as u32;
+        let starts = (ends >> 1) | (was_busy.bitcast::<u64x8<S>>() << 63);
+        let busy = (ends | starts).reverse_bits() & (u64::MAX >> (SIFTED - lengths.len()));
         let words = busy.to_array();
         for lane in lanes_in(busy.simd_ne(0).to_bitmask()) {
             let (ring, mut tail) = (&mut self.rings[lane], self.tails[lane] as usize);
-            for piece in ones((words[lane] as u64).reverse_bits() >> (SIFTED - lengths.len())) {
+            for piece in ones(words[lane]) {
                 let record = &mut ring[tail % RING..][..=classes];
                 record[0] = lengths[piece][lane];
                 for (value, rate) in record[1..].iter_mut().zip(&rates[piece * classes..][..classes]) {
@@ -230,6 +240,16 @@ impl OwnPace {
         let firsts = a.combine(b).combine(c.combine(d));
         firsts.deinterleave(e.combine(f).combine(g.combine(h)))
     }
+}
+
+/// The summed `input` less the `service`.
+#[inline(always)]
+fn excess<S: Simd>(simd: S, input: &[Lanes], service: f64) -> Vector<S> {
+    let mut excess = splat(simd, -service);
+    for rate in input {
+        excess += rate.get(simd);
+    }
+    excess
 }
 
 /// What stays the same while the lanes go from span to span.
