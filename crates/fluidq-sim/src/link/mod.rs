@@ -5,6 +5,7 @@
 
 mod in_step;
 mod lanes;
+mod lead;
 mod memo;
 mod overflow;
 mod own_pace;

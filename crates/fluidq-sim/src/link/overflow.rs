@@ -4,12 +4,14 @@ use fluidq_model::Scenario;
 
 use super::Watch;
 use super::lanes::Queue;
+use super::lead::Lead;
 use super::plain::{Limits, Plain};
 use crate::measure::ledger::{Cases, Ledger};
 use crate::vector::LANES;
 
 pub(super) struct Overflow {
     plain: Plain,
+    lead: Lead,
     /// The buffer cases, smallest first.
     pub(super) limits: Vec<Limits>,
     /// For each lane, the queues of the cases that differ from the largest, one after another. They
@@ -30,6 +32,7 @@ impl Overflow {
         );
         Self {
             plain: Plain::new(scenario),
+            lead: Lead::new(scenario.classes.len()),
             limits,
             apart: Default::default(),
             split: 0,
@@ -45,10 +48,30 @@ impl Overflow {
         lane: usize,
         queues: &mut [Queue],
         length: f64,
+        watch: (Watch, bool),
+        ledger: &mut Ledger,
+    ) {
+        // With the number of classes known, the compiler unrolls the loops over them.
+        match queues.len() {
+            2 => self.serve_with(lane, &mut queues[..2], length, watch, ledger),
+            3 => self.serve_with(lane, &mut queues[..3], length, watch, ledger),
+            4 => self.serve_with(lane, &mut queues[..4], length, watch, ledger),
+            5 => self.serve_with(lane, &mut queues[..5], length, watch, ledger),
+            _ => self.serve_with(lane, queues, length, watch, ledger),
+        }
+    }
+
+    #[inline(always)]
+    fn serve_with(
+        &mut self,
+        lane: usize,
+        queues: &mut [Queue],
+        length: f64,
         (watch, ends_slot): (Watch, bool),
         ledger: &mut Ledger,
     ) {
-        let Self { plain, limits, largest, input, .. } = self;
+        let Self { plain, lead, limits, .. } = self;
+        let (largest, input) = (&mut self.largest[..queues.len()], &self.input[..queues.len()]);
         queues.iter().zip(&mut *largest).for_each(|(queue, backlog)| *backlog = queue.backlog[lane]);
         let (apart, classes, last) = (&mut self.apart[lane], queues.len(), limits.len() - 1);
         let mut count = apart.len() / classes;
@@ -57,7 +80,8 @@ impl Overflow {
             count += 1;
         }
         let fits = plain.can_serve(input);
-        for case in 0..=count {
+        lead.begin(&limits[last], false);
+        for case in (0..=count).rev() {
             let (cases, limits, queues) = match case < count {
                 true => (Cases::Only(case), &limits[case], &mut apart[case * classes..][..classes]),
                 false => (Cases::From(count), &limits[last], &mut largest[..]),
@@ -66,16 +90,33 @@ impl Overflow {
                 continue;
             }
             let tally = ledger.tally(cases);
+            let may_overflow = plain.may_overflow(limits, queues, input, length);
             match watch {
-                Watch::Always => plain.advance(
-                    limits,
-                    queues,
-                    input,
-                    length,
-                    #[inline(always)]
-                    |span| tally.span(lane, &span),
-                ),
-                _ if !plain.may_overflow(limits, queues, input, length) => plain.leap(queues, input, length),
+                Watch::Always => {
+                    if !lead.follow(
+                        limits,
+                        may_overflow,
+                        queues,
+                        #[inline(always)]
+                        |span| tally.span(lane, &span),
+                    ) {
+                        lead.begin(limits, may_overflow);
+                        plain.advance(
+                            limits,
+                            queues,
+                            input,
+                            length,
+                            #[inline(always)]
+                            |span| {
+                                tally.span(lane, &span);
+                                if case > 0 {
+                                    lead.keep(&span);
+                                }
+                            },
+                        );
+                    }
+                }
+                _ if !may_overflow => plain.leap(queues, input, length),
                 Watch::SlotEnds => {
                     plain.advance(limits, queues, input, length, |span| tally.losses(lane, &span))
                 }

@@ -115,6 +115,7 @@ impl Plain {
     }
 
     /// Whether `input` might, within `time`, take a queue or the total past its limit.
+    #[inline(always)]
     pub(crate) fn may_overflow(&self, limits: &Limits, queues: &[f64], input: &[f64], time: f64) -> bool {
         let rise = (input.iter().sum::<f64>() - self.capacity).max(0.0) * time;
         let highest = queues.iter().sum::<f64>() + rise;

@@ -1,4 +1,4 @@
-//! The laws of the link on the plain engine, and the fast engine against it.
+//! The laws of the link on the plain engine, and the fast engines against it.
 
 use fluidq_model::{Class, Policy, Sampling, Scenario, Source, Spec};
 use proptest::prelude::*;
@@ -7,6 +7,7 @@ use rand_pcg::Pcg64;
 
 use super::plain::{Limits, Plain, Span};
 use super::*;
+use crate::measure::histogram::Units;
 use crate::measure::ledger::Intake;
 use crate::measure::sample::Sums;
 use crate::vector::LANES;
@@ -87,11 +88,15 @@ fn total(values: &[f64]) -> f64 {
 
 /// The sums of one subject, level by level and span by span. The total comes after the classes.
 fn plain_sums(scenario: &Scenario, pieces: &[Vec<Step>], subject: usize) -> Vec<f64> {
+    plain_sums_at(scenario, scenario.levels(), pieces, subject)
+}
+
+fn plain_sums_at(scenario: &Scenario, levels: &[f64], pieces: &[Vec<Step>], subject: usize) -> Vec<f64> {
     let of = |values: &[f64]| values.get(subject).copied().unwrap_or_else(|| total(values));
-    let (mut sums, mut queue) = (vec![0.0; Sums::new(scenario).width], 0.0);
+    let (mut sums, mut queue) = (vec![0.0; Sums::ABOVE + levels.len()], 0.0);
     let record = |sums: &mut [f64], length: f64, from: f64, to: f64| {
         sums[Sums::AREA] += length * (from + to) / 2.0;
-        for (above, level) in sums[Sums::ABOVE..].iter_mut().zip(scenario.levels()) {
+        for (above, level) in sums[Sums::ABOVE..].iter_mut().zip(levels) {
             if from.max(to) > level * (1.0 + 1e-11) {
                 *above += length * ((from.max(to) - level) / (to - from).abs()).min(1.0);
             }
@@ -207,7 +212,8 @@ proptest! {
 /// Serves a path in each lane, in blocks of up to `room` pieces, and holds the sums against the plain engine's.
 fn check_against_plain(scenario: &Scenario, engine: Engine, paths: &[&[(f64, Vec<f64>)]], room: usize) {
     let (classes, pieces) = (scenario.classes.len(), paths[0].len());
-    let (mut link, mut ledger) = (Link { engine, ..Link::new(scenario) }, Ledger::new(scenario, None));
+    let units = (!scenario.measure.quantiles.is_empty()).then(|| Units::new(1.0, 1e6));
+    let (mut link, mut ledger) = (Link { engine, ..Link::new(scenario) }, Ledger::new(scenario, units));
     let (mut block, mut intake) = (Block::new(classes, room), Intake::new(classes));
     block.ends_slot.fill(true);
     ledger.open(LANES, &link);
@@ -230,20 +236,39 @@ fn check_against_plain(scenario: &Scenario, engine: Engine, paths: &[&[(f64, Vec
         }
     }
     ledger.settle(&mut link, &intake);
-    let layout = Sums::new(scenario);
-    for (batch, path) in ledger.close(&link).batches.iter().zip(paths) {
-        for case in 0..layout.cases {
-            let run = plain_run(scenario, case, path);
-            for subject in 0..layout.subjects() {
+    let (layout, sample) = (Sums::new(scenario), ledger.close(&link));
+    let exposure: f64 = sample.batches.iter().map(|batch| batch.exposure).sum();
+    for case in 0..layout.cases {
+        let runs: Vec<_> = paths.iter().map(|path| plain_run(scenario, case, path)).collect();
+        for subject in 0..layout.subjects() {
+            for (batch, run) in sample.batches.iter().zip(&runs) {
                 let (got, expected) =
-                    (&batch.sums[layout.at(case, subject)], plain_sums(scenario, &run, subject));
+                    (&batch.sums[layout.at(case, subject)], plain_sums(scenario, run, subject));
                 assert!(
                     got.iter().zip(&expected).all(|(&a, &b)| near(a, b)),
                     "{engine:?}: {got:?} is not {expected:?}"
                 );
             }
+            for &probability in &scenario.measure.quantiles {
+                let quantile = sample.spreads[layout.row(case, subject)].pooled.quantiles(&[probability])[0];
+                let tail = |level: f64| {
+                    let above =
+                        runs.iter().map(|run| plain_sums_at(scenario, &[level], run, subject)[Sums::ABOVE]);
+                    above.sum::<f64>() / exposure
+                };
+                let (over, under) = (tail(quantile * 1.002 + 2e-5), tail(quantile * 0.998 - 2e-5));
+                assert!(
+                    over <= 1.0 - probability + 1e-9
+                        && (quantile == 0.0 || under >= 1.0 - probability - 1e-9),
+                    "{engine:?}: {quantile} is not the quantile at {probability}"
+                );
+            }
         }
     }
+}
+
+fn quantiles() -> impl Strategy<Value = Vec<f64>> {
+    prop::collection::vec(0.3..0.99, 0..2)
 }
 
 fn levels() -> impl Strategy<Value = Vec<f64>> {
@@ -259,9 +284,10 @@ proptest! {
         (weights, path) in weights_and_path(-2, 24 * LANES),
         buffer in buffer(),
         levels in levels(),
+        quantiles in quantiles(),
         sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
     ) {
-        let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).sampling(sampling).check().unwrap();
+        let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).quantiles(quantiles).sampling(sampling).check().unwrap();
         for &engine in &[Engine::InStep, Engine::OwnPace, Engine::Rosters][..if weights.len() > 1 { 3 } else { 1 }] {
             check_against_plain(&scenario, engine, &path.chunks(24).collect::<Vec<_>>(), 10);
         }
@@ -277,6 +303,7 @@ proptest! {
         weights in prop_oneof![2..16_usize, 16..80_usize].prop_flat_map(|classes| prop::collection::vec(amount(0..4), classes)),
         buffer in buffer(),
         levels in levels(),
+        quantiles in quantiles(),
         seed: u64,
     ) {
         prop_assume!(total(&weights) > 0.0);
@@ -288,9 +315,30 @@ proptest! {
             (f64::from(rng.random_range(0..8)) * 0.125, input.clone())
         };
         let path: Path = (0..pieces * LANES).map(|_| piece()).collect();
-        let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).check().unwrap();
+        let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).quantiles(quantiles).check().unwrap();
         for engine in [Engine::suiting(&scenario), Engine::Rosters] {
             check_against_plain(&scenario, engine, &path.chunks(pieces).collect::<Vec<_>>(), 70);
         }
+    }
+
+    /// Long bursts of one class at a time fill several sizes at once, which then follow one another.
+    #[test]
+    fn sizes_that_move_in_parallel_measure_what_the_plain_engine_does(
+        weights in prop::collection::vec(0.5..3.0, 1..7),
+        policy in prop::sample::select(&POLICIES[..]),
+        sizes in prop::collection::vec(amount(0..30), 6),
+        levels in levels(),
+        seed: u64,
+    ) {
+        let (classes, mut rng, mut bursting) = (weights.len(), Pcg64::seed_from_u64(seed), 0);
+        let mut piece = || {
+            bursting = if rng.random_bool(0.03) { rng.random_range(0..2 * classes) } else { bursting };
+            let mut rate = |class| if class == bursting { 6.5 } else { f64::from(rng.random_range(-20..5).max(0)) };
+            let input = (0..classes).map(&mut rate).collect();
+            (rng.random_range(0.0..1.0), input)
+        };
+        let path: Path = (0..300 * LANES).map(|_| piece()).collect();
+        let scenario = link_of(CAPACITY, &weights, Some((policy, sizes))).levels(levels).check().unwrap();
+        check_against_plain(&scenario, Engine::suiting(&scenario), &path.chunks(300).collect::<Vec<_>>(), 64);
     }
 }
