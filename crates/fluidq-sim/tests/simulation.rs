@@ -235,6 +235,38 @@ fn rare_events_meet_their_closed_forms() {
 }
 
 #[test]
+fn splitting_in_heavy_traffic_meets_the_closed_form() {
+    // One source of peak 2, on a third of the time, has the tail ρ·e^(−θx) with θ = 1/(2 − c) − 1/(2c).
+    let capacity = 0.7;
+    let (load, decay) = (2.0 / 3.0 / capacity, 1.0 / (2.0 - capacity) - 0.5 / capacity);
+    let outcome = rare(alone(capacity, bursty()).levels([0.0, 100.0, 240.0]));
+    for level in [0.0, 100.0, 240.0] {
+        let estimate = estimate(&outcome, Total, Metric::Tail(level));
+        assert_eq!(estimate.note.as_deref(), Some("splitting"));
+        assert_holds(estimate, load * f64::exp(-decay * level), 0.15);
+    }
+}
+
+#[test]
+fn split_and_plain_estimates_agree_for_long_and_short_queues() {
+    let class = |name: &str, weight: f64| Class::new(name, weight).sources(2, bursty());
+    let spec = Spec::with_load(0.94).class(class("long", 1.0)).class(class("short", 2.0)).levels([0.0, 5.0]);
+    let (plain, split) =
+        (run(spec.clone().horizon(1e7)), run(spec.estimator(Estimator::RareEvent).horizon(5e7)));
+    for (subject, level) in
+        [Of(0), Of(1), Total].into_iter().flat_map(|subject| [(subject, 0.0), (subject, 5.0)])
+    {
+        let [plain, split] = [&plain, &split].map(|outcome| estimate(outcome, subject, Metric::Tail(level)));
+        assert_eq!(split.note.as_deref(), Some("splitting"));
+        let ((low, high), (other_low, other_high)) = (plain.interval.unwrap(), split.interval.unwrap());
+        assert!(
+            low <= other_high && other_low <= high && other_high < 1.1 * other_low,
+            "{plain:?} {split:?}"
+        );
+    }
+}
+
+#[test]
 fn rare_and_plain_estimates_agree_where_both_can_see() {
     let pareto = Source::on_off(3.0, Period::Pareto { shape: 2.2, scale: 1.0 }, Period::exponential(6.0));
     for (first, second) in [

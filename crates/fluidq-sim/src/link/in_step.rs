@@ -16,8 +16,18 @@ pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, ledger: &mut
     let is_limited = state.overflow.limits[0].total.is_finite();
     // With the number of classes known, the compiler unrolls the loops over them.
     match (block.classes, watch) {
-        (1, Watch::SlotEnds) if !is_limited => vectorized!(simd => leaps::<_, 1>(simd, state, block, ledger)),
-        (2, Watch::SlotEnds) if !is_limited => vectorized!(simd => leaps::<_, 2>(simd, state, block, ledger)),
+        (1, Watch::SlotEnds) if !is_limited => {
+            vectorized!(simd => leaps::<_, 1>(simd, state, true, block, ledger))
+        }
+        (2, Watch::SlotEnds) if !is_limited => {
+            vectorized!(simd => leaps::<_, 2>(simd, state, true, block, ledger))
+        }
+        (1, Watch::Nothing) if !is_limited => {
+            vectorized!(simd => leaps::<_, 1>(simd, state, false, block, ledger))
+        }
+        (2, Watch::Nothing) if !is_limited => {
+            vectorized!(simd => leaps::<_, 2>(simd, state, false, block, ledger))
+        }
         (1, _) => vectorized!(simd => serve_with(simd, 1, state, watch, block, ledger)),
         (2, _) => vectorized!(simd => serve_with(simd, 2, state, watch, block, ledger)),
         (3, _) => vectorized!(simd => serve_with(simd, 3, state, watch, block, ledger)),
@@ -79,9 +89,15 @@ fn serve_with<S: Simd>(
     record(simd, readings, block.pieces, read, ledger);
 }
 
-/// The same for the slot ends of a few queues with no limit, which can then stay in registers.
+/// The same without spans for a few queues with no limit, which can then stay in registers.
 #[inline(always)]
-fn leaps<S: Simd, const N: usize>(simd: S, state: &mut State, block: &Block, ledger: &mut Ledger) {
+fn leaps<S: Simd, const N: usize>(
+    simd: S,
+    state: &mut State,
+    reads: bool,
+    block: &Block,
+    ledger: &mut Ledger,
+) {
     let mut queues: [Queue; N] = std::array::from_fn(|class| state.queues[class]);
     let (capacity, readings, mut read) = (state.capacity, &mut state.readings[..], 0);
     for ((length, input), &ends_slot) in
@@ -89,8 +105,10 @@ fn leaps<S: Simd, const N: usize>(simd: S, state: &mut State, block: &Block, led
     {
         let (piece, sum) = (Piece::new(capacity, length.get(simd), input, &mut queues), total(simd, &queues));
         piece.leap(&mut queues, sum);
-        note(simd, readings, read, &queues, mask64x8::splat(simd, true));
-        read += usize::from(ends_slot);
+        if reads && ends_slot {
+            note(simd, readings, read, &queues, mask64x8::splat(simd, true));
+            read += 1;
+        }
     }
     state.queues.iter_mut().zip(&queues).for_each(|(queue, copy)| queue.backlog = copy.backlog);
     record(simd, readings, block.pieces, read, ledger);

@@ -90,6 +90,15 @@ impl Link {
         overflow.apart[lane].get(case * queues.len() + class).copied().unwrap_or(queues[class].backlog[lane])
     }
 
+    /// Replaces one lane's queues, in a link with no limit whose ledger is closed.
+    pub(crate) fn set_backlogs(&mut self, lane: usize, backlogs: &[f64]) {
+        self.state
+            .queues
+            .iter_mut()
+            .zip(backlogs)
+            .for_each(|(queue, &backlog)| queue.backlog[lane] = backlog);
+    }
+
     /// Serves a block, now or by the next [`Self::catch_up`]. The `ledger` records it only if it is open.
     pub(crate) fn serve(&mut self, block: &Block, ledger: &mut Ledger) {
         let state = &mut self.state;

@@ -1,16 +1,19 @@
-//! Tails and losses that a plain run would never see, by importance sampling.
+//! Tails and losses that a plain run would never see, by importance sampling or by splitting.
 //!
-//! Each kind of traffic has its way of making an overflow likely. In all three, ordinary paths are
-//! mixed with the altered ones, and an observation is weighted by the density of the whole mixture.
+//! Each kind of traffic has its way of making an overflow likely. Where paths are altered,
+//! ordinary ones are mixed with them, and an observation is weighted by the density of the whole mixture.
 //! That is unbiased whatever the alteration, and no weight can grow without bound.
 
 mod long_periods;
+mod party;
 mod shifting;
+mod splitting;
+mod tilt;
 mod tilting;
 
 use std::collections::BTreeMap;
 
-use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario, Source, Subject};
+use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario, Subject};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
@@ -19,12 +22,11 @@ use crate::measure::interval::{Ratio, student};
 use crate::plan::{Plan, horizon_for};
 use crate::run::{Control, Outcome, growth, streams};
 use crate::vector::random::stream;
+use party::{Party, parties, technique};
 
 const BATCHES: usize = 64;
 /// If fewer batches than this carry a value, in effect, its weights have degenerated.
 const LEAST_CARRIERS: f64 = 8.0;
-/// How many times the work of a plain run it takes to follow weighted paths for as long.
-const SLOWDOWN: f64 = 12.0;
 
 /// Weighted sums.
 pub(super) struct Weighted {
@@ -58,39 +60,19 @@ trait Sampler: Send + Sync {
     /// The least simulated time in which a batch makes sense.
     fn least_time(&self) -> f64;
 
+    /// How many times the work of a plain run it takes to follow its paths for as long.
+    fn slowdown(&self) -> f64 {
+        12.0
+    }
+
+    /// By what factor a round may add to the work so far. One heavy weight can widen an interval for a
+    /// while, so the steps are kept short.
+    fn most_growth(&self) -> f64 {
+        1.5
+    }
+
     /// An independent batch that spends about `time`.
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted;
-}
-
-/// Makes the sampler of some subjects. Only tilting is ever given more than one.
-type Prepare = for<'a> fn(&'a Scenario, &[Subject], &Plan) -> Box<dyn Sampler + 'a>;
-
-/// The technique that suits the traffic, and its name.
-fn technique(scenario: &Scenario) -> Result<(Prepare, &'static str), Invalid> {
-    let mut random = scenario
-        .sources()
-        .map(|copies| &copies.source)
-        .filter(|source| !matches!(source, Source::Constant { .. }));
-    let chosen: Result<(Prepare, _), &str> = if scenario.trace_length().is_some() {
-        Err("a trace is replayed as it is")
-    } else if !random.clone().any(Source::is_random) {
-        Err("nothing in it is left to chance")
-    } else if random.clone().all(|source| source.chain().is_some()) {
-        tilting::check(scenario)
-            .map(|()| (tilting::prepare as Prepare, "importance sampling by exponential tilting"))
-    } else if random.clone().all(|source| source.slot().is_some()) {
-        shifting::check(scenario)
-            .map(|()| (shifting::prepare as Prepare, "importance sampling along most probable paths"))
-    } else if random.all(|source| source.slot().is_none()) {
-        long_periods::check(scenario)
-            .map(|()| (long_periods::prepare as Prepare, "importance sampling of long periods"))
-    } else {
-        Err("it has slotted sources beside on-off or Markov ones")
-    };
-    let cause = |reason| format!("the rare-event estimator cannot handle this mix of traffic: {reason}");
-    chosen.map_err(|reason| {
-        Invalid::new("simulation.estimator", cause(reason), "set estimator = \"plain\", with a long horizon")
-    })
 }
 
 /// Whether the rare-event estimator can handle the scenario's traffic.
@@ -106,8 +88,16 @@ fn highest_mark(scenario: &Scenario, subject: Subject) -> f64 {
         .unwrap_or(0.0)
 }
 
+/// The highest level that is wanted of any of the `subjects`.
+fn top_level(scenario: &Scenario, subjects: &[Subject], control: Control<'_>) -> f64 {
+    let is_wanted = |&level: &f64| {
+        subjects.iter().any(|&subject| (control.wanted)(Quantity::new(subject, Metric::Tail(level))))
+    };
+    scenario.levels().iter().copied().rfind(is_wanted).unwrap_or(0.0)
+}
+
 pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, Invalid> {
-    let (prepare, name) = technique(scenario)?;
+    technique(scenario)?;
     let seconds = if scenario.simulation.precision.is_some() { 100.0 } else { 3.0 };
     let asked = scenario.simulation.horizon;
     let brief = scenario.edit(|spec| {
@@ -134,26 +124,22 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
         .collect();
     subjects.dedup();
     subjects.truncate(if scenario.classes.len() == 1 { 1 } else { usize::MAX });
-    let is_markov = scenario.sources().all(|copies| copies.source.chain().is_some());
-    let follows = |&subject: &Subject| is_markov && tilting::follows_total(scenario, subject);
-    let (together, alone): (Vec<Subject>, Vec<Subject>) = subjects.par_iter().copied().partition(follows);
-    let subjects: Vec<Vec<Subject>> = alone
-        .into_iter()
-        .map(|subject| vec![subject])
-        .chain([together])
-        .filter(|party| !party.is_empty())
-        .collect();
-    let limit = asked.map_or(horizon_for(scenario, seconds / SLOWDOWN), |asked| asked - outcome.horizon)
-        / subjects.len() as f64;
-    let estimate = |party: &Vec<Subject>| {
-        let advance = |share: f64| (control.advance)(share / subjects.len() as f64);
-        let (sampler, control) = (prepare(scenario, party, &plan), Control { advance: &advance, ..control });
-        let limit =
-            if asked.is_some() { limit } else { limit.max(4.0 * sampler.least_time() * BATCHES as f64) };
-        let task = Task { scenario, subjects: party, name, plain: &outcome.estimates };
-        (task.run(&*sampler, limit, control), sampler.least_time() * (BATCHES * subjects.len()) as f64)
+    let parties = parties(scenario, subjects, &plan, &outcome.estimates, control)?;
+    // The parties get equal shares of the work, so a quicker sampler gets more of the time.
+    let speed: f64 = parties.iter().map(|party| party.sampler.slowdown().recip()).sum();
+    let estimate = |Party { subjects, sampler, name }: &Party<'_>| {
+        let advance = |share: f64| (control.advance)(share / parties.len() as f64);
+        let (least, share) = (sampler.least_time() * BATCHES as f64, sampler.slowdown().recip() / speed);
+        let limit = match asked {
+            Some(asked) => (asked - outcome.horizon) * share,
+            None => {
+                (horizon_for(scenario, seconds / sampler.slowdown()) / parties.len() as f64).max(4.0 * least)
+            }
+        };
+        let task = Task { scenario, subjects, name, plain: &outcome.estimates };
+        (task.run(&**sampler, limit, Control { advance: &advance, ..control }), least / share)
     };
-    let results: Vec<_> = subjects.par_iter().with_max_len(1).map(estimate).collect();
+    let results: Vec<_> = parties.par_iter().with_max_len(1).map(estimate).collect();
     for ((estimates, batches), needed) in results {
         if batches.is_empty() && !control.is_stopped() {
             outcome.warnings.push(format!("the horizon is too short for the rare-event estimator, so the values are those of a plain run.\nRaise simulation.horizon to {:.0e} or more.", 3.0 * needed));
@@ -213,8 +199,7 @@ impl Task<'_> {
                 .filter(|(quantity, _)| (control.wanted)(*quantity))
                 .map(|(_, estimate)| estimate);
             let Some(growth) = precision.and_then(|precision| growth(wanted, precision)) else { break };
-            // One heavy weight can widen an interval for a while, so the steps are kept short.
-            next = spent * (growth.min(1.5) - 1.0);
+            next = spent * (growth.min(sampler.most_growth()) - 1.0);
         }
         (control.advance)(1.0 - spent / limit);
         (estimates, batches)

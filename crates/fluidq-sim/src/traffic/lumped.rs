@@ -11,7 +11,7 @@ use rand_pcg::Pcg64;
 
 use super::Block;
 use crate::vector::random::{Jumps, Words};
-use crate::vector::{Lanes, Vector, splat, vectorized};
+use crate::vector::{LANES, Lanes, Vector, splat, vectorized};
 
 #[derive(Clone, Copy)]
 pub(super) struct Lump {
@@ -65,7 +65,7 @@ struct State {
     start: Lanes,
 }
 
-pub(super) struct Lumps {
+pub(crate) struct Lumps {
     states: Vec<State>,
     /// The mean rate of jumps.
     pace: f64,
@@ -113,6 +113,20 @@ impl Lumps {
                 .then_some(lumps.len()),
             draws: Draws { jumps: Jumps::new(&mut words), words, turn: 0 },
         }
+    }
+
+    /// How many of each lump are in the second state, in one lane.
+    pub(crate) fn active(&self, lane: usize) -> Vec<f64> {
+        self.states.iter().map(|state| state.active[lane]).collect()
+    }
+
+    pub(crate) fn set_active(&mut self, lane: usize, active: &[f64]) {
+        self.states.iter_mut().zip(active).for_each(|(state, &active)| state.active[lane] = active);
+    }
+
+    /// The expected wait for each lane's next jump, over the mean of all waits.
+    pub(crate) fn relative_waits(&mut self) -> [f64; LANES] {
+        vectorized!(simd => (splat(simd, self.pace) / sum_rates(simd, &mut self.states)).to_array())
     }
 
     /// Adds the present rates to `input`, and goes to the next jump or else to `limit`. Returns the

@@ -17,6 +17,7 @@ use crate::vector::random::stream;
 use crate::vector::{Lanes, splat, vectorized};
 pub(crate) use circulant::Circulant;
 pub(crate) use crowd::residual;
+use lumped::Lumps;
 pub(crate) use slotted::nearly_whole;
 use slotted::{Slotted, SlottedRecipe};
 use switching::{Switching, SwitchingRecipe};
@@ -103,6 +104,11 @@ impl Recipe {
         })
     }
 
+    /// Whether all that is random is one lumped chain.
+    pub(crate) fn is_one_chain(&self) -> bool {
+        self.slotted.is_empty() && self.switching.is_lumped()
+    }
+
     /// A block that fits the fastest cache, unless the classes are many.
     pub(crate) fn block(&self) -> Block {
         let classes = self.constant.len();
@@ -176,6 +182,11 @@ impl Traffic<'_> {
             }
         }
         block.pieces > 0
+    }
+
+    /// The state of traffic that [is one chain](Recipe::is_one_chain).
+    pub(crate) fn chain(&mut self) -> &mut Lumps {
+        self.switching.lumps.as_mut().expect("the traffic is one chain")
     }
 
     /// The changes of state and the slots so far, over all lanes.

@@ -91,6 +91,10 @@ impl SlottedRecipe {
         Ok(Self { entries, unit, lanes })
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
     /// The unit in which time is counted: the shortest slot, if there is one.
     pub(super) fn unit(&self) -> f64 {
         self.unit

@@ -51,6 +51,10 @@ impl SwitchingRecipe {
         self.lumps.is_empty() && self.clocks.is_empty() && self.crowd.members() == 0
     }
 
+    pub(super) fn is_lumped(&self) -> bool {
+        !self.lumps.is_empty() && self.clocks.is_empty() && self.crowd.members() == 0
+    }
+
     pub(super) fn start(&self, lanes: usize, rng: &mut Pcg64) -> Switching<'_> {
         let lumps = (!self.lumps.is_empty()).then(|| Lumps::start(&self.lumps, rng));
         let crowd = (self.crowd.members() > 0).then(|| self.crowd.start(lanes, rng));
@@ -60,7 +64,7 @@ impl SwitchingRecipe {
 }
 
 pub(super) struct Switching<'a> {
-    lumps: Option<Lumps>,
+    pub(super) lumps: Option<Lumps>,
     clocks: Option<Clocks<'a>>,
     crowd: Option<Crowd<'a>>,
     events: Lanes,

@@ -129,16 +129,17 @@ fn prepare(study: &mut Study, args: &Stress, outlet: &Outlet) -> Fallible<Vec<Ve
             spec.simulation.precision.get_or_insert(PRECISION);
             // Near a load of 1 even a tail of 1e-3 is rare, for the time that a queue takes to forget.
             let is_markov = point.scenario.sources().all(|copies| copies.source.chain().is_some());
-            if point.scenario.load() > 0.93
+            if point.scenario.load() > 0.88
                 && is_markov
                 && suits_rare_event(&point.scenario)
                 && !is_set("simulation.estimator")
             {
                 spec.simulation.estimator = Estimator::RareEvent;
             }
+            // The rare-event estimator sets its own cap, which depends on its technique.
             if !is_set("simulation.horizon") && point.scenario.trace_length().is_none() {
-                let slowdown = if spec.simulation.estimator == Estimator::Plain { 1.0 } else { 2.0 };
-                spec.simulation.horizon = Some(horizon_for(&point.scenario, BUDGET / slowdown));
+                let is_plain = spec.simulation.estimator == Estimator::Plain;
+                spec.simulation.horizon = is_plain.then(|| horizon_for(&point.scenario, BUDGET));
             }
         });
         point.scenario = aimed.map_err(|error| study.file.locate(&error))?;

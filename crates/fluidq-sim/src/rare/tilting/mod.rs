@@ -5,16 +5,15 @@
 //! queue comes down again. Along any path, the density of each kind of copy relative to ordinary
 //! paths obeys a linear equation, so each observation's weight is known exactly.
 
-mod tilt;
 mod walk;
 
 use fluidq_model::{Chain, Scenario, Subject};
 
+use super::tilt::{Tilt, best, tilted};
 use super::{Sampler, highest_mark};
 use crate::link::plain::Limits;
 use crate::measure::levels::Levels;
 use crate::plan::{Plan, timescale};
-use tilt::{Tilt, best, tilted};
 
 /// Tilted copies per lifetime of one, and the most untilted copies of those per lifetime of one.
 const LAUNCHES: f64 = 8.0;

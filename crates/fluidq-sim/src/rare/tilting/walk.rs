@@ -1,13 +1,12 @@
 //! Follows an ordinary path and the copies that it sends off, and reads them with their weights.
 
-use fluidq_model::{Metric, Quantity};
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Binomial, Distribution, Exp1};
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
 use super::{Exit, LAUNCHES, MOST_TILTS, Tilting};
 use crate::link::plain::Plain;
-use crate::rare::{Sampler, Weighted, part};
+use crate::rare::{Sampler, Weighted, part, top_level};
 use crate::run::Control;
 
 /// The share of copies that go on once they are far past the highest level.
@@ -67,12 +66,6 @@ impl Sampler for Tilting<'_> {
             }
         }
         let (classes, width) = (self.scenario.classes.len(), self.scenario.levels().len() + 2);
-        let is_wanted = |level: &&f64| {
-            self.subjects
-                .iter()
-                .any(|&subject| (control.wanted)(Quantity::new(subject, Metric::Tail(**level))))
-        };
-        let top = self.scenario.levels().iter().rfind(is_wanted);
         let mut walker = Walker {
             model: self,
             plain: Plain::new(self.scenario),
@@ -81,7 +74,11 @@ impl Sampler for Tilting<'_> {
             rng: Pcg64Mcg::from_rng(rng),
             control,
             readings: vec![0.0; self.subjects.len() * self.limits.len() * width],
-            top: if self.scenario.buffer.is_some() { f64::INFINITY } else { top.copied().unwrap_or(0.0) },
+            top: if self.scenario.buffer.is_some() {
+                f64::INFINITY
+            } else {
+                top_level(self.scenario, &self.subjects, control)
+            },
             spent: 0.0,
             events: 0,
         };
