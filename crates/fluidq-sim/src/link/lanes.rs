@@ -148,12 +148,16 @@ impl<S: Simd> Piece<S> {
                 queue.scratch.set(queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd));
             }
         }
-        let mut length = self.length;
+        // The soonest end is kept as a fraction, so that one division serves all the queues.
+        let (mut work, mut rate) = (self.length, splat(simd, 1.0));
         for queue in queues.iter_mut() {
-            let fall = keep(queue.scratch.get(simd).abs().simd_gt(dust), queue.scratch.get(simd));
-            length = length.min(time_to_empty(queue.backlog.get(simd), fall));
+            let (backlog, fall) = (queue.backlog.get(simd), queue.scratch.get(simd));
+            let fall = keep(fall.abs().simd_gt(dust), fall);
+            let is_sooner = (backlog * rate).simd_lt(work * fall);
+            (work, rate) = (is_sooner.select(backlog, work), is_sooner.select(fall, rate));
             queue.scratch.set(fall);
         }
+        let length = (work / rate).min(self.length);
         let mut after = zero;
         for queue in queues.iter_mut() {
             let from = queue.backlog.get(simd);
@@ -205,12 +209,6 @@ impl<S: Simd> Piece<S> {
             queue.backlog.set(keep(kept.simd_gt(dust), kept));
         }
     }
-}
-
-/// When a queue that goes down by `fall` is empty: at once if it is so already, and as good as never if it does not fall.
-#[inline(always)]
-pub(super) fn time_to_empty<S: Simd>(backlog: Vector<S>, fall: Vector<S>) -> Vector<S> {
-    backlog.max(1e-180) / fall.max(1e-305)
 }
 
 /// The queue after a `time` in which it goes down by `fall`, without rounding dust.

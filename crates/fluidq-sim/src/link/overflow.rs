@@ -41,6 +41,11 @@ impl Overflow {
         }
     }
 
+    /// Whether the last span of the plain engine lost work. The next piece then mostly does too.
+    pub(super) fn was_losing(&self) -> bool {
+        self.plain.loss().iter().sum::<f64>() > 0.0
+    }
+
     /// Serves one lane's piece, in every case that differs. `ends_slot` is for a watch on slot ends.
     #[inline(never)]
     pub(super) fn serve(

@@ -25,9 +25,9 @@ const SIFTED: usize = 64;
 const SLACK: f64 = 1e-10;
 
 pub(super) struct OwnPace {
-    /// The padding shows the compiler that a record never leaves its ring.
+    /// A record that starts near the end of its ring runs on into the padding.
     rings: Box<[[f64; RING + WIDEST]; LANES]>,
-    /// The room for one record.
+    /// The numbers in one record.
     stride: usize,
     /// Where each lane's first waiting record starts, and where its last ends, if rings did not wrap.
     heads: [i64; LANES],
@@ -48,7 +48,7 @@ impl OwnPace {
         };
         Self {
             rings,
-            stride: (state.queues.len() + 1).next_power_of_two(),
+            stride: state.queues.len() + 1,
             heads: [0; LANES],
             tails: [0; LANES],
             served: Lanes::ZERO,
@@ -148,7 +148,7 @@ impl OwnPace {
         }
     }
 
-    /// Gives a lane's records to the plain engine, until its cases are all alike.
+    /// Gives a lane's records to the plain engine, until its cases are all alike and it loses no work.
     fn serve_plainly(&mut self, lane: usize, state: &mut State, ledger: &mut Ledger) {
         let State { capacity, queues, overflow, .. } = state;
         loop {
@@ -157,7 +157,9 @@ impl OwnPace {
             let length = record[0] - std::mem::take(&mut self.served[lane]);
             overflow.serve(lane, queues, length, (Watch::Always, false), ledger);
             self.heads[lane] += self.stride as i64;
-            if self.heads[lane] == self.tails[lane] || overflow.apart[lane].is_empty() {
+            if self.heads[lane] == self.tails[lane]
+                || overflow.apart[lane].is_empty() && !overflow.was_losing()
+            {
                 self.level[lane] = *capacity;
                 return;
             }
@@ -187,7 +189,7 @@ impl OwnPace {
         let (mut heads, tails) = (i64x8::load_array(simd, self.heads), i64x8::load_array(simd, self.tails));
         let (mut served, mut level, mut sum) =
             (self.served.get(simd), self.level.get(simd), total(simd, queues));
-        let (capacity, stride) = (run.capacity, (queues.len() + 1).next_power_of_two() as i64);
+        let (capacity, stride) = (run.capacity, queues.len() as i64 + 1);
         let split = mask64x8::from_bitmask(simd, run.split);
         let near = loop {
             let has_work = heads.simd_lt(tails);

@@ -7,7 +7,7 @@ use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
 use fluidq_model::Policy;
 
-use super::lanes::{NO_SHARE, Queue, drain, time_to_empty};
+use super::lanes::{NO_SHARE, Queue, drain};
 use super::plain::DUST;
 use super::{State, Watch};
 use crate::measure::ledger::Ledger;
@@ -315,4 +315,10 @@ impl Row {
         let offer: Vector<S> = self.share.get(simd) * level;
         self.backlog.get(simd).simd_le(0.0) & self.input.get(simd).simd_le(offer)
     }
+}
+
+/// When a queue that goes down by `fall` is empty: at once if it is so already, and as good as never if it does not fall.
+#[inline(always)]
+fn time_to_empty<S: Simd>(backlog: Vector<S>, fall: Vector<S>) -> Vector<S> {
+    backlog.max(1e-180) / fall.max(1e-305)
 }

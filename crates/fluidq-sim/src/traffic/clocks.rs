@@ -77,8 +77,11 @@ impl ClocksRecipe {
         let soonest = Lanes(std::array::from_fn(|lane| {
             states.iter().map(|state| state.left[lane]).fold(f64::INFINITY, f64::min)
         }));
+        let mut order: Vec<usize> = (0..self.laws.len()).collect();
+        order.sort_by_key(|&index| self.laws.iter().position(|known| known.0 == self.laws[index].0));
         Clocks {
             laws: &self.laws,
+            order,
             states,
             soonest,
             pace: self.members.iter().map(|member| 2.0 / self.means(member).iter().sum::<f64>()).sum(),
@@ -90,6 +93,7 @@ impl ClocksRecipe {
                 .then_some(self.members.len()),
             bulk: Bulk::new(rng),
             exponentials: Box::new([Lanes::ZERO; DRAWS]),
+            unfolded: Box::new([Lanes::ZERO; DRAWS]),
             draws: vec![[Lanes::ZERO; DRAWS]; self.laws.len()],
             used: DRAWS,
         }
@@ -105,6 +109,8 @@ struct State {
 
 pub(super) struct Clocks<'a> {
     laws: &'a [(Period, Fold)],
+    /// Their indices, with those that differ only in the fold side by side.
+    order: Vec<usize>,
     states: Vec<State>,
     soonest: Lanes,
     /// The mean rate of changes.
@@ -113,6 +119,7 @@ pub(super) struct Clocks<'a> {
     one_in_each: Option<usize>,
     bulk: Bulk,
     exponentials: Box<Draws>,
+    unfolded: Box<Draws>,
     /// For each law, a period for each of the next events.
     draws: Vec<Draws>,
     used: usize,
@@ -129,16 +136,12 @@ impl Clocks<'_> {
     #[inline(never)]
     fn draw(&mut self) {
         self.bulk.exponentials(&mut *self.exponentials);
-        for (&(law, fold), draws) in self.laws.iter().zip(&mut self.draws) {
-            self.bulk.periods_from(law, &self.exponentials, draws);
-            if fold.cut.is_finite() {
-                vectorized!(simd => {
-                    // A plain choice would become a masked store, which some processors are slow at.
-                    let (cut, rest) = (splat(simd, fold.cut), splat(simd, fold.mean - fold.cut));
-                    for draw in draws {
-                        draw.set(draw.get(simd).min(cut) + keep(draw.get(simd).simd_gt(cut), rest));
-                    }
-                });
+        for same in self.order.chunk_by(|&a, &b| self.laws[a].0 == self.laws[b].0) {
+            self.bulk.periods_from(self.laws[same[0]].0, &self.exponentials, &mut self.unfolded);
+            for &index in same {
+                let (Fold { cut, mean }, from, to) =
+                    (self.laws[index].1, &*self.unfolded, &mut self.draws[index]);
+                vectorized!(simd => fold(splat(simd, cut), splat(simd, mean - cut), from, to));
             }
         }
         self.used = 0;
@@ -229,6 +232,16 @@ impl Clocks<'_> {
             (self.used, block.pieces) = (self.used + count, block.pieces + count);
         }
         is_short
+    }
+}
+
+/// Copies periods, and makes those over the `cut` last the `rest` longer than that.
+#[inline(always)]
+fn fold<S: Simd>(cut: Vector<S>, rest: Vector<S>, from: &Draws, to: &mut Draws) {
+    for (from, to) in from.iter().zip(to) {
+        // A plain choice would become a masked store, which some processors are slow at.
+        let period = from.get(cut.simd);
+        to.set(period.min(cut) + keep(period.simd_gt(cut), rest));
     }
 }
 
