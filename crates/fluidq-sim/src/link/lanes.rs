@@ -18,8 +18,9 @@ const FLOOD: f64 = 1e300;
 #[derive(Clone, Copy)]
 pub(super) struct Queue {
     pub(super) backlog: Lanes,
-    /// The input rate in the piece at hand.
+    /// The input rate in the piece at hand, and room for that in the next.
     pub(super) input: Lanes,
+    pub(super) next_input: Lanes,
     /// What the class asks of the link, then how fast its queue falls, and then where that started.
     scratch: Lanes,
     pub(super) share: f64,
@@ -40,6 +41,7 @@ pub(super) fn queues(scenario: &Scenario, smallest: &Limits) -> Vec<Queue> {
     let queue = |(class, (share, &limit)): (usize, (&f64, _))| Queue {
         backlog: Lanes::ZERO,
         input: Lanes::ZERO,
+        next_input: Lanes::ZERO,
         scratch: Lanes::ZERO,
         share: share.max(LEAST_SHARE),
         alone: share.max(LEAST_SHARE).recip(),
@@ -148,17 +150,18 @@ impl<S: Simd> Piece<S> {
                 queue.scratch.set(queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd));
             }
         }
-        // The soonest end is kept as a fraction, so that one division serves all the queues.
-        let (mut work, mut rate) = (self.length, splat(simd, 1.0));
-        for queue in queues.iter_mut() {
-            let (backlog, fall) = (queue.backlog.get(simd), queue.scratch.get(simd));
-            let fall = keep(fall.abs().simd_gt(dust), fall);
-            let is_sooner = (backlog * rate).simd_lt(work * fall);
-            (work, rate) = (is_sooner.select(backlog, work), is_sooner.select(fall, rate));
+        // Each half of the queues finds its soonest end, so that neither waits for the other.
+        let (halves, whole) = (queues.len() > 3, (self.length, splat(simd, 1.0)));
+        let mut ends = [whole; 2];
+        for (class, queue) in queues.iter_mut().enumerate() {
+            let fall = keep(queue.scratch.get(simd).abs().simd_gt(dust), queue.scratch.get(simd));
+            let end = &mut ends[if halves { class % 2 } else { 0 }];
+            *end = sooner(*end, (queue.backlog.get(simd), fall));
             queue.scratch.set(fall);
         }
+        let (work, rate) = if halves { sooner(ends[0], ends[1]) } else { ends[0] };
         let length = (work / rate).min(self.length);
-        let mut after = zero;
+        let mut after = splat(simd, -0.0);
         for queue in queues.iter_mut() {
             let from = queue.backlog.get(simd);
             let to = drain(from, queue.scratch.get(simd), length);
@@ -209,6 +212,14 @@ impl<S: Simd> Piece<S> {
             queue.backlog.set(keep(kept.simd_gt(dust), kept));
         }
     }
+}
+
+/// The sooner of two times, each as a work over a rate, which saves a division for every queue. The
+/// first rate must be positive. If the second is not, its time never comes.
+#[inline(always)]
+fn sooner<S: Simd>(first: (Vector<S>, Vector<S>), second: (Vector<S>, Vector<S>)) -> (Vector<S>, Vector<S>) {
+    let is_second = (second.0 * first.1).simd_lt(first.0 * second.1);
+    (is_second.select(second.0, first.0), is_second.select(second.1, first.1))
 }
 
 /// The queue after a `time` in which it goes down by `fall`, without rounding dust.

@@ -191,21 +191,15 @@ impl OwnPace {
             (self.served.get(simd), self.level.get(simd), total(simd, queues));
         let (capacity, stride) = (run.capacity, queues.len() as i64 + 1);
         let split = mask64x8::from_bitmask(simd, run.split);
+        let mut length = self.fetch(simd, heads, queues);
+        queues.iter_mut().for_each(|queue| queue.input = queue.next_input);
         let near = loop {
             let has_work = heads.simd_lt(tails);
             if !has_work.all_true() && (tails - heads).simd_le(run.most).all_true() {
                 break 0;
             }
-            let (places, mut excess) = ((heads & (RING as i64 - 1)).to_array(), splat(simd, -capacity));
-            let (length, first) = self.gather(simd, places, 0);
-            queues[0].input.set(first);
-            for (index, pair) in queues[1..].chunks_mut(2).enumerate() {
-                let (first, second) = self.gather(simd, places, 2 + 2 * index);
-                pair[0].input.set(first);
-                if let Some(queue) = pair.get_mut(1) {
-                    queue.input.set(second);
-                }
-            }
+            // The next record is fetched before it is known to be needed, so that no span waits for its own.
+            let (following, mut excess) = (self.fetch(simd, heads + stride, queues), splat(simd, -capacity));
             for queue in queues.iter() {
                 excess += queue.input.get(simd);
             }
@@ -220,12 +214,33 @@ impl OwnPace {
             (passed, sum) = piece.span(queues, sum, &mut level, tally);
             let goes_on = passed.simd_lt(piece.length) & piece.is_busy(sum);
             (served, level) = (keep(goes_on, served + passed), keep(goes_on, level).max(capacity));
-            heads += (has_work & !goes_on).to_vector() & stride;
+            let moves = has_work & !goes_on;
+            heads += moves.to_vector() & stride;
+            length = moves.select(following, length);
+            for queue in queues.iter_mut() {
+                queue.input.set(moves.select(queue.next_input.get(simd), queue.input.get(simd)));
+            }
         };
         self.heads = heads.to_array();
         self.served.set(served);
         self.level.set(level);
         near
+    }
+
+    /// Gives the `queues` their next input from the record at each lane's place, and returns its length.
+    #[inline(always)]
+    fn fetch<S: Simd>(&self, simd: S, places: i64x8<S>, queues: &mut [Queue]) -> Vector<S> {
+        let places = (places & (RING as i64 - 1)).to_array();
+        let (length, first) = self.gather(simd, places, 0);
+        queues[0].next_input.set(first);
+        for (index, pair) in queues[1..].chunks_mut(2).enumerate() {
+            let (first, second) = self.gather(simd, places, 2 + 2 * index);
+            pair[0].next_input.set(first);
+            if let Some(queue) = pair.get_mut(1) {
+                queue.next_input.set(second);
+            }
+        }
+        length
     }
 
     /// Two adjoining columns of the record at each lane's place.
