@@ -8,6 +8,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use fluidq_model::Period;
+use vector::part::is_wide;
 use vector::random::{Bulk, DRAWS, Draws, Jumps, Words, stream};
 use vector::{LANES, Lanes, vectorized};
 
@@ -22,12 +23,17 @@ fn time(what: &str, mut draw: impl FnMut(&mut Bulk, &mut Draws)) {
 fn main() {
     let mut words = Words::new(&mut stream(1, 0));
     let mut jumps = Jumps::new(&mut words);
+    let mut room = [Lanes::ZERO; 2 * DRAWS];
     time("markov", |_, out| {
         vectorized!(simd => {
             let mut own = words;
-            for (turn, value) in out.iter_mut().enumerate() {
-                let (choice, wait) = jumps.draw(simd, turn, &mut own);
-                value.set(choice + wait);
+            if is_wide(simd) {
+                for (turn, value) in out.iter_mut().enumerate() {
+                    let (choice, wait) = jumps.draw(simd, turn, &mut own);
+                    value.set(choice + wait);
+                }
+            } else {
+                Jumps::fill(simd, &mut own, black_box(&mut room), out);
             }
             words = own;
         })

@@ -3,15 +3,15 @@
 //! All lumps together are one chain, so an event costs one random word however
 //! many sources there are.
 
-use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 use fluidq_model::Copies;
 use rand_distr::{Binomial, Distribution};
 use rand_pcg::Pcg64;
 
 use super::Block;
+use crate::vector::part::{Half, Part, is_wide};
 use crate::vector::random::{Jumps, Words};
-use crate::vector::{LANES, Lanes, Vector, splat, vectorized};
+use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
 
 #[derive(Clone, Copy)]
 pub(super) struct Lump {
@@ -72,6 +72,8 @@ pub(crate) struct Lumps {
     /// The number of lumps, if each class up to there has one.
     one_in_each: Option<usize>,
     draws: Draws,
+    /// Room for the draws of a dash.
+    drawn: Vec<Lanes>,
 }
 
 #[derive(Clone, Copy)]
@@ -112,6 +114,7 @@ impl Lumps {
                 .all(|(class, lump)| lump.class == class)
                 .then_some(lumps.len()),
             draws: Draws { jumps: Jumps::new(&mut words), words, turn: 0 },
+            drawn: vec![Lanes::ZERO; 2 * DASH],
         }
     }
 
@@ -141,7 +144,12 @@ impl Lumps {
         }
         let total = sum_rates(simd, &mut self.states);
         let jumps = wait.simd_lt(limit * total);
-        jump(&mut self.states, jumps.select(choice.mul_sub(total, total), total), jumps);
+        jump(
+            simd,
+            &mut self.states,
+            jumps.select(choice.mul_sub(total, total), total),
+            keep(jumps, splat(simd, 1.0)),
+        );
         jumps.select((wait / total).min(limit), limit)
     }
 
@@ -156,6 +164,7 @@ impl Lumps {
             let count = block.room().min(DASH);
             let run = Dash {
                 draws: &mut self.draws,
+                drawn: &mut self.drawn,
                 base,
                 lengths: &mut block.lengths[block.pieces..][..count],
                 rates: &mut block.rates[block.pieces * base.len()..],
@@ -179,6 +188,7 @@ impl Lumps {
 
 struct Dash<'a> {
     draws: &'a mut Draws,
+    drawn: &'a mut [Lanes],
     base: &'a [Lanes],
     lengths: &'a mut [Lanes],
     rates: &'a mut [Lanes],
@@ -203,22 +213,35 @@ impl Dash<'_> {
             state.start = state.active;
         }
         let Draws { mut words, mut jumps, mut turn } = *self.draws;
-        let mut passed = splat(simd, 0.0);
-        for (length, input) in self.lengths.iter_mut().zip(self.rates.chunks_exact_mut(states.len())) {
-            for (State { lump, active, floor, .. }, rate) in states.iter().zip(input) {
-                rate.set(active.get(simd).mul_add(lump.rise, floor.get(simd)));
-            }
-            let total = sum_rates(simd, states);
-            let (choice, wait) = jumps.draw(simd, turn, &mut words);
-            jump(states, choice.mul_sub(total, total), mask64x8::splat(simd, true));
-            length.set(wait / total);
-            (passed, turn) = (passed + length.get(simd), turn + 1);
+        // Where a vector takes several registers, there are too few to draw and jump in one loop.
+        if !is_wide(simd) {
+            Jumps::fill(simd, &mut words, self.drawn, self.lengths);
         }
+        let (mut passed, inputs) = (Lanes::ZERO, self.rates.chunks_exact_mut(states.len()));
+        for ((length, input), choice) in self.lengths.iter_mut().zip(inputs).zip(&*self.drawn) {
+            if is_wide(simd) {
+                let (choice, wait) = jumps.draw(simd, turn, &mut words);
+                length.set(hold_and_jump(simd, states, input, (choice, wait), &mut passed));
+            } else {
+                let (lower, upper) = (Half::<S, false>(simd), Half::<S, true>(simd));
+                let time =
+                    hold_and_jump(lower, states, input, (lower.get(choice), lower.get(length)), &mut passed);
+                lower.set(length, time);
+                let time =
+                    hold_and_jump(upper, states, input, (upper.get(choice), upper.get(length)), &mut passed);
+                upper.set(length, time);
+            }
+            turn += 1;
+        }
+        let passed = passed.get(simd);
         let is_short = passed.simd_lt(left.get(simd)).all_true();
         match is_short {
             true => {
                 left.add(-passed);
-                *self.draws = Draws { words, jumps, turn };
+                self.draws.words = words;
+                if is_wide(simd) {
+                    (self.draws.jumps, self.draws.turn) = (jumps, turn);
+                }
             }
             false => states.iter_mut().for_each(|state| state.active = state.start),
         }
@@ -226,32 +249,46 @@ impl Dash<'_> {
     }
 }
 
+/// Writes the rates of a dash's next piece to `input`, and makes the jump that ends it. Returns its
+/// length, which it adds to the time `passed`.
+#[inline(always)]
+fn hold_and_jump<P: Part>(
+    part: P,
+    states: &mut [State],
+    input: &mut [Lanes],
+    (choice, wait): (P::Floats, P::Floats),
+    passed: &mut Lanes,
+) -> P::Floats {
+    for (State { lump, active, floor, .. }, rate) in states.iter().zip(input) {
+        part.set(rate, part.get(active).mul_add(lump.rise, part.get(floor)));
+    }
+    let total = sum_rates(part, states);
+    jump(part, states, choice.mul_sub(total, total), part.splat(1.0));
+    part.add(passed, wait / total);
+    wait / total
+}
+
 /// Sets the running sums of the jump rates, and returns the last. A jump that cannot happen adds nothing.
 #[inline(always)]
-fn sum_rates<S: Simd>(simd: S, states: &mut [State]) -> Vector<S> {
-    let mut total = splat(simd, -0.0);
+fn sum_rates<P: Part>(part: P, states: &mut [State]) -> P::Floats {
+    let mut total = part.splat(-0.0);
     for State { lump, active, through_down, through_up, .. } in states {
-        through_down.set(active.get(simd).mul_add(lump.down, total));
-        total += active.get(simd).mul_add(lump.gain, lump.least);
-        through_up.set(total);
+        part.set(through_down, part.get(active).mul_add(lump.down, total));
+        total += part.get(active).mul_add(lump.gain, lump.least);
+        part.set(through_up, total);
     }
     total
 }
 
-/// Makes the jump at which the running sums pass `choice`, in the lanes where one `happens`.
+/// Makes the jump at which the running sums pass `choice`. In each lane, `jumps` is 1 or 0.
 #[inline(always)]
-fn jump<S: Simd>(states: &mut [State], choice: Vector<S>, happens: mask64x8<S>) {
-    const ONE: i64 = 1_f64.to_bits() as i64;
-    const SIGN: i64 = i64::MIN;
-    let (simd, last) = (choice.simd, states.len() - 1);
-    let mut earlier = mask64x8::splat(simd, false);
-    for (index, state) in states.iter_mut().enumerate() {
-        let by_now = if index == last { happens } else { choice.simd_lt(state.through_up.get(simd)) };
-        let down = choice.simd_lt(state.through_down.get(simd));
+fn jump<P: Part>(part: P, states: &mut [State], choice: P::Floats, jumps: P::Floats) {
+    let (last, mut earlier) = (states.len() - 1, part.splat(0.0));
+    for (index, State { active, through_down, through_up, .. }) in states.iter_mut().enumerate() {
+        let by_now = if index == last { jumps } else { part.keep(choice.simd_lt(part.get(through_up)), 1.0) };
+        let sign = part.keep(choice.simd_lt(part.get(through_down)), -0.0);
         // This is 1, or −1 for a jump down, or ±0 for another lump's.
-        let step =
-            (by_now.to_vector() & ONE) ^ (earlier.to_vector() & (ONE | SIGN)) ^ (down.to_vector() & SIGN);
-        state.active.add(step.bitcast::<Vector<S>>());
+        part.add(active, P::Floats::from_bits(by_now.to_bits() ^ earlier.to_bits() ^ sign.to_bits()));
         earlier = by_now;
     }
 }
@@ -263,6 +300,30 @@ mod tests {
 
     use super::*;
     use crate::vector::random::stream;
+
+    #[test]
+    fn a_dash_takes_the_same_path_as_single_steps() {
+        for classes in 1..=5 {
+            let lump = |class: usize| {
+                let (on, off) = (Period::exponential(1.0 + class as f64), Period::exponential(2.5));
+                let only = Class::new("only", 1.0).sources(3 + class as u64, Source::on_off(1.5, on, off));
+                Lump::new(class, &only.sources[0]).unwrap()
+            };
+            let lumps: Vec<Lump> = (0..classes).map(lump).collect();
+            let [mut dashing, mut stepping] = [(); 2].map(|()| Lumps::start(&lumps, &mut stream(1, 0)));
+            let (base, mut block) = (vec![Lanes::ZERO; classes], Block::new(classes, 2 * DASH + 3));
+            // The lanes cannot all make it in this time, so that dash is taken back.
+            dashing.pace *= 1e3;
+            assert_eq!(dashing.dash(&mut Lanes::all(0.1), &base, &mut block), 0);
+            assert_eq!(dashing.dash(&mut Lanes::all(1e9), &base, &mut block), 2 * DASH + 3);
+            for piece in 0..block.pieces {
+                let mut input = base.clone();
+                let length =
+                    vectorized!(simd => stepping.step(simd, splat(simd, 1e9), &mut input).to_array());
+                assert_eq!((length, &input[..]), (*block.lengths[piece], block.input(piece)));
+            }
+        }
+    }
 
     proptest! {
         #![proptest_config(crate::testing::seeded(300))]
@@ -285,7 +346,7 @@ mod tests {
                 for edge in states.iter().flat_map(|state| [state.through_down[0], state.through_up[0]]) {
                     let near = |lane: usize| (edge * (1.0 + (lane as f64 - 4.0) * f64::EPSILON / 2.0)).min(total.next_down());
                     let mut after = states.clone();
-                    jump(&mut after, Lanes(std::array::from_fn(near)).get(simd), mask64x8::splat(simd, true));
+                    jump(simd, &mut after, Lanes(std::array::from_fn(near)).get(simd), splat(simd, 1.0));
                     for State { lump, active, .. } in &after {
                         assert!(active.iter().all(|active| (0.0..=lump.count).contains(active)), "{active:?}");
                     }

@@ -4,6 +4,7 @@
 //! has to be inlined into that call to be compiled for it, hence all the `#[inline(always)]`.
 
 pub(crate) mod math;
+pub(crate) mod part;
 pub(crate) mod random;
 
 use std::ops::{Deref, DerefMut};

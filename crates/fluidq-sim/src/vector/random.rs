@@ -11,6 +11,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::math::{TWO_TO_52, exp2, exp2_finish, exp2_reduce, ln, ln_finish, ln_reduce, small_sin};
+use super::part::is_wide;
 use super::{LANES, Lanes, Vector, splat, vectorized};
 
 /// The generator from which everything random in one group of lanes is derived.
@@ -73,15 +74,15 @@ fn one_to_two<S: Simd>(word: u64x8<S>) -> Vector<S> {
 /// What the next jumps of a chain need: a uniform and an exponential each.
 ///
 /// Both have 52 bits of one word, and they lead with different halves of it, so they are independent
-/// but for differences of 2^−32. They are begun a few jumps early, so that the processor has work
-/// while it waits for the chain's last step.
+/// but for differences of 2^−32. With wide registers they are begun a few jumps early, so that the
+/// processor has work while it waits for the chain's last step. The draws are the same either way.
 #[derive(Clone, Copy)]
 pub(crate) struct Jumps([[Lanes; 3]; 4]);
 
 impl Jumps {
     pub(crate) fn new(words: &mut Words) -> Self {
         let mut jumps = Self(Default::default());
-        vectorized!(simd => for turn in 0..jumps.0.len() {
+        vectorized!(simd => for turn in 0..if is_wide(simd) { jumps.0.len() } else { 0 } {
             jumps.draw(simd, turn, words);
         });
         jumps
@@ -95,15 +96,43 @@ impl Jumps {
         turn: usize,
         words: &mut Words,
     ) -> (Vector<S>, Vector<S>) {
+        if !is_wide(simd) {
+            let (choice, (e, s)) = begin_jump(words.next(simd));
+            return (choice, ln_finish(e, s));
+        }
         let [choice, exponent, ratio] = &mut self.0[turn % 4];
         let drawn = (choice.get(simd), ln_finish(exponent.get(simd), ratio.get(simd)));
-        let word = words.next(simd);
-        let (e, s) = ln_reduce(splat(simd, 2.0) - one_to_two((word << 32) | (word >> 32)));
-        choice.set(one_to_two(word));
+        let (next, (e, s)) = begin_jump(words.next(simd));
+        choice.set(next);
         exponent.set(e);
         ratio.set(s);
         drawn
     }
+
+    /// Makes the draws for all the `waits` at once, in short loops that suit narrow registers. The
+    /// uniforms go to the start of the `room`, which must be twice as long.
+    #[inline(always)]
+    pub(crate) fn fill<S: Simd>(simd: S, words: &mut Words, room: &mut [Lanes], waits: &mut [Lanes]) {
+        let (choices, ratios) = room[..2 * waits.len()].split_at_mut(waits.len());
+        for word in &mut *choices {
+            word.set(words.next(simd).bitcast::<Vector<S>>());
+        }
+        for (choice, (exponent, ratio)) in choices.iter_mut().zip(waits.iter_mut().zip(&mut *ratios)) {
+            let (uniform, (e, s)) = begin_jump::<S>(choice.get(simd).bitcast());
+            choice.set(uniform);
+            exponent.set(e);
+            ratio.set(s);
+        }
+        for (wait, ratio) in waits.iter_mut().zip(ratios) {
+            wait.set(ln_finish(wait.get(simd), ratio.get(simd)));
+        }
+    }
+}
+
+/// A jump's uniform, and the first half of its exponential.
+#[inline(always)]
+fn begin_jump<S: Simd>(word: u64x8<S>) -> (Vector<S>, (Vector<S>, Vector<S>)) {
+    (one_to_two(word), ln_reduce(splat(word.simd, 2.0) - one_to_two((word << 32) | (word >> 32))))
 }
 
 /// Runs `$work` with the state of `$bulk` in registers, as `$words`.
