@@ -31,7 +31,7 @@ D1_CLASSES = [".3,1,4,24,-1.6", ".1,1,2,27,-1.5", ".3,1,2,24,-1.6", ".2,1,3,27,-
 TEN_SOURCES = 'kind = "on-off", count = 10, peak = 1, on = 1, off = 2.5'
 FBM = 'kind = "fbm", mean = 0, variance = 1, hurst = 0.8'
 # A shared machine has slow spells. So both sides run in turn a few times, and each is given its fastest.
-REPEATS = 3
+REPEATS = 5
 
 
 @dataclass(frozen=True)

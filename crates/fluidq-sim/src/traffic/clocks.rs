@@ -93,7 +93,7 @@ impl ClocksRecipe {
                 .then_some(self.members.len()),
             bulk: Bulk::new(rng),
             exponentials: Box::new([Lanes::ZERO; DRAWS]),
-            unfolded: Box::new([Lanes::ZERO; DRAWS]),
+            drawn_at: vec![0; self.laws.len()],
             draws: vec![[Lanes::ZERO; DRAWS]; self.laws.len()],
             used: DRAWS,
         }
@@ -119,9 +119,9 @@ pub(super) struct Clocks<'a> {
     one_in_each: Option<usize>,
     bulk: Bulk,
     exponentials: Box<Draws>,
-    unfolded: Box<Draws>,
-    /// For each law, a period for each of the next events.
+    /// A period for each of the next events, and for each law the place of its own among them.
     draws: Vec<Draws>,
+    drawn_at: Vec<usize>,
     used: usize,
 }
 
@@ -137,11 +137,17 @@ impl Clocks<'_> {
     fn draw(&mut self) {
         self.bulk.exponentials(&mut *self.exponentials);
         for same in self.order.chunk_by(|&a, &b| self.laws[a].0 == self.laws[b].0) {
-            self.bulk.periods_from(self.laws[same[0]].0, &self.exponentials, &mut self.unfolded);
-            for &index in same {
-                let (Fold { cut, mean }, from, to) =
-                    (self.laws[index].1, &*self.unfolded, &mut self.draws[index]);
-                vectorized!(simd => fold(splat(simd, cut), splat(simd, mean - cut), from, to));
+            let (first, draws) = (same[0], &mut self.draws);
+            self.bulk.periods_from(self.laws[first].0, &self.exponentials, &mut draws[first]);
+            let longest = vectorized!(simd => longest(simd, &draws[first]));
+            // Few periods pass a cut, and until one does the laws that differ only in it share their draws.
+            let is_cut = same.iter().any(|&index| longest > self.laws[index].1.cut);
+            for &index in same.iter().rev() {
+                self.drawn_at[index] = if is_cut { index } else { first };
+                if is_cut {
+                    draws[index] =
+                        draws[first].map(|row| Lanes(row.map(|period| self.laws[index].1.apply(period))));
+                }
             }
         }
         self.used = 0;
@@ -163,7 +169,7 @@ impl Clocks<'_> {
             soonest = soonest.min(state.tick(
                 time,
                 &mut alarm,
-                [&self.draws[off.0][draw], &self.draws[on.0][draw]],
+                [&self.draws[self.drawn_at[off.0]][draw], &self.draws[self.drawn_at[on.0]][draw]],
             ));
         }
         self.soonest.set(soonest);
@@ -206,7 +212,7 @@ impl Clocks<'_> {
         block: &mut Block,
     ) -> bool {
         let mut states: [State; N] = std::array::from_fn(|member| self.states[member]);
-        let draws = states.map(|state| state.member.periods.map(|(law, _)| &self.draws[law]));
+        let draws = states.map(|state| state.member.periods.map(|(law, _)| &self.draws[self.drawn_at[law]]));
         let (count, base) = (block.room().min(DRAWS - self.used), &base[..N]);
         let (mut soonest, mut passed) = (self.soonest.get(simd), splat(simd, 0.0));
         let inputs = block.rates[block.pieces * N..].as_chunks_mut::<N>().0;
@@ -235,14 +241,16 @@ impl Clocks<'_> {
     }
 }
 
-/// Copies periods, and makes those over the `cut` last the `rest` longer than that.
 #[inline(always)]
-fn fold<S: Simd>(cut: Vector<S>, rest: Vector<S>, from: &Draws, to: &mut Draws) {
-    for (from, to) in from.iter().zip(to) {
-        // A plain choice would become a masked store, which some processors are slow at.
-        let period = from.get(cut.simd);
-        to.set(period.min(cut) + keep(period.simd_gt(cut), rest));
+fn longest<S: Simd>(simd: S, periods: &Draws) -> f64 {
+    let mut longest = [splat(simd, 0.0); 4];
+    for four in periods.as_chunks::<4>().0 {
+        for (longest, period) in longest.iter_mut().zip(four) {
+            *longest = longest.max(period.get(simd));
+        }
     }
+    let [a, b, c, d] = longest;
+    a.max(b).max(c.max(d)).reduce_max()
 }
 
 impl State {
