@@ -142,11 +142,13 @@ impl Clocks<'_> {
             let longest = vectorized!(simd => longest(simd, &draws[first]));
             // Few periods pass a cut, and until one does the laws that differ only in it share their draws.
             let is_cut = same.iter().any(|&index| longest > self.laws[index].1.cut);
+            // The first goes last, because the others copy from it.
             for &index in same.iter().rev() {
+                let fold = self.laws[index].1;
                 self.drawn_at[index] = if is_cut { index } else { first };
                 if is_cut {
-                    draws[index] =
-                        draws[first].map(|row| Lanes(row.map(|period| self.laws[index].1.apply(period))));
+                    draws.copy_within(first..=first, index);
+                    vectorized!(simd => cut(simd, fold, &mut draws[index]));
                 }
             }
         }
@@ -251,6 +253,16 @@ fn longest<S: Simd>(simd: S, periods: &Draws) -> f64 {
     }
     let [a, b, c, d] = longest;
     a.max(b).max(c.max(d)).reduce_max()
+}
+
+/// [`Fold::apply`] for all the periods.
+#[inline(always)]
+fn cut<S: Simd>(simd: S, Fold { cut, mean }: Fold, periods: &mut Draws) {
+    for periods in periods {
+        // A plain choice would become a masked store, which some processors are slow at.
+        let period = periods.get(simd);
+        periods.set(period.min(cut) + keep(period.simd_gt(cut), splat(simd, mean - cut)));
+    }
 }
 
 impl State {

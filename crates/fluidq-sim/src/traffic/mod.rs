@@ -52,27 +52,43 @@ impl Block {
 
     /// Adds the work that each class brings to `offered`, and the time to the entry after those, if there is one.
     pub(crate) fn add_up(&self, sums: &mut [Lanes]) {
-        let (offered, time) = sums.split_at_mut(self.classes);
-        vectorized!(simd => {
-            let (mut sums, mut passed) = (offered.iter_mut(), splat(simd, 0.0));
-            // Three sums at a time keep the adder busy.
-            for first in (0..self.classes).step_by(3) {
-                let (columns, mut parts) = ([0, 1, 2].map(|step| (first + step).min(self.classes - 1)), [splat(simd, 0.0); 3]);
-                passed = splat(simd, 0.0);
-                for (length, input) in self.lengths[..self.pieces].iter().zip(self.rates.chunks_exact(self.classes)) {
-                    passed += length.get(simd);
-                    for (part, column) in parts.iter_mut().zip(columns) {
-                        *part = length.get(simd).mul_add(input[column].get(simd), *part);
-                    }
-                }
-                for (part, sum) in parts.into_iter().zip(&mut sums) {
-                    sum.add(part);
-                }
+        // With the number of classes known, the sums stay in registers.
+        match self.classes {
+            1 => vectorized!(simd => self.add_up_from::<_, 1>(simd, 0, 1, sums)),
+            2 => vectorized!(simd => self.add_up_from::<_, 2>(simd, 0, 2, sums)),
+            3 => vectorized!(simd => self.add_up_from::<_, 3>(simd, 0, 3, sums)),
+            4 => vectorized!(simd => self.add_up_from::<_, 4>(simd, 0, 4, sums)),
+            5 => vectorized!(simd => self.add_up_from::<_, 5>(simd, 0, 5, sums)),
+            classes => vectorized!(simd => for first in (0..classes).step_by(4) {
+                self.add_up_from::<_, 4>(simd, first, classes, sums);
+            }),
+        }
+    }
+
+    /// Adds up `N` of the `classes` from the `first` on, and with the last of them the time.
+    #[inline(always)]
+    fn add_up_from<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        first: usize,
+        classes: usize,
+        sums: &mut [Lanes],
+    ) {
+        let columns: [usize; N] = std::array::from_fn(|step| (first + step).min(classes - 1));
+        let (mut parts, mut passed) = ([splat(simd, 0.0); N], splat(simd, 0.0));
+        for (length, input) in self.lengths[..self.pieces].iter().zip(self.rates.chunks_exact(classes)) {
+            passed += length.get(simd);
+            for (part, column) in parts.iter_mut().zip(columns) {
+                *part = length.get(simd).mul_add(input[column].get(simd), *part);
             }
-            if let [time] = time {
-                time.add(passed);
-            }
-        });
+        }
+        let (offered, time) = sums.split_at_mut(classes);
+        for (part, sum) in parts.into_iter().zip(&mut offered[first..]) {
+            sum.add(part);
+        }
+        if let ([time], true) = (time, first + N >= classes) {
+            time.add(passed);
+        }
     }
 }
 
