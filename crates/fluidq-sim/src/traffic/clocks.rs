@@ -258,10 +258,10 @@ fn longest<S: Simd>(simd: S, periods: &Draws) -> f64 {
 /// [`Fold::apply`] for all the periods.
 #[inline(always)]
 fn cut<S: Simd>(simd: S, Fold { cut, mean }: Fold, periods: &mut Draws) {
-    for periods in periods {
+    for row in periods {
         // A plain choice would become a masked store, which some processors are slow at.
-        let period = periods.get(simd);
-        periods.set(period.min(cut) + keep(period.simd_gt(cut), splat(simd, mean - cut)));
+        let period = row.get(simd);
+        row.set(period.min(cut) + keep(period.simd_gt(cut), splat(simd, mean - cut)));
     }
 }
 

@@ -50,7 +50,7 @@ impl Block {
         &self.rates[piece * self.classes..][..self.classes]
     }
 
-    /// Adds the work that each class brings to `offered`, and the time to the entry after those, if there is one.
+    /// Adds the work that each class brings to its entry of `sums`, and the time to the entry after those, if there is one.
     pub(crate) fn add_up(&self, sums: &mut [Lanes]) {
         // With the number of classes known, the sums stay in registers.
         match self.classes {

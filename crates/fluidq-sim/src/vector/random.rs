@@ -82,8 +82,10 @@ pub(crate) struct Jumps([[Lanes; 3]; 4]);
 impl Jumps {
     pub(crate) fn new(words: &mut Words) -> Self {
         let mut jumps = Self(Default::default());
-        vectorized!(simd => for turn in 0..if is_wide(simd) { jumps.0.len() } else { 0 } {
-            jumps.draw(simd, turn, words);
+        vectorized!(simd => if is_wide(simd) {
+            for turn in 0..jumps.0.len() {
+                jumps.draw(simd, turn, words);
+            }
         });
         jumps
     }
