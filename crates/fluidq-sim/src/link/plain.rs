@@ -186,9 +186,8 @@ impl Rules<'_> {
             let mut length = time.min(self.limit(queues, input, excess));
             for (&queue, drift) in queues.iter().zip(&mut *self.drift) {
                 *drift = if drift.abs() > DUST * self.capacity { *drift } else { 0.0 };
-                if queue < -*drift * length && queue > 0.0 {
-                    length = queue / -*drift;
-                }
+                let end = if queue > 0.0 && *drift < 0.0 { queue / -*drift } else { f64::INFINITY };
+                length = if end < length { end } else { length };
             }
             self.from.copy_from_slice(queues);
             for (queue, (drift, &limit)) in queues.iter_mut().zip(self.drift.iter().zip(self.limits)) {
@@ -267,6 +266,9 @@ impl Rules<'_> {
                 break;
             }
             cap = -rest / capped;
+            if capped == 1.0 {
+                break;
+            }
         }
         let mut until = f64::INFINITY;
         for (class, drift) in self.drift.iter_mut().enumerate().filter(|(_, drift)| **drift > cap) {

@@ -12,6 +12,7 @@ use rand_pcg::Pcg64;
 use super::Block;
 use super::crowd::residual;
 use crate::plan::fold::Fold;
+use crate::vector::part::{Mask, Part, in_parts};
 use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
 
@@ -19,8 +20,8 @@ use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
 struct Member {
     class: usize,
     peak: f64,
-    /// For the off and the on period: the law by its index, and what to multiply a draw by.
-    periods: [(usize, f64); 2],
+    /// The laws of the off and the on period, by their indices.
+    periods: [usize; 2],
 }
 
 #[derive(Default)]
@@ -43,21 +44,16 @@ impl ClocksRecipe {
     pub(super) fn add(&mut self, class: usize, copies: &Copies, folds: [Fold; 2]) -> bool {
         let Source::OnOff { peak, on, off, .. } = copies.source else { return false };
         let periods = [(off, folds[0]), (on, folds[1])].map(|(law, fold)| {
-            let (law, scale) = if let Period::Exponential { mean } = law {
-                (Period::exponential(1.0), mean)
-            } else {
-                (law, 1.0)
-            };
             let index = self.laws.iter().position(|known| *known == (law, fold)).unwrap_or(self.laws.len());
             self.laws.extend((index == self.laws.len()).then_some((law, fold)));
-            (index, scale)
+            index
         });
         self.members.extend((0..copies.count).map(|_| Member { class, peak, periods }));
         true
     }
 
     fn means(&self, member: &Member) -> [f64; 2] {
-        member.periods.map(|(law, scale)| scale * self.laws[law].0.mean())
+        member.periods.map(|law| self.laws[law].0.mean())
     }
 
     pub(super) fn start(&self, rng: &mut Pcg64) -> Clocks<'_> {
@@ -66,9 +62,8 @@ impl ClocksRecipe {
                 (State { member, left: Lanes::ZERO, rate: Lanes::ZERO }, self.means(&member));
             for lane in 0..LANES {
                 let is_on = rng.random::<f64>() * (means[0] + means[1]) < means[1];
-                let (law, scale) = member.periods[usize::from(is_on)];
-                state.left[lane] =
-                    self.laws[law].1.apply_to_rest(scale * residual(self.laws[law].0, rng), rng.random());
+                let (law, fold) = self.laws[member.periods[usize::from(is_on)]];
+                state.left[lane] = fold.apply_to_rest(residual(law, rng), rng.random());
                 state.rate[lane] = if is_on { member.peak } else { 0.0 };
             }
             state
@@ -139,9 +134,9 @@ impl Clocks<'_> {
         for same in self.order.chunk_by(|&a, &b| self.laws[a].0 == self.laws[b].0) {
             let (first, draws) = (same[0], &mut self.draws);
             self.bulk.periods_from(self.laws[first].0, &self.exponentials, &mut draws[first]);
-            let longest = vectorized!(simd => longest(simd, &draws[first]));
             // Few periods pass a cut, and until one does the laws that differ only in it share their draws.
-            let is_cut = same.iter().any(|&index| longest > self.laws[index].1.cut);
+            let lowest = same.iter().map(|&index| self.laws[index].1.cut).fold(f64::INFINITY, f64::min);
+            let is_cut = lowest.is_finite() && vectorized!(simd => longest(simd, &draws[first])) > lowest;
             // The first goes last, because the others copy from it.
             for &index in same.iter().rev() {
                 let fold = self.laws[index].1;
@@ -163,16 +158,16 @@ impl Clocks<'_> {
         }
         let (simd, draw) = (time.simd, self.used % DRAWS);
         self.used += 1;
-        let (mut soonest, mut alarm) =
-            (splat(simd, f64::INFINITY), keep(!due, splat(simd, f64::NEG_INFINITY)));
-        for state in &mut self.states {
-            let [off, on] = state.member.periods;
-            input[state.member.class].add(state.rate.get(simd));
-            soonest = soonest.min(state.tick(
-                time,
-                &mut alarm,
-                [&self.draws[self.drawn_at[off.0]][draw], &self.draws[self.drawn_at[on.0]][draw]],
-            ));
+        let (mut soonest, alarm) = (splat(simd, f64::INFINITY), due.select(time, splat(simd, -1.0)));
+        for State { member, left, rate } in &mut self.states {
+            let [off, on] = member.periods;
+            input[member.class].add(rate.get(simd));
+            let mut clock = Clock::<S> { left: left.get(simd), is_on: rate.get(simd).simd_gt(0.0) };
+            let draws = [&self.draws[self.drawn_at[off]][draw], &self.draws[self.drawn_at[on]][draw]];
+            clock.tick(simd, time, alarm, draws);
+            left.set(clock.left);
+            rate.set(keep(clock.is_on, splat(simd, member.peak)));
+            soonest = soonest.min(clock.left);
         }
         self.soonest.set(soonest);
     }
@@ -213,29 +208,54 @@ impl Clocks<'_> {
         base: &[Lanes],
         block: &mut Block,
     ) -> bool {
-        let mut states: [State; N] = std::array::from_fn(|member| self.states[member]);
-        let draws = states.map(|state| state.member.periods.map(|(law, _)| &self.draws[self.drawn_at[law]]));
-        let (count, base) = (block.room().min(DRAWS - self.used), &base[..N]);
-        let (mut soonest, mut passed) = (self.soonest.get(simd), splat(simd, 0.0));
-        let inputs = block.rates[block.pieces * N..].as_chunks_mut::<N>().0;
-        for ((length, input), draw) in
-            block.lengths[block.pieces..][..count].iter_mut().zip(inputs).zip(self.used..DRAWS)
-        {
-            let (time, mut alarm) = (soonest, splat(simd, 0.0));
-            length.set(time);
-            (passed, soonest) = (passed + time, splat(simd, f64::INFINITY));
-            for member in 0..N {
-                input[member].set(base[member].get(simd) + states[member].rate.get(simd));
-                let [off, on] = draws[member];
-                soonest = soonest.min(states[member].tick(time, &mut alarm, [&off[draw], &on[draw]]));
+        let (states, base) = (&mut self.states[..N], &base[..N]);
+        let count = block.room().min(DRAWS - self.used);
+        let (mut draws, mut peaks) = ([[&self.draws[0][..]; 2]; N], [Lanes::ZERO; N]);
+        for (member, state) in states.iter().enumerate() {
+            peaks[member] = Lanes::all(state.member.peak);
+            for (draws, law) in draws[member].iter_mut().zip(state.member.periods) {
+                *draws = &self.draws[self.drawn_at[law]][self.used..][..count];
             }
         }
+        let lengths = &mut block.lengths[block.pieces..][..count];
+        let inputs = &mut block.rates[block.pieces * N..].as_chunks_mut::<N>().0[..count];
+        let (mut ends, mut soonest, mut passed) = ([[Lanes::ZERO; 2]; N], self.soonest, Lanes::ZERO);
+        in_parts!(simd, part => {
+            let mut clocks = [Clock::new(part, &states[0]); N];
+            for member in 1..N {
+                clocks[member] = Clock::new(part, &states[member]);
+            }
+            let (mut time, mut sum) = (part.get(&soonest), part.splat(0.0));
+            for piece in 0..count {
+                part.set(&mut lengths[piece], time);
+                sum += time;
+                for (member, clock) in clocks.iter_mut().enumerate() {
+                    let (rate, [off, on]) = (part.keep(clock.is_on, part.get(&peaks[member])), draws[member]);
+                    part.set(&mut inputs[piece][member], part.get(&base[member]) + rate);
+                    clock.tick(part, time, time, [&off[piece], &on[piece]]);
+                }
+                // Each half of the clocks finds its soonest, so that neither waits for the other.
+                let mut times = [clocks[0].left, clocks[N / 2].left];
+                for (member, clock) in clocks.iter().enumerate().filter(|(member, _)| ![0, N / 2].contains(member)) {
+                    let time = &mut times[usize::from(member > N / 2)];
+                    *time = time.min(clock.left);
+                }
+                time = times[0].min(times[1]);
+            }
+            for (member, [left, rate]) in ends.iter_mut().enumerate() {
+                part.set(left, clocks[member].left);
+                part.set(rate, part.keep(clocks[member].is_on, part.get(&peaks[member])));
+            }
+            part.set(&mut soonest, time);
+            part.set(&mut passed, sum);
+        });
+        let passed = passed.get(simd);
         let is_short = passed.simd_lt(left.get(simd)).all_true();
         if is_short {
             left.add(-passed);
-            self.soonest.set(soonest);
-            for (own, state) in self.states.iter_mut().zip(&states) {
-                (own.left, own.rate) = (state.left, state.rate);
+            self.soonest = soonest;
+            for (state, [left, rate]) in states.iter_mut().zip(&ends) {
+                (state.left, state.rate) = (*left, *rate);
             }
             (self.used, block.pieces) = (self.used + count, block.pieces + count);
         }
@@ -265,18 +285,28 @@ fn cut<S: Simd>(simd: S, Fold { cut, mean }: Fold, periods: &mut Draws) {
     }
 }
 
-impl State {
-    /// Lets `time` pass, and returns what is then left of the period. A clock that is down to the
-    /// `alarm` rings, starts the next period from one of the `draws`, and sets the alarm out of reach.
+/// One source's clock in some lanes, in registers.
+#[derive(Clone, Copy)]
+struct Clock<P: Part> {
+    left: P::Floats,
+    is_on: Mask<P>,
+}
+
+impl<P: Part> Clock<P> {
     #[inline(always)]
-    fn tick<S: Simd>(&mut self, time: Vector<S>, alarm: &mut Vector<S>, draws: [&Lanes; 2]) -> Vector<S> {
-        let (simd, Member { peak, periods: [off, on], .. }) = (time.simd, self.member);
-        let (sending, rest) = (self.rate.get(simd), self.left.get(simd) - time);
-        let rings = rest.simd_le(*alarm);
-        *alarm = (alarm.to_bits() | keep(rings, splat(simd, f64::NEG_INFINITY)).to_bits()).bitcast();
-        let next = sending.simd_gt(0.0).select(draws[0].get(simd) * off.1, draws[1].get(simd) * on.1);
-        self.left.set(rest + keep(rings, next));
-        self.rate.set((keep(rings, splat(simd, peak)).to_bits() ^ sending.to_bits()).bitcast::<Vector<S>>());
-        self.left.get(simd)
+    fn new(part: P, state: &State) -> Self {
+        Self { left: part.get(&state.left), is_on: part.get(&state.rate).simd_gt(0.0) }
+    }
+
+    /// Lets `time` pass. If no more than the `alarm` was left, the next period starts, from one of the `draws`.
+    ///
+    /// Two clocks that rang together would share a draw, but their phases are independent, so they never do.
+    #[inline(always)]
+    fn tick(&mut self, part: P, time: P::Floats, alarm: P::Floats, [off, on]: [&Lanes; 2]) {
+        let rings = self.left.simd_le(alarm);
+        let next = part.keep(rings, self.is_on.select(part.get(off), part.get(on)));
+        // Where it rings, what was left has come down to 0.
+        self.left = P::Floats::from_bits((self.left - time).to_bits() | next.to_bits());
+        self.is_on ^= rings;
     }
 }

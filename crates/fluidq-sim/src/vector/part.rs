@@ -14,7 +14,7 @@ pub(crate) fn is_wide<S: Simd>(_: S) -> bool {
     S::f64s::LEN == LANES
 }
 
-type Mask<P> = <<P as Part>::Floats as SimdBase<<P as Part>::Simd>>::Mask;
+pub(crate) type Mask<P> = <<P as Part>::Floats as SimdBase<<P as Part>::Simd>>::Mask;
 
 /// The lanes to work on, and the instructions to use.
 pub(crate) trait Part: Copy {
@@ -25,7 +25,7 @@ pub(crate) trait Part: Copy {
     fn simd(self) -> Self::Simd;
 
     /// `value` where the mask is set, and 0 elsewhere.
-    fn keep(self, mask: Mask<Self>, value: f64) -> Self::Floats;
+    fn keep(self, mask: Mask<Self>, value: Self::Floats) -> Self::Floats;
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self::Floats {
@@ -60,8 +60,8 @@ impl<S: Simd> Part for S {
     }
 
     #[inline(always)]
-    fn keep(self, mask: Mask<Self>, value: f64) -> Vector<S> {
-        super::keep(mask, self.splat(value))
+    fn keep(self, mask: Mask<Self>, value: Vector<S>) -> Vector<S> {
+        super::keep(mask, value)
     }
 }
 
@@ -80,7 +80,23 @@ impl<S: Simd, const IS_UPPER: bool> Part for Half<S, IS_UPPER> {
     }
 
     #[inline(always)]
-    fn keep(self, mask: Mask<Self>, value: f64) -> f64x4<S> {
+    fn keep(self, mask: Mask<Self>, value: f64x4<S>) -> f64x4<S> {
         (mask.to_vector().cast_unsigned() & value.to_bits()).bitcast()
     }
 }
+
+/// Does the work on all the lanes if they fit one register, and else on one half after the other.
+macro_rules! in_parts {
+    ($simd:ident, $part:ident => $work:block) => {
+        if $crate::vector::part::is_wide($simd) {
+            let $part = $simd;
+            $work
+        } else {
+            let $part = $crate::vector::part::Half::<_, false>($simd);
+            $work
+            let $part = $crate::vector::part::Half::<_, true>($simd);
+            $work
+        }
+    };
+}
+pub(crate) use in_parts;

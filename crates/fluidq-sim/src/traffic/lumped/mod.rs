@@ -165,8 +165,12 @@ fn sum_rates<P: Part>(part: P, states: &mut [State]) -> P::Floats {
 fn jump<P: Part>(part: P, states: &mut [State], choice: P::Floats, jumps: P::Floats) {
     let (last, mut earlier) = (states.len() - 1, part.splat(0.0));
     for (index, State { active, through_down, through_up, .. }) in states.iter_mut().enumerate() {
-        let by_now = if index == last { jumps } else { part.keep(choice.simd_lt(part.get(through_up)), 1.0) };
-        let sign = part.keep(choice.simd_lt(part.get(through_down)), -0.0);
+        let by_now = if index == last {
+            jumps
+        } else {
+            part.keep(choice.simd_lt(part.get(through_up)), part.splat(1.0))
+        };
+        let sign = part.keep(choice.simd_lt(part.get(through_down)), part.splat(-0.0));
         // This is 1, or −1 for a jump down, or ±0 for another lump's.
         part.add(active, P::Floats::from_bits(by_now.to_bits() ^ earlier.to_bits() ^ sign.to_bits()));
         earlier = by_now;
