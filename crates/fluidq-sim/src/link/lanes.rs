@@ -22,7 +22,7 @@ pub(super) struct Queue {
     pub(super) input: Lanes,
     pub(super) next_input: Lanes,
     /// What the class asks of the link, then how fast its queue falls, and then where that started.
-    scratch: Lanes,
+    pub(super) scratch: Lanes,
     pub(super) share: f64,
     /// One over its share, and, among three classes, one over that of the other two.
     alone: f64,
@@ -106,10 +106,6 @@ impl<S: Simd> Piece<S> {
 
     /// Goes on until a queue empties or the piece ends, and records that span. Returns its length
     /// and the total of the queues after it, which was `before`.
-    ///
-    /// The `level` of service only rises within a piece, from the capacity. Past three classes, a span
-    /// takes it one step of Newton's method. If it is then still too low, an empty class is offered more
-    /// than it sends, and so empties in no time: the span is only a step towards the next.
     #[inline(always)]
     pub(super) fn span(
         self,
@@ -118,38 +114,75 @@ impl<S: Simd> Piece<S> {
         level: &mut Vector<S>,
         tally: &mut Tally,
     ) -> (Vector<S>, Vector<S>) {
+        self.set_falls(
+            queues,
+            level,
+            #[inline(always)]
+            |_, input| input,
+        );
+        self.fall(queues, before, tally)
+    }
+
+    /// Works out how fast each queue falls, given what is `admitted` of a class's input.
+    ///
+    /// The `level` of service only rises within a piece, from the capacity. Past three classes, a span
+    /// takes it one step of Newton's method. If it is then still too low, an empty class is offered more
+    /// than it sends, and so empties in no time: the span is only a step towards the next.
+    #[inline(always)]
+    pub(super) fn set_falls(
+        self,
+        queues: &mut [Queue],
+        level: &mut Vector<S>,
+        admitted: impl Fn(usize, Vector<S>) -> Vector<S>,
+    ) {
         let simd = self.length.simd;
-        let (zero, endless) = (splat(simd, 0.0), splat(simd, f64::INFINITY));
-        let (capacity, dust) = (splat(simd, self.capacity), DUST * self.capacity);
+        let (zero, endless, capacity) =
+            (splat(simd, 0.0), splat(simd, f64::INFINITY), splat(simd, self.capacity));
         if queues.len() > 3 {
             let (mut left, mut unmet) = (capacity, splat(simd, NO_SHARE));
-            for queue in queues.iter_mut() {
-                let input = queue.input.get(simd);
+            for (class, queue) in queues.iter_mut().enumerate() {
+                let input = admitted(class, queue.input.get(simd));
                 let is_met = queue.backlog.get(simd).simd_le(zero) & input.simd_le(*level * queue.share);
                 left -= keep(is_met, input);
                 unmet += keep(!is_met, splat(simd, queue.share));
                 queue.scratch.set(is_met.to_vector().bitcast::<Vector<S>>());
             }
             *level = (left / unmet).max(*level);
-            for queue in queues.iter_mut() {
+            for (class, queue) in queues.iter_mut().enumerate() {
                 let is_met = mask64x8::from_vector(queue.scratch.get(simd).bitcast());
-                queue.scratch.set(keep(!is_met, level.mul_sub(queue.share, queue.input.get(simd))));
-            }
-        } else {
-            for queue in queues.iter_mut() {
                 queue
                     .scratch
-                    .set(queue.input.get(simd) + keep(queue.backlog.get(simd).simd_gt(zero), endless));
+                    .set(keep(!is_met, level.mul_sub(queue.share, admitted(class, queue.input.get(simd)))));
+            }
+        } else {
+            for (class, queue) in queues.iter_mut().enumerate() {
+                queue.scratch.set(
+                    admitted(class, queue.input.get(simd))
+                        + keep(queue.backlog.get(simd).simd_gt(zero), endless),
+                );
             }
             let level = match queues {
                 [a, b] => level_of_two(a, b, capacity),
                 [a, b, c] => level_of_three(a, b, c, capacity),
                 _ => capacity,
             };
-            for queue in queues.iter_mut() {
-                queue.scratch.set(queue.scratch.get(simd).min(level * queue.share) - queue.input.get(simd));
+            for (class, queue) in queues.iter_mut().enumerate() {
+                queue.scratch.set(
+                    queue.scratch.get(simd).min(level * queue.share) - admitted(class, queue.input.get(simd)),
+                );
             }
         }
+    }
+
+    /// The rest of a [span](Self::span), once the falls are set.
+    #[inline(always)]
+    pub(super) fn fall(
+        self,
+        queues: &mut [Queue],
+        before: Vector<S>,
+        tally: &mut Tally,
+    ) -> (Vector<S>, Vector<S>) {
+        let (simd, dust) = (self.length.simd, DUST * self.capacity);
         // Each half of the queues finds its soonest end, so that neither waits for the other.
         let (halves, whole) = (queues.len() > 3, (self.length, splat(simd, 1.0)));
         let mut ends = [whole; 2];

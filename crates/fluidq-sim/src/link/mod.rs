@@ -2,7 +2,9 @@
 //!
 //! The sizes behave alike until the smallest fills. So the fast engines follow only the largest,
 //! and a lane goes to the plain engine while a limit may be touched or a smaller size differs.
+//! With only one size, the vector lanes can follow a full buffer too.
 
+mod brim;
 mod in_step;
 mod lanes;
 mod lead;
@@ -19,6 +21,7 @@ use fluidq_model::{Sampling, Scenario};
 use crate::measure::ledger::Ledger;
 use crate::traffic::Block;
 use crate::vector::Lanes;
+use brim::Brim;
 use lanes::Queue;
 use overflow::Overflow;
 use own_pace::OwnPace;
@@ -57,6 +60,7 @@ struct State {
     /// The queues under the largest size.
     queues: Vec<Queue>,
     overflow: Overflow,
+    brim: Option<Brim>,
     /// Room for the queues at the slot ends of a block, subject by subject.
     readings: Vec<Lanes>,
 }
@@ -75,8 +79,9 @@ impl Link {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let overflow = Overflow::new(scenario);
         let queues = lanes::queues(scenario, &overflow.limits[0]);
+        let brim = Brim::new(&overflow.limits);
         Self {
-            state: State { capacity: scenario.capacity(), queues, overflow, readings: Vec::new() },
+            state: State { capacity: scenario.capacity(), queues, overflow, brim, readings: Vec::new() },
             sampling: scenario.measure.sampling,
             engine: Engine::suiting(scenario),
             own_pace: None,

@@ -7,6 +7,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x2, i64x8, mask64x8, u64x8};
 
+use super::brim::Brim;
 use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
 use crate::measure::ledger::Ledger;
@@ -125,7 +126,7 @@ impl OwnPace {
     /// Serves records until some ring is empty, and none holds `most` numbers or more.
     fn work_down_to(&mut self, most: i64, state: &mut State, ledger: &mut Ledger) {
         loop {
-            let State { capacity, queues, overflow, .. } = state;
+            let State { capacity, queues, overflow, brim, .. } = state;
             let (tally, is_limited) = (ledger.common(), overflow.limits[0].total.is_finite());
             let run = Run {
                 capacity: *capacity,
@@ -133,6 +134,7 @@ impl OwnPace {
                 is_limited,
                 shared: overflow.limits[0].shared(),
                 split: overflow.split,
+                brim: brim.as_mut(),
             };
             let near = match &mut queues[..] {
                 [a, b] => vectorized!(simd => self.spans_of_few(simd, run, [a, b], tally)),
@@ -171,7 +173,7 @@ impl OwnPace {
     fn spans_of_few<S: Simd, const N: usize>(
         &mut self,
         simd: S,
-        run: Run,
+        run: Run<'_>,
         queues: [&mut Queue; N],
         tally: &mut Tally,
     ) -> u64 {
@@ -185,7 +187,7 @@ impl OwnPace {
 
     /// Serves spans until the `run` is over, or else returns the lanes that need the plain engine.
     #[inline(always)]
-    fn spans<S: Simd>(&mut self, simd: S, run: Run, queues: &mut [Queue], tally: &mut Tally) -> u64 {
+    fn spans<S: Simd>(&mut self, simd: S, mut run: Run<'_>, queues: &mut [Queue], tally: &mut Tally) -> u64 {
         let (mut heads, tails) = (i64x8::load_array(simd, self.heads), i64x8::load_array(simd, self.tails));
         let (mut served, mut level, mut sum) =
             (self.served.get(simd), self.level.get(simd), total(simd, queues));
@@ -204,14 +206,16 @@ impl OwnPace {
                 excess += queue.input.get(simd);
             }
             let piece = Piece { capacity, length: keep(has_work, length - served), excess };
+            let mut near = mask64x8::splat(simd, false);
             if run.is_limited {
-                let near = has_work & (split | piece.may_overflow(run.shared, queues, sum));
-                if near.any_true() {
-                    break near.to_bitmask();
-                }
+                near = has_work & (split | piece.may_overflow(run.shared, queues, sum));
             }
             let passed;
-            (passed, sum) = piece.span(queues, sum, &mut level, tally);
+            (passed, sum) = match (near.any_true(), &mut run.brim) {
+                (false, _) => piece.span(queues, sum, &mut level, tally),
+                (true, Some(brim)) => brim.span(piece, queues, sum, &mut level, tally),
+                (true, None) => break near.to_bitmask(),
+            };
             let goes_on = passed.simd_lt(piece.length) & piece.is_busy(sum);
             (served, level) = (keep(goes_on, served + passed), keep(goes_on, level).max(capacity));
             let moves = has_work & !goes_on;
@@ -270,12 +274,12 @@ fn excess<S: Simd>(simd: S, input: &[Lanes], service: f64) -> Vector<S> {
 }
 
 /// What stays the same while the lanes go from span to span.
-#[derive(Clone, Copy)]
-struct Run {
+struct Run<'a> {
     capacity: f64,
     most: i64,
     is_limited: bool,
     /// The smallest buffer's size, if the classes share it.
     shared: Option<f64>,
     split: u64,
+    brim: Option<&'a mut Brim>,
 }

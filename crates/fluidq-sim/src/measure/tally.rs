@@ -127,6 +127,14 @@ impl Tally {
         }
     }
 
+    /// Records the classes' `rates` of loss, over one span in each lane.
+    #[inline(always)]
+    pub(crate) fn losses_in_lanes<S: Simd>(&mut self, length: Vector<S>, rates: &[Lanes]) {
+        for (lost, rate) in self.lost[..rates.len()].iter_mut().zip(rates) {
+            lost.add(rate.get(length.simd) * length);
+        }
+    }
+
     /// Records spans that may cross some of many levels, or that go into a histogram.
     #[inline(always)]
     fn spans_in_bins<S: Simd>(&mut self, subject: usize, length: Vector<S>, from: Vector<S>, to: Vector<S>) {

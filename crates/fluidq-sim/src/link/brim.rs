@@ -1,0 +1,140 @@
+//! Spans in all lanes at once that may fill the buffer, if it has only one size.
+//!
+//! The rules are those of the [plain engine](super::plain), with a mask in place of each branch.
+
+use fearless_simd::mask64x8;
+use fearless_simd::prelude::*;
+use fluidq_model::Policy;
+
+use super::lanes::{Piece, Queue, total};
+use super::plain::{DUST, Limits};
+use crate::measure::tally::Tally;
+use crate::vector::{Lanes, Vector, keep, splat};
+
+pub(super) struct Brim {
+    policy: Policy,
+    size: f64,
+    /// The work that each class loses per unit time, in the span at hand.
+    losses: Vec<Lanes>,
+}
+
+impl Brim {
+    /// Nothing, unless the buffer cases are a single finite one.
+    pub(super) fn new(cases: &[Limits]) -> Option<Self> {
+        let [Limits { policy, total, classes }] = cases else { return None };
+        let losses = vec![Lanes::ZERO; classes.len()];
+        total.is_finite().then_some(Self { policy: *policy, size: *total, losses })
+    }
+
+    /// [`Piece::span`], which now also ends where the loss changes, and records that loss.
+    #[inline(always)]
+    pub(super) fn span<S: Simd>(
+        &mut self,
+        piece: Piece<S>,
+        queues: &mut [Queue],
+        before: Vector<S>,
+        level: &mut Vector<S>,
+        tally: &mut Tally,
+    ) -> (Vector<S>, Vector<S>) {
+        let (simd, dust, losses) = (before.simd, DUST * piece.capacity, &mut self.losses[..queues.len()]);
+        let rises = piece.excess.simd_gt(dust);
+        let is_full = rises & before.simd_ge(self.size * (1.0 - DUST));
+        let filling = time_to(rises & !is_full, splat(simd, self.size) - before, piece.excess);
+        let is_cut = self.policy == Policy::TailDrop;
+        if is_cut {
+            cut_inputs(keep(is_full, piece.excess), queues, losses);
+        }
+        piece.set_falls(
+            queues,
+            level,
+            #[inline(always)]
+            |class, input| if is_cut { input - losses[class].get(simd) } else { input },
+        );
+        let until = match self.policy {
+            Policy::TailDrop => filling,
+            Policy::Partitioned => partition(simd, dust, queues, losses),
+            _ => filling.min(push_out(is_full, dust, queues, losses)),
+        };
+        let (length, _) = Piece { length: piece.length.min(until), ..piece }.fall(queues, before, tally);
+        tally.losses_in_lanes(length, losses);
+        for queue in queues.iter_mut() {
+            queue.backlog.set(queue.backlog.get(simd).min(queue.limit));
+        }
+        (length, total(simd, queues))
+    }
+}
+
+/// The time to close a `gap` at this `rate`, in the lanes where it `closes`, and elsewhere for ever.
+#[inline(always)]
+fn time_to<S: Simd>(closes: mask64x8<S>, gap: Vector<S>, rate: Vector<S>) -> Vector<S> {
+    closes.select(gap / rate, splat(gap.simd, f64::INFINITY))
+}
+
+/// Tail drop: takes the `excess` from the positive inputs, in proportion.
+#[inline(always)]
+fn cut_inputs<S: Simd>(excess: Vector<S>, queues: &[Queue], losses: &mut [Lanes]) {
+    let (simd, mut sum) = (excess.simd, splat(excess.simd, f64::MIN_POSITIVE));
+    for queue in queues {
+        sum += queue.input.get(simd).max(0.0);
+    }
+    let cut = excess / sum;
+    for (queue, loss) in queues.iter().zip(losses) {
+        loss.set(cut * queue.input.get(simd).max(0.0));
+    }
+}
+
+/// Stops each queue that rises at its own limit. Returns the time until another gets to its.
+#[inline(always)]
+fn partition<S: Simd>(simd: S, dust: f64, queues: &mut [Queue], losses: &mut [Lanes]) -> Vector<S> {
+    let mut until = splat(simd, f64::INFINITY);
+    for (queue, loss) in queues.iter_mut().zip(losses) {
+        let (backlog, rise) = (queue.backlog.get(simd), -queue.scratch.get(simd));
+        let (rises, is_full) = (rise.simd_gt(dust), backlog.simd_ge(queue.limit * (1.0 - DUST)));
+        loss.set(keep(rises & is_full, rise));
+        queue.scratch.add(loss.get(simd));
+        until = until.min(time_to(rises & !is_full, splat(simd, queue.limit) - backlog, rise));
+    }
+    until
+}
+
+/// Longest-queue drop: gives the longest queues a least fall, so that all falls add up to 0. Returns
+/// the time until another queue is as long.
+#[inline(always)]
+fn push_out<S: Simd>(
+    is_full: mask64x8<S>,
+    dust: f64,
+    queues: &mut [Queue],
+    losses: &mut [Lanes],
+) -> Vector<S> {
+    let simd = is_full.to_vector().simd;
+    let (zero, one, endless) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, f64::INFINITY));
+    let mut longest = zero;
+    for queue in queues.iter() {
+        longest = longest.max(queue.backlog.get(simd));
+    }
+    let (long, mut least) = (is_full.select(longest * (1.0 - DUST), endless), endless);
+    loop {
+        let (mut pushed, mut rest) = (zero, zero);
+        for queue in queues.iter() {
+            let fall = queue.scratch.get(simd);
+            let is_pushed = queue.backlog.get(simd).simd_ge(long) & fall.simd_lt(least);
+            pushed += keep(is_pushed, one);
+            rest -= keep(!is_pushed, fall);
+        }
+        let next = rest / pushed.max(one);
+        let is_lower = pushed.simd_gt(zero) & next.simd_lt(least);
+        least = is_lower.select(next, least);
+        if !(is_lower & pushed.simd_gt(one)).any_true() {
+            break;
+        }
+    }
+    let (least, mut until) = (is_full.select(least, -endless), endless);
+    for (queue, loss) in queues.iter_mut().zip(losses) {
+        let (backlog, fall) = (queue.backlog.get(simd), queue.scratch.get(simd));
+        let (is_longest, gain) = (backlog.simd_ge(long), least - fall);
+        loss.set(keep(is_longest & gain.simd_gt(dust), gain));
+        queue.scratch.set(is_longest.select(fall.max(least), fall));
+        until = until.min(time_to(!is_longest & gain.simd_gt(2.0 * dust), longest - backlog, gain));
+    }
+    until
+}
