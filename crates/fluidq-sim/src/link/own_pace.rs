@@ -59,19 +59,17 @@ impl OwnPace {
     }
 
     pub(super) fn serve(&mut self, state: &mut State, block: &Block, ledger: &mut Ledger) {
-        let (classes, room) = (block.classes, (SIFTED * self.stride) as i64);
-        for (lengths, rates) in
-            block.lengths[..block.pieces].chunks(SIFTED).zip(block.rates.chunks(SIFTED * classes))
-        {
+        for first in (0..block.pieces).step_by(SIFTED) {
             // With the number of classes known, the compiler unrolls the loops over them.
-            match classes {
-                2 => vectorized!(simd => self.sift(simd, 2, state, lengths, rates)),
-                3 => vectorized!(simd => self.sift(simd, 3, state, lengths, rates)),
-                4 => vectorized!(simd => self.sift(simd, 4, state, lengths, rates)),
-                5 => vectorized!(simd => self.sift(simd, 5, state, lengths, rates)),
-                _ => vectorized!(simd => self.sift(simd, classes, state, lengths, rates)),
-            }
-            if self.heads.iter().zip(self.tails).any(|(head, tail)| tail - head + room > RING as i64) {
+            let most = match block.classes {
+                2 => vectorized!(simd => self.sift(simd, 2, state, block, first)),
+                3 => vectorized!(simd => self.sift(simd, 3, state, block, first)),
+                4 => vectorized!(simd => self.sift(simd, 4, state, block, first)),
+                5 => vectorized!(simd => self.sift(simd, 5, state, block, first)),
+                classes => vectorized!(simd => self.sift(simd, classes, state, block, first)),
+            };
+            let room = (SIFTED * self.stride) as i64;
+            if most + room > RING as i64 {
                 self.work_down_to(RING as i64 - 2 * room, state, ledger);
             }
         }
@@ -81,9 +79,13 @@ impl OwnPace {
         self.work_down_to(0, state, ledger);
     }
 
-    /// Appends to the rings those of up to [`SIFTED`] pieces that may hold a queue.
+    /// Appends to the rings those of up to [`SIFTED`] pieces, from the `first` on, that may hold a queue.
+    /// Returns the most numbers in a ring that got any.
     #[inline(always)]
-    fn sift<S: Simd>(&mut self, simd: S, classes: usize, state: &State, lengths: &[Lanes], rates: &[Lanes]) {
+    fn sift<S: Simd>(&mut self, simd: S, classes: usize, state: &State, block: &Block, first: usize) -> i64 {
+        let count = SIFTED.min(block.pieces - first);
+        let (lengths, rates) =
+            (&block.lengths[first..][..count], &block.rates[first * classes..][..count * classes]);
         let limits = &state.overflow.limits;
         let (service, most) =
             (state.capacity * (1.0 - SLACK), limits[limits.len() - 1].total * (1.0 + SLACK));
@@ -92,10 +94,10 @@ impl OwnPace {
         // With no limit, the bound goes two pieces at a time, so that it waits half as often for itself.
         let paired = if most.is_finite() { 0 } else { lengths.len() / 2 * 2 };
         for (lengths, input) in lengths[..paired].chunks_exact(2).zip(rates.chunks_exact(2 * classes)) {
-            let first = excess(simd, &input[..classes], service) * lengths[0].get(simd);
+            let between = excess(simd, &input[..classes], service).mul_add(lengths[0].get(simd), bound);
             let second = excess(simd, &input[classes..], service) * lengths[1].get(simd);
-            ends = ends + ends - bound.simd_gt(-first).to_vector();
-            bound = (bound + (first + second)).max(second.max(0.0));
+            ends = ends + ends - between.simd_gt(0.0).to_vector();
+            bound = (between + second).max(second.max(0.0));
             ends = ends + ends - bound.simd_gt(0.0).to_vector();
         }
         for (length, input) in lengths[paired..].iter().zip(rates[paired * classes..].chunks_exact(classes)) {
@@ -108,7 +110,7 @@ impl OwnPace {
         let ends = ends.bitcast::<u64x8<S>>() << (SIFTED - lengths.len()) as u32;
         let starts = (ends >> 1) | (was_busy.bitcast::<u64x8<S>>() << 63);
         let busy = (ends | starts).reverse_bits() & (u64::MAX >> (SIFTED - lengths.len()));
-        let words = busy.to_array();
+        let (words, mut most) = (busy.to_array(), 0);
         for lane in lanes_in(busy.simd_ne(0).to_bitmask()) {
             let (ring, mut tail) = (&mut self.rings[lane], self.tails[lane] as usize);
             for piece in ones(words[lane]) {
@@ -117,10 +119,12 @@ impl OwnPace {
                 for (value, rate) in record[1..].iter_mut().zip(&rates[piece * classes..][..classes]) {
                     *value = rate[lane];
                 }
-                tail += self.stride;
+                tail += classes + 1;
             }
             self.tails[lane] = tail as i64;
+            most = most.max(tail as i64 - self.heads[lane]);
         }
+        most
     }
 
     /// Serves records until some ring is empty, and none holds `most` numbers or more.

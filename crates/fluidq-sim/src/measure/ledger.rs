@@ -36,7 +36,9 @@ impl Intake {
 
     pub(crate) fn add(&mut self, block: &Block) {
         block.add_up(&mut self.sums);
-        self.slot_ends += block.ends_slot.iter().filter(|&&ends| ends).count();
+        // Bytes add up many at a time, and so many of them cannot overflow.
+        let count = |part: &[bool]| usize::from(part.iter().map(|&ends| u8::from(ends)).sum::<u8>());
+        self.slot_ends += block.ends_slot.chunks(128).map(count).sum::<usize>();
         self.pieces += block.pieces;
     }
 

@@ -60,21 +60,19 @@ pub(crate) fn longest_memory(scenario: &Scenario) -> f64 {
     scenario.sources().map(|copies| memory(&copies.source)).fold(0.0, f64::max)
 }
 
-/// The variance of the work in `time`, or a simple bound on it.
-fn variance(source: &Source, time: f64) -> f64 {
-    if let Some(variance) = source.variance() {
-        return variance.at(time);
-    }
-    let linear = source.dispersion().unwrap_or(0.0) * time;
-    match source {
-        Source::OnOff { peak, on, off, .. } if linear.is_infinite() => {
+/// The variance of the work in a time, or a simple bound on it.
+fn variance(source: &Source) -> impl Fn(f64) -> f64 {
+    let (exact, dispersion) = (source.variance(), source.dispersion().unwrap_or(0.0));
+    move |time| match (&exact, source) {
+        (Some(variance), _) => variance.at(time),
+        (_, Source::OnOff { peak, on, off, .. }) if dispersion.is_infinite() => {
             // The periods that last about as long as `time` dominate.
             let share = on.mean() / (on.mean() + off.mean());
             let lasting =
                 (1.0 - share) * on.residual_tail(time / 3.0) + share * off.residual_tail(time / 3.0);
             (peak * time).powi(2) * share * (1.0 - share) * lasting
         }
-        _ => linear,
+        _ => dispersion * time,
     }
 }
 
@@ -121,13 +119,10 @@ pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
         // Constant input costs nothing to run, so even the slowest drift gets the time to end.
         return if buffer.is_finite() { 1e9 * buffer / scenario.capacity() } else { 0.0 };
     }
-    let deviation = |time: f64| {
-        scenario
-            .sources()
-            .map(|copies| copies.count as f64 * variance(&copies.source, time))
-            .sum::<f64>()
-            .sqrt()
-    };
+    let variances: Vec<_> =
+        scenario.sources().map(|copies| (copies.count as f64, variance(&copies.source))).collect();
+    let deviation =
+        |time: f64| variances.iter().map(|(count, variance)| count * variance(time)).sum::<f64>().sqrt();
     let heavy = scenario
         .sources()
         .any(|copies| matches!(&copies.source, Source::OnOff { on, .. } if on.is_subexponential()));

@@ -182,7 +182,9 @@ impl Traffic<'_> {
     pub(crate) fn fill(&mut self, block: &mut Block) -> bool {
         let Recipe { constant, slotted, switching, lanes } = self.recipe;
         block.pieces = 0;
-        block.ends_slot.fill(false);
+        if !slotted.is_empty() {
+            block.ends_slot.fill(false);
+        }
         if switching.is_empty() && self.stretch.is_none() {
             self.left -= self.slotted.whole_slots(self.left, constant, block);
         }

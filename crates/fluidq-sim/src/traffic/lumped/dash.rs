@@ -2,10 +2,10 @@
 
 use fearless_simd::prelude::*;
 
-use super::{Draws, Lumps, State, jump, sum_rates};
+use super::{Draws, Lump, Lumps, State, Terms, jump, sum_rates};
 use crate::traffic::Block;
-use crate::vector::part::{Half, Part, is_wide};
-use crate::vector::random::Jumps;
+use crate::vector::part::{Part, in_parts, is_wide};
+use crate::vector::random::{Jumps, Words};
 use crate::vector::{Lanes, vectorized};
 
 /// The most jumps in one dash.
@@ -15,115 +15,120 @@ impl Lumps {
     /// Makes jumps without watching for the end of the time `left`, for as long as they stay short
     /// of it and the block has room. It needs one lump in each class. Returns how many it made.
     pub(in crate::traffic) fn dash(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> usize {
-        let first = block.pieces;
-        while self.one_in_each == Some(base.len())
-            && block.room() > 0
-            && left.iter().all(|left| left * self.pace > DASH as f64)
-        {
-            let count = block.room().min(DASH);
-            let run = Dash {
-                draws: &mut self.draws,
-                drawn: &mut self.drawn,
-                base,
-                lengths: &mut block.lengths[block.pieces..][..count],
-                rates: &mut block.rates[block.pieces * base.len()..],
-            };
-            // A few lumps are copied out, so that they can stay in registers.
-            let is_short = match &mut self.states[..] {
-                [a] => vectorized!(simd => run.with_own(simd, [a], left)),
-                [a, b] => vectorized!(simd => run.with_own(simd, [a, b], left)),
-                [a, b, c] => vectorized!(simd => run.with_own(simd, [a, b, c], left)),
-                states => vectorized!(simd => run.with(simd, states, left)),
+        let (first, classes) = (block.pieces, base.len());
+        while self.one_in_each == Some(classes) && block.room() > 0 && self.draw_ahead(left, block) {
+            let Self { lumps, terms, states, draws, ahead, drawn: choices, trial, .. } = self;
+            let run = Dash { lumps, terms, states, draws, ahead, choices, base, left, block };
+            // A few states are copied to where they can stay in registers.
+            let is_short = match classes {
+                1 => vectorized!(simd => run.on(simd, &mut [State::new(Lanes::ZERO); 1])),
+                2 => vectorized!(simd => run.on(simd, &mut [State::new(Lanes::ZERO); 2])),
+                3 => vectorized!(simd => run.on(simd, &mut [State::new(Lanes::ZERO); 3])),
+                _ => vectorized!(simd => run.on(simd, trial)),
             };
             // The same draws then go through `step`, which takes the same path up to the end.
             if !is_short {
                 break;
             }
-            block.pieces += count;
         }
         block.pieces - first
+    }
+
+    /// Whether a dash is likely to fit the time `left`. If so, and a vector takes several registers,
+    /// makes its draws, because there are then too few to draw and jump in one loop.
+    fn draw_ahead(&mut self, left: &Lanes, block: &mut Block) -> bool {
+        vectorized!(simd => {
+            let fits = (left.get(simd) * self.pace).simd_gt(DASH as f64).all_true();
+            if fits && !is_wide(simd) {
+                let (count, mut words) = (block.room().min(DASH), self.draws.words);
+                Jumps::fill(simd, &mut words, &mut self.drawn, &mut block.lengths[block.pieces..][..count]);
+                self.ahead = words;
+            }
+            fits
+        })
     }
 }
 
 struct Dash<'a> {
+    lumps: &'a [Lump],
+    terms: &'a [Terms],
+    states: &'a mut [State],
     draws: &'a mut Draws,
-    drawn: &'a mut [Lanes],
+    ahead: &'a Words,
+    choices: &'a [Lanes],
     base: &'a [Lanes],
-    lengths: &'a mut [Lanes],
-    rates: &'a mut [Lanes],
+    left: &'a mut Lanes,
+    block: &'a mut Block,
 }
 
 impl Dash<'_> {
+    /// Makes all the jumps, on a `trial` state for each lump, and keeps them if they take less than
+    /// the time left. Returns whether they do.
     #[inline(always)]
-    fn with_own<S: Simd, const N: usize>(self, simd: S, states: [&mut State; N], left: &mut Lanes) -> bool {
-        let mut copies: [State; N] = std::array::from_fn(|lump| *states[lump]);
-        let is_short = self.with(simd, &mut copies, left);
-        for (state, copy) in states.into_iter().zip(&copies) {
+    fn on<S: Simd>(self, simd: S, trial: &mut [State]) -> bool {
+        let (classes, block) = (trial.len(), self.block);
+        let (count, terms, states) =
+            (block.room().min(DASH), &self.terms[..classes], &mut self.states[..classes]);
+        let lengths = &mut block.lengths[block.pieces..][..count];
+        let rates = &mut block.rates[block.pieces * classes..][..count * classes];
+        for (copy, state) in trial.iter_mut().zip(&*states) {
+            copy.active = state.active;
+        }
+        let (Draws { mut words, mut jumps, mut turn }, mut passed) = (*self.draws, Lanes::ZERO);
+        let inputs = rates.chunks_exact_mut(classes);
+        for ((length, input), choice) in lengths.iter_mut().zip(inputs).zip(self.choices) {
+            if is_wide(simd) {
+                length.set(hold_and_jump(simd, terms, trial, input, jumps.draw(simd, turn, &mut words)));
+                passed.add(length.get(simd));
+                turn += 1;
+                continue;
+            }
+            in_parts!(simd, part => {
+                let time = hold_and_jump(part, terms, trial, input, (part.get(choice), part.get(length)));
+                part.set(length, time);
+                part.add(&mut passed, time);
+            });
+        }
+        if !passed.get(simd).simd_lt(self.left.get(simd)).all_true() {
+            return false;
+        }
+        self.left.add(-passed.get(simd));
+        match is_wide(simd) {
+            true => *self.draws = Draws { words, jumps, turn },
+            false => self.draws.words = *self.ahead,
+        }
+        for (state, copy) in states.iter_mut().zip(trial) {
             state.active = copy.active;
         }
-        is_short
-    }
-
-    /// Makes all the jumps, if they take less than the time `left`, and else none. Returns which.
-    #[inline(always)]
-    fn with<S: Simd>(self, simd: S, states: &mut [State], left: &mut Lanes) -> bool {
-        for (state, base) in states.iter_mut().zip(self.base) {
-            state.floor.set(base.get(simd) + state.lump.floor);
-            state.start = state.active;
-        }
-        let Draws { mut words, mut jumps, mut turn } = *self.draws;
-        // Where a vector takes several registers, there are too few to draw and jump in one loop.
-        if !is_wide(simd) {
-            Jumps::fill(simd, &mut words, self.drawn, self.lengths);
-        }
-        let (mut passed, inputs) = (Lanes::ZERO, self.rates.chunks_exact_mut(states.len()));
-        for ((length, input), choice) in self.lengths.iter_mut().zip(inputs).zip(&*self.drawn) {
-            if is_wide(simd) {
-                let (choice, wait) = jumps.draw(simd, turn, &mut words);
-                length.set(hold_and_jump(simd, states, input, (choice, wait), &mut passed));
-            } else {
-                let (lower, upper) = (Half::<S, false>(simd), Half::<S, true>(simd));
-                let time =
-                    hold_and_jump(lower, states, input, (lower.get(choice), lower.get(length)), &mut passed);
-                lower.set(length, time);
-                let time =
-                    hold_and_jump(upper, states, input, (upper.get(choice), upper.get(length)), &mut passed);
-                upper.set(length, time);
-            }
-            turn += 1;
-        }
-        let passed = passed.get(simd);
-        let is_short = passed.simd_lt(left.get(simd)).all_true();
-        match is_short {
-            true => {
-                left.add(-passed);
-                self.draws.words = words;
-                if is_wide(simd) {
-                    (self.draws.jumps, self.draws.turn) = (jumps, turn);
+        // Mostly nothing is sent with all in the first state, so that is left out of the loop.
+        for (class, (lump, base)) in self.lumps[..classes].iter().zip(&self.base[..classes]).enumerate() {
+            let floor = base.get(simd) + lump.floor;
+            if floor.simd_ne(0.0).any_true() {
+                for input in rates.chunks_exact_mut(classes) {
+                    input[class].add(floor);
                 }
             }
-            false => states.iter_mut().for_each(|state| state.active = state.start),
         }
-        is_short
+        block.pieces += count;
+        true
     }
 }
 
-/// Writes the rates of a dash's next piece to `input`, and makes the jump that ends it. Returns its
-/// length, which it adds to the time `passed`.
+/// Writes to `input` what the active sources add in a dash's next piece, and makes the jump that ends
+/// it. Returns its length.
 #[inline(always)]
 fn hold_and_jump<P: Part>(
     part: P,
+    terms: &[Terms],
     states: &mut [State],
     input: &mut [Lanes],
     (choice, wait): (P::Floats, P::Floats),
-    passed: &mut Lanes,
 ) -> P::Floats {
-    for (State { lump, active, floor, .. }, rate) in states.iter().zip(input) {
-        part.set(rate, part.get(active).mul_add(lump.rise, part.get(floor)));
+    for ((terms, state), rate) in terms.iter().zip(&*states).zip(input) {
+        part.set(rate, part.get(&state.active) * part.get(&terms.rise));
     }
-    let total = sum_rates(part, states);
+    let total = sum_rates(part, terms, states);
     jump(part, states, choice.mul_sub(total, total), part.splat(1.0));
-    part.add(passed, wait / total);
     wait / total
 }
 
@@ -132,7 +137,6 @@ mod tests {
     use fluidq_model::{Class, Period, Source};
 
     use super::*;
-    use crate::traffic::lumped::Lump;
     use crate::vector::random::stream;
     use crate::vector::splat;
 

@@ -53,28 +53,43 @@ impl Lump {
     }
 }
 
+/// The numbers of a [`Lump`] that every jump needs, in all lanes.
+#[derive(Clone, Copy)]
+struct Terms {
+    down: Lanes,
+    least: Lanes,
+    gain: Lanes,
+    rise: Lanes,
+}
+
 #[derive(Clone, Copy)]
 struct State {
-    lump: Lump,
     /// How many are in the second state.
     active: Lanes,
     /// The rates of all jumps, summed up to this lump's jump down and up to its jump up.
     through_down: Lanes,
     through_up: Lanes,
-    /// In a dash: what the class sends with all in the first state, and where the dash began.
-    floor: Lanes,
-    start: Lanes,
+}
+
+impl State {
+    fn new(active: Lanes) -> Self {
+        Self { active, through_down: Lanes::ZERO, through_up: Lanes::ZERO }
+    }
 }
 
 pub(crate) struct Lumps {
+    lumps: Vec<Lump>,
+    terms: Vec<Terms>,
     states: Vec<State>,
     /// The mean rate of jumps.
     pace: f64,
     /// The number of lumps, if each class up to there has one.
     one_in_each: Option<usize>,
     draws: Draws,
-    /// Room for the draws of a dash.
+    /// For a dash, which may be taken back: its draws, the generators after them, and its states.
     drawn: Vec<Lanes>,
+    ahead: Words,
+    trial: Vec<State>,
 }
 
 #[derive(Clone, Copy)]
@@ -90,17 +105,16 @@ impl Lumps {
         let start = |&lump: &Lump| {
             let law =
                 Binomial::new(lump.count as u64, lump.up / (lump.up + lump.down)).expect("a probability");
-            let active = Lanes(std::array::from_fn(|_| law.sample(rng) as f64));
-            State {
-                lump,
-                active,
-                through_up: Lanes::ZERO,
-                through_down: Lanes::ZERO,
-                floor: Lanes::ZERO,
-                start: active,
-            }
+            State::new(Lanes(std::array::from_fn(|_| law.sample(rng) as f64)))
+        };
+        let terms = |lump: &Lump| {
+            let [down, least, gain, rise] = [lump.down, lump.least, lump.gain, lump.rise].map(Lanes::all);
+            Terms { down, least, gain, rise }
         };
         Self {
+            lumps: lumps.to_vec(),
+            terms: lumps.iter().map(terms).collect(),
+            trial: vec![State::new(Lanes::ZERO); lumps.len()],
             states: lumps.iter().map(start).collect(),
             pace: lumps
                 .iter()
@@ -113,6 +127,7 @@ impl Lumps {
                 .then_some(lumps.len()),
             draws: Draws { jumps: Jumps::new(&mut words), words, turn: 0 },
             drawn: vec![Lanes::ZERO; 2 * dash::DASH],
+            ahead: words,
         }
     }
 
@@ -127,7 +142,7 @@ impl Lumps {
 
     /// The expected wait for each lane's next jump, over the mean of all waits.
     pub(crate) fn relative_waits(&mut self) -> [f64; LANES] {
-        vectorized!(simd => (splat(simd, self.pace) / sum_rates(simd, &mut self.states)).to_array())
+        vectorized!(simd => (splat(simd, self.pace) / sum_rates(simd, &self.terms, &mut self.states)).to_array())
     }
 
     /// Adds the present rates to `input`, and goes to the next jump or else to `limit`. Returns the
@@ -137,10 +152,10 @@ impl Lumps {
         let Draws { words, jumps, turn } = &mut self.draws;
         let (choice, wait) = jumps.draw(simd, *turn, words);
         *turn += 1;
-        for State { lump, active, .. } in &self.states {
-            input[lump.class].add(active.get(simd).mul_add(lump.rise, lump.floor));
+        for (lump, State { active, .. }) in self.lumps.iter().zip(&self.states) {
+            input[lump.class].add(active.get(simd) * lump.rise + lump.floor);
         }
-        let total = sum_rates(simd, &mut self.states);
+        let total = sum_rates(simd, &self.terms, &mut self.states);
         let jumps = wait.simd_lt(limit * total);
         let choice = jumps.select(choice.mul_sub(total, total), total);
         jump(simd, &mut self.states, choice, keep(jumps, splat(simd, 1.0)));
@@ -150,11 +165,13 @@ impl Lumps {
 
 /// Sets the running sums of the jump rates, and returns the last. A jump that cannot happen adds nothing.
 #[inline(always)]
-fn sum_rates<P: Part>(part: P, states: &mut [State]) -> P::Floats {
+fn sum_rates<P: Part>(part: P, terms: &[Terms], states: &mut [State]) -> P::Floats {
     let mut total = part.splat(-0.0);
-    for State { lump, active, through_down, through_up, .. } in states {
-        part.set(through_down, part.get(active).mul_add(lump.down, total));
-        total += part.get(active).mul_add(lump.gain, lump.least);
+    for (Terms { down, least, gain, .. }, State { active, through_down, through_up }) in
+        terms.iter().zip(states)
+    {
+        part.set(through_down, part.get(active).mul_add(part.get(down), total));
+        total += part.get(active).mul_add(part.get(gain), part.get(least));
         part.set(through_up, total);
     }
     total
@@ -164,7 +181,7 @@ fn sum_rates<P: Part>(part: P, states: &mut [State]) -> P::Floats {
 #[inline(always)]
 fn jump<P: Part>(part: P, states: &mut [State], choice: P::Floats, jumps: P::Floats) {
     let (last, mut earlier) = (states.len() - 1, part.splat(0.0));
-    for (index, State { active, through_down, through_up, .. }) in states.iter_mut().enumerate() {
+    for (index, State { active, through_down, through_up }) in states.iter_mut().enumerate() {
         let by_now = if index == last {
             jumps
         } else {
@@ -197,17 +214,17 @@ mod tests {
                 Lump::new(0, &Class::new("only", 1.0).sources(count, source).sources[0]).unwrap()
             };
             let lumps: Vec<Lump> = laws.iter().map(lump).collect();
-            let mut states = Lumps::start(&lumps, &mut stream(1, 0)).states;
-            for (state, &(.., is_full)) in states.iter_mut().zip(&laws) {
-                state.active = Lanes::all(if is_full { state.lump.count } else { 0.0 });
+            let Lumps { terms, mut states, .. } = Lumps::start(&lumps, &mut stream(1, 0));
+            for (state, &(.., count, is_full)) in states.iter_mut().zip(&laws) {
+                state.active = Lanes::all(if is_full { count as f64 } else { 0.0 });
             }
             vectorized!(simd => {
-                let total = sum_rates(simd, &mut states)[0];
+                let total = sum_rates(simd, &terms, &mut states)[0];
                 for edge in states.iter().flat_map(|state| [state.through_down[0], state.through_up[0]]) {
                     let near = |lane: usize| (edge * (1.0 + (lane as f64 - 4.0) * f64::EPSILON / 2.0)).min(total.next_down());
                     let mut after = states.clone();
                     jump(simd, &mut after, Lanes(std::array::from_fn(near)).get(simd), splat(simd, 1.0));
-                    for State { lump, active, .. } in &after {
+                    for (lump, State { active, .. }) in lumps.iter().zip(&after) {
                         assert!(active.iter().all(|active| (0.0..=lump.count).contains(active)), "{active:?}");
                     }
                 }
