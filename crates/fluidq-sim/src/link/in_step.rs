@@ -58,6 +58,15 @@ fn serve_with<S: Simd>(
         let (ends_slot, mut near) = (watch == Watch::SlotEnds && ends_slot, 0);
         if limited {
             near = overflow.split | piece.may_overflow(overflow.limits[0].shared(), queues, sum).to_bitmask();
+            if let (Some(brim), Watch::Always, 1..) = (&mut state.brim, watch, near) {
+                let mut level = splat(simd, capacity);
+                while piece.length.simd_gt(0.0).any_true() {
+                    let passed;
+                    (passed, sum) = brim.span(piece, queues, sum, &mut level, ledger.common());
+                    piece.length = keep(piece.is_busy(sum), piece.length - passed);
+                }
+                continue;
+            }
             if near != 0 {
                 for lane in lanes_in(near) {
                     overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[lane]);
