@@ -55,6 +55,47 @@ fn every_way_of_writing_one_exponential_source_gives_its_closed_form() {
     }
 }
 
+/// At a capacity of 1, with room for 2, the tail at x is proportional to e^(−x/2) − e^(−1)/2.
+#[test]
+fn a_buffer_of_one_size_gives_the_closed_form_under_every_policy() {
+    let (full, scale) = ((-1.0_f64).exp() / 2.0, (2.0 / 3.0) / (1.0 - (-1.0_f64).exp() / 2.0));
+    for policy in [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned] {
+        let outcome = run(alone(1.0, bursty()).buffer(policy, [2.0]).levels([1.0]).horizon(1e6));
+        assert_holds(
+            estimate(&outcome, Total, Metric::Tail(1.0)),
+            scale * ((-0.5_f64).exp() - 1.5 * full),
+            0.02,
+        );
+        assert_holds(estimate(&outcome, Total, Metric::LossRate), scale * full / 2.0, 0.03);
+    }
+}
+
+/// Such a source is seldom over the capacity, so its waits are worked out only where there is a queue.
+#[test]
+fn a_sparse_chain_agrees_with_its_sources_on_clocks_of_their_own() {
+    let with = |period: fn(f64) -> Period| {
+        let class = |(name, peak, off): (&str, f64, f64)| {
+            let sources = Source::on_off(peak, period(1.0), period(off));
+            Class::new(name, off).sources(8, sources).source(Source::constant(0.5))
+        };
+        let classes = [("a", 1.0, 3.0), ("b", 0.5, 0.6)].map(class);
+        let spec = classes.into_iter().fold(Spec::with_capacity(9.0), Spec::class);
+        run(spec.buffer(Policy::LongestQueueDrop, [0.5, 1.0]).levels([0.0, 0.3]).horizon(2e6))
+    };
+    let (lumped, single) = (with(Period::exponential), with(|scale| Period::Weibull { shape: 1.0, scale }));
+    let intervals =
+        |outcome: &Outcome| outcome.estimates.values().map(|each| each.interval).collect::<Vec<_>>();
+    let pairs: Vec<_> =
+        intervals(&lumped).into_iter().zip(intervals(&single)).filter_map(|(a, b)| a.zip(b)).collect();
+    assert!(pairs.len() >= 30 && lumped.horizon == 2e6);
+    for ((low, high), (other_low, other_high)) in pairs {
+        assert!(
+            low <= other_high && other_low <= high,
+            "{low} to {high} against {other_low} to {other_high}"
+        );
+    }
+}
+
 #[test]
 fn slotted_and_switching_sources_mix() {
     // Noise-free slots of unequal lengths add constant rates, and so only cut the pieces up.

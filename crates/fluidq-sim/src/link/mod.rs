@@ -16,7 +16,7 @@ mod roster;
 #[cfg(test)]
 mod tests;
 
-use fluidq_model::{Sampling, Scenario};
+use fluidq_model::{Measure, Sampling, Scenario};
 
 use crate::measure::ledger::Ledger;
 use crate::traffic::Block;
@@ -87,6 +87,19 @@ impl Link {
             own_pace: None,
             rosters: None,
         }
+    }
+
+    /// Whether all that the scenario measures can be had from [deferred](Block::is_deferred) blocks.
+    pub(crate) fn can_defer(scenario: &Scenario) -> bool {
+        let Measure { sampling, delays, .. } = &scenario.measure;
+        *sampling == Sampling::Continuous
+            && delays.is_none()
+            && scenario.classes.len() <= own_pace::MOST_CLASSES
+    }
+
+    /// The same link, which takes deferred blocks too while its ledger is open.
+    pub(crate) fn deferring(self) -> Self {
+        Self { engine: Engine::OwnPace, ..self }
     }
 
     /// A queue, once the link has [caught up](Self::catch_up).

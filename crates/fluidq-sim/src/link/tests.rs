@@ -10,7 +10,8 @@ use super::*;
 use crate::measure::histogram::Units;
 use crate::measure::ledger::Intake;
 use crate::measure::sample::Sums;
-use crate::vector::LANES;
+use crate::vector::random::{Words, stream};
+use crate::vector::{LANES, vectorized};
 
 const CAPACITY: f64 = 6.0;
 const POLICIES: [Policy; 3] = [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned];
@@ -209,12 +210,22 @@ proptest! {
     }
 }
 
+/// Gives the block random waits, and the means that make its lengths what they were.
+fn defer(block: &mut Block, words: &mut Words) {
+    let mut choices = vec![Lanes::ZERO; block.waits.len()];
+    vectorized!(simd => words.defer(simd, choices.iter_mut(), &mut block.waits));
+    for (length, wait) in block.lengths.iter_mut().zip(&block.waits) {
+        (0..LANES).for_each(|lane| length[lane] /= wait.exponential(lane));
+    }
+}
+
 /// Serves a path in each lane, in blocks of up to `room` pieces, and holds the sums against the plain engine's.
 fn check_against_plain(scenario: &Scenario, engine: Engine, paths: &[&[(f64, Vec<f64>)]], room: usize) {
     let (classes, pieces) = (scenario.classes.len(), paths[0].len());
     let units = (!scenario.measure.quantiles.is_empty()).then(|| Units::new(1.0, 1e6));
     let (mut link, mut ledger) = (Link { engine, ..Link::new(scenario) }, Ledger::new(scenario, units));
     let (mut block, mut intake) = (Block::new(classes, room), Intake::new(classes));
+    let mut words = Words::new(&mut stream(1, 0));
     block.ends_slot.fill(true);
     ledger.open(LANES, &link);
     for (index, first) in (0..pieces).step_by(room).enumerate() {
@@ -229,6 +240,10 @@ fn check_against_plain(scenario: &Scenario, engine: Engine, paths: &[&[(f64, Vec
             }
         }
         intake.add(&block);
+        block.is_deferred = engine == Engine::OwnPace && Link::can_defer(scenario) && index % 4 < 2;
+        if block.is_deferred {
+            defer(&mut block, &mut words);
+        }
         link.serve(&block, &mut ledger);
         // The engines have to take up queues that are there already.
         if index == 0 {
@@ -267,6 +282,18 @@ fn check_against_plain(scenario: &Scenario, engine: Engine, paths: &[&[(f64, Vec
     }
 }
 
+#[test]
+fn a_full_buffer_fills_again_after_a_queue_is_rounded_to_empty() {
+    // Two queues empty nearly at once, and the second leaves more than dust.
+    let path = [(1.0, vec![3.5, 3.5 + 1e-9, 1.5, 1.5]), (50.0, vec![0.0, 0.0, 0.5, 11.5])];
+    for policy in POLICIES {
+        let scenario = link_of(CAPACITY, &[1.0; 4], Some((policy, vec![4.0]))).levels([1.0]).check().unwrap();
+        for engine in [Engine::InStep, Engine::OwnPace] {
+            check_against_plain(&scenario, engine, &[&path[..]; LANES], 10);
+        }
+    }
+}
+
 fn quantiles() -> impl Strategy<Value = Vec<f64>> {
     prop::collection::vec(0.3..0.99, 0..2)
 }
@@ -288,7 +315,7 @@ proptest! {
         sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
     ) {
         let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).quantiles(quantiles).sampling(sampling).check().unwrap();
-        for &engine in &[Engine::InStep, Engine::OwnPace, Engine::Rosters][..if weights.len() > 1 { 3 } else { 1 }] {
+        for &engine in &[Engine::InStep, Engine::OwnPace, Engine::Rosters][..if weights.len() > 1 { 3 } else { 2 }] {
             check_against_plain(&scenario, engine, &path.chunks(24).collect::<Vec<_>>(), 10);
         }
     }

@@ -5,8 +5,9 @@ pub(crate) mod timescale;
 
 use fluidq_model::{Invalid, Period, Sampling, Scenario, Source, Subject, Synthesis};
 
+use crate::link::Link;
 use crate::measure::histogram::Units;
-use crate::traffic::nearly_whole;
+use crate::traffic::{is_sparse, nearly_whole};
 use crate::vector::LANES;
 use fold::Folds;
 
@@ -32,6 +33,8 @@ pub(crate) struct Plan {
     /// Whether the warm-up is long enough for the queues to forget their start.
     pub(crate) is_settled: bool,
     pub(crate) folds: Folds,
+    /// Whether the waits between jumps are worked out only where there is a queue.
+    pub(crate) defers_waits: bool,
     /// The most measured time that this plan's samples are ever pooled into.
     pub(crate) exposure_bound: f64,
     /// What the user should know about it.
@@ -121,6 +124,7 @@ impl Plan {
             batches,
             is_settled: true,
             folds,
+            defers_waits: false,
             exposure_bound: horizon,
             warnings: Vec::new(),
         }
@@ -200,6 +204,7 @@ impl Plan {
             batches: vec![length],
             is_settled,
             folds,
+            defers_waits: is_sparse(scenario) && Link::can_defer(scenario),
             exposure_bound,
             warnings,
         }

@@ -63,7 +63,8 @@ fn run_group(
     let start = |&scenario| {
         let (ledger, delays) =
             (Ledger::new(scenario, plan.units(scenario, true)), Delays::new(scenario, plan));
-        Station { link: Link::new(scenario), ledger, delays, sample: Sample::default() }
+        let link = if plan.defers_waits { Link::new(scenario).deferring() } else { Link::new(scenario) };
+        Station { link, ledger, delays, sample: Sample::default() }
     };
     let mut stations: Vec<Station<'_>> = scenarios.iter().map(start).collect();
     for (phase, &length) in
@@ -71,6 +72,9 @@ fn run_group(
     {
         if phase > 0 {
             stations.iter_mut().for_each(|station| station.ledger.open(plan.lanes, &station.link));
+            if plan.defers_waits {
+                traffic.defer_waits();
+            }
         }
         traffic.extend(length);
         let mut going = true;

@@ -13,11 +13,12 @@ use fearless_simd::prelude::*;
 use fluidq_model::{Invalid, Scenario, Source};
 
 use crate::plan::fold::Folds;
-use crate::vector::random::stream;
+use crate::vector::random::{Deferred, Words, stream};
 use crate::vector::{Lanes, splat, vectorized};
 pub(crate) use circulant::Circulant;
 pub(crate) use crowd::residual;
 use lumped::Lumps;
+pub(crate) use lumped::is_sparse;
 pub(crate) use slotted::nearly_whole;
 use slotted::{Slotted, SlottedRecipe};
 use switching::{Switching, SwitchingRecipe};
@@ -32,13 +33,17 @@ pub(crate) struct Block {
     pub(crate) rates: Vec<Lanes>,
     /// Whether the shortest slot ends with the piece, which it does in all lanes at once.
     pub(crate) ends_slot: Vec<bool>,
+    /// Whether the lengths are only means. The link then has to multiply each by its entry of `waits`.
+    pub(crate) is_deferred: bool,
+    pub(crate) waits: Vec<Deferred>,
 }
 
 impl Block {
     /// An empty block with `room` for so many pieces.
     pub(crate) fn new(classes: usize, room: usize) -> Self {
         let (lengths, rates) = (vec![Lanes::ZERO; room], vec![Lanes::ZERO; room * classes]);
-        Self { classes, pieces: 0, lengths, rates, ends_slot: vec![false; room] }
+        let (ends_slot, waits) = (vec![false; room], vec![Deferred::default(); room]);
+        Self { classes, pieces: 0, lengths, rates, ends_slot, is_deferred: false, waits }
     }
 
     fn room(&self) -> usize {
@@ -141,6 +146,8 @@ impl Recipe {
             base: self.constant.clone(),
             left: 0.0,
             stretch: None,
+            defers: false,
+            words: Words::new(&mut rng),
         }
     }
 }
@@ -170,6 +177,9 @@ pub(crate) struct Traffic<'a> {
     /// The time still to be cut into stretches, in [`SlottedRecipe::unit`]s so that whole slots are exact.
     left: f64,
     stretch: Option<Stretch>,
+    /// Whether blocks may be deferred, and the generators for those.
+    defers: bool,
+    words: Words,
 }
 
 impl Traffic<'_> {
@@ -178,10 +188,21 @@ impl Traffic<'_> {
         self.left = nearly_whole(time / self.recipe.slotted.unit());
     }
 
+    /// Lets the blocks from now on be [deferred](Block::is_deferred). The scenario must be [sparse](is_sparse).
+    pub(crate) fn defer_waits(&mut self) {
+        self.defers = true;
+    }
+
     /// Writes the next pieces to `block`. Returns false when the time is used up.
     pub(crate) fn fill(&mut self, block: &mut Block) -> bool {
         let Recipe { constant, slotted, switching, lanes } = self.recipe;
-        block.pieces = 0;
+        (block.pieces, block.is_deferred) = (0, false);
+        if self.defers
+            && let Some(stretch) = &mut self.stretch
+            && self.switching.coast(&mut self.words, &mut stretch.left, &self.base, block)
+        {
+            return true;
+        }
         if !slotted.is_empty() {
             block.ends_slot.fill(false);
         }

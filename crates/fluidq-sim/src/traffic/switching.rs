@@ -9,6 +9,7 @@ use super::crowd::{Crowd, CrowdRecipe, MOST_MEMBERS};
 use super::lumped::{Lump, Lumps};
 use super::{Block, is_constant};
 use crate::plan::fold::Folds;
+use crate::vector::random::Words;
 use crate::vector::{LANES, Lanes, keep, splat, vectorized};
 
 #[derive(Default)]
@@ -71,6 +72,19 @@ pub(super) struct Switching<'a> {
 }
 
 impl Switching<'_> {
+    /// [`Lumps::coast`], if there are lumps.
+    pub(super) fn coast(
+        &mut self,
+        words: &mut Words,
+        left: &mut Lanes,
+        base: &[Lanes],
+        block: &mut Block,
+    ) -> bool {
+        let coasts = self.lumps.as_mut().is_some_and(|lumps| lumps.coast(words, left, base, block));
+        self.events[0] += (LANES * block.pieces) as f64;
+        coasts
+    }
+
     /// Appends pieces, on top of the rates `base`, until the block is full or no time is `left`.
     /// Returns whether every lane has got to the end.
     pub(super) fn cross(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> bool {

@@ -64,6 +64,35 @@ impl Words {
             ((word & 0xffff_ffff) | LOW.to_bits()).bitcast::<Vector<S>>() - LOW * (1.0 - f64::EPSILON / 2.0);
         high + low
     }
+
+    /// The draws of [`Jumps`], with each exponential left as its word.
+    #[inline(always)]
+    pub(crate) fn defer<'a, S: Simd>(
+        &mut self,
+        simd: S,
+        choices: impl Iterator<Item = &'a mut Lanes>,
+        waits: &mut [Deferred],
+    ) {
+        let mut own = *self;
+        for (choice, wait) in choices.zip(waits) {
+            let word = own.next(simd);
+            choice.set(one_to_two(word));
+            word.store_array(&mut wait.0);
+        }
+        *self = own;
+    }
+}
+
+/// An exponential of mean 1 in each lane, which is worked out only if it is needed.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+pub(crate) struct Deferred([u64; LANES]);
+
+impl Deferred {
+    #[inline(always)]
+    pub(crate) fn exponential(&self, lane: usize) -> f64 {
+        -(2.0 - f64::from_bits(self.0[lane].rotate_left(32) >> 12 | 1_f64.to_bits())).ln()
+    }
 }
 
 #[inline(always)]

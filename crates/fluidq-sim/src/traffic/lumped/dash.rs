@@ -100,15 +100,7 @@ impl Dash<'_> {
         for (state, copy) in states.iter_mut().zip(trial) {
             state.active = copy.active;
         }
-        // Mostly nothing is sent with all in the first state, so that is left out of the loop.
-        for (class, (lump, base)) in self.lumps[..classes].iter().zip(&self.base[..classes]).enumerate() {
-            let floor = base.get(simd) + lump.floor;
-            if floor.simd_ne(0.0).any_true() {
-                for input in rates.chunks_exact_mut(classes) {
-                    input[class].add(floor);
-                }
-            }
-        }
+        add_floors(simd, &self.lumps[..classes], self.base, rates);
         block.pieces += count;
         true
     }
@@ -117,7 +109,7 @@ impl Dash<'_> {
 /// Writes to `input` what the active sources add in a dash's next piece, and makes the jump that ends
 /// it. Returns its length.
 #[inline(always)]
-fn hold_and_jump<P: Part>(
+pub(super) fn hold_and_jump<P: Part>(
     part: P,
     terms: &[Terms],
     states: &mut [State],
@@ -130,6 +122,19 @@ fn hold_and_jump<P: Part>(
     let total = sum_rates(part, terms, states);
     jump(part, states, choice.mul_sub(total, total), part.splat(1.0));
     wait / total
+}
+
+/// Adds to the `rates` what each class sends with all in the first state. That is mostly nothing.
+#[inline(always)]
+pub(super) fn add_floors<S: Simd>(simd: S, lumps: &[Lump], base: &[Lanes], rates: &mut [Lanes]) {
+    for (class, (lump, base)) in lumps.iter().zip(&base[..lumps.len()]).enumerate() {
+        let floor = base.get(simd) + lump.floor;
+        if floor.simd_ne(0.0).any_true() {
+            for input in rates.chunks_exact_mut(lumps.len()) {
+                input[class].add(floor);
+            }
+        }
+    }
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 //! All lumps together are one chain, so an event costs one random word however
 //! many sources there are.
 
+mod coast;
 mod dash;
 
 use fearless_simd::prelude::*;
@@ -13,6 +14,7 @@ use rand_pcg::Pcg64;
 use crate::vector::part::Part;
 use crate::vector::random::{Jumps, Words};
 use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
+pub(crate) use coast::is_sparse;
 
 #[derive(Clone, Copy)]
 pub(super) struct Lump {
@@ -81,8 +83,9 @@ pub(crate) struct Lumps {
     lumps: Vec<Lump>,
     terms: Vec<Terms>,
     states: Vec<State>,
-    /// The mean rate of jumps.
+    /// The mean rate of jumps, and the least.
     pace: f64,
+    least_pace: f64,
     /// The number of lumps, if each class up to there has one.
     one_in_each: Option<usize>,
     draws: Draws,
@@ -120,6 +123,7 @@ impl Lumps {
                 .iter()
                 .map(|lump| 2.0 * lump.count * lump.up * lump.down / (lump.up + lump.down))
                 .sum(),
+            least_pace: lumps.iter().map(|lump| lump.least).sum(),
             one_in_each: lumps
                 .iter()
                 .enumerate()

@@ -4,8 +4,10 @@
 //! wait in a ring for each lane until all the lanes have work. No lane then waits while another's
 //! queues empty, or are busy when its own are not.
 
+mod sift;
+
 use fearless_simd::prelude::*;
-use fearless_simd::{f64x2, i64x8, mask64x8, u64x8};
+use fearless_simd::{f64x2, i64x8, mask64x8};
 
 use super::brim::Brim;
 use super::lanes::{Piece, Queue, total};
@@ -13,17 +15,14 @@ use super::{State, Watch};
 use crate::measure::ledger::Ledger;
 use crate::measure::tally::Tally;
 use crate::traffic::Block;
-use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, ones, splat, vectorized};
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
+use sift::{SIFTED, SLACK};
 
 /// The numbers in the longest record, which is a piece's length and then its rates.
 const WIDEST: usize = 16;
 pub(super) const MOST_CLASSES: usize = WIDEST - 1;
 /// The numbers in a ring.
 const RING: usize = 4096;
-/// The pieces that are sifted at a time, one for each bit of a word.
-const SIFTED: usize = 64;
-/// The sifting total is served slower by this share, so that rounding never takes it under the true one.
-const SLACK: f64 = 1e-10;
 
 pub(super) struct OwnPace {
     /// A record that starts near the end of its ring runs on into the padding.
@@ -62,6 +61,7 @@ impl OwnPace {
         for first in (0..block.pieces).step_by(SIFTED) {
             // With the number of classes known, the compiler unrolls the loops over them.
             let most = match block.classes {
+                1 => vectorized!(simd => self.sift(simd, 1, state, block, first)),
                 2 => vectorized!(simd => self.sift(simd, 2, state, block, first)),
                 3 => vectorized!(simd => self.sift(simd, 3, state, block, first)),
                 4 => vectorized!(simd => self.sift(simd, 4, state, block, first)),
@@ -79,54 +79,6 @@ impl OwnPace {
         self.work_down_to(0, state, ledger);
     }
 
-    /// Appends to the rings those of up to [`SIFTED`] pieces, from the `first` on, that may hold a queue.
-    /// Returns the most numbers in a ring that got any.
-    #[inline(always)]
-    fn sift<S: Simd>(&mut self, simd: S, classes: usize, state: &State, block: &Block, first: usize) -> i64 {
-        let count = SIFTED.min(block.pieces - first);
-        let (lengths, rates) =
-            (&block.lengths[first..][..count], &block.rates[first * classes..][..count * classes]);
-        let limits = &state.overflow.limits;
-        let (service, most) =
-            (state.capacity * (1.0 - SLACK), limits[limits.len() - 1].total * (1.0 + SLACK));
-        let (mut bound, mut ends) = (self.bound.get(simd), i64x8::splat(simd, 0));
-        let was_busy = bound.simd_gt(0.0).to_vector();
-        // With no limit, the bound goes two pieces at a time, so that it waits half as often for itself.
-        let paired = if most.is_finite() { 0 } else { lengths.len() / 2 * 2 };
-        for (lengths, input) in lengths[..paired].chunks_exact(2).zip(rates.chunks_exact(2 * classes)) {
-            let between = excess(simd, &input[..classes], service).mul_add(lengths[0].get(simd), bound);
-            let second = excess(simd, &input[classes..], service) * lengths[1].get(simd);
-            ends = ends + ends - between.simd_gt(0.0).to_vector();
-            bound = (between + second).max(second.max(0.0));
-            ends = ends + ends - bound.simd_gt(0.0).to_vector();
-        }
-        for (length, input) in lengths[paired..].iter().zip(rates[paired * classes..].chunks_exact(classes)) {
-            let after = excess(simd, input, service).mul_add(length.get(simd), bound);
-            ends = ends + ends - after.simd_gt(0.0).to_vector();
-            bound = after.max(0.0).min(most);
-        }
-        self.bound.set(bound);
-        // A piece may hold a queue if it ends with one, or if the piece before it does.
-        let ends = ends.bitcast::<u64x8<S>>() << (SIFTED - lengths.len()) as u32;
-        let starts = (ends >> 1) | (was_busy.bitcast::<u64x8<S>>() << 63);
-        let busy = (ends | starts).reverse_bits() & (u64::MAX >> (SIFTED - lengths.len()));
-        let (words, mut most) = (busy.to_array(), 0);
-        for lane in lanes_in(busy.simd_ne(0).to_bitmask()) {
-            let (ring, mut tail) = (&mut self.rings[lane], self.tails[lane] as usize);
-            for piece in ones(words[lane]) {
-                let record = &mut ring[tail % RING..][..=classes];
-                record[0] = lengths[piece][lane];
-                for (value, rate) in record[1..].iter_mut().zip(&rates[piece * classes..][..classes]) {
-                    *value = rate[lane];
-                }
-                tail += classes + 1;
-            }
-            self.tails[lane] = tail as i64;
-            most = most.max(tail as i64 - self.heads[lane]);
-        }
-        most
-    }
-
     /// Serves records until some ring is empty, and none holds `most` numbers or more.
     fn work_down_to(&mut self, most: i64, state: &mut State, ledger: &mut Ledger) {
         loop {
@@ -141,6 +93,7 @@ impl OwnPace {
                 brim: brim.as_mut(),
             };
             let near = match &mut queues[..] {
+                [a] => vectorized!(simd => self.spans_of_few(simd, run, [a], tally)),
                 [a, b] => vectorized!(simd => self.spans_of_few(simd, run, [a, b], tally)),
                 [a, b, c] => vectorized!(simd => self.spans_of_few(simd, run, [a, b, c], tally)),
                 [a, b, c, d] => vectorized!(simd => self.spans_of_few(simd, run, [a, b, c, d], tally)),
@@ -265,16 +218,6 @@ impl OwnPace {
         let firsts = a.combine(b).combine(c.combine(d));
         firsts.deinterleave(e.combine(f).combine(g.combine(h)))
     }
-}
-
-/// The summed `input` less the `service`.
-#[inline(always)]
-fn excess<S: Simd>(simd: S, input: &[Lanes], service: f64) -> Vector<S> {
-    let mut excess = splat(simd, -service);
-    for rate in input {
-        excess += rate.get(simd);
-    }
-    excess
 }
 
 /// What stays the same while the lanes go from span to span.
