@@ -44,17 +44,17 @@ pub(crate) fn ln_reduce<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let shifted = x.bitcast::<u64x8<S>>() + (1_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
     let e =
         splat(x.simd, TWO_TO_52 + 1023.0) - ((shifted >> 52) | TWO_TO_52.to_bits()).bitcast::<Vector<S>>();
-    let m = ((shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits()).bitcast::<Vector<S>>();
-    (e, (splat(x.simd, 1.0) - m) / (m + 1.0))
+    let power = (shifted & f64::INFINITY.to_bits()).bitcast::<Vector<S>>();
+    (e, (power - x) / (power + x))
 }
 
 /// The second half: e·ln 2 + 2·artanh s. The coefficients interpolate that series at Chebyshev points, which needs fewer.
 #[inline(always)]
 pub(crate) fn ln_finish<S: Simd>(e: Vector<S>, s: Vector<S>) -> Vector<S> {
     let (s2, s4) = (s * s, s * s * (s * s));
-    let even = polynomial(s4, [2.0, 0.39999999999899505, 0.2222221113479508, 0.15331721600556042]);
-    let odd =
-        polynomial(s4, [0.666666666666667, 0.28571428625975487, 0.18182889125261723, 0.14616449685043406]);
+    let even =
+        polynomial(s4, [2.0000000000000004, 0.40000000061741614, 0.22223434547517906, 0.16837659970680488]);
+    let odd = polynomial(s4, [0.6666666666655292, 0.2857141602110767, 0.18121934431215214]);
     e.mul_add(LN_2, s * odd.mul_add(s2, even))
 }
 
@@ -84,13 +84,12 @@ pub(crate) fn exp2_finish<S: Simd>(factor: Vector<S>, r: Vector<S>) -> Vector<S>
         1.321544258792169e-06,
         7.072585949269223e-09,
     ];
-    const ODD: [f64; 6] = [
-        LN_2,
-        0.0555041086648216,
-        0.0013333558146416936,
-        1.525273382983612e-05,
-        1.0178062445845774e-07,
-        4.4549605981865186e-10,
+    const ODD: [f64; 5] = [
+        0.69314718055995,
+        0.05550410866444772,
+        0.0013333558230164974,
+        1.5252657260200837e-05,
+        1.0208690299958306e-07,
     ];
     polynomial(r * r, ODD).mul_add(r, polynomial(r * r, EVEN)) * factor
 }

@@ -15,6 +15,7 @@ use super::{State, Watch};
 use crate::measure::ledger::Ledger;
 use crate::measure::tally::Tally;
 use crate::traffic::Block;
+use crate::vector::part::is_wide;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
 use sift::{SIFTED, SLACK};
 
@@ -157,8 +158,13 @@ impl OwnPace {
             if !has_work.all_true() && (tails - heads).simd_le(run.most).all_true() {
                 break 0;
             }
-            // The next record is fetched before it is known to be needed, so that no span waits for its own.
-            let (following, mut excess) = (self.fetch(simd, heads + stride, queues), splat(simd, -capacity));
+            // With registers to spare, the next record is fetched before it is known to be needed.
+            let following = self.fetch(simd, if is_wide(simd) { heads + stride } else { heads }, queues);
+            if !is_wide(simd) {
+                length = following;
+                queues.iter_mut().for_each(|queue| queue.input = queue.next_input);
+            }
+            let mut excess = splat(simd, -capacity);
             for queue in queues.iter() {
                 excess += queue.input.get(simd);
             }
@@ -170,16 +176,21 @@ impl OwnPace {
             let passed;
             (passed, sum) = match (near.any_true(), &mut run.brim) {
                 (false, _) => piece.span(queues, sum, &mut level, tally),
-                (true, Some(brim)) => brim.span(piece, queues, sum, &mut level, tally),
+                (true, Some(brim)) => {
+                    std::hint::cold_path();
+                    brim.span(piece, queues, sum, &mut level, tally)
+                }
                 (true, None) => break near.to_bitmask(),
             };
             let goes_on = passed.simd_lt(piece.length) & piece.is_busy(sum);
             (served, level) = (keep(goes_on, served + passed), keep(goes_on, level).max(capacity));
             let moves = has_work & !goes_on;
             heads += moves.to_vector() & stride;
-            length = moves.select(following, length);
-            for queue in queues.iter_mut() {
-                queue.input.set(moves.select(queue.next_input.get(simd), queue.input.get(simd)));
+            if is_wide(simd) {
+                length = moves.select(following, length);
+                for queue in queues.iter_mut() {
+                    queue.input.set(moves.select(queue.next_input.get(simd), queue.input.get(simd)));
+                }
             }
         };
         self.heads = heads.to_array();
