@@ -52,6 +52,15 @@ fn only_files_that_fluidq_wrote_are_replaced() {
 }
 
 #[test]
+fn a_panel_without_simulated_points_says_so() {
+    let desk = Desk::new();
+    for (level, is_unresolved) in [(1, false), (60, true)] {
+        desk.ok(&format!("run two.toml --set measure.levels=[{level}] --out out"));
+        assert_eq!(desk.read("out/tail.svg").contains("(simulation unresolved)"), is_unresolved);
+    }
+}
+
+#[test]
 fn names_stay_text_in_every_format() {
     let desk = Desk::new();
     desk.write("odd.toml", TWO_CLASSES.replace("\"a\"", "'<b>&\"x'").replace("\"b\"", "'=1+1'"));

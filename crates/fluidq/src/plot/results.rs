@@ -99,21 +99,17 @@ impl Chart<'_> {
                 let (curves, x): (&mut Curves, _) =
                     (groups[place].1.entry(row.quantity.subject).or_default(), self.x_of(index, &row, axis));
                 metric = Some(row.quantity.metric);
-                // A replayed value is exact even without an interval.
-                let estimate = row
-                    .estimate
-                    .filter(|estimate| estimate.interval.is_some() || scenario.trace_length().is_some());
-                if let Some(estimate) = estimate.filter(|_| last.replace(row.quantity) != Some(row.quantity))
+                if let Some(estimate) =
+                    row.estimate.filter(|_| last.replace(row.quantity) != Some(row.quantity))
                 {
                     let label = format!(
                         "simulated, {}% interval",
                         crate::sheet::rounded(100.0 * scenario.simulation.confidence, 6)
                     );
-                    curves.entry(None).or_insert((label, Vec::new())).1.push(Point {
-                        x,
-                        y: estimate.value,
-                        interval: estimate.interval,
-                    });
+                    // A replayed value is exact even without an interval.
+                    let is_known = estimate.interval.is_some() || scenario.trace_length().is_some();
+                    let point = Point { x, y: estimate.value, interval: estimate.interval };
+                    curves.entry(None).or_insert((label, Vec::new())).1.extend(is_known.then_some(point));
                 }
                 if let Some((name, prediction)) = row.predicted {
                     let method = comparison.findings.iter().position(|(method, _)| method.name() == name);
@@ -147,6 +143,7 @@ impl Chart<'_> {
                     .classes
                     .get(if let Subject::Class(class) = subject { class } else { usize::MAX })
                     .map_or("total", |class| &class.name);
+                let is_unresolved = curves.get(&None).is_some_and(|(_, points)| points.is_empty());
                 let series = curves.into_iter().map(|(method, (label, mut points))| {
                     points.sort_by(|a, b| a.x.total_cmp(&b.x));
                     let style = match method.map(|method| methods.partition_point(|&other| other < method)) {
@@ -165,6 +162,7 @@ impl Chart<'_> {
                     overlay.extend(series);
                 } else {
                     let title = if label.is_empty() { name.to_owned() } else { format!("{name}, {label}") };
+                    let title = title + if is_unresolved { " (simulation unresolved)" } else { "" };
                     panels.push(Panel { title, x: x.clone(), y: y.clone(), series });
                 }
             }
