@@ -1,7 +1,7 @@
 //! The cost of the random numbers alone, under which no event or slot can go. `scripts/benchmark.py` runs it.
 
 #[path = "../src/vector/mod.rs"]
-#[allow(unused, reason = "only the generators are timed")]
+#[allow(dead_code, unused_imports, unused_macros, reason = "only the generators are timed")]
 mod vector;
 
 use std::hint::black_box;

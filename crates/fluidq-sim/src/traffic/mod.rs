@@ -199,8 +199,10 @@ impl Traffic<'_> {
         (block.pieces, block.is_deferred) = (0, false);
         if self.defers
             && let Some(stretch) = &mut self.stretch
-            && self.switching.coast(&mut self.words, &mut stretch.left, &self.base, block)
+            && let Some(lumps) = &mut self.switching.lumps
+            && lumps.coast(&mut self.words, &mut stretch.left, &self.base, block)
         {
+            self.switching.count(block.pieces);
             return true;
         }
         if !slotted.is_empty() {

@@ -9,7 +9,6 @@ use super::crowd::{Crowd, CrowdRecipe, MOST_MEMBERS};
 use super::lumped::{Lump, Lumps};
 use super::{Block, is_constant};
 use crate::plan::fold::Folds;
-use crate::vector::random::Words;
 use crate::vector::{LANES, Lanes, keep, splat, vectorized};
 
 #[derive(Default)]
@@ -72,17 +71,9 @@ pub(super) struct Switching<'a> {
 }
 
 impl Switching<'_> {
-    /// [`Lumps::coast`], if there are lumps.
-    pub(super) fn coast(
-        &mut self,
-        words: &mut Words,
-        left: &mut Lanes,
-        base: &[Lanes],
-        block: &mut Block,
-    ) -> bool {
-        let coasts = self.lumps.as_mut().is_some_and(|lumps| lumps.coast(words, left, base, block));
-        self.events[0] += (LANES * block.pieces) as f64;
-        coasts
+    /// Counts a change in every lane for each of so many `pieces`.
+    pub(super) fn count(&mut self, pieces: usize) {
+        self.events[0] += (LANES * pieces) as f64;
     }
 
     /// Appends pieces, on top of the rates `base`, until the block is full or no time is `left`.
@@ -93,7 +84,7 @@ impl Switching<'_> {
             (None, Some(clocks), None) => clocks.dash(left, base, block),
             _ => 0,
         };
-        self.events[0] += (LANES * dashed) as f64;
+        self.count(dashed);
         if block.room() == 0 {
             return false;
         }

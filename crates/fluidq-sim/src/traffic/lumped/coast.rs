@@ -6,8 +6,8 @@
 use fearless_simd::prelude::*;
 use fluidq_model::{Class, Scenario, Subject};
 
-use super::dash::{add_floors, hold_and_jump};
-use super::{Lump, Lumps, State};
+use super::dash::{add_floors, copy_active, hold_and_jump, on_trial};
+use super::{Lump, Lumps, State, Terms};
 use crate::traffic::{Block, is_constant};
 use crate::vector::part::{Part, in_parts};
 use crate::vector::random::Words;
@@ -52,61 +52,41 @@ impl Lumps {
         if !is_far {
             return false;
         }
-        // A few states are copied to where they can stay in registers.
-        match block.classes {
-            1 => vectorized!(simd => self.coast_on_copies::<_, 1>(simd, left, base, block)),
-            2 => vectorized!(simd => self.coast_on_copies::<_, 2>(simd, left, base, block)),
-            3 => vectorized!(simd => self.coast_on_copies::<_, 3>(simd, left, base, block)),
-            _ => {
-                let mut states = std::mem::take(&mut self.states);
-                vectorized!(simd => self.coast_on(simd, &mut states, left, base, block));
-                self.states = states;
-            }
-        }
-        (block.pieces, block.is_deferred) = (block.lengths.len(), true);
+        let Self { lumps, terms, states, trial, .. } = self;
+        let run = Coast { lumps, terms, states, base, left, block };
+        on_trial!(simd, trial => run.on(simd, trial));
         true
     }
+}
 
-    #[inline(always)]
-    fn coast_on_copies<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        left: &mut Lanes,
-        base: &[Lanes],
-        block: &mut Block,
-    ) {
-        let mut copies = [State::new(Lanes::ZERO); N];
-        for (copy, state) in copies.iter_mut().zip(&self.states[..N]) {
-            copy.active = state.active;
-        }
-        self.coast_on(simd, &mut copies, left, base, block);
-        for (state, copy) in self.states[..N].iter_mut().zip(&copies) {
-            state.active = copy.active;
-        }
-    }
+struct Coast<'a> {
+    lumps: &'a [Lump],
+    terms: &'a [Terms],
+    states: &'a mut [State],
+    base: &'a [Lanes],
+    left: &'a mut Lanes,
+    block: &'a mut Block,
+}
 
-    /// Makes the jumps from the choices that stand in for the first class's rates.
+impl Coast<'_> {
+    /// Makes the jumps, on a `trial` state for each lump, from the choices that stand in for the first class's rates.
     #[inline(always)]
-    fn coast_on<S: Simd>(
-        &self,
-        simd: S,
-        states: &mut [State],
-        left: &mut Lanes,
-        base: &[Lanes],
-        block: &mut Block,
-    ) {
-        let (classes, mut passed) = (states.len(), Lanes::ZERO);
-        let terms = &self.terms[..classes];
+    fn on<S: Simd>(self, simd: S, trial: &mut [State]) {
+        let (classes, block, mut passed) = (trial.len(), self.block, Lanes::ZERO);
+        let (terms, states) = (&self.terms[..classes], &mut self.states[..classes]);
+        copy_active(states, trial);
         for (length, input) in block.lengths.iter_mut().zip(block.rates.chunks_exact_mut(classes)) {
             in_parts!(simd, part => {
                 let draws = (part.get(&input[0]), part.splat(1.0));
-                let mean = hold_and_jump(part, terms, states, input, draws);
+                let mean = hold_and_jump(part, terms, trial, input, draws);
                 part.set(length, mean);
                 part.add(&mut passed, mean);
             });
         }
-        add_floors(simd, &self.lumps[..classes], base, &mut block.rates);
-        left.add(-passed.get(simd));
+        copy_active(trial, states);
+        add_floors(simd, &self.lumps[..classes], self.base, &mut block.rates);
+        self.left.add(-passed.get(simd));
+        (block.pieces, block.is_deferred) = (block.lengths.len(), true);
     }
 }
 

@@ -11,6 +11,25 @@ use crate::vector::{Lanes, vectorized};
 /// The most jumps in one dash.
 pub(super) const DASH: usize = 64;
 
+/// Does the work on the `trial` states or, if they are few, on as many that can stay in registers.
+macro_rules! on_trial {
+    ($simd:ident, $trial:ident => $work:expr) => {
+        match $trial.len() {
+            1 => on_trial!(1, $simd, $trial => $work),
+            2 => on_trial!(2, $simd, $trial => $work),
+            3 => on_trial!(3, $simd, $trial => $work),
+            _ => vectorized!($simd => $work),
+        }
+    };
+    ($count:literal, $simd:ident, $trial:ident => $work:expr) => {
+        vectorized!($simd => {
+            let $trial = &mut [State::new(Lanes::ZERO); $count];
+            $work
+        })
+    };
+}
+pub(super) use on_trial;
+
 impl Lumps {
     /// Makes jumps without watching for the end of the time `left`, for as long as they stay short
     /// of it and the block has room. It needs one lump in each class. Returns how many it made.
@@ -19,15 +38,8 @@ impl Lumps {
         while self.one_in_each == Some(classes) && block.room() > 0 && self.draw_ahead(left, block) {
             let Self { lumps, terms, states, draws, ahead, drawn: choices, trial, .. } = self;
             let run = Dash { lumps, terms, states, draws, ahead, choices, base, left, block };
-            // A few states are copied to where they can stay in registers.
-            let is_short = match classes {
-                1 => vectorized!(simd => run.on(simd, &mut [State::new(Lanes::ZERO); 1])),
-                2 => vectorized!(simd => run.on(simd, &mut [State::new(Lanes::ZERO); 2])),
-                3 => vectorized!(simd => run.on(simd, &mut [State::new(Lanes::ZERO); 3])),
-                _ => vectorized!(simd => run.on(simd, trial)),
-            };
             // The same draws then go through `step`, which takes the same path up to the end.
-            if !is_short {
+            if !on_trial!(simd, trial => run.on(simd, trial)) {
                 break;
             }
         }
@@ -71,9 +83,7 @@ impl Dash<'_> {
             (block.room().min(DASH), &self.terms[..classes], &mut self.states[..classes]);
         let lengths = &mut block.lengths[block.pieces..][..count];
         let rates = &mut block.rates[block.pieces * classes..][..count * classes];
-        for (copy, state) in trial.iter_mut().zip(&*states) {
-            copy.active = state.active;
-        }
+        copy_active(states, trial);
         let (Draws { mut words, mut jumps, mut turn }, mut passed) = (*self.draws, Lanes::ZERO);
         let inputs = rates.chunks_exact_mut(classes);
         for ((length, input), choice) in lengths.iter_mut().zip(inputs).zip(self.choices) {
@@ -97,12 +107,17 @@ impl Dash<'_> {
             true => *self.draws = Draws { words, jumps, turn },
             false => self.draws.words = *self.ahead,
         }
-        for (state, copy) in states.iter_mut().zip(trial) {
-            state.active = copy.active;
-        }
+        copy_active(trial, states);
         add_floors(simd, &self.lumps[..classes], self.base, rates);
         block.pieces += count;
         true
+    }
+}
+
+#[inline(always)]
+pub(super) fn copy_active(from: &[State], to: &mut [State]) {
+    for (to, from) in to.iter_mut().zip(from) {
+        to.active = from.active;
     }
 }
 

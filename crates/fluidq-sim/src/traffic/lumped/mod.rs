@@ -89,9 +89,10 @@ pub(crate) struct Lumps {
     /// The number of lumps, if each class up to there has one.
     one_in_each: Option<usize>,
     draws: Draws,
-    /// For a dash, which may be taken back: its draws, the generators after them, and its states.
+    /// For a dash, which may be taken back: its draws, and the generators after them.
     drawn: Vec<Lanes>,
     ahead: Words,
+    /// Room for the states of a dash or a coast.
     trial: Vec<State>,
 }
 
