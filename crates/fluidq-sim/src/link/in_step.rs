@@ -47,6 +47,7 @@ fn serve_with<S: Simd>(
     let (capacity, queues, overflow) = (state.capacity, &mut state.queues[..classes], &mut state.overflow);
     let (limited, mut sum) = (overflow.limits[0].total.is_finite(), total(simd, queues));
     let (readings, mut read) = (&mut state.readings[..], 0);
+    let mut brim = state.brim.as_mut().filter(|_| watch == Watch::Always);
     for ((length, input), &ends_slot) in
         block.lengths[..block.pieces].iter().zip(block.rates.chunks_exact(classes)).zip(&block.ends_slot)
     {
@@ -58,16 +59,7 @@ fn serve_with<S: Simd>(
         let (ends_slot, mut near) = (watch == Watch::SlotEnds && ends_slot, 0);
         if limited {
             near = overflow.split | piece.may_overflow(overflow.limits[0].shared(), queues, sum).to_bitmask();
-            if let (Some(brim), Watch::Always, 1..) = (&mut state.brim, watch, near) {
-                let mut level = splat(simd, capacity);
-                while piece.length.simd_gt(0.0).any_true() {
-                    let passed;
-                    (passed, sum) = brim.span(piece, queues, sum, &mut level, ledger.common());
-                    piece.length = keep(piece.is_busy(sum), piece.length - passed);
-                }
-                continue;
-            }
-            if near != 0 {
+            if near != 0 && brim.is_none() {
                 for lane in lanes_in(near) {
                     overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[lane]);
                     overflow.serve(lane, queues, length[lane], (watch, ends_slot), ledger);
@@ -77,12 +69,15 @@ fn serve_with<S: Simd>(
             }
         }
         if watch == Watch::Always {
-            let mut level = splat(simd, capacity);
+            let (mut level, mut brim) = (splat(simd, capacity), brim.as_mut().filter(|_| near != 0));
             loop {
                 let passed;
-                (passed, sum) = piece.span(queues, sum, &mut level, ledger.common());
+                (passed, sum) = match &mut brim {
+                    Some(brim) => brim.span(piece, queues, sum, &mut level, ledger.common()),
+                    None => piece.span(queues, sum, &mut level, ledger.common()),
+                };
                 piece.length = keep(piece.is_busy(sum), piece.length - passed);
-                if classes == 1 || !piece.length.simd_gt(0.0).any_true() {
+                if classes == 1 && brim.is_none() || !piece.length.simd_gt(0.0).any_true() {
                     break;
                 }
             }
