@@ -1,0 +1,174 @@
+//! What every generator, engine and sampler gives at one seed.
+//!
+//! These numbers say nothing about being right, which the other tests see to. They show when a change
+//! that was meant to leave results alone has not. A change that is meant to move one updates it here.
+
+use fluidq_model::ScenarioFile;
+
+const TALKER: &str = r#"kind = "on-off", peak = 1, on = 1, off = 2"#;
+const PARETO: &str =
+    r#"kind = "on-off", peak = 1, on = { dist = "pareto", shape = 1.5, scale = 0.4 }, off = 2"#;
+const WEIBULL: &str = r#"kind = "on-off", peak = 1, on = { dist = "weibull", shape = 2, scale = 1 }, off = { dist = "lognormal", mu = 0, sigma = 1 }"#;
+const PERIODIC: &str = r#"kind = "on-off", peak = 1, on = { dist = "deterministic", value = 1 }, off = 2"#;
+const CHAIN: &str = r#"kind = "markov", rates = [0, 1, 2], generator = [[-1, 1, 0], [2, -3, 1], [0, 2, -2]]"#;
+const FBM: &str = r#"kind = "fbm", mean = 1, variance = 0.3, hurst = 0.7"#;
+const OU: &str = r#"kind = "ou", mean = 1, variance = 0.3, timescale = 2, method = "circulant""#;
+const JOBS: &str = r#"kind = "poisson", rate = 1"#;
+const PACKETS: &str = r#"kind = "poisson", rate = 1e6, size = 1e-6"#;
+
+const SHARED: &str = "buffer.size=3";
+const RARE: &str = "simulation.estimator=rare-event";
+
+/// A link of like classes, with its events and the sum of all its values.
+struct Pin {
+    name: &'static str,
+    /// The source of each class, and its count.
+    source: (&'static str, u64),
+    classes: usize,
+    load: f64,
+    settings: &'static [&'static str],
+    expected: (u64, f64),
+}
+
+const fn pin(
+    name: &'static str,
+    (classes, count, source): (usize, u64, &'static str),
+    load: f64,
+    settings: &'static [&'static str],
+    expected: (u64, f64),
+) -> Pin {
+    Pin { name, source: (source, count), classes, load, settings, expected }
+}
+
+fn assert_pinned(pins: &[Pin]) {
+    let mut moved = Vec::new();
+    for Pin { name, source: (source, count), classes, load, settings, expected } in pins {
+        let class = |index: usize| {
+            let weight = 1 + index % 3;
+            format!(
+                "{{ name = \"c{index}\", weight = {weight}, source = [{{ count = {count}, {source} }}] }}"
+            )
+        };
+        let classes: Vec<String> = (0..*classes).map(class).collect();
+        let text = format!(
+            "link.load = {load}\nmeasure.levels = [0.5, 2]\nsimulation = {{ horizon = 2e4, warmup = 50 }}\nclass = [{}]",
+            classes.join(", ")
+        );
+        let mut file = ScenarioFile::parse(name, &text).unwrap();
+        settings.iter().for_each(|setting| file.set(setting).unwrap());
+        let outcome = fluidq_sim::simulate(&file.points().unwrap()[0].scenario).unwrap();
+        let sum: f64 = outcome.estimates.values().map(|estimate| estimate.value).sum();
+        if outcome.events != expected.0 || (sum / expected.1 - 1.0).abs() > 1e-9 {
+            moved.push(format!("{name}: ({}, {sum:?})", outcome.events));
+        }
+    }
+    assert!(moved.is_empty(), "these have moved:\n{}", moved.join("\n"));
+}
+
+#[test]
+fn every_generator_repeats_its_path() {
+    assert_pinned(&[
+        pin("lumped chain", (2, 5, TALKER), 0.8, &[], (154376, 9.065442687099619)),
+        pin("deferred holding times", (2, 30, TALKER), 0.7, &[], (927497, 39.98813084953598)),
+        pin("countdown timers", (2, 1, WEIBULL), 0.7, &[], (36617, 2.5261508216861976)),
+        pin("countdown timers, several in a class", (2, 3, PERIODIC), 0.7, &[], (92909, 4.70311669198812)),
+        pin("event calendar", (1, 40, WEIBULL), 0.9, &[], (732423, 31.45049345124316)),
+        pin("event calendar of chains", (2, 2, CHAIN), 0.8, &[], (159543, 9.01519793875861)),
+        pin("truncated periods", (1, 1, PARETO), 0.6, &[SHARED], (14367, 2.3897085137029914)),
+        pin("rmd", (2, 1, FBM), 0.7, &[], (46464, 4.412020270046035)),
+        pin("circulant", (2, 1, OU), 0.7, &[], (46464, 4.540201190618689)),
+        pin("poisson table", (2, 1, JOBS), 0.7, &[], (46464, 6.089701732981808)),
+        pin("poisson rejection", (1, 1, PACKETS), 0.9995, &[], (23232, 2.0010216349455554)),
+    ]);
+}
+
+#[test]
+fn every_engine_repeats_its_sums() {
+    const SIZES: &str = "buffer.size=[1, 2, 4]";
+    const TAIL_DROP: &str = "buffer.policy=tail-drop";
+    const PARTITIONED: &str = "buffer.policy=partitioned";
+    assert_pinned(&[
+        pin("in step", (3, 3, TALKER), 0.9, &[], (138940, 14.138146167783212)),
+        pin(
+            "in step, slot ends",
+            (3, 1, JOBS),
+            0.8,
+            &["measure.sampling=slot-end"],
+            (69696, 10.02890375399361),
+        ),
+        pin("busy periods", (6, 2, TALKER), 0.8, &[], (185367, 10.34258650543022)),
+        pin("active set", (20, 1, TALKER), 0.9, &[], (308758, 20.44530789890595)),
+        pin("full buffer, longest-queue drop", (4, 2, TALKER), 1.1, &[SHARED], (123585, 12.638241960034895)),
+        pin(
+            "full buffer, tail drop",
+            (4, 2, TALKER),
+            1.1,
+            &[SHARED, TAIL_DROP],
+            (123585, 12.517368513650576),
+        ),
+        pin(
+            "full buffer, partitioned",
+            (4, 2, TALKER),
+            1.1,
+            &[SHARED, PARTITIONED],
+            (123585, 19.75027850557191),
+        ),
+        pin("several sizes, longest-queue drop", (3, 2, TALKER), 0.9, &[SIZES], (92853, 21.22235326679523)),
+        pin(
+            "several sizes, tail drop",
+            (3, 2, TALKER),
+            0.9,
+            &[SIZES, TAIL_DROP],
+            (92853, 21.198505483101357),
+        ),
+        pin(
+            "several sizes, partitioned",
+            (3, 2, TALKER),
+            0.9,
+            &[SIZES, PARTITIONED],
+            (92853, 24.25108613110513),
+        ),
+        pin(
+            "delays",
+            (2, 2, TALKER),
+            0.8,
+            &["measure.delays=[1]", "measure.quantiles=[0.9]"],
+            (61759, 24.929920035731275),
+        ),
+    ]);
+}
+
+#[test]
+fn every_sampler_repeats_its_estimate() {
+    const LONGER: &str = "simulation.horizon=3e5";
+    assert_pinned(&[
+        pin(
+            "to a precision",
+            (1, 5, TALKER),
+            0.8,
+            &[LONGER, "simulation.precision=0.2"],
+            (1011944, 6.595499171253164),
+        ),
+        pin("tilting", (2, 2, TALKER), 0.5, &[RARE, LONGER], (1242442, 2.8036544553080245)),
+        pin(
+            "splitting",
+            (1, 20, TALKER),
+            0.95,
+            &[RARE, LONGER, "measure.levels=[30]"],
+            (3967502, 26.81665503371792),
+        ),
+        pin("most probable paths", (2, 1, FBM), 0.5, &[RARE, LONGER], (459648, 3.993418633784259)),
+        pin("long periods", (1, 1, PARETO), 0.6, &[RARE, LONGER, SHARED], (119184, 2.562928778364105)),
+    ]);
+}
+
+#[test]
+fn a_replayed_trace_repeats_its_sums() {
+    use fluidq_model::{Class, Metric, Quantity, Source, Spec, Subject};
+
+    let work: Vec<f64> = (0..400).map(|slot| f64::from(slot * slot % 7)).collect();
+    let spec = Spec::with_capacity(2.5).class(Class::new("a", 1.0).source(Source::trace(work, 1.0)));
+    let outcome = fluidq_sim::simulate(&spec.check().unwrap()).unwrap();
+    let mean = outcome.estimates[&Quantity::new(Subject::Total, Metric::MeanQueue)].value;
+    assert!((mean - 0.7552499999999999).abs() < 1e-12, "replay: {mean:?}");
+}
