@@ -6,7 +6,7 @@ use etherparse::{EtherType, LaxNetSlice, LaxSlicedPacket};
 use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError, create_reader};
 
 use crate::bins::Bins;
-use crate::reader::{Input, Open};
+use crate::input::{Input, Open};
 use crate::{Filter, Reader, Trace, TraceError};
 
 /// The largest block. Real packets are under 256 KiB.

@@ -20,13 +20,15 @@ mod bins;
 mod capture;
 mod error;
 mod fit;
+mod input;
+mod options;
 mod reader;
 mod table;
 mod text;
 
 pub use error::TraceError;
 pub use fit::{Fit, Interval, MarkovFit, variance_time};
-pub use reader::{
+pub use options::{
     ClockChanges, DateOrder, DecimalMark, Filter, Gaps, MAX_SLOTS, Reader, Repeats, Trace, Values,
 };
 pub use text::decode;

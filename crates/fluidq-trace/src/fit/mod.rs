@@ -1,6 +1,6 @@
 //! Traffic models fitted to a trace.
 
-mod doubts;
+mod diagnostics;
 mod markov;
 mod wavelet;
 mod whittle;
@@ -116,7 +116,7 @@ impl Fit {
             markov: markov::fit(work, slot),
             warnings: Vec::new(),
         };
-        fit.warnings = doubts::about(&fit, &standard, spectrum.cycle(&model), slot);
+        fit.warnings = diagnostics::warnings(&fit, &standard, spectrum.cycle(&model), slot);
         Ok(fit)
     }
 }

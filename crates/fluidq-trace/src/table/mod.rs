@@ -9,7 +9,7 @@ mod timeline;
 
 use crate::bins::Bins;
 use crate::error::excerpt;
-use crate::reader::Open;
+use crate::input::Open;
 use crate::text::Lines;
 use crate::{DateOrder, MAX_SLOTS, Reader, Trace, TraceError, Values};
 use clock::Clock;

@@ -1,0 +1,142 @@
+//! The choices in reading a measurement, and what comes of it.
+
+/// The most slots that a trace may have.
+pub const MAX_SLOTS: usize = 250_000_000;
+
+/// The character between the whole and the fractional part of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DecimalMark {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+/// How a date such as `04/10/2014` is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DateOrder {
+    /// The 4th of October.
+    DayFirst,
+    /// The 10th of April.
+    MonthFirst,
+}
+
+/// What the numbers in a table are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Values {
+    /// The work in each slot.
+    Work,
+    /// The mean rate in each slot.
+    Rate,
+    /// A running total, which may wrap at 2^32 or 2^64, or be reset.
+    Counter,
+    /// The size of one packet each, to be added up in slots.
+    Packets,
+}
+
+/// What slots without a value get.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Gaps {
+    /// A straight line between their neighbours. A counter's increase is spread evenly.
+    #[default]
+    Interpolate,
+    /// No work.
+    Zero,
+    /// The value before them.
+    Hold,
+    /// They are left out, so the trace gets shorter.
+    Skip,
+    /// The file is refused.
+    Error,
+}
+
+/// What a slot with several rows gets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Repeats {
+    /// The first row's value, which is the default.
+    First,
+    /// The last row's.
+    Last,
+    /// Their sum.
+    Sum,
+    /// Their mean.
+    Mean,
+    /// The file is refused.
+    Error,
+}
+
+/// What is done where local time jumps by an hour for daylight saving.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ClockChanges {
+    /// The later stamps are moved, so that the rows follow on.
+    #[default]
+    Shift,
+    /// The stamps are believed, which makes a gap or repeats.
+    Keep,
+    /// The file is refused.
+    Error,
+}
+
+/// Which packets of a capture count. A packet has to match every list that is not empty.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Filter {
+    /// Differentiated-services code points.
+    pub dscp: Vec<u8>,
+    /// TCP, UDP or SCTP ports, at either end.
+    pub ports: Vec<u16>,
+    /// IP protocol numbers.
+    pub protocols: Vec<u8>,
+    /// Takes all the other packets instead.
+    pub exclude: bool,
+}
+
+/// Reads a [`Trace`]. Nothing needs setting unless the file is ambiguous.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Reader {
+    /// The header of the column of values, in any letter case.
+    pub column: Option<String>,
+    /// The header of the column of time stamps; empty to ignore all stamps.
+    pub time_column: Option<String>,
+    /// The seconds that 1 stands for in stamps that are plain numbers.
+    pub time_unit: Option<f64>,
+    /// The decimal mark, for a column such as `1,234` that does not show it.
+    pub decimal: Option<DecimalMark>,
+    /// The order in dates that do not show it.
+    pub date_order: Option<DateOrder>,
+    /// What the values are. By default they are work, or packets if the stamps are irregular.
+    pub values: Option<Values>,
+    /// The seconds in a slot, into which packets are binned.
+    pub slot: Option<f64>,
+    /// The rule for gaps.
+    pub gaps: Gaps,
+    /// The rule for repeated stamps.
+    pub repeats: Option<Repeats>,
+    /// The rule for clock changes.
+    pub clock_changes: ClockChanges,
+    /// The packets of a capture to count.
+    pub filter: Filter,
+}
+
+/// A measurement, slot by slot.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Trace {
+    /// The header of the column, if it has one.
+    pub name: Option<String>,
+    /// One for each slot, oldest first; at least one. They are work, or rates under [`Values::Rate`].
+    pub values: Vec<f64>,
+    /// The seconds between slots, if the file has time stamps.
+    pub interval: Option<f64>,
+    /// Whether the file is a packet capture, so that the values are bytes.
+    pub is_capture: bool,
+    /// What was repaired or assumed, on one line, and how to change that, on the next.
+    pub notices: Vec<String>,
+}
