@@ -3,7 +3,9 @@
 use std::collections::HashSet;
 
 use crate::invalid::{Checked, at_most, fraction, not_negative, positive, require};
-use crate::{Class, Invalid, Link, Policy, Sampling, Scenario, Source, Spec, Target, limits};
+use crate::{
+    Class, Engine, Estimator, Invalid, Link, Policy, Sampling, Scenario, Source, Spec, Target, limits,
+};
 
 impl Spec {
     /// Checks every value, and that the queues have a steady state.
@@ -89,6 +91,10 @@ impl Spec {
         simulation
             .precision
             .map_or(Ok(()), |precision| fraction("precision", precision, "write ±5% as 0.05"))?;
+        if simulation.engine == Engine::Reference && simulation.estimator == Estimator::RareEvent {
+            let cause = "the reference engine takes no shortcut, so it has no rare-event estimator";
+            return Err(Invalid::new("estimator", cause, "set estimator = \"plain\", or engine = \"fast\""));
+        }
         fraction("confidence", simulation.confidence, "write 95% as 0.95")
     }
 }
@@ -140,7 +146,9 @@ fn check_class(class: &Class) -> Checked {
             }
             _ => require(copies.count <= limits::COUNT, "count", "at most 1e9", count, "use fewer copies"),
         };
-        counted.and(copies.source.check()).map_err(|error| error.within(&format!("source.{}", index + 1)))
+        counted
+            .and(copies.source.kind().check())
+            .map_err(|error| error.within(&format!("source.{}", index + 1)))
     })
 }
 

@@ -18,33 +18,30 @@
 //! # Ok::<(), fluidq_model::Invalid>(())
 //! ```
 
-mod chain;
 mod check;
+#[doc(hidden)]
+pub mod exhaustive;
 mod file;
 mod invalid;
 pub mod limits;
-mod period;
 mod quantity;
 mod scenario;
 mod sharing;
 mod source;
 mod spec;
 mod units;
-mod variance;
 
-pub use chain::Chain;
 pub use file::{Diagnostic, ScenarioFile, SweepPoint, closest};
 pub use invalid::Invalid;
-pub use period::Period;
 pub use quantity::{Metric, Quantity, Subject};
 pub use scenario::Scenario;
 pub use sharing::share;
-pub use source::{Source, Synthesis};
+pub use source::{Chain, Period, Source, Synthesis, Variance};
 pub use spec::{
-    Analysis, Buffer, Class, Copies, Estimator, Link, Measure, Policy, Sampling, Simulation, Spec, Target,
+    Analysis, Buffer, Class, Copies, Engine, Estimator, Link, Measure, Policy, Sampling, Simulation, Spec,
+    Target,
 };
 pub use units::Dimension;
-pub use variance::Variance;
 
 /// The JSON Schema of a scenario file, with which editors can complete and check one.
 pub const SCHEMA: &str = include_str!("../scenario.schema.json");

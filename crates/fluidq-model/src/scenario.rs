@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use crate::exhaustive::DropPolicy;
 use crate::{Copies, Invalid, Link, Metric, Policy, Quantity, Source, Spec, Subject, Target};
 
 /// A [`Spec`] that has passed its checks, so that nothing downstream checks again.
@@ -129,6 +130,18 @@ impl Scenario {
         lengths.min_by(f64::total_cmp)
     }
 
+    #[doc(hidden)]
+    pub fn drop_policy(&self) -> Option<DropPolicy> {
+        self.buffer.as_ref().map(|buffer| buffer.policy.into())
+    }
+
+    /// The sources of which there is at least one copy, each with the index of its class.
+    #[doc(hidden)]
+    pub fn sources_by_class(&self) -> impl Iterator<Item = (usize, &Copies)> + Clone {
+        let classes = self.classes.iter().enumerate();
+        classes.flat_map(|(index, class)| class.present().map(move |copies| (index, copies)))
+    }
+
     /// How many buffers are tried: one for each size, or the single unlimited or per-class one.
     pub fn buffer_cases(&self) -> usize {
         self.spec.buffer.as_ref().map_or(1, |buffer| buffer.sizes.len().max(1))
@@ -144,7 +157,7 @@ impl Scenario {
             (Policy::Partitioned, Subject::Total) => {
                 (0..self.classes.len()).map(|class| self.limit(case, Subject::Class(class))).sum()
             }
-            _ => buffer.sizes[case],
+            (Policy::LongestQueueDrop | Policy::TailDrop, _) => buffer.sizes[case],
         }
     }
 
@@ -182,12 +195,15 @@ impl Scenario {
     /// A copy that measures only at the levels and delays of the targets.
     pub fn at_targets(&self) -> Result<Self, Invalid> {
         let metrics = self.classes.iter().filter_map(|class| Some(class.target?.bound().0));
-        let of = |name: &str| {
-            metrics.clone().filter(|metric| metric.name() == name).filter_map(Metric::x).collect::<Vec<f64>>()
+        let of = |kind: fn(f64) -> Metric| {
+            metrics
+                .clone()
+                .filter_map(|metric| metric.x().filter(|&x| kind(x) == metric))
+                .collect::<Vec<f64>>()
         };
         self.edit(|spec| {
-            spec.measure.levels = Some(of("tail"));
-            spec.measure.delays = Some(of("delay_tail")).filter(|delays| !delays.is_empty());
+            spec.measure.levels = Some(of(Metric::Tail));
+            spec.measure.delays = Some(of(Metric::DelayTail)).filter(|delays| !delays.is_empty());
             spec.measure.quantiles.clear();
         })
     }

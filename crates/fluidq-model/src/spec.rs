@@ -174,6 +174,18 @@ pub enum Estimator {
     RareEvent,
 }
 
+/// Which implementation simulates the scenario.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Engine {
+    /// The quickest generators and link that suit the scenario.
+    #[default]
+    Fast,
+    /// The definition, with no shortcut: a clock for every source, and the link event by event.
+    Reference,
+}
+
 /// How long and with which random numbers the simulation runs.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -193,6 +205,8 @@ pub struct Simulation {
     pub precision: Option<f64>,
     /// How they are estimated.
     pub estimator: Estimator,
+    /// The implementation that runs.
+    pub engine: Engine,
 }
 
 impl Default for Simulation {
@@ -204,6 +218,7 @@ impl Default for Simulation {
             confidence: 0.95,
             precision: None,
             estimator: Estimator::Plain,
+            engine: Engine::Fast,
         }
     }
 }
@@ -306,6 +321,12 @@ impl Spec {
     /// Sets how tails and losses are estimated.
     pub fn estimator(mut self, estimator: Estimator) -> Self {
         self.simulation.estimator = estimator;
+        self
+    }
+
+    /// Sets the implementation that runs.
+    pub fn engine(mut self, engine: Engine) -> Self {
+        self.simulation.engine = engine;
         self
     }
 

@@ -4,9 +4,11 @@ use std::ops::ControlFlow;
 
 use fluidq_model::{Invalid, Scenario};
 
-use crate::plan::timescale;
-use crate::traffic::{Block, Recipe, nearly_whole};
+use crate::plan::{nearly_whole, strategy, timescale};
+use crate::traffic::reference::Sources;
+use crate::traffic::{Block, Recipe};
 use crate::vector::Lanes;
+use crate::vector::random::stream;
 
 /// One path of a scenario's input, cut into slots. Random sources start in their steady state.
 ///
@@ -24,9 +26,9 @@ use crate::vector::Lanes;
 /// # Ok::<(), fluidq_model::Invalid>(())
 /// ```
 pub struct Arrivals {
-    recipe: Recipe,
-    classes: usize,
-    seed: u64,
+    scenario: Scenario,
+    /// `None` for the reference engine.
+    recipe: Option<Recipe>,
     slot: f64,
     slots: u64,
 }
@@ -57,28 +59,55 @@ impl Arrivals {
             let cause = "that is more than the limit of 1e12 slots or 1e14 events";
             return Err(Invalid::new("slots", cause, "ask for fewer or shorter slots"));
         }
-        let (classes, seed) = (scenario.classes.len(), scenario.simulation.seed);
-        Ok(Self {
-            recipe: Recipe::new(scenario, 1, length, &Default::default())?,
-            classes,
-            seed,
-            slot,
-            slots,
-        })
+        let recipe = if strategy::is_reference(scenario) {
+            Sources::new(scenario, length)?;
+            None
+        } else {
+            Some(Recipe::new(scenario, 1, length, &Default::default())?)
+        };
+        Ok(Self { scenario: scenario.clone(), recipe, slot, slots })
     }
 
     /// Shows `visit` the work of each class in each slot, until it breaks off.
     pub fn try_for_each<B>(&self, mut visit: impl FnMut(&[f64]) -> ControlFlow<B>) -> ControlFlow<B> {
-        let (mut traffic, mut block) = (self.recipe.start(self.seed, 0), Block::new(self.classes, 32));
-        let (mut sums, mut work) = (vec![Lanes::ZERO; self.classes], vec![0.0; self.classes]);
+        let mut work = vec![0.0; self.scenario.classes.len()];
+        let mut next_slot = self.slots();
         for _ in 0..self.slots {
+            next_slot(&mut work);
+            visit(&work)?;
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Starts the path.
+    fn slots(&self) -> NextSlot<'_> {
+        let classes = self.scenario.classes.len();
+        let seed = self.scenario.simulation.seed;
+        let Some(recipe) = &self.recipe else {
+            let sources =
+                Sources::new(&self.scenario, self.slot * self.slots as f64).expect("`new` has tried it");
+            let mut path = sources.start(&mut stream(seed, 0));
+            let mut input = vec![0.0; classes];
+            return Box::new(move |work| {
+                work.fill(0.0);
+                path.extend(self.slot);
+                while let Some(piece) = path.next_piece(&mut input) {
+                    work.iter_mut().zip(&input).for_each(|(work, rate)| *work += rate * piece.length);
+                }
+            });
+        };
+        let mut traffic = recipe.start(seed, 0);
+        let mut block = Block::new(classes, 32);
+        let mut sums = vec![Lanes::ZERO; classes];
+        Box::new(move |work| {
             traffic.extend(self.slot);
             while traffic.fill(&mut block) {
                 block.add_up(&mut sums);
             }
             work.iter_mut().zip(&mut sums).for_each(|(work, sum)| *work = std::mem::take(sum)[0]);
-            visit(&work)?;
-        }
-        ControlFlow::Continue(())
+        })
     }
 }
+
+/// Writes the work of each class in the next slot.
+type NextSlot<'a> = Box<dyn FnMut(&mut [f64]) + 'a>;

@@ -19,23 +19,28 @@
 //!
 //! A [`Runner`] runs a sweep, [`with_levels`] picks levels, and [`Arrivals`] gives the traffic alone.
 
+mod control;
 mod generate;
 mod link;
 mod measure;
+mod outcome;
 mod pilot;
 mod plan;
 mod rare;
 mod run;
+mod streams;
 mod traffic;
 mod vector;
 
 pub use generate::Arrivals;
 pub use measure::estimate::Estimate;
+pub use outcome::Outcome;
 pub use pilot::{levels_for_tails, with_levels};
 pub use plan::horizon_for;
+pub use plan::strategy::Strategy;
 pub use rare::suits_rare_event;
 pub use run::shard::Shard;
-pub use run::{Outcome, Refusal, Runner, simulate};
+pub use run::{Refusal, Runner, simulate};
 
 #[cfg(test)]
 mod testing {

@@ -2,15 +2,16 @@
 
 use fluidq_model::{Estimator, Invalid, Scenario, Subject};
 
+use crate::control::Control;
 use crate::measure::sample::Sums;
 use crate::plan::{Plan, horizon_for, round_up};
-use crate::run::{Control, streams};
+use crate::streams;
 
 /// The share of time with a queue, and a function from a tail to its level.
 type Survey = (f64, Box<dyn Fn(f64) -> f64>);
 
 /// That of each class and then of the total, under the largest buffer.
-fn survey(scenario: &Scenario, horizon: f64) -> Result<Vec<Survey>, Invalid> {
+fn survey(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<Vec<Survey>, Invalid> {
     let pilot = scenario.edit(|spec| {
         spec.simulation.horizon =
             if scenario.trace_length().is_some() { spec.simulation.horizon } else { Some(horizon) };
@@ -25,7 +26,10 @@ fn survey(scenario: &Scenario, horizon: f64) -> Result<Vec<Survey>, Invalid> {
     let mut plan = Plan::new(&pilot)?;
     plan.warmup = plan.warmup.min(horizon_for(scenario, 0.2).max(horizon) / plan.streams_in_all() as f64);
     let (sample, layout) =
-        (streams::sample(&[&pilot], &plan, 0..plan.groups, Control::SILENT)?.remove(0), Sums::new(&pilot));
+        (streams::sample(&[&pilot], &plan, 0..plan.groups, control)?.remove(0), Sums::new(&pilot));
+    if control.is_stopped() {
+        return Ok(Vec::new());
+    }
     let exposure = sample.batches.iter().map(|batch| batch.exposure).sum::<f64>().max(f64::MIN_POSITIVE);
     let of = |subject: Subject| {
         let (index, queues) = (layout.index(subject), sample.spreads[layout.index(subject)].pooled.clone());
@@ -41,11 +45,15 @@ fn survey(scenario: &Scenario, horizon: f64) -> Result<Vec<Survey>, Invalid> {
 /// The scenario with levels: its own, or else up to 21 round ones from a short pilot run. Those
 /// reach from 0 to where the total queue's tail is about a thousandth of that at 0.
 pub fn with_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
+    default_levels(scenario, Control::silent(None))
+}
+
+pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Result<Scenario, Invalid> {
     if scenario.measure.levels.is_some() {
         return Ok(scenario.clone());
     }
     let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
-    let top = survey(scenario, horizon)?.pop().map_or(0.0, |(busy, level)| level(1e-3 * busy));
+    let top = survey(scenario, horizon, control)?.pop().map_or(0.0, |(busy, level)| level(1e-3 * busy));
     let mut levels = vec![0.0];
     if top > 1e-40 {
         let step = round_up(top.min(1e49) / 20.0);
@@ -59,6 +67,14 @@ pub fn with_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
 /// For each class and then the total, levels of two digits at which its tail is near the `tails`.
 /// One that is over the share of time with any queue, or under that with a full buffer, has none.
 pub fn levels_for_tails(scenario: &Scenario, tails: &[f64]) -> Result<Vec<Vec<f64>>, Invalid> {
+    aimed_levels(scenario, tails, Control::silent(None))
+}
+
+pub(crate) fn aimed_levels(
+    scenario: &Scenario,
+    tails: &[f64],
+    control: Control<'_>,
+) -> Result<Vec<Vec<f64>>, Invalid> {
     let rarest = tails.iter().copied().fold(1.0, f64::min);
     let forgetting = crate::plan::timescale::relaxation(scenario, 1.0);
     let horizon =
@@ -77,5 +93,5 @@ pub fn levels_for_tails(scenario: &Scenario, tails: &[f64]) -> Result<Vec<Vec<f6
         levels.dedup();
         levels
     };
-    Ok(scenario.subjects().zip(survey(scenario, horizon)?).map(of).collect())
+    Ok(scenario.subjects().zip(survey(scenario, horizon, control)?).map(of).collect())
 }

@@ -103,6 +103,12 @@ impl<'a> Field<'a> {
         whole.ok_or_else(|| self.mismatch("a whole number, 0 or more", "write it bare, such as 10"))
     }
 
+    /// A whole number that may stand in quotes, because standard TOML has no integers from 2^63 on.
+    pub(super) fn seed(self) -> Parsed<u64> {
+        let quoted = self.text().ok().filter(|text| text.bytes().all(|digit| digit.is_ascii_digit()));
+        quoted.and_then(|digits| digits.parse().ok()).map_or_else(|| self.whole(), Ok)
+    }
+
     pub(super) fn text(self) -> Parsed<&'a str> {
         match &self.node.value {
             Value::Text(text) => Ok(text),

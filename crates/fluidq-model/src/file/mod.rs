@@ -81,7 +81,7 @@ impl ScenarioFile {
 
     /// The scenario with its settings, as TOML that reads back the same.
     pub fn to_toml(&self) -> String {
-        self.root.to_toml().as_table().map_or(String::new(), toml::Table::to_string)
+        self.root.to_toml("").as_table().map_or(String::new(), toml::Table::to_string)
     }
 
     /// Applies `KEY=VALUE`, where KEY is a dotted path and VALUE is TOML. A swept key is swept no more.

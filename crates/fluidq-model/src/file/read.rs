@@ -6,7 +6,8 @@ use super::traces::Traces;
 use super::tree::Node;
 use crate::Dimension::{self, Rate, Time, Work};
 use crate::{
-    Buffer, Class, Estimator, Link, Measure, Policy, Sampling, Scenario, Simulation, Spec, Target, limits,
+    Buffer, Class, Engine, Estimator, Link, Measure, Policy, Sampling, Scenario, Simulation, Spec, Target,
+    limits,
 };
 
 const TABLES: [&str; 8] = ["title", "link", "buffer", "class", "measure", "simulation", "analysis", "sweep"];
@@ -122,14 +123,16 @@ fn read_measure(measure: Field<'_>) -> Parsed<Measure> {
 fn read_simulation(simulation: Field<'_>) -> Parsed<Simulation> {
     const ESTIMATORS: [(&str, Estimator); 2] =
         [("plain", Estimator::Plain), ("rare-event", Estimator::RareEvent)];
-    simulation.table(&["horizon", "warmup", "seed", "confidence", "precision", "estimator"])?;
+    const ENGINES: [(&str, Engine); 2] = [("fast", Engine::Fast), ("reference", Engine::Reference)];
+    simulation.table(&["horizon", "warmup", "seed", "confidence", "precision", "estimator", "engine"])?;
     let default = Simulation::default();
     Ok(Simulation {
         horizon: simulation.optional("horizon", |horizon| horizon.amount(Time))?,
         warmup: simulation.optional("warmup", |warmup| warmup.amount(Time))?,
         precision: simulation.optional("precision", Field::number)?,
         estimator: simulation.choice_at("estimator", &ESTIMATORS)?.unwrap_or_default(),
-        seed: simulation.optional("seed", Field::whole)?.unwrap_or(default.seed),
+        engine: simulation.choice_at("engine", &ENGINES)?.unwrap_or_default(),
+        seed: simulation.optional("seed", Field::seed)?.unwrap_or(default.seed),
         confidence: simulation.number_or("confidence", default.confidence)?,
     })
 }

@@ -132,18 +132,23 @@ impl Node {
         node.origin.error(&error.cause, &error.help)
     }
 
-    pub(super) fn to_toml(&self) -> toml::Value {
+    /// The value as standard TOML. It stands under the `key`.
+    pub(super) fn to_toml(&self, key: &str) -> toml::Value {
         match &self.value {
+            // A seed has to keep every digit.
+            Value::Integer(number) if *number > i64::MAX.into() && key.ends_with("seed") => {
+                number.to_string().into()
+            }
             Value::Integer(number) => i64::try_from(*number).map_or((*number as f64).into(), Into::into),
             Value::Float(number) => (*number).into(),
             Value::Text(text) => text.as_str().into(),
             Value::Other(text) => text.parse::<bool>().map_or(text.as_str().into(), Into::into),
-            Value::List(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
+            Value::List(items) => toml::Value::Array(items.iter().map(|item| item.to_toml(key)).collect()),
             Value::Table(entries) => {
                 let kept = entries.iter().filter(|(key, node)| {
                     key != "sweep" || !matches!(&node.value, Value::Table(axes) if axes.is_empty())
                 });
-                toml::Value::Table(kept.map(|(key, node)| (key.clone(), node.to_toml())).collect())
+                toml::Value::Table(kept.map(|(key, node)| (key.clone(), node.to_toml(key))).collect())
             }
         }
     }

@@ -1,9 +1,10 @@
-//! A Markov-modulated fluid source.
+//! A continuous-time Markov chain with a sending rate in each state.
 
 use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
 
+use super::variance::Variance;
 use crate::invalid::{Checked, Invalid, at_most, finite, not_negative};
 use crate::limits;
 
@@ -84,6 +85,18 @@ impl Chain {
     pub fn rate_variance(&self) -> f64 {
         let mean = self.mean();
         self.stationary().iter().zip(&self.rates).map(|(share, rate)| share * (rate - mean).powi(2)).sum()
+    }
+
+    /// The variance function, which has a closed form for up to two states.
+    pub(crate) fn closed_variance(&self) -> Option<Variance> {
+        match self.rates.len() {
+            1 => Some(Variance::brownian(0.0)),
+            2 => {
+                let timescale = 1.0 / self.transitions().map(|(_, _, rate)| rate).sum::<f64>();
+                Some(Variance::Relaxing { variance: self.rate_variance(), timescale })
+            }
+            _ => None,
+        }
     }
 
     /// The limit of v(t)/t: 2·Σ π·d·h, where d is the rate less its mean and M·h = −d.

@@ -1,24 +1,35 @@
-//! The kinds of traffic source, and their moments.
+//! The kinds of traffic source. Each has a file, with its checks, moments and time scales.
 
+mod chain;
+mod constant;
+mod definition;
+mod fbm;
+mod markov;
+mod on_off;
+mod ou;
+mod period;
+mod poisson;
+mod synthesis;
+mod trace;
+mod variance;
+
+use std::ops::Deref;
 use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::invalid::{Checked, Invalid, fraction, not_negative, positive, require};
-use crate::limits::MAGNITUDE;
-use crate::{Chain, Period, Variance};
-
-/// How a Gaussian trace is generated.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Synthesis {
-    /// Random midpoint displacement, RMD(3,3): nearly exact, and it streams.
-    #[default]
-    Rmd,
-    /// Circulant embedding: exact, but it holds each stream in memory.
-    Circulant,
-}
+pub use chain::Chain;
+pub use constant::Constant;
+pub use definition::Definition;
+pub use fbm::Fbm;
+pub use markov::Markov;
+pub use on_off::OnOff;
+pub use ou::Ou;
+pub use period::Period;
+pub use poisson::Poisson;
+pub use synthesis::Synthesis;
+pub use trace::Trace;
+pub use variance::Variance;
 
 /// One source of fluid. Work from a slotted source enters evenly across its slot.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -103,142 +114,88 @@ impl Source {
 
     /// The long-run mean rate.
     pub fn mean(&self) -> f64 {
-        match self {
-            Self::Constant { rate } => *rate,
-            Self::OnOff { peak, on, off } => peak * on.mean() / (on.mean() + off.mean()),
-            Self::Markov(chain) => chain.mean(),
-            Self::Fbm { mean, .. } | Self::Ou { mean, .. } => *mean,
-            Self::Poisson { rate, size, .. } => rate * size,
-            Self::Trace { values, scale, slot, .. } => {
-                scale * values.iter().sum::<f64>() / (values.len() as f64 * slot)
-            }
-        }
+        self.kind().mean()
     }
 
     /// The highest rate, which is infinite for Gaussian and Poisson sources.
     pub fn peak(&self) -> f64 {
-        let highest = |values: &[f64]| values.iter().copied().fold(f64::MIN, f64::max);
-        match self {
-            Self::OnOff { peak, .. } => *peak,
-            Self::Markov(chain) => highest(chain.rates()),
-            Self::Trace { values, scale, slot, .. } => scale * highest(values) / slot,
-            _ if self.is_random() => f64::INFINITY,
-            _ => self.mean(),
-        }
+        self.kind().peak()
     }
 
     /// The slot of a slotted source.
     pub fn slot(&self) -> Option<f64> {
-        match self {
-            Self::Constant { .. } | Self::OnOff { .. } | Self::Markov(_) => None,
-            Self::Fbm { slot, .. }
-            | Self::Ou { slot, .. }
-            | Self::Poisson { slot, .. }
-            | Self::Trace { slot, .. } => Some(*slot),
-        }
+        self.kind().slot()
     }
 
     /// Whether anything but the source's phase is left to chance.
     pub fn is_random(&self) -> bool {
-        match self {
-            Self::Constant { .. } | Self::Trace { .. } => false,
-            Self::OnOff { on: Period::Deterministic { .. }, off: Period::Deterministic { .. }, .. } => false,
-            Self::OnOff { peak, .. } => *peak > 0.0,
-            Self::Markov(chain) => chain.rates().iter().any(|&rate| rate != chain.rates()[0]),
-            Self::Fbm { variance, .. } | Self::Ou { variance, .. } => *variance > 0.0,
-            Self::Poisson { rate, size, .. } => rate * size > 0.0,
-        }
+        self.kind().is_random()
     }
 
     /// Whether the rate is ever below 0, as Gaussian work can be.
     pub fn can_be_negative(&self) -> bool {
-        match self {
-            Self::Fbm { .. } | Self::Ou { .. } => self.is_random(),
-            Self::Trace { values, .. } => values.iter().any(|&value| value < 0.0),
-            _ => false,
-        }
+        self.kind().can_be_negative()
     }
 
     /// The source as a Markov chain, if it is constant, exponential on-off or Markov.
     pub fn chain(&self) -> Option<Chain> {
-        use Period::Exponential;
-        match *self {
-            Self::Constant { rate } => Some(Chain::new(vec![vec![0.0]], vec![rate])),
-            Self::OnOff { peak, on: Exponential { mean: on }, off: Exponential { mean: off } } => {
-                let generator = vec![vec![-1.0 / off, 1.0 / off], vec![1.0 / on, -1.0 / on]];
-                Some(Chain::new(generator, vec![0.0, peak]))
-            }
-            Self::Markov(ref chain) => Some(chain.clone()),
-            _ => None,
-        }
+        self.kind().chain()
     }
 
     /// The variance function, where it has a closed form: not for a trace, for periods other than
     /// exponential ones, or for a chain of more than two states.
     pub fn variance(&self) -> Option<Variance> {
-        let brownian = |variance| Variance::Power { variance, hurst: 0.5 };
-        match *self {
-            Self::Fbm { variance, hurst, .. } => Some(Variance::Power { variance, hurst }),
-            Self::Ou { variance, timescale, .. } => Some(Variance::Relaxing { variance, timescale }),
-            Self::Poisson { rate, size, .. } => Some(brownian(rate * size * size)),
-            _ => self.chain().and_then(|chain| match chain.rates().len() {
-                1 => Some(brownian(0.0)),
-                2 => {
-                    let timescale = 1.0 / chain.transitions().map(|(_, _, rate)| rate).sum::<f64>();
-                    Some(Variance::Relaxing { variance: chain.rate_variance(), timescale })
-                }
-                _ => None,
-            }),
-        }
+        self.kind().variance()
     }
 
     /// The limit of v(t)/t, which is infinite under long-range dependence. A trace has none.
     pub fn dispersion(&self) -> Option<f64> {
-        match (self, self.variance()) {
-            (Self::OnOff { peak, on, off }, _) if *peak > 0.0 => {
-                let spread = off.mean().powi(2) * on.variance() + on.mean().powi(2) * off.variance();
-                Some(peak * peak * spread / (on.mean() + off.mean()).powi(3))
-            }
-            (Self::Markov(chain), _) => Some(chain.dispersion()),
-            (Self::Trace { .. }, _) => None,
-            (_, Some(Variance::Relaxing { variance, timescale })) => Some(2.0 * variance * timescale),
-            (_, Some(Variance::Power { variance, hurst })) if hurst >= 0.5 && variance > 0.0 => {
-                Some(if hurst > 0.5 { f64::INFINITY } else { variance })
-            }
-            _ => Some(0.0),
-        }
+        self.kind().dispersion()
     }
 
-    pub(crate) fn check(&self) -> Checked {
-        self.slot().map_or(Ok(()), |slot| positive("slot", slot))?;
+    #[doc(hidden)]
+    pub fn kind(&self) -> Kind<'_> {
         match *self {
-            Self::Constant { rate } => not_negative("rate", rate),
-            Self::OnOff { peak, on, off } => {
-                not_negative("peak", peak).and(on.check("on")).and(off.check("off"))
+            Self::Constant { rate } => Kind::Constant(Constant { rate }),
+            Self::OnOff { peak, on, off } => Kind::OnOff(OnOff { peak, on, off }),
+            Self::Markov(ref chain) => Kind::Markov(Markov(chain)),
+            Self::Fbm { mean, variance, hurst, slot, method } => {
+                Kind::Fbm(Fbm { mean, variance, hurst, slot, method })
             }
-            Self::Markov(ref chain) => chain.check(),
-            Self::Fbm { mean, variance, hurst, .. } => {
-                not_negative("mean", mean).and(not_negative("variance", variance))?;
-                fraction("hurst", hurst, "long-range dependent traffic usually has 0.7 to 0.9")
+            Self::Ou { mean, variance, timescale, slot, method } => {
+                Kind::Ou(Ou { mean, variance, timescale, slot, method })
             }
-            Self::Ou { mean, variance, timescale, .. } => {
-                not_negative("mean", mean).and(not_negative("variance", variance))?;
-                positive("timescale", timescale)
-            }
-            Self::Poisson { rate, size, .. } => not_negative("rate", rate).and(not_negative("size", size)),
-            Self::Trace { ref values, scale, .. } => {
-                not_negative("scale", scale)?;
-                if values.is_empty() {
-                    return Err(Invalid::new(
-                        "file",
-                        "the trace is empty",
-                        "give the work of at least one slot",
-                    ));
-                }
-                let wild = values.iter().copied().find(|value| value.is_nan() || value.abs() > MAGNITUDE);
-                let rule = "a trace of finite values under 1e50";
-                wild.map_or(Ok(()), |value| require(false, "file", rule, value, "correct that value"))
-            }
+            Self::Poisson { rate, size, slot } => Kind::Poisson(Poisson { rate, size, slot }),
+            Self::Trace { ref values, scale, slot, .. } => Kind::Trace(Trace { values, scale, slot }),
+        }
+    }
+}
+
+/// A [`Source`] as an enum that is matched without a wildcard. It dereferences to its [`Definition`].
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "the constructors of `Source` describe it")]
+pub enum Kind<'a> {
+    Constant(Constant),
+    OnOff(OnOff),
+    Markov(Markov<'a>),
+    Fbm(Fbm),
+    Ou(Ou),
+    Poisson(Poisson),
+    Trace(Trace<'a>),
+}
+
+impl<'a> Deref for Kind<'a> {
+    type Target = dyn Definition + 'a;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::Constant(source) => source,
+            Self::OnOff(source) => source,
+            Self::Markov(source) => source,
+            Self::Fbm(source) => source,
+            Self::Ou(source) => source,
+            Self::Poisson(source) => source,
+            Self::Trace(source) => source,
         }
     }
 }

@@ -21,6 +21,21 @@ fn relaxed(x: f64) -> f64 {
 }
 
 impl Variance {
+    /// v(t) = `variance` · t
+    pub(crate) fn brownian(variance: f64) -> Self {
+        Self::Power { variance, hurst: 0.5 }
+    }
+
+    /// The limit of v(t)/t.
+    pub(crate) fn dispersion(&self) -> f64 {
+        match *self {
+            Self::Relaxing { variance, timescale } => 2.0 * variance * timescale,
+            Self::Power { variance, hurst } if hurst < 0.5 || variance == 0.0 => 0.0,
+            Self::Power { hurst, .. } if hurst > 0.5 => f64::INFINITY,
+            Self::Power { variance, .. } => variance,
+        }
+    }
+
     /// v(`time`)
     pub fn at(&self, time: f64) -> f64 {
         match *self {

@@ -6,30 +6,23 @@ use fluidq_model::{Sampling, Scenario};
 
 use super::histogram::{Distribution, Occupancy, Units};
 use super::levels::Levels;
+use super::running_sums::RunningSums;
 use super::sample::{Batch, Sample, Spread, Sums};
-use super::tally::Tally;
-use crate::link::Link;
+use crate::link::fast::VectorLink;
+use crate::link::recorder::{Cases, Recorder};
 use crate::traffic::Block;
 use crate::vector::Lanes;
 
-/// The buffer cases that a record holds for.
-#[derive(Clone, Copy)]
-pub(crate) enum Cases {
-    Only(usize),
-    /// This one and all larger ones.
-    From(usize),
-}
-
 /// The input of the batches in progress, which sweep points with the same traffic share.
 #[derive(Clone)]
-pub(crate) struct Intake {
+pub(crate) struct OfferedWork {
     /// The work of each class, and then the time.
     sums: Vec<Lanes>,
     slot_ends: usize,
     pieces: usize,
 }
 
-impl Intake {
+impl OfferedWork {
     pub(crate) fn new(classes: usize) -> Self {
         Self { sums: vec![Lanes::ZERO; classes + 1], slot_ends: 0, pieces: 0 }
     }
@@ -47,59 +40,41 @@ impl Intake {
         self.sums[self.sums.len() - 1][0]
     }
 
-    /// Whether it is time to [settle](Ledger::settle), before long sums start to drop small terms.
+    /// Whether it is time to [settle](BatchRecorder::settle), before long sums start to drop small terms.
     pub(crate) fn is_due(&self) -> bool {
         self.pieces >= 1 << 18
     }
 }
 
-pub(crate) struct Ledger<'a> {
+pub(crate) struct BatchRecorder<'a> {
     scenario: &'a Scenario,
     layout: Sums,
     levels: Arc<Levels>,
     units: Option<Units>,
     /// The tally that all cases share, which the lane engine writes to.
-    common: Tally,
+    common: RunningSums,
     /// For each case, the tallies of [`Cases::From`] and [`Cases::Only`], made when first needed.
-    others: Vec<[Option<Tally>; 2]>,
-    /// One for each lane in use; none while the ledger is closed.
+    others: Vec<[Option<RunningSums>; 2]>,
+    /// One for each lane in use; none while the recorder is closed.
     batches: Vec<Batch>,
 }
 
-impl<'a> Ledger<'a> {
-    /// A closed ledger. With `units`, it also keeps the distributions of the queues.
+impl<'a> BatchRecorder<'a> {
+    /// A closed recorder. With `units`, it also keeps the distributions of the queues.
     pub(crate) fn new(scenario: &'a Scenario, units: Option<Units>) -> Self {
         let (layout, levels) = (Sums::new(scenario), Arc::new(Levels::new(scenario.levels())));
-        let common = Tally::new(layout.subjects(), Arc::clone(&levels), units);
+        let common = RunningSums::new(layout.subjects(), Arc::clone(&levels), units);
         let others = (0..layout.cases).map(|_| [None, None]).collect();
         Self { scenario, layout, levels, units, common, others, batches: Vec::new() }
     }
 
-    pub(crate) fn is_open(&self) -> bool {
-        !self.batches.is_empty()
-    }
-
-    #[inline(always)]
-    pub(crate) fn common(&mut self) -> &mut Tally {
-        &mut self.common
-    }
-
-    pub(crate) fn tally(&mut self, cases: Cases) -> &mut Tally {
-        let slot = match cases {
-            Cases::From(0) => return &mut self.common,
-            Cases::From(case) => &mut self.others[case][0],
-            Cases::Only(case) => &mut self.others[case][1],
-        };
-        slot.get_or_insert_with(|| Tally::new(self.layout.subjects(), Arc::clone(&self.levels), self.units))
-    }
-
     /// Begins a batch in each of the first `lanes` lanes.
-    pub(crate) fn open(&mut self, lanes: usize, link: &Link) {
+    pub(crate) fn open(&mut self, lanes: usize, link: &VectorLink) {
         self.batches = vec![Batch { time: 0.0, exposure: 0.0, sums: vec![0.0; self.layout.len()] }; lanes];
         self.add_backlogs(link, -1.0);
     }
 
-    fn add_backlogs(&mut self, link: &Link, sign: f64) {
+    fn add_backlogs(&mut self, link: &VectorLink, sign: f64) {
         for (lane, batch) in self.batches.iter_mut().enumerate() {
             for case in 0..self.layout.cases {
                 for class in 0..self.layout.classes {
@@ -110,22 +85,22 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    /// Lets the `link` catch up, and moves the tallies and the `intake` into the batches.
-    pub(crate) fn settle(&mut self, link: &mut Link, intake: &Intake) {
+    /// Lets the `link` catch up, and moves the tallies and the `offered` into the batches.
+    pub(crate) fn settle(&mut self, link: &mut VectorLink, offered: &OfferedWork) {
         link.catch_up(self);
         let layout = self.layout;
         let mut shared = vec![0.0; layout.width];
         for (lane, batch) in self.batches.iter_mut().enumerate() {
-            let time = intake.sums[layout.classes][lane];
+            let time = offered.sums[layout.classes][lane];
             batch.time += time;
             batch.exposure += match self.scenario.measure.sampling {
-                Sampling::SlotEnd => intake.slot_ends as f64,
+                Sampling::SlotEnd => offered.slot_ends as f64,
                 _ => time,
             };
             for subject in 0..layout.subjects() {
                 shared.fill(0.0);
                 shared[Sums::OFFERED] =
-                    if subject < layout.classes { intake.sums[subject][lane] } else { 0.0 };
+                    if subject < layout.classes { offered.sums[subject][lane] } else { 0.0 };
                 self.common.drain(subject, lane, &mut shared);
                 for (case, [from, only]) in self.others.iter_mut().enumerate() {
                     let sums = &mut batch.sums[layout.at(case, subject)];
@@ -138,7 +113,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// Ends the batches, which must have been settled.
-    pub(crate) fn close(&mut self, link: &Link) -> Sample {
+    pub(crate) fn close(&mut self, link: &VectorLink) -> Sample {
         self.add_backlogs(link, 1.0);
         let (layout, mut batches) = (self.layout, std::mem::take(&mut self.batches));
         for batch in batches.iter_mut().filter(|_| layout.classes > 1) {
@@ -171,5 +146,29 @@ impl<'a> Ledger<'a> {
             tally.occupancy.fill(Occupancy::new(units));
         }
         spreads
+    }
+}
+
+impl Recorder for BatchRecorder<'_> {
+    type Tally = RunningSums;
+
+    fn is_open(&self) -> bool {
+        !self.batches.is_empty()
+    }
+
+    #[inline(always)]
+    fn common(&mut self) -> &mut RunningSums {
+        &mut self.common
+    }
+
+    fn tally(&mut self, cases: Cases) -> &mut RunningSums {
+        let slot = match cases {
+            Cases::From(0) => return &mut self.common,
+            Cases::From(case) => &mut self.others[case][0],
+            Cases::Only(case) => &mut self.others[case][1],
+        };
+        slot.get_or_insert_with(|| {
+            RunningSums::new(self.layout.subjects(), Arc::clone(&self.levels), self.units)
+        })
     }
 }

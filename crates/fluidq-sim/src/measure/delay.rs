@@ -1,8 +1,7 @@
 //! How long served work has waited, first in, first out within each class.
 //!
 //! Each queue is kept as runs of work that arrived at a constant rate. Service takes from the front
-//! and loss from the back, so the wait is linear over each part that is served. This needs every
-//! span of every lane, so it has plain engines of its own and runs only when delays are asked for.
+//! and loss from the back, so the wait is linear over each part that is served.
 
 use std::collections::VecDeque;
 
@@ -11,9 +10,8 @@ use fluidq_model::Scenario;
 use super::histogram::{Distribution, Occupancy, Units};
 use super::levels::{Bin, Levels};
 use super::sample::{Sample, Spread, Sums};
-use crate::link::plain::{Limits, Plain, Span};
+use crate::link::reference::Span;
 use crate::plan::Plan;
-use crate::traffic::Block;
 
 #[derive(Clone, Copy)]
 struct Run {
@@ -54,8 +52,8 @@ impl Line {
             (last.work, dropped) = (last.work - part, dropped - part);
             self.runs.pop_back_if(|last| last.work <= 0.0);
         }
-        let (pace, dust, mut time) = (length / due, 1e-11 * (from + to), self.now);
-        while due > dust
+        let (pace, tolerance, mut time) = (length / due, 1e-11 * (from + to), self.now);
+        while due > tolerance
             && let Some(first) = self.runs.front_mut()
         {
             let (part, before) = (due.min(first.work), (time - first.since).max(0.0));
@@ -63,7 +61,7 @@ impl Line {
                 (first.work - part, first.since + part * first.pace, time + part * pace, due - part);
             let after = (time - first.since).max(0.0);
             record(part, before.min(after), before.max(after));
-            self.runs.pop_front_if(|first| first.work <= dust);
+            self.runs.pop_front_if(|first| first.work <= tolerance);
         }
         self.now += length;
         if to == 0.0 {
@@ -81,7 +79,6 @@ impl Line {
 /// One buffer case in one lane.
 #[derive(Clone)]
 struct Path {
-    queues: Vec<f64>,
     lines: Vec<Line>,
     /// For each class, the work served, its summed waits, and the bins of the delays.
     sums: Vec<(f64, f64, Vec<Bin>)>,
@@ -89,74 +86,62 @@ struct Path {
 
 pub(crate) struct Delays<'a> {
     scenario: &'a Scenario,
-    plain: Plain,
     levels: Levels,
     units: Option<Units>,
-    /// For each case: its limits, its lanes, and the occupancy of each class if quantiles are asked for.
-    cases: Vec<(Limits, Vec<Path>, Vec<Occupancy>)>,
+    /// For each case: its lanes, and the occupancy of each class if quantiles are asked for.
+    cases: Vec<(Vec<Path>, Vec<Occupancy>)>,
 }
 
 impl<'a> Delays<'a> {
     pub(crate) fn new(scenario: &'a Scenario, plan: &Plan) -> Option<Self> {
         let (delays, classes) = (scenario.measure.delays.as_ref()?, scenario.classes.len());
-        let units = plan.units(scenario, false);
+        let units = Units::of_waits(scenario, plan);
         let sums = vec![(0.0, 0.0, vec![Bin::default(); delays.len() + 1]); classes];
-        let path = Path { queues: vec![0.0; classes], lines: vec![Line::default(); classes], sums };
+        let path = Path { lines: vec![Line::default(); classes], sums };
         let occupancy = units.map_or(Vec::new(), |units| vec![Occupancy::new(units); classes]);
-        let cases = (0..scenario.buffer_cases())
-            .map(|case| (Limits::new(scenario, case), vec![path.clone(); plan.lanes], occupancy.clone()));
-        Some(Self {
-            scenario,
-            plain: Plain::new(scenario),
-            levels: Levels::new(delays),
-            units,
-            cases: cases.collect(),
-        })
+        let cases = vec![(vec![path; plan.lanes], occupancy); scenario.buffer_cases()];
+        Some(Self { scenario, levels: Levels::new(delays), units, cases })
     }
 
-    pub(crate) fn serve(&mut self, block: &Block, is_measured: bool) {
-        let mut input = vec![0.0; block.classes];
-        for (limits, paths, occupancy) in &mut self.cases {
-            for (lane, Path { queues, lines, sums }) in paths.iter_mut().enumerate() {
-                for piece in 0..block.pieces {
-                    input.iter_mut().zip(block.input(piece)).for_each(|(rate, rates)| *rate = rates[lane]);
-                    self.plain.advance(
-                        limits,
-                        queues,
-                        &input,
-                        block.lengths[piece][lane],
-                        |Span { length, from, to, loss }| {
-                            for (class, (line, (served, waited, bins))) in
-                                lines.iter_mut().zip(&mut *sums).enumerate()
-                            {
-                                line.pass(
-                                    length,
-                                    input[class] - loss[class],
-                                    (from[class], to[class]),
-                                    |work, least, most| {
-                                        *served += if is_measured { work } else { 0.0 };
-                                        if is_measured && most > 0.0 {
-                                            *waited += work * (least + most) / 2.0;
-                                            self.levels.record(bins, work, least, most);
-                                            occupancy
-                                                .get_mut(class)
-                                                .into_iter()
-                                                .for_each(|occupancy| occupancy.record(work, least, most));
-                                        }
-                                    },
-                                );
-                            }
-                        },
-                    );
+    /// Follows a span under this `input`, in one buffer case and lane.
+    #[inline(always)]
+    pub(crate) fn span(
+        &mut self,
+        case: usize,
+        lane: usize,
+        input: &[f64],
+        span: &Span<'_>,
+        is_measured: bool,
+    ) {
+        let (paths, occupancy) = &mut self.cases[case];
+        let Path { lines, sums } = &mut paths[lane];
+        for (class, (line, (served, waited, bins))) in lines.iter_mut().zip(sums).enumerate() {
+            let record = |work: f64, least: f64, most: f64| {
+                if !is_measured {
+                    return;
                 }
-            }
+                *served += work;
+                if most > 0.0 {
+                    *waited += work * (least + most) / 2.0;
+                    self.levels.record(bins, work, least, most);
+                    if let Some(occupancy) = occupancy.get_mut(class) {
+                        occupancy.record(work, least, most);
+                    }
+                }
+            };
+            line.pass(
+                span.length,
+                input[class] - span.loss[class],
+                (span.from[class], span.to[class]),
+                record,
+            );
         }
     }
 
     /// Moves all that was measured into the batches and the spreads of `sample`.
     pub(crate) fn close(&mut self, sample: &mut Sample) {
         let layout = Sums::new(self.scenario);
-        for (case, (_, paths, occupancy)) in self.cases.iter_mut().enumerate() {
+        for (case, (paths, occupancy)) in self.cases.iter_mut().enumerate() {
             for (batch, path) in sample.batches.iter_mut().zip(paths) {
                 for (class, (served, waited, bins)) in path.sums.iter_mut().enumerate() {
                     let mut own =

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use fluidq_model::{Metric, Policy, Quantity, Scenario, Subject, share};
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::{Metric, Quantity, Scenario, Subject, share};
 use serde::{Deserialize, Serialize};
 
 use super::interval::{Ratio, student};
@@ -215,8 +216,8 @@ pub(crate) fn estimates(scenario: &Scenario, sample: &Sample) -> BTreeMap<Quanti
     let is_random = scenario.sources().any(|copies| copies.source.is_random());
     let is_signed = scenario.sources().any(|copies| copies.source.can_be_negative());
     let fits = peaks_fit(scenario);
-    let cuts_all = !fits[layout.classes]
-        && scenario.buffer.as_ref().is_some_and(|buffer| buffer.policy == Policy::TailDrop);
+    let cuts_all =
+        !fits[layout.classes] && scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
     let mut all = BTreeMap::new();
     for case in 0..layout.cases {
         for subject in scenario.subjects() {

@@ -1,7 +1,10 @@
 //! The whole distribution of a queue, to about 0.1%, for quantiles and for picking levels.
 
+use fluidq_model::{Sampling, Scenario, Subject};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
+
+use crate::plan::{Plan, timescale};
 
 /// An `hdrhistogram` counts integers, so queues and times are scaled to these units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,6 +18,29 @@ impl Units {
     pub(crate) fn new(typical: f64, time: f64) -> Self {
         Self { work: (typical.log2().round() - 27.0).exp2(), time: time * 2_f64.powi(-58) }
     }
+
+    /// Those of the queues, if the scenario asks for quantiles.
+    pub(crate) fn of_queues(scenario: &Scenario, plan: &Plan) -> Option<Self> {
+        let slot = scenario.shortest_slot().filter(|_| scenario.measure.sampling == Sampling::SlotEnd);
+        let exposure = slot.map_or(plan.exposure_bound, |slot| plan.exposure_bound / slot + 1.0);
+        Some(Self::new(typical_work(scenario, plan)?, exposure))
+    }
+
+    /// Those of the waiting times, which are weighted by the work served.
+    pub(crate) fn of_waits(scenario: &Scenario, plan: &Plan) -> Option<Self> {
+        let capacity = scenario.capacity();
+        Some(Self::new(typical_work(scenario, plan)? / capacity, plan.exposure_bound * capacity))
+    }
+}
+
+/// The work between events, or a smaller buffer's size. Without quantiles there is no need for it.
+fn typical_work(scenario: &Scenario, plan: &Plan) -> Option<f64> {
+    if scenario.measure.quantiles.is_empty() {
+        return None;
+    }
+    let between_events = timescale::events(scenario).recip().min(plan.exposure_bound);
+    let largest = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
+    Some((scenario.capacity() * between_events).min(if largest > 0.0 { largest } else { f64::INFINITY }))
 }
 
 const BITS: u32 = 42;

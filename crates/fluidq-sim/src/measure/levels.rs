@@ -7,7 +7,7 @@ use crate::vector::math::TWO_TO_52;
 use crate::vector::{LANES, Vector};
 
 /// A queue that passes a level by less than this share of it has done so only by rounding.
-const MARGIN: f64 = 1e-11;
+pub(super) const MARGIN: f64 = 1e-11;
 const MOST_CELLS: u64 = 1 << 14;
 
 /// Sorted levels, with a table that finds a queue's place among them from its leading bits.

@@ -1,7 +1,4 @@
 //! Running sums over the queues of all lanes.
-//!
-//! Subjects are numbered as the classes, followed by the total. With one class the total is not
-//! recorded, because it is the same. Empty queues add nothing, so they need not be recorded either.
 
 use std::sync::Arc;
 
@@ -11,7 +8,8 @@ use fearless_simd::prelude::*;
 use super::histogram::{Occupancy, Units};
 use super::levels::{Bin, Levels};
 use super::sample::Sums;
-use crate::link::plain::Span;
+use crate::link::recorder::Tally;
+use crate::link::reference::Span;
 use crate::vector::math::TWO_TO_52;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat};
 
@@ -28,7 +26,7 @@ struct Stay {
     bins: [usize; LANES],
 }
 
-pub(crate) struct Tally {
+pub(crate) struct RunningSums {
     levels: Arc<Levels>,
     /// Whether there are no levels and no quantiles.
     is_bare: bool,
@@ -50,7 +48,7 @@ pub(crate) struct Tally {
     pub(super) occupancy: Vec<Occupancy>,
 }
 
-impl Tally {
+impl RunningSums {
     pub(super) fn new(subjects: usize, levels: Arc<Levels>, units: Option<Units>) -> Self {
         let count = levels.marks().len();
         Self {
@@ -73,15 +71,90 @@ impl Tally {
         }
     }
 
-    /// Whether only areas and losses are recorded.
+    /// Records spans that may cross some of many levels, or that go into a histogram.
     #[inline(always)]
-    pub(crate) fn is_bare(&self) -> bool {
+    fn spans_in_bins<S: Simd>(&mut self, subject: usize, length: Vector<S>, from: Vector<S>, to: Vector<S>) {
+        let (low, high, marks) = (from.min(to), from.max(to), self.levels.marks());
+        let busy = high.simd_gt(0.0) & length.simd_gt(0.0);
+        if let Some(stay) = self.stays.get_mut(subject) {
+            let stays = low.simd_gt(stay.below.get(from.simd)) & high.simd_le(stay.above.get(from.simd));
+            stay.time.add(keep(stays, length));
+            let (length, low, high, to) = (length.to_array(), low.to_array(), high.to_array(), to.to_array());
+            for lane in lanes_in((busy & !stays).to_bitmask()) {
+                let bins = &mut self.bins[(subject * LANES + lane) * (marks.len() + 1)..][..=marks.len()];
+                bins[stay.bins[lane]].constant += std::mem::take(&mut stay.time[lane]);
+                let (first, end) = self.levels.record(bins, length[lane], low[lane], high[lane]);
+                let bin = if to[lane] > low[lane] { end } else { first };
+                (stay.bins[lane], (stay.below[lane], stay.above[lane])) = (bin, self.levels.around(bin));
+            }
+        }
+        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+            lanes_in(busy.to_bitmask())
+                .for_each(|lane| occupancy.record(length[lane], low[lane], high[lane]));
+        }
+    }
+
+    /// Records a span in the bins and the histogram of one lane. Returns the bin that it ends in.
+    #[inline(always)]
+    fn place(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) -> usize {
+        let (size, low, high) = (self.levels.marks().len() + 1, from.min(to), from.max(to));
+        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+            occupancy.record(length, low, high);
+        }
+        let bins = &mut self.bins[(subject * LANES + lane) * size..][..size];
+        let (first, end) = self.levels.record(bins, length, low, high);
+        if to > from { end } else { first }
+    }
+
+    #[inline(always)]
+    fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
+        let (mut total, lane) = (0.0, lane % LANES);
+        for (area, (from, to)) in self.area[..from.len()].iter_mut().zip(from.iter().zip(to)) {
+            area[lane] += (from + to) * (length * 0.5);
+            total += from + to;
+        }
+        if let Some(area) = self.area.get_mut(from.len()) {
+            area[lane] += total * (length * 0.5);
+        }
+        if !self.is_bare {
+            self.place_all(lane, length, from, to);
+        }
+    }
+
+    fn place_all(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
+        let total = (from.len() > 1).then(|| (from.iter().sum(), to.iter().sum()));
+        for (subject, ends) in from.iter().copied().zip(to.iter().copied()).chain(total).enumerate() {
+            if ends.0 + ends.1 > 0.0 {
+                self.place(subject, lane, length, ends);
+            }
+        }
+    }
+
+    /// Moves one lane's sums for a subject to `sums`.
+    pub(super) fn drain(&mut self, subject: usize, lane: usize, sums: &mut [f64]) {
+        let count = self.levels.marks().len();
+        sums[Sums::AREA] += std::mem::take(&mut self.area[subject][lane]);
+        sums[Sums::LOST] += std::mem::take(&mut self.lost[subject][lane]);
+        if let Some(stay) = self.stays.get_mut(subject) {
+            self.bins[(subject * LANES + lane) * (count + 1) + stay.bins[lane]].constant +=
+                std::mem::take(&mut stay.time[lane]);
+        }
+        let above = &mut sums[Sums::ABOVE..][..count];
+        self.levels.drain(&mut self.bins[(subject * LANES + lane) * (count + 1)..][..=count], above);
+        for (sum, time) in above.iter_mut().zip(self.above.get_mut(subject).into_iter().flatten()) {
+            *sum += std::mem::take(&mut time[lane]);
+        }
+    }
+}
+
+impl Tally for RunningSums {
+    #[inline(always)]
+    fn is_bare(&self) -> bool {
         self.is_bare
     }
 
-    /// Records one span in each lane, given the `ends` of each of the `subjects`, the total last.
     #[inline(always)]
-    pub(crate) fn spans<S: Simd>(
+    fn spans<S: Simd>(
         &mut self,
         subjects: usize,
         length: Vector<S>,
@@ -127,40 +200,15 @@ impl Tally {
         }
     }
 
-    /// Records the classes' `rates` of loss, over one span in each lane.
     #[inline(always)]
-    pub(crate) fn losses_in_lanes<S: Simd>(&mut self, length: Vector<S>, rates: &[Lanes]) {
+    fn losses_in_lanes<S: Simd>(&mut self, length: Vector<S>, rates: &[Lanes]) {
         for (lost, rate) in self.lost[..rates.len()].iter_mut().zip(rates) {
             lost.add(rate.get(length.simd) * length);
         }
     }
 
-    /// Records spans that may cross some of many levels, or that go into a histogram.
     #[inline(always)]
-    fn spans_in_bins<S: Simd>(&mut self, subject: usize, length: Vector<S>, from: Vector<S>, to: Vector<S>) {
-        let (low, high, marks) = (from.min(to), from.max(to), self.levels.marks());
-        let busy = high.simd_gt(0.0) & length.simd_gt(0.0);
-        if let Some(stay) = self.stays.get_mut(subject) {
-            let stays = low.simd_gt(stay.below.get(from.simd)) & high.simd_le(stay.above.get(from.simd));
-            stay.time.add(keep(stays, length));
-            let (length, low, high, to) = (length.to_array(), low.to_array(), high.to_array(), to.to_array());
-            for lane in lanes_in((busy & !stays).to_bitmask()) {
-                let bins = &mut self.bins[(subject * LANES + lane) * (marks.len() + 1)..][..=marks.len()];
-                bins[stay.bins[lane]].constant += std::mem::take(&mut stay.time[lane]);
-                let (first, end) = self.levels.record(bins, length[lane], low[lane], high[lane]);
-                let bin = if to[lane] > low[lane] { end } else { first };
-                (stay.bins[lane], (stay.below[lane], stay.above[lane])) = (bin, self.levels.around(bin));
-            }
-        }
-        if let Some(occupancy) = self.occupancy.get_mut(subject) {
-            lanes_in(busy.to_bitmask())
-                .for_each(|lane| occupancy.record(length[lane], low[lane], high[lane]));
-        }
-    }
-
-    /// Records readings of the subject's queue in each lane.
-    #[inline(always)]
-    pub(crate) fn readings<S: Simd>(&mut self, simd: S, subject: usize, queues: &[Lanes]) {
+    fn readings<S: Simd>(&mut self, simd: S, subject: usize, queues: &[Lanes]) {
         let (marks, mut sum, mut highest) = (self.levels.marks(), splat(simd, 0.0), splat(simd, 0.0));
         for queue in queues {
             (sum, highest) = (sum + queue.get(simd), highest.max(queue.get(simd)));
@@ -190,30 +238,16 @@ impl Tally {
         }
     }
 
-    /// Records a span in the bins and the histogram of one lane. Returns the bin that it ends in.
     #[inline(always)]
-    fn place(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) -> usize {
-        let (size, low, high) = (self.levels.marks().len() + 1, from.min(to), from.max(to));
-        if let Some(occupancy) = self.occupancy.get_mut(subject) {
-            occupancy.record(length, low, high);
-        }
-        let bins = &mut self.bins[(subject * LANES + lane) * size..][..size];
-        let (first, end) = self.levels.record(bins, length, low, high);
-        if to > from { end } else { first }
-    }
-
-    /// Records a span of one queue in one lane.
-    #[inline(always)]
-    pub(crate) fn queue(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) {
+    fn queue(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) {
         self.area[subject][lane] += (from + to) * length * 0.5;
         if !self.is_bare && from + to > 0.0 {
             self.place(subject, lane, length, (from, to));
         }
     }
 
-    /// Records an `area`, and the time of a `stay` between the levels on either side of `queue`.
     #[inline(always)]
-    pub(crate) fn stayed(&mut self, subject: usize, lane: usize, area: f64, stay: f64, queue: f64) {
+    fn stayed(&mut self, subject: usize, lane: usize, area: f64, stay: f64, queue: f64) {
         self.area[subject][lane] += area;
         if stay > 0.0 {
             let size = self.levels.marks().len() + 1;
@@ -221,10 +255,8 @@ impl Tally {
         }
     }
 
-    /// Records the span that ends a `stay`, but not its area. Returns the bounds of the next stay:
-    /// a queue over the first and at most the second passes the same levels.
     #[inline(always)]
-    pub(crate) fn crossing(
+    fn crossing(
         &mut self,
         subject: usize,
         lane: usize,
@@ -238,60 +270,18 @@ impl Tally {
     }
 
     #[inline(always)]
-    fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let (mut total, lane) = (0.0, lane % LANES);
-        for (area, (from, to)) in self.area[..from.len()].iter_mut().zip(from.iter().zip(to)) {
-            area[lane] += (from + to) * (length * 0.5);
-            total += from + to;
-        }
-        if let Some(area) = self.area.get_mut(from.len()) {
-            area[lane] += total * (length * 0.5);
-        }
-        if !self.is_bare {
-            self.place_all(lane, length, from, to);
-        }
-    }
-
-    fn place_all(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let total = (from.len() > 1).then(|| (from.iter().sum(), to.iter().sum()));
-        for (subject, ends) in from.iter().copied().zip(to.iter().copied()).chain(total).enumerate() {
-            if ends.0 + ends.1 > 0.0 {
-                self.place(subject, lane, length, ends);
-            }
-        }
-    }
-
-    /// Records the queues and the losses of a span in one lane.
-    #[inline(always)]
-    pub(crate) fn span(&mut self, lane: usize, span: &Span<'_>) {
+    fn span(&mut self, lane: usize, span: &Span<'_>) {
         self.queues(lane, span.length, span.from, span.to);
         self.losses(lane, span);
     }
 
     #[inline(always)]
-    pub(crate) fn losses(&mut self, lane: usize, span: &Span<'_>) {
+    fn losses(&mut self, lane: usize, span: &Span<'_>) {
         let lost = self.lost[..span.loss.len()].iter_mut();
         lost.zip(span.loss).for_each(|(lost, rate)| lost[lane % LANES] += rate * span.length);
     }
 
-    /// Records a reading of the classes' queues in one lane.
-    pub(crate) fn reading(&mut self, lane: usize, queues: &[f64]) {
+    fn reading(&mut self, lane: usize, queues: &[f64]) {
         self.queues(lane, 1.0, queues, queues);
-    }
-
-    /// Moves one lane's sums for a subject to `sums`.
-    pub(super) fn drain(&mut self, subject: usize, lane: usize, sums: &mut [f64]) {
-        let count = self.levels.marks().len();
-        sums[Sums::AREA] += std::mem::take(&mut self.area[subject][lane]);
-        sums[Sums::LOST] += std::mem::take(&mut self.lost[subject][lane]);
-        if let Some(stay) = self.stays.get_mut(subject) {
-            self.bins[(subject * LANES + lane) * (count + 1) + stay.bins[lane]].constant +=
-                std::mem::take(&mut stay.time[lane]);
-        }
-        let above = &mut sums[Sums::ABOVE..][..count];
-        self.levels.drain(&mut self.bins[(subject * LANES + lane) * (count + 1)..][..=count], above);
-        for (sum, time) in above.iter_mut().zip(self.above.get_mut(subject).into_iter().flatten()) {
-            *sum += std::mem::take(&mut time[lane]);
-        }
     }
 }

@@ -117,6 +117,13 @@ impl Sample {
         ))
     }
 
+    /// Appends a `section` of the run once it is `complete`, without the batches that were stopped before they began.
+    pub(crate) fn add_section(&mut self, mut section: Self, complete: impl FnOnce(&mut Self)) {
+        complete(&mut section);
+        section.batches.retain(|batch| batch.time > 0.0);
+        *self = std::mem::take(self).merge(section);
+    }
+
     /// Appends a later part of the run. However the parts are bracketed, the result is the same.
     pub(crate) fn merge(mut self, later: Self) -> Self {
         if self.spreads.is_empty() {

@@ -1,15 +1,15 @@
 //! Decides how a run is cut into streams and batches. It depends on the scenario alone.
 
-pub(crate) mod fold;
+pub(crate) mod strategy;
 pub(crate) mod timescale;
+pub(crate) mod truncation;
 
-use fluidq_model::{Invalid, Period, Sampling, Scenario, Source, Subject, Synthesis};
+use fluidq_model::{Invalid, Period, Scenario, Source, Synthesis};
+use serde::{Deserialize, Serialize};
 
-use crate::link::Link;
-use crate::measure::histogram::Units;
-use crate::traffic::{is_sparse, nearly_whole};
 use crate::vector::LANES;
-use fold::Folds;
+use strategy::Strategy;
+use truncation::Truncations;
 
 /// The adjoining batches of a single path.
 const PATH_BATCHES: f64 = 20.0;
@@ -32,13 +32,33 @@ pub(crate) struct Plan {
     pub(crate) batches: Vec<f64>,
     /// Whether the warm-up is long enough for the queues to forget their start.
     pub(crate) is_settled: bool,
-    pub(crate) folds: Folds,
-    /// Whether the waits between jumps are worked out only where there is a queue.
-    pub(crate) defers_waits: bool,
+    pub(crate) truncations: Truncations,
+    /// Whether the reference engine runs it.
+    pub(crate) is_reference: bool,
+    /// Whether the holding times of chains are worked out only where there is a queue.
+    pub(crate) defers_holding_times: bool,
     /// The most measured time that this plan's samples are ever pooled into.
     pub(crate) exposure_bound: f64,
     /// What the user should know about it.
     pub(crate) warnings: Vec<String>,
+}
+
+/// All of a plan that it takes to turn its sample into an outcome. Shards store it, so a new field needs a default.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Summary {
+    pub(crate) groups: usize,
+    pub(crate) horizon: f64,
+    pub(crate) warmup: f64,
+    pub(crate) is_settled: bool,
+    pub(crate) is_truncated: bool,
+    pub(crate) is_one_path: bool,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) strategy: Strategy,
+}
+
+/// `count`, or the whole number that it misses only by rounding.
+pub(crate) fn nearly_whole(count: f64) -> f64 {
+    if (count - count.round()).abs() <= 1e-13 * count { count.round() } else { count }
 }
 
 /// The nearest of 1, 2 or 5 times a power of ten that is at least `value`.
@@ -87,7 +107,7 @@ impl Plan {
             ));
         }
         let is_rough = |source: &Source| matches!(*source, Source::Fbm { hurst, method: Synthesis::Rmd, .. } if hurst < 0.3);
-        if scenario.sources().any(|copies| is_rough(&copies.source)) {
+        if !plan.is_reference && scenario.sources().any(|copies| is_rough(&copies.source)) {
             let warning = "under a Hurst parameter of 0.3, the variance of `rmd` traffic is off by 4% to 40%.\n\
                            Set method = \"circulant\", which is exact.";
             plan.warnings.push(warning.to_owned());
@@ -115,7 +135,8 @@ impl Plan {
         let edge = |batch: f64| if batch < count { (steps * batch / count).floor() } else { steps };
         let batches =
             (0..count as u32).map(|batch| (edge(f64::from(batch + 1)) - edge(f64::from(batch))) * step);
-        let (seed, batches, folds) = (scenario.simulation.seed, batches.collect(), Folds::default());
+        let (seed, batches, truncations) =
+            (scenario.simulation.seed, batches.collect(), Truncations::default());
         Self {
             seed,
             groups: 1,
@@ -123,8 +144,9 @@ impl Plan {
             warmup,
             batches,
             is_settled: true,
-            folds,
-            defers_waits: false,
+            truncations,
+            defers_holding_times: false,
+            is_reference: strategy::is_reference(scenario),
             exposure_bound: horizon,
             warnings: Vec::new(),
         }
@@ -185,26 +207,28 @@ impl Plan {
         });
         let step = scenario.shortest_slot().or(cycle.filter(|cycle| *cycle <= length));
         let whole_slots = |time: f64| step.map_or(time, |step| nearly_whole(time / step).ceil() * step);
-        let (seed, groups, folds) =
-            (scenario.simulation.seed, streams / LANES, Folds::new(scenario, horizon));
-        if horizon < folds.least_horizon(scenario) {
+        let is_reference = strategy::is_reference(scenario);
+        let truncations =
+            if is_reference { Truncations::default() } else { Truncations::new(scenario, horizon) };
+        if horizon < truncations.least_horizon(scenario) {
             warnings.push(format!(
                 "the horizon is too short to hold the longest on periods, so losses may be too low and their intervals too narrow.\n\
                  Raise simulation.horizon to {:.0e} or more, or leave out the largest buffer sizes.",
-                round_up(5.0 * folds.least_horizon(scenario))
+                round_up(5.0 * truncations.least_horizon(scenario))
             ));
         }
         let (warmup, length) = (whole_slots(warmup), whole_slots(length));
         let exposure_bound = length * streams as f64;
         Self {
-            seed,
-            groups,
+            seed: scenario.simulation.seed,
+            groups: streams / LANES,
             lanes: LANES,
             warmup,
             batches: vec![length],
             is_settled,
-            folds,
-            defers_waits: is_sparse(scenario) && Link::can_defer(scenario),
+            truncations,
+            defers_holding_times: strategy::defers_holding_times(scenario),
+            is_reference,
             exposure_bound,
             warnings,
         }
@@ -232,21 +256,16 @@ impl Plan {
         self.streams_in_all() as f64 * self.stream_length()
     }
 
-    /// The units of the histograms of the queues or of the waits, if the scenario asks for quantiles.
-    pub(crate) fn units(&self, scenario: &Scenario, is_of_queues: bool) -> Option<Units> {
-        let between_events = timescale::events(scenario).recip().min(self.exposure_bound);
-        let largest =
-            Some(scenario.limit(scenario.buffer_cases() - 1, Subject::Total)).filter(|&size| size > 0.0);
-        let typical = (scenario.capacity() * between_events).min(largest.unwrap_or(f64::INFINITY));
-        let slot = scenario
-            .shortest_slot()
-            .filter(|_| scenario.measure.sampling == Sampling::SlotEnd && is_of_queues);
-        let exposure = slot.map_or(self.exposure_bound, |slot| self.exposure_bound / slot + 1.0);
-        let units = if is_of_queues {
-            Units::new(typical, exposure)
-        } else {
-            Units::new(typical / scenario.capacity(), exposure * scenario.capacity())
-        };
-        (!scenario.measure.quantiles.is_empty()).then_some(units)
+    pub(crate) fn summary(&self, scenario: &Scenario) -> Summary {
+        Summary {
+            groups: self.groups,
+            horizon: self.horizon(),
+            warmup: self.warmup,
+            is_settled: self.is_settled,
+            is_truncated: !self.truncations.is_empty(),
+            is_one_path: self.is_one_path(),
+            warnings: self.warnings.clone(),
+            strategy: Strategy::plain(scenario, self.defers_holding_times),
+        }
     }
 }

@@ -2,18 +2,14 @@
 //!
 //! Nothing here looks at the weights or the levels, so sweeps over those can share their traffic.
 
+use fluidq_model::exhaustive::Kind;
 use fluidq_model::{Copies, Scenario, Source, Subject};
+
+use super::strategy;
 
 /// Changes of state, or slots, per unit time.
 fn event_rate(copies: &Copies) -> f64 {
-    let count = copies.count as f64;
-    match &copies.source {
-        Source::OnOff { on, off, peak, .. } if *peak > 0.0 => 2.0 * count / (on.mean() + off.mean()),
-        Source::Markov(chain) if copies.source.is_random() => {
-            count * chain.transitions().map(|(from, _, rate)| chain.stationary()[from] * rate).sum::<f64>()
-        }
-        other => other.slot().map_or(0.0, f64::recip),
-    }
+    copies.source.kind().event_rate(copies.count as f64)
 }
 
 /// Events of all sources per unit time.
@@ -28,52 +24,26 @@ pub(crate) fn cost(scenario: &Scenario) -> f64 {
     let near_limits = if scenario.buffer.is_some() && scenario.load() > 0.9 { 8.0 } else { 1.0 };
     let waits = if scenario.measure.delays.is_some() { 30.0 * (classes + 1.0) } else { 0.0 };
     let link = (3.0 + 2.0 * classes) * near_limits + waits;
-    let source = |copies: &Copies| match &copies.source {
-        Source::Fbm { .. } | Source::Ou { .. } => 3.0,
-        Source::Poisson { .. } => 6.0,
-        other if other.variance().is_some() => 3.0,
-        _ => 15.0 + 2.0 * (copies.count as f64).log2(),
+    if strategy::is_reference(scenario) {
+        // Every copy has its own events, and each of those looks at every clock, queue and size.
+        let clocks: f64 = scenario.sources().map(|copies| copies.count as f64).sum();
+        let events =
+            scenario.sources().map(|copies| copies.count as f64 * copies.source.kind().event_rate(1.0));
+        let link = (30.0 + 25.0 * classes + waits) * scenario.buffer_cases() as f64;
+        return 1e-9 * events.sum::<f64>() * (30.0 + 3.0 * clocks + link);
+    }
+    let source = |copies: &Copies| match copies.source.kind() {
+        Kind::Fbm(_) | Kind::Ou(_) | Kind::Constant(_) => 3.0,
+        Kind::Poisson(_) => 6.0,
+        Kind::OnOff(_) | Kind::Markov(_) if copies.source.variance().is_some() => 3.0,
+        Kind::OnOff(_) | Kind::Markov(_) | Kind::Trace(_) => 15.0 + 2.0 * (copies.count as f64).log2(),
     };
     1e-9 * scenario.sources().fold(0.0, |sum, copies| sum + event_rate(copies) * (link + source(copies)))
 }
 
-/// The time over which a source's rate stays correlated, leaving heavy tails aside.
-fn memory(source: &Source) -> f64 {
-    match source {
-        Source::OnOff { on, off, .. } if source.chain().is_some() => {
-            1.0 / (1.0 / on.mean() + 1.0 / off.mean())
-        }
-        Source::OnOff { on, off, .. } => on.mean() + off.mean(),
-        Source::Markov(chain) if source.is_random() => {
-            let mut leaving = vec![0.0; chain.rates().len()];
-            chain.transitions().for_each(|(from, _, rate)| leaving[from] += rate);
-            let busy_stays = leaving.iter().zip(chain.rates()).filter(|(_, rate)| **rate > chain.mean());
-            let longest = busy_stays.map(|(leaving, _)| leaving.recip()).fold(0.0, f64::max);
-            longest.max(source.dispersion().unwrap_or(0.0) / (2.0 * chain.rate_variance()))
-        }
-        Source::Ou { timescale, slot, .. } => timescale.max(*slot),
-        other => other.slot().unwrap_or(0.0),
-    }
-}
-
+/// The longest time over which any source's rate stays correlated.
 pub(crate) fn longest_memory(scenario: &Scenario) -> f64 {
-    scenario.sources().map(|copies| memory(&copies.source)).fold(0.0, f64::max)
-}
-
-/// The variance of the work in a time, or a simple bound on it.
-fn variance(source: &Source) -> impl Fn(f64) -> f64 {
-    let (exact, dispersion) = (source.variance(), source.dispersion().unwrap_or(0.0));
-    move |time| match (&exact, source) {
-        (Some(variance), _) => variance.at(time),
-        (_, Source::OnOff { peak, on, off, .. }) if dispersion.is_infinite() => {
-            // The periods that last about as long as `time` dominate.
-            let share = on.mean() / (on.mean() + off.mean());
-            let lasting =
-                (1.0 - share) * on.residual_tail(time / 3.0) + share * off.residual_tail(time / 3.0);
-            (peak * time).powi(2) * share * (1.0 - share) * lasting
-        }
-        _ => dispersion * time,
-    }
+    scenario.sources().map(|copies| copies.source.kind().correlation_time()).fold(0.0, f64::max)
 }
 
 /// The rate at which the total queue grows during a long on period of one copy of `source`.
@@ -119,10 +89,9 @@ pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
         // Constant input costs nothing to run, so even the slowest drift gets the time to end.
         return if buffer.is_finite() { 1e9 * buffer / scenario.capacity() } else { 0.0 };
     }
-    let variances: Vec<_> =
-        scenario.sources().map(|copies| (copies.count as f64, variance(&copies.source))).collect();
-    let deviation =
-        |time: f64| variances.iter().map(|(count, variance)| count * variance(time)).sum::<f64>().sqrt();
+    let variance =
+        |copies: &Copies, time: f64| copies.count as f64 * copies.source.kind().rough_variance(time);
+    let deviation = |time: f64| scenario.sources().map(|copies| variance(copies, time)).sum::<f64>().sqrt();
     let heavy = scenario
         .sources()
         .any(|copies| matches!(&copies.source, Source::OnOff { on, .. } if on.is_subexponential()));

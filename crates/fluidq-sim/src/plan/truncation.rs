@@ -1,4 +1,4 @@
-//! Tames heavy tails, when the buffer is finite.
+//! Truncates heavy-tailed periods, when the buffer is finite.
 //!
 //! A period longer than some cut is replaced by the mean of such periods. Seen through any window
 //! no longer than the cut, the traffic then has exactly the law that it had. So if the queues forget
@@ -12,13 +12,13 @@ use super::timescale;
 const REPLACED: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Fold {
+pub(crate) struct Truncation {
     pub(crate) cut: f64,
     /// The mean of the periods longer than the cut.
     pub(crate) mean: f64,
 }
 
-impl Fold {
+impl Truncation {
     pub(crate) const NONE: Self = Self { cut: f64::INFINITY, mean: f64::INFINITY };
 
     fn at(law: Period, cut: f64) -> Self {
@@ -37,11 +37,11 @@ impl Fold {
     }
 }
 
-/// The folds of the off and the on periods of each source that has any.
+/// The truncations of the off and the on periods of each source that has any.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Folds(Vec<(Source, [Fold; 2])>);
+pub(crate) struct Truncations(Vec<(Source, [Truncation; 2])>);
 
-impl Folds {
+impl Truncations {
     pub(crate) fn new(scenario: &Scenario, horizon: f64) -> Self {
         let buffer = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
         let mut varying =
@@ -51,7 +51,7 @@ impl Folds {
             && varying.next().is_none();
         let (excess, memory) =
             (scenario.mean(Subject::Total) - scenario.capacity(), timescale::longest_memory(scenario));
-        let fold = |source: &Source| {
+        let truncation = |source: &Source| {
             let Source::OnOff { peak, on, off, .. } = *source else { return None };
             let of = |law: Period, rate: f64| {
                 // Alone, a source fills or empties the buffer in a known time. Among others, that varies.
@@ -62,16 +62,16 @@ impl Folds {
                     (0..800).map(|step| forgetting.max(law.mean()) * 2_f64.powf(f64::from(step) / 4.0));
                 let cut =
                     cuts.find(|&cut| periods * law.tail(cut) <= REPLACED).filter(|_| law.is_subexponential());
-                cut.map_or(Fold::NONE, |cut| Fold::at(law, cut))
+                cut.map_or(Truncation::NONE, |cut| Truncation::at(law, cut))
             };
             Some((source.clone(), [of(off, 0.0), of(on, peak)]))
-                .filter(|(_, folds)| *folds != [Fold::NONE; 2])
+                .filter(|(_, truncations)| *truncations != [Truncation::NONE; 2])
         };
         Self(
             scenario
                 .sources()
                 .filter(|_| buffer.is_finite())
-                .filter_map(|copies| fold(&copies.source))
+                .filter_map(|copies| truncation(&copies.source))
                 .collect(),
         )
     }
@@ -99,7 +99,10 @@ impl Folds {
         self.0.is_empty()
     }
 
-    pub(crate) fn of(&self, source: &Source) -> [Fold; 2] {
-        self.0.iter().find(|(known, _)| known == source).map_or([Fold::NONE; 2], |&(_, folds)| folds)
+    pub(crate) fn of(&self, source: &Source) -> [Truncation; 2] {
+        self.0
+            .iter()
+            .find(|(known, _)| known == source)
+            .map_or([Truncation::NONE; 2], |&(_, truncations)| truncations)
     }
 }

@@ -1,85 +1,90 @@
-//! Chooses the technique for each queue, and which queues are read from the same paths.
+//! Makes a sampler for each set of queues that are read from the same paths.
 
 use std::collections::BTreeMap;
 
-use fluidq_model::{Invalid, Metric, Quantity, Scenario, Source, Subject};
+use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject};
 use rayon::prelude::*;
 
 use super::splitting::{self, Aim, Splitting};
 use super::{Sampler, long_periods, shifting, tilting, top_level};
+use crate::control::Control;
 use crate::measure::estimate::Estimate;
 use crate::plan::Plan;
-use crate::run::Control;
+use crate::plan::strategy::{self, Technique};
 
 /// The paths that are split for other queues are enough to measure a tail of this size.
 const COMMON: f64 = 3e-4;
 
 /// Some subjects that are read from one set of paths.
-pub(super) struct Party<'a> {
+pub(super) struct SamplerGroup<'a> {
     pub(super) subjects: Vec<Subject>,
     pub(super) sampler: Box<dyn Sampler + 'a>,
-    pub(super) name: &'static str,
+    pub(super) technique: Technique,
 }
 
-/// Makes the sampler of some subjects. Only tilting is ever given more than one.
-type Prepare = for<'a> fn(&'a Scenario, &[Subject], &Plan) -> Box<dyn Sampler + 'a>;
-
-/// The technique that suits the traffic, and its name.
-pub(super) fn technique(scenario: &Scenario) -> Result<(Prepare, &'static str), Invalid> {
-    let mut random = scenario
-        .sources()
-        .map(|copies| &copies.source)
-        .filter(|source| !matches!(source, Source::Constant { .. }));
-    let chosen: Result<(Prepare, _), &str> = if scenario.trace_length().is_some() {
-        Err("a trace is replayed as it is")
-    } else if !random.clone().any(Source::is_random) {
-        Err("nothing in it is left to chance")
-    } else if random.clone().all(|source| source.chain().is_some()) {
-        tilting::check(scenario)
-            .map(|()| (tilting::prepare as Prepare, "importance sampling by exponential tilting"))
-    } else if random.clone().all(|source| source.slot().is_some()) {
-        shifting::check(scenario)
-            .map(|()| (shifting::prepare as Prepare, "importance sampling along most probable paths"))
-    } else if random.all(|source| source.slot().is_none()) {
-        long_periods::check(scenario)
-            .map(|()| (long_periods::prepare as Prepare, "importance sampling of long periods"))
-    } else {
-        Err("it has slotted sources beside on-off or Markov ones")
+/// The technique that suits the traffic, if the scenario is within its limits.
+pub(super) fn technique(scenario: &Scenario) -> Result<Technique, Invalid> {
+    let within_limits = |technique: Technique| {
+        match technique {
+            Technique::Tilting | Technique::Splitting => tilting::check(scenario)?,
+            Technique::Shifting => shifting::check(scenario)?,
+            Technique::LongPeriods => long_periods::check(scenario)?,
+        }
+        Ok(technique)
     };
-    let cause = |reason| format!("the rare-event estimator cannot handle this mix of traffic: {reason}");
-    chosen.map_err(|reason| {
-        Invalid::new("simulation.estimator", cause(reason), "set estimator = \"plain\", with a long horizon")
+    strategy::technique(scenario).and_then(within_limits).map_err(|reason| {
+        let cause = format!("the rare-event estimator cannot handle this mix of traffic: {reason}");
+        Invalid::new("simulation.estimator", cause, "set estimator = \"plain\", with a long horizon")
     })
 }
 
-/// Sorts the `subjects` into parties. The `plain` estimates are from a short run by this `plan`.
-pub(super) fn parties<'a>(
+/// The sampler of some subjects. Only tilting is ever given more than one.
+fn prepare<'a>(
+    technique: Technique,
+    scenario: &'a Scenario,
+    subjects: &[Subject],
+    plan: &Plan,
+) -> Box<dyn Sampler + 'a> {
+    match technique {
+        Technique::Tilting | Technique::Splitting => tilting::prepare(scenario, subjects, plan),
+        Technique::Shifting => shifting::prepare(scenario, subjects[0]),
+        Technique::LongPeriods => long_periods::prepare(scenario, subjects[0], plan),
+    }
+}
+
+/// Sorts the `subjects` into groups. The `plain` estimates are from a short run by this `plan`.
+pub(super) fn groups<'a>(
     scenario: &'a Scenario,
     mut subjects: Vec<Subject>,
     plan: &Plan,
     plain: &BTreeMap<Quantity, Estimate>,
     control: Control<'_>,
-) -> Result<Vec<Party<'a>>, Invalid> {
-    let ((prepare, name), mut parties) = (technique(scenario)?, Vec::new());
+) -> Result<Vec<SamplerGroup<'a>>, Invalid> {
+    let technique = technique(scenario)?;
+    let mut groups = Vec::new();
     if let Some(splitting) = split(scenario, &subjects, plain, control) {
         let taken = splitting.subjects();
         subjects.retain(|subject| !taken.contains(subject));
-        parties.push(Party { subjects: taken, sampler: Box::new(splitting), name: "splitting" });
+        groups.push(SamplerGroup {
+            subjects: taken,
+            sampler: Box::new(splitting),
+            technique: Technique::Splitting,
+        });
     }
-    let is_markov = scenario.sources().all(|copies| copies.source.chain().is_some());
-    let follows = |&subject: &Subject| is_markov && tilting::follows_total(scenario, subject);
+    let follows =
+        |&subject: &Subject| technique == Technique::Tilting && tilting::follows_total(scenario, subject);
     let (together, alone): (Vec<Subject>, Vec<Subject>) = subjects.into_par_iter().partition(follows);
     let others = alone
         .into_par_iter()
         .map(|subject| vec![subject])
         .chain([together])
         .filter(|subjects| !subjects.is_empty());
-    parties.par_extend(others.map(|subjects| Party {
-        sampler: prepare(scenario, &subjects, plan),
+    groups.par_extend(others.map(|subjects| SamplerGroup {
+        sampler: prepare(technique, scenario, &subjects, plan),
         subjects,
-        name,
+        technique,
     }));
-    Ok(parties)
+    Ok(groups)
 }
 
 /// The splitting of those `subjects` that it suits, if there are any.

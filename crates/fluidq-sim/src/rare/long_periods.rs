@@ -5,6 +5,7 @@
 //! runs until that period is over and the queues have emptied. Each period that a path has been in
 //! since it was last empty adds a known term to the density of copies, and that gives the weight.
 
+use fluidq_model::exhaustive::Law;
 use fluidq_model::{Period, Scenario, Source, Subject};
 use rand::RngExt;
 use rand_distr::Exp1;
@@ -12,11 +13,12 @@ use rand_pcg::Pcg64;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::{Sampler, Weighted, highest_mark, part};
-use crate::link::plain::{Limits, Plain};
-use crate::plan::fold::{Fold, Folds};
+use crate::control::Control;
+use crate::link::fast::scalar::ScalarLink;
+use crate::link::reference::Limits;
+use crate::plan::truncation::{Truncation, Truncations};
 use crate::plan::{Plan, timescale};
-use crate::run::Control;
-use crate::traffic::residual;
+use crate::traffic::renewal::residual;
 
 /// The off and the on period of an on-off source.
 fn periods(source: &Source) -> Option<[Period; 2]> {
@@ -43,14 +45,12 @@ pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
 
 /// The period that is exceeded with the chance e^(−`rarity`).
 fn length_at(law: Period, rarity: f64) -> f64 {
-    match law {
-        Period::Exponential { mean } => mean * rarity,
-        Period::Pareto { shape, scale } => scale * (rarity / shape).exp(),
-        Period::Weibull { shape, scale } => scale * rarity.powf(shape.recip()),
-        Period::Lognormal { mu, sigma } => {
-            (mu - sigma * Normal::standard().inverse_cdf((-rarity).exp())).exp()
-        }
-        _ => law.mean(),
+    match law.into() {
+        Law::Exponential { mean } => mean * rarity,
+        Law::Pareto { shape, scale } => scale * (rarity / shape).exp(),
+        Law::Weibull { shape, scale } => scale * rarity.powf(shape.recip()),
+        Law::Lognormal { mu, sigma } => (mu - sigma * Normal::standard().inverse_cdf((-rarity).exp())).exp(),
+        Law::Deterministic { value } => value,
     }
 }
 
@@ -59,7 +59,7 @@ struct Member {
     peak: f64,
     /// Off, and then on.
     laws: [Period; 2],
-    folds: [Fold; 2],
+    truncations: [Truncation; 2],
     /// The rarity up to which the periods of copies are spread evenly, if it sends off any.
     reach: Option<f64>,
 }
@@ -77,22 +77,12 @@ struct LongPeriods<'a> {
     warmup: f64,
 }
 
-pub(super) fn prepare<'a>(
-    scenario: &'a Scenario,
-    subjects: &[Subject],
-    plan: &Plan,
-) -> Box<dyn Sampler + 'a> {
-    let subject = subjects[0];
-    let (folds, top) = (Folds::new(scenario, 0.0), highest_mark(scenario, subject));
+pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan) -> Box<dyn Sampler + 'a> {
+    let (truncations, top) = (Truncations::new(scenario, 0.0), highest_mark(scenario, subject));
     let (mut members, mut constant) = (Vec::new(), vec![0.0; scenario.classes.len()]);
     let (spare, mut starts, mut lifetime) =
         (scenario.capacity() - scenario.mean(Subject::Total), 0.0, 0.0_f64);
-    for (class, copies) in scenario
-        .classes
-        .iter()
-        .enumerate()
-        .flat_map(|(index, class)| class.present().map(move |copies| (index, copies)))
-    {
+    for (class, copies) in scenario.sources_by_class() {
         let Some(laws) = periods(&copies.source) else {
             constant[class] += copies.count as f64 * copies.source.mean();
             continue;
@@ -108,11 +98,11 @@ pub(super) fn prepare<'a>(
             class,
             peak: copies.source.peak(),
             laws,
-            folds: folds.of(&copies.source),
+            truncations: truncations.of(&copies.source),
             reach,
         }));
     }
-    let limits = (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect();
+    let limits = Limits::of_cases(scenario);
     // The copies carry the long memory, so the ordinary path need only forget its ordinary periods.
     let warmup = scenario
         .simulation
@@ -150,7 +140,7 @@ enum Role {
 
 struct Walker<'a> {
     model: &'a LongPeriods<'a>,
-    plain: Plain,
+    link: ScalarLink,
     input: Vec<f64>,
     rng: &'a mut Pcg64,
     control: Control<'a>,
@@ -166,7 +156,7 @@ impl Sampler for LongPeriods<'_> {
         let start = |member: &Member| {
             let is_on =
                 rng.random::<f64>() * (member.laws[0].mean() + member.laws[1].mean()) < member.laws[1].mean();
-            let rest = member.folds[usize::from(is_on)]
+            let rest = member.truncations[usize::from(is_on)]
                 .apply_to_rest(residual(member.laws[usize::from(is_on)], rng), rng.random());
             (
                 is_on,
@@ -182,7 +172,7 @@ impl Sampler for LongPeriods<'_> {
         let found = Weighted::new(self.scenario, 0.0);
         let mut walker = Walker {
             model: self,
-            plain: Plain::new(self.scenario),
+            link: ScalarLink::new(self.scenario),
             input: self.constant.clone(),
             rng,
             control,
@@ -203,7 +193,7 @@ impl LongPeriods<'_> {
     fn begin(&self, path: &mut Path, index: usize, is_on: bool, rarity: f64) {
         let member = &self.members[index];
         let length =
-            member.folds[usize::from(is_on)].apply(length_at(member.laws[usize::from(is_on)], rarity));
+            member.truncations[usize::from(is_on)].apply(length_at(member.laws[usize::from(is_on)], rarity));
         path.clocks[index] = (is_on, length, if is_on { self.term(member, rarity) } else { 0.0 });
     }
 }
@@ -267,7 +257,7 @@ impl Walker<'_> {
         for ((queues, limits), sums) in
             path.queues.chunks_mut(constant.len()).zip(limits).zip(&mut self.found.sums)
         {
-            self.plain.advance(limits, queues, &self.input, time, |span| {
+            self.link.advance(limits, queues, &self.input, time, |span| {
                 let (from, to) = (part(*subject, span.from), part(*subject, span.to));
                 sums[0] += weight * span.length * part(*subject, span.loss);
                 for (sum, level) in sums[1..]

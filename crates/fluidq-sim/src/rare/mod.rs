@@ -4,8 +4,8 @@
 //! ordinary ones are mixed with them, and an observation is weighted by the density of the whole mixture.
 //! That is unbiased whatever the alteration, and no weight can grow without bound.
 
+mod groups;
 mod long_periods;
-mod party;
 mod shifting;
 mod splitting;
 mod tilt;
@@ -17,12 +17,15 @@ use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario, Subject};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
+use crate::control::Control;
 use crate::measure::estimate::Estimate;
 use crate::measure::interval::{Ratio, student};
+use crate::measure::precision::growth;
+use crate::outcome::Outcome;
 use crate::plan::{Plan, horizon_for};
-use crate::run::{Control, Outcome, growth, streams};
+use crate::streams;
 use crate::vector::random::stream;
-use party::{Party, parties, technique};
+use groups::{SamplerGroup, groups, technique};
 
 const BATCHES: usize = 64;
 /// If fewer batches than this carry a value, in effect, its weights have degenerated.
@@ -107,7 +110,7 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
     let plan = Plan::new(&brief)?;
     let sample =
         streams::sample(&[&brief], &plan, 0..plan.groups, Control { advance: &|_| (), ..control })?.remove(0);
-    let mut outcome = Outcome::new(&brief, &plan, &sample);
+    let mut outcome = Outcome::new(&brief, &plan.summary(&brief), &sample);
 
     outcome.warnings.retain(|_| !outcome.is_settled);
 
@@ -124,22 +127,28 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
         .collect();
     subjects.dedup();
     subjects.truncate(if scenario.classes.len() == 1 { 1 } else { usize::MAX });
-    let parties = parties(scenario, subjects, &plan, &outcome.estimates, control)?;
-    // The parties get equal shares of the work, so a quicker sampler gets more of the time.
-    let speed: f64 = parties.iter().map(|party| party.sampler.slowdown().recip()).sum();
-    let estimate = |Party { subjects, sampler, name }: &Party<'_>| {
-        let advance = |share: f64| (control.advance)(share / parties.len() as f64);
+    let groups = groups(scenario, subjects, &plan, &outcome.estimates, control)?;
+    // The groups get equal shares of the work, so a quicker sampler gets more of the time.
+    let speed: f64 = groups.iter().map(|group| group.sampler.slowdown().recip()).sum();
+    let estimate = |SamplerGroup { subjects, sampler, technique }: &SamplerGroup<'_>| {
+        let advance = |share: f64| (control.advance)(share / groups.len() as f64);
         let (least, share) = (sampler.least_time() * BATCHES as f64, sampler.slowdown().recip() / speed);
         let limit = match asked {
             Some(asked) => (asked - outcome.horizon) * share,
             None => {
-                (horizon_for(scenario, seconds / sampler.slowdown()) / parties.len() as f64).max(4.0 * least)
+                (horizon_for(scenario, seconds / sampler.slowdown()) / groups.len() as f64).max(4.0 * least)
             }
         };
-        let task = Task { scenario, subjects, name, plain: &outcome.estimates };
+        let task = Task { scenario, subjects, name: technique.names().1, plain: &outcome.estimates };
         (task.run(&**sampler, limit, Control { advance: &advance, ..control }), least / share)
     };
-    let results: Vec<_> = parties.par_iter().with_max_len(1).map(estimate).collect();
+    for group in &groups {
+        let name = group.technique.names().0.to_owned();
+        if !outcome.strategy.samplers.contains(&name) {
+            outcome.strategy.samplers.push(name);
+        }
+    }
+    let results: Vec<_> = groups.par_iter().with_max_len(1).map(estimate).collect();
     for ((estimates, batches), needed) in results {
         if batches.is_empty() && !control.is_stopped() {
             outcome.warnings.push(format!("the horizon is too short for the rare-event estimator, so the values are those of a plain run.\nRaise simulation.horizon to {:.0e} or more.", 3.0 * needed));

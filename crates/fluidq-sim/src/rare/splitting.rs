@@ -13,19 +13,17 @@ use rand_pcg::Pcg64;
 
 use super::tilt::best;
 use super::{Sampler, Weighted, part};
-use crate::link::Link;
-use crate::measure::ledger::Ledger;
+use crate::control::Control;
+use crate::link::fast::VectorLink;
+use crate::measure::batch_recorder::BatchRecorder;
 use crate::measure::levels::Levels;
-use crate::plan::fold::Folds;
-use crate::plan::timescale;
-use crate::run::Control;
+use crate::plan::truncation::Truncations;
+use crate::plan::{strategy, timescale};
 use crate::traffic::{Block, Recipe, Traffic};
 use crate::vector::LANES;
 
 /// The jumps from one look to the next. It is odd, because every jump changes whether the number of active sources is.
 const STRIDE: usize = 63;
-/// Past this many zones, tilting is the quicker.
-const MOST_ZONES: f64 = 20.0;
 
 /// A queue that the zones follow.
 pub(super) struct Aim {
@@ -43,8 +41,12 @@ impl Aim {
     pub(super) fn new(scenario: &Scenario, subject: Subject, top: f64) -> Option<Self> {
         let tilt = best(scenario, subject)?;
         let (slope, between) = (tilt.decay * LOG2_E, STRIDE as f64 / timescale::events(scenario));
-        (tilt.strength <= 0.7 && tilt.decay * tilt.drift * between <= 1.0 && slope * top <= MOST_ZONES)
-            .then(|| Self { subject, slope, zones: slope * top, climb: top / tilt.drift })
+        strategy::splits(tilt.strength, tilt.decay * tilt.drift * between, slope * top).then(|| Self {
+            subject,
+            slope,
+            zones: slope * top,
+            climb: top / tilt.drift,
+        })
     }
 
     /// A queue that is only read, because its levels are passed often enough as it is.
@@ -55,10 +57,8 @@ impl Aim {
 
 /// The traffic of a scenario that can be split: one lumped chain, into an unlimited buffer.
 pub(super) fn recipe(scenario: &Scenario) -> Option<Recipe> {
-    let is_markov = scenario.sources().all(|copies| copies.source.chain().is_some());
-    (is_markov && scenario.buffer.is_none())
-        .then(|| Recipe::new(scenario, LANES, f64::INFINITY, &Folds::default()).ok())?
-        .filter(Recipe::is_one_chain)
+    strategy::can_split(scenario)
+        .then(|| Recipe::new(scenario, LANES, f64::INFINITY, &Truncations::default()).ok())?
 }
 
 pub(super) struct Splitting<'a> {
@@ -68,16 +68,16 @@ pub(super) struct Splitting<'a> {
     levels: Levels,
     warmup: f64,
     /// About how many paths there are to each ordinary one.
-    crowd: f64,
+    paths_per_root: f64,
 }
 
 impl<'a> Splitting<'a> {
     pub(super) fn new(scenario: &'a Scenario, recipe: Recipe, aims: Vec<Aim>) -> Self {
         let most = |of: fn(&Aim) -> f64| aims.iter().map(of).fold(0.0, f64::max);
         let settled = || most(|aim| aim.climb) + timescale::relaxation(scenario, 3.0);
-        let (warmup, crowd) =
+        let (warmup, paths_per_root) =
             (scenario.simulation.warmup.unwrap_or_else(settled), 1.0 + 0.5 * most(|aim| aim.zones));
-        Self { scenario, recipe, aims, levels: Levels::new(scenario.levels()), warmup, crowd }
+        Self { scenario, recipe, aims, levels: Levels::new(scenario.levels()), warmup, paths_per_root }
     }
 
     pub(super) fn subjects(&self) -> Vec<Subject> {
@@ -86,7 +86,7 @@ impl<'a> Splitting<'a> {
 
     /// The ordinary paths of a batch: enough to keep the lanes busy with their copies.
     fn roots(&self) -> usize {
-        ((1.5 * LANES as f64 / self.crowd).ceil() as usize).min(LANES)
+        ((1.5 * LANES as f64 / self.paths_per_root).ceil() as usize).min(LANES)
     }
 
     fn zone(&self, queues: &[f64]) -> u32 {
@@ -116,30 +116,30 @@ struct Copies {
 /// The paths in the lanes.
 struct Paths<'a> {
     traffic: Traffic<'a>,
-    link: Link,
+    link: VectorLink,
     /// It stays closed.
-    ledger: Ledger<'a>,
+    recorder: BatchRecorder<'a>,
     blocks: [Block; 2],
 }
 
 impl Paths<'_> {
-    /// Goes on to the next look. Returns each lane's last wait as expected, over the mean wait: reading
+    /// Goes on to the next look. Returns each lane's last holding time as expected, over the mean one: reading
     /// the queues just before jumps, with that weight, reads them all the time.
     fn stride(&mut self) -> [f64; LANES] {
-        let mut waits = [0.0; LANES];
+        let mut holding_times = [0.0; LANES];
         for block in &mut self.blocks {
-            waits = self.traffic.chain().relative_waits();
+            holding_times = self.traffic.chain().relative_holding_times();
             self.traffic.fill(block);
-            self.link.serve(block, &mut self.ledger);
+            self.link.serve(block, &mut self.recorder);
         }
-        waits
+        holding_times
     }
 }
 
 impl Sampler for Splitting<'_> {
     fn least_time(&self) -> f64 {
         let stride = STRIDE as f64 / timescale::events(self.scenario);
-        self.roots() as f64 * self.crowd * stride.max(self.warmup)
+        self.roots() as f64 * self.paths_per_root * stride.max(self.warmup)
     }
 
     fn slowdown(&self) -> f64 {
@@ -154,13 +154,13 @@ impl Sampler for Splitting<'_> {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
         let mut paths = Paths {
             traffic: self.recipe.start(rng.next_u64(), 0),
-            link: Link::new(scenario),
-            ledger: Ledger::new(scenario, None),
+            link: VectorLink::new(scenario, strategy::vector_engine(scenario, false)),
+            recorder: BatchRecorder::new(scenario, None),
             blocks: [STRIDE - 1, 1].map(|room| Block::new(classes, room)),
         };
         paths.traffic.extend(f64::INFINITY);
         let between = STRIDE as f64 / timescale::events(scenario);
-        let looks = (time / (self.roots() as f64 * self.crowd * between)).ceil() as u64;
+        let looks = (time / (self.roots() as f64 * self.paths_per_root * between)).ceil() as u64;
         // Paths split in the warm-up too. One that began in a high zone would have all its copies alike.
         let (mut standings, mut waiting) = ([Standing::default(); LANES], Vec::new());
         standings[..self.roots()].fill(Standing {
@@ -172,7 +172,7 @@ impl Sampler for Splitting<'_> {
         let (mut readings, mut queues, mut strides) =
             (vec![0.0; self.aims.len() * width], vec![0.0; classes], 0);
         while standings.iter().any(|standing| standing.left > 0) && !control.is_stopped() {
-            let waits = paths.stride();
+            let holding_times = paths.stride();
             for (lane, standing) in standings.iter_mut().enumerate().filter(|(_, standing)| standing.left > 0)
             {
                 queues
@@ -188,7 +188,7 @@ impl Sampler for Splitting<'_> {
                     ..*standing
                 };
                 if is_read && zone >= standing.birth {
-                    let weight = waits[lane] / (1_u64 << zone.min(from)) as f64;
+                    let weight = holding_times[lane] / (1_u64 << zone.min(from)) as f64;
                     for (aim, readings) in self.aims.iter().zip(readings.chunks_exact_mut(width)) {
                         readings[self.levels.passed(part(aim.subject, &queues))] += weight;
                     }

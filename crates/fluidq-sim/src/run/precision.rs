@@ -7,28 +7,14 @@ use std::collections::BTreeMap;
 
 use fluidq_model::{Invalid, Quantity, Scenario};
 
-use super::{Control, Outcome, is_risk, streams};
+use super::is_risk;
+use crate::control::Control;
 use crate::measure::estimate::Estimate;
+use crate::measure::precision::{growth, width};
 use crate::measure::sample::Sample;
+use crate::outcome::Outcome;
 use crate::plan::{Plan, horizon_for};
-
-/// The half-width over the value: infinite if it is unresolved, and 0 if it is 0 by the model.
-fn width(estimate: &Estimate) -> f64 {
-    match estimate.interval {
-        _ if estimate.is_zero_by_model => 0.0,
-        Some((low, high)) => (high - low) / 2.0 / estimate.value,
-        None => f64::INFINITY,
-    }
-}
-
-/// By what factor the work so far has to grow for all `estimates` to reach the `precision`; `None` if they have.
-pub(crate) fn growth<'a>(estimates: impl Iterator<Item = &'a Estimate>, precision: f64) -> Option<f64> {
-    let worst = estimates.map(width).fold(0.0, f64::max);
-    // Aiming past the mark keeps a lucky low spread from being what ends the run. A wide interval
-    // says little about the work still needed, so it is approached in steps.
-    (worst > precision)
-        .then(|| (1.15 * (worst / precision).powi(2)).clamp(1.25, if worst > 0.35 { 4.0 } else { 30.0 }))
-}
+use crate::streams;
 
 /// `cap` is the plan for the whole horizon.
 pub(super) fn run(
@@ -54,7 +40,10 @@ pub(super) fn run(
             streams::sample(&[scenario], &plan, groups, Control { advance: &advance, ..control })?.remove(0),
         );
         spent += plan.horizon();
-        let outcome = Outcome { is_partial: control.is_stopped(), ..Outcome::new(scenario, &plan, &sample) };
+        let outcome = Outcome {
+            is_partial: control.is_stopped(),
+            ..Outcome::new(scenario, &plan.summary(scenario), &sample)
+        };
         let wanted = outcome
             .estimates
             .iter()

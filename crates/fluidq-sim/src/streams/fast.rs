@@ -1,92 +1,113 @@
-//! Runs groups of streams: traffic, through the link, into batches.
+//! Runs the streams of a group side by side, block by block.
 
-use fluidq_model::{Invalid, Scenario};
-use rayon::prelude::*;
+use fluidq_model::Scenario;
 
-use super::Control;
-use crate::link::Link;
+use crate::control::Control;
+use crate::link::fast::VectorLink;
+use crate::link::fast::scalar::ScalarLink;
+use crate::link::recorder::Recorder;
+use crate::link::reference::Limits;
+use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
 use crate::measure::delay::Delays;
-use crate::measure::ledger::{Intake, Ledger};
+use crate::measure::histogram::Units;
 use crate::measure::sample::Sample;
-use crate::plan::Plan;
+use crate::plan::{Plan, strategy};
 use crate::traffic::{Block, Recipe};
 
-/// The samples of scenarios that have the same traffic, from these `groups` of the plan.
-pub(crate) fn sample(
-    scenarios: &[&Scenario],
-    plan: &Plan,
-    groups: std::ops::Range<usize>,
-    control: Control<'_>,
-) -> Result<Vec<Sample>, Invalid> {
-    let recipe = Recipe::new(scenarios[0], plan.lanes, plan.stream_length(), &plan.folds)?;
-    let run = |group: usize| run_group(scenarios, plan, &recipe, group, control);
-    let merge = |earlier: Vec<Sample>, later: Vec<Sample>| {
-        earlier.into_iter().zip(later).map(|(a, b)| a.merge(b)).collect()
-    };
-    Ok(groups.into_par_iter().with_max_len(1).map(run).reduce_with(merge).unwrap_or_default())
+/// Waiting times need every span of every lane, so they are taken from a scalar link beside the vector one.
+struct DelayRun<'a> {
+    delays: Delays<'a>,
+    link: ScalarLink,
+    /// Each buffer case, with its queues in each lane.
+    cases: Vec<(Limits, Vec<Vec<f64>>)>,
 }
 
-/// One scenario's link, and all that watches it.
+impl<'a> DelayRun<'a> {
+    fn new(scenario: &'a Scenario, plan: &Plan) -> Option<Self> {
+        let delays = Delays::new(scenario, plan)?;
+        let empty = vec![vec![0.0; scenario.classes.len()]; plan.lanes];
+        let cases = Limits::of_cases(scenario).into_iter().map(|limits| (limits, empty.clone())).collect();
+        Some(Self { delays, link: ScalarLink::new(scenario), cases })
+    }
+
+    fn serve(&mut self, block: &Block, is_measured: bool) {
+        let mut input = vec![0.0; block.classes];
+        for (case, (limits, lanes)) in self.cases.iter_mut().enumerate() {
+            for (lane, queues) in lanes.iter_mut().enumerate() {
+                for piece in 0..block.pieces {
+                    input.iter_mut().zip(block.input(piece)).for_each(|(rate, rates)| *rate = rates[lane]);
+                    self.link.advance(limits, queues, &input, block.lengths[piece][lane], |span| {
+                        self.delays.span(case, lane, &input, &span, is_measured);
+                    });
+                }
+            }
+        }
+    }
+}
+
+/// One scenario's link, and all that measures it.
 struct Station<'a> {
-    link: Link,
-    ledger: Ledger<'a>,
-    delays: Option<Delays<'a>>,
+    link: VectorLink,
+    recorder: BatchRecorder<'a>,
+    delays: Option<DelayRun<'a>>,
     sample: Sample,
 }
 
-impl Station<'_> {
+impl<'a> Station<'a> {
+    fn new(scenario: &'a Scenario, plan: &Plan) -> Self {
+        Self {
+            link: VectorLink::new(scenario, strategy::vector_engine(scenario, plan.defers_holding_times)),
+            recorder: BatchRecorder::new(scenario, Units::of_queues(scenario, plan)),
+            delays: DelayRun::new(scenario, plan),
+            sample: Sample::default(),
+        }
+    }
+
     fn serve(&mut self, block: &Block) {
-        self.link.serve(block, &mut self.ledger);
-        self.delays.iter_mut().for_each(|delays| delays.serve(block, self.ledger.is_open()));
+        self.link.serve(block, &mut self.recorder);
+        if let Some(delays) = &mut self.delays {
+            delays.serve(block, self.recorder.is_open());
+        }
     }
 
     fn close(&mut self) {
-        let mut latest = self.ledger.close(&self.link);
-        self.delays.iter_mut().for_each(|delays| delays.close(&mut latest));
-        latest.batches.retain(|batch| batch.time > 0.0);
-        self.sample = std::mem::take(&mut self.sample).merge(latest);
+        let section = self.recorder.close(&self.link);
+        self.sample
+            .add_section(section, |section| self.delays.iter_mut().for_each(|run| run.delays.close(section)));
     }
 }
 
-fn run_group(
+/// The sample of each of the `scenarios`, which share the traffic of the `recipe`.
+pub(super) fn run_group(
     scenarios: &[&Scenario],
     plan: &Plan,
     recipe: &Recipe,
     group: usize,
     control: Control<'_>,
 ) -> Vec<Sample> {
-    if control.is_stopped() {
-        return vec![Sample::default(); scenarios.len()];
-    }
-    let classes = scenarios[0].classes.len();
-    let (mut traffic, mut block) = (recipe.start(plan.seed, group as u64), recipe.block());
-    let start = |&scenario| {
-        let (ledger, delays) =
-            (Ledger::new(scenario, plan.units(scenario, true)), Delays::new(scenario, plan));
-        let link = if plan.defers_waits { Link::new(scenario).deferring() } else { Link::new(scenario) };
-        Station { link, ledger, delays, sample: Sample::default() }
-    };
-    let mut stations: Vec<Station<'_>> = scenarios.iter().map(start).collect();
-    for (phase, &length) in
-        [plan.warmup].iter().chain(&plan.batches).enumerate().take_while(|_| !control.is_stopped())
-    {
+    let mut traffic = recipe.start(plan.seed, group as u64);
+    let mut block = recipe.block();
+    let mut stations: Vec<Station<'_>> =
+        scenarios.iter().map(|scenario| Station::new(scenario, plan)).collect();
+    let phases = [plan.warmup].into_iter().chain(plan.batches.iter().copied());
+    for (phase, length) in phases.enumerate().take_while(|_| !control.is_stopped()) {
         if phase > 0 {
-            stations.iter_mut().for_each(|station| station.ledger.open(plan.lanes, &station.link));
-            if plan.defers_waits {
-                traffic.defer_waits();
+            stations.iter_mut().for_each(|station| station.recorder.open(plan.lanes, &station.link));
+            if plan.defers_holding_times {
+                traffic.defer_holding_times();
             }
         }
         traffic.extend(length);
         let mut going = true;
         while going {
-            let mut intake = Intake::new(classes);
-            while going && !intake.is_due() {
+            let mut offered = OfferedWork::new(block.classes);
+            while going && !offered.is_due() {
                 going = traffic.fill(&mut block) && !control.is_stopped();
-                intake.add(&block);
+                offered.add(&block);
                 stations.iter_mut().for_each(|station| station.serve(&block));
             }
-            stations.iter_mut().for_each(|station| station.ledger.settle(&mut station.link, &intake));
-            (control.advance)(intake.time() / plan.stream_length() / plan.groups as f64);
+            stations.iter_mut().for_each(|station| station.recorder.settle(&mut station.link, &offered));
+            (control.advance)(offered.time() / plan.stream_length() / plan.groups as f64);
         }
         if phase > 0 {
             stations.iter_mut().for_each(Station::close);

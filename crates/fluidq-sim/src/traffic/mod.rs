@@ -1,101 +1,32 @@
-//! Turns sources into blocks of pieces: stretches of time over which every input rate is constant.
+//! Turns sources into piecewise-constant input: block by block for the vector engines, and by its
+//! [definition](mod@reference) for the reference engine.
 
-mod circulant;
-mod clocks;
-mod crowd;
-mod lumped;
+mod block;
+pub(crate) mod gaussian;
+mod markov;
 mod poisson;
-mod rmd;
+pub(crate) mod reference;
+pub(crate) mod renewal;
+mod replay;
+mod sequence;
 mod slotted;
 mod switching;
 
-use fearless_simd::prelude::*;
-use fluidq_model::{Invalid, Scenario, Source};
+use fluidq_model::{Invalid, Scenario};
 
-use crate::plan::fold::Folds;
-use crate::vector::random::{Deferred, Words, stream};
-use crate::vector::{Lanes, splat, vectorized};
-pub(crate) use circulant::Circulant;
-pub(crate) use crowd::residual;
-use lumped::Lumps;
-pub(crate) use lumped::is_sparse;
-pub(crate) use slotted::nearly_whole;
+use crate::plan::nearly_whole;
+use crate::plan::strategy::{self, Assignment, Generator};
+use crate::plan::truncation::Truncations;
+use crate::vector::Lanes;
+use crate::vector::random::{Words, stream};
+pub(crate) use block::Block;
+use gaussian::circulant::{self, Circulant};
+use gaussian::rmd::Rmd;
+use markov::{Lump, Lumps};
+use poisson::Counts;
+use replay::Replay;
 use slotted::{Slotted, SlottedRecipe};
 use switching::{Switching, SwitchingRecipe};
-
-/// Consecutive pieces of every lane. A lane that waits for the others has pieces of length 0.
-pub(crate) struct Block {
-    pub(crate) classes: usize,
-    /// How many of the pieces are filled in.
-    pub(crate) pieces: usize,
-    pub(crate) lengths: Vec<Lanes>,
-    /// The input rates, piece by piece and within a piece class by class.
-    pub(crate) rates: Vec<Lanes>,
-    /// Whether the shortest slot ends with the piece, which it does in all lanes at once.
-    pub(crate) ends_slot: Vec<bool>,
-    /// Whether the lengths are only means. The link then has to multiply each by its entry of `waits`.
-    pub(crate) is_deferred: bool,
-    pub(crate) waits: Vec<Deferred>,
-}
-
-impl Block {
-    /// An empty block with `room` for so many pieces.
-    pub(crate) fn new(classes: usize, room: usize) -> Self {
-        let (lengths, rates) = (vec![Lanes::ZERO; room], vec![Lanes::ZERO; room * classes]);
-        let (ends_slot, waits) = (vec![false; room], vec![Deferred::default(); room]);
-        Self { classes, pieces: 0, lengths, rates, ends_slot, is_deferred: false, waits }
-    }
-
-    fn room(&self) -> usize {
-        self.lengths.len() - self.pieces
-    }
-
-    #[inline(always)]
-    pub(crate) fn input(&self, piece: usize) -> &[Lanes] {
-        &self.rates[piece * self.classes..][..self.classes]
-    }
-
-    /// Adds the work that each class brings to its entry of `sums`, and the time to the entry after those, if there is one.
-    pub(crate) fn add_up(&self, sums: &mut [Lanes]) {
-        // With the number of classes known, the sums stay in registers.
-        match self.classes {
-            1 => vectorized!(simd => self.add_up_from::<_, 1>(simd, 0, 1, sums)),
-            2 => vectorized!(simd => self.add_up_from::<_, 2>(simd, 0, 2, sums)),
-            3 => vectorized!(simd => self.add_up_from::<_, 3>(simd, 0, 3, sums)),
-            4 => vectorized!(simd => self.add_up_from::<_, 4>(simd, 0, 4, sums)),
-            5 => vectorized!(simd => self.add_up_from::<_, 5>(simd, 0, 5, sums)),
-            classes => vectorized!(simd => for first in (0..classes).step_by(4) {
-                self.add_up_from::<_, 4>(simd, first, classes, sums);
-            }),
-        }
-    }
-
-    /// Adds up `N` of the `classes` from the `first` on, and with the last of them the time.
-    #[inline(always)]
-    fn add_up_from<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        first: usize,
-        classes: usize,
-        sums: &mut [Lanes],
-    ) {
-        let columns: [usize; N] = std::array::from_fn(|step| (first + step).min(classes - 1));
-        let (mut parts, mut passed) = ([splat(simd, 0.0); N], splat(simd, 0.0));
-        for (length, input) in self.lengths[..self.pieces].iter().zip(self.rates.chunks_exact(classes)) {
-            passed += length.get(simd);
-            for (part, column) in parts.iter_mut().zip(columns) {
-                *part = length.get(simd).mul_add(input[column].get(simd), *part);
-            }
-        }
-        let (offered, time) = sums.split_at_mut(classes);
-        for (part, sum) in parts.into_iter().zip(&mut offered[first..]) {
-            sum.add(part);
-        }
-        if let ([time], true) = (time, first + N >= classes) {
-            time.add(passed);
-        }
-    }
-}
 
 /// What all the streams of a scenario have in common, worked out once.
 pub(crate) struct Recipe {
@@ -111,23 +42,67 @@ impl Recipe {
         scenario: &Scenario,
         lanes: usize,
         length: f64,
-        folds: &Folds,
+        truncations: &Truncations,
     ) -> Result<Self, Invalid> {
-        let steady = |class: &fluidq_model::Class| {
-            let sources = class.present().filter(|copies| is_constant(&copies.source));
-            Lanes::all(sources.fold(0.0, |sum, copies| sum + copies.count as f64 * copies.source.mean()))
+        let mut constant = vec![0.0; scenario.classes.len()];
+        let mut slotted = SlottedRecipe::new(scenario, lanes);
+        let mut switching = SwitchingRecipe::default();
+        let mut room = circulant::MOST_VALUES / lanes as u64;
+        let peak = |class: &fluidq_model::Class| {
+            class
+                .present()
+                .filter(strategy::switches)
+                .map(|copies| copies.count as f64 * copies.source.peak())
+                .sum()
         };
-        Ok(Self {
-            constant: scenario.classes.iter().map(steady).collect(),
-            slotted: SlottedRecipe::new(scenario, lanes, length)?,
-            switching: SwitchingRecipe::new(scenario, folds)?,
-            lanes,
-        })
-    }
-
-    /// Whether all that is random is one lumped chain.
-    pub(crate) fn is_one_chain(&self) -> bool {
-        self.slotted.is_empty() && self.switching.is_lumped()
+        let peaks: Vec<f64> = scenario.classes.iter().map(peak).collect();
+        for Assignment { class, index, copies, generator } in strategy::generators(scenario) {
+            let refuse = |(cause, help): (String, &str)| {
+                Invalid::new(&format!("class.{}.source.{}", class + 1, index + 1), cause, help)
+            };
+            let count = copies.count as f64;
+            let mean = count * copies.source.mean();
+            let slot = copies.source.slot().unwrap_or(length);
+            let slots = nearly_whole(length / slot).ceil() as u64;
+            match generator {
+                Generator::Constant => constant[class] += mean,
+                Generator::LumpedChain(chain) => switching.lumps.push(Lump::new(class, &chain, copies.count)),
+                Generator::CountdownTimers(source) => {
+                    switching.timers.add(class, source, copies.count, truncations.of(&copies.source));
+                }
+                Generator::CalendarOfPeriods(source) => {
+                    let truncations = truncations.of(&copies.source);
+                    switching.calendar.add_on_off(
+                        (class, peaks[class]),
+                        source,
+                        copies.count,
+                        truncations,
+                    )?;
+                }
+                Generator::CalendarOfStates(chain) => {
+                    switching.calendar.add_chain((class, peaks[class]), &chain, copies.count)?;
+                }
+                Generator::Rmd(variance) => {
+                    slotted.add(class, slot, (mean, 1.0), Rmd::new(variance.times(count), slot, slots));
+                }
+                Generator::Circulant(variance) => {
+                    let embedding =
+                        Circulant::new(variance.times(count), slot, slots, &mut room).map_err(refuse)?;
+                    slotted.add(class, slot, (mean, 1.0), embedding);
+                }
+                Generator::PoissonTable(source) => {
+                    slotted.add(class, slot, (0.0, source.size), Counts::table(count * source.rate * slot));
+                }
+                Generator::PoissonRejection(source) => {
+                    let counts = Counts::rejection(count * source.rate * slot).map_err(refuse)?;
+                    slotted.add(class, slot, (0.0, source.size), counts);
+                }
+                Generator::Replay(trace) => {
+                    slotted.add(class, slot, (0.0, trace.scale), Replay(trace.values.clone()))
+                }
+            }
+        }
+        Ok(Self { constant: constant.into_iter().map(Lanes::all).collect(), slotted, switching, lanes })
     }
 
     /// A block that fits the fastest cache, unless the classes are many.
@@ -149,15 +124,6 @@ impl Recipe {
             defers: false,
             words: Words::new(&mut rng),
         }
-    }
-}
-
-fn is_constant(source: &Source) -> bool {
-    match source {
-        Source::Constant { .. } => true,
-        Source::Markov(_) => !source.is_random(),
-        Source::OnOff { peak, .. } => *peak == 0.0,
-        _ => false,
     }
 }
 
@@ -188,8 +154,8 @@ impl Traffic<'_> {
         self.left = nearly_whole(time / self.recipe.slotted.unit());
     }
 
-    /// Lets the blocks from now on be [deferred](Block::is_deferred). The scenario must be [sparse](is_sparse).
-    pub(crate) fn defer_waits(&mut self) {
+    /// Lets the blocks from now on be [deferred](Block::is_deferred). The [strategy](strategy::defers_holding_times) must allow it.
+    pub(crate) fn defer_holding_times(&mut self) {
         self.defers = true;
     }
 
@@ -200,7 +166,7 @@ impl Traffic<'_> {
         if self.defers
             && let Some(stretch) = &mut self.stretch
             && let Some(lumps) = &mut self.switching.lumps
-            && lumps.coast(&mut self.words, &mut stretch.left, &self.base, block)
+            && lumps.jump_with_deferred_times(&mut self.words, &mut stretch.left, &self.base, block)
         {
             self.switching.count(block.pieces);
             return true;
@@ -225,7 +191,7 @@ impl Traffic<'_> {
         block.pieces > 0
     }
 
-    /// The state of traffic that [is one chain](Recipe::is_one_chain).
+    /// The state of traffic that [is one lumped chain](strategy::can_split).
     pub(crate) fn chain(&mut self) -> &mut Lumps {
         self.switching.lumps.as_mut().expect("the traffic is one chain")
     }

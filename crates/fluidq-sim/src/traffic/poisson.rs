@@ -5,30 +5,33 @@ use rand_distr::weighted::WeightedAliasIndex;
 use rand_distr::{Distribution, Poisson};
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
-use super::slotted::{Sequence, Supply};
+use super::sequence::{Sequence, Supply};
 
 pub(super) enum Counts {
     /// An alias table of the counts from `least` up. Those left out have a chance under 1e-20.
-    Table { least: f64, table: WeightedAliasIndex<f64> },
-    /// For a mean so large that a table would not stay in the cache.
+    Table {
+        least: f64,
+        table: WeightedAliasIndex<f64>,
+    },
     Rejection(Poisson<f64>),
 }
 
 impl Counts {
-    pub(super) fn new(mean: f64) -> Result<Self, (String, &'static str)> {
-        if mean > 1e5 {
-            return Poisson::new(mean).ok().filter(|_| mean <= 1e15).map(Self::Rejection).ok_or_else(|| {
-                let cause = format!("{mean:e} arrivals in a slot are more than the limit of 1e15");
-                (cause, "shorten `slot`, or use kind = \"fbm\" with hurst = 0.5, which is then the same")
-            });
-        }
+    pub(super) fn rejection(mean: f64) -> Result<Self, (String, &'static str)> {
+        Poisson::new(mean).ok().filter(|_| mean <= 1e15).map(Self::Rejection).ok_or_else(|| {
+            let cause = format!("{mean:e} arrivals in a slot are more than the limit of 1e15");
+            (cause, "shorten `slot`, or use kind = \"fbm\" with hurst = 0.5, which is then the same")
+        })
+    }
+
+    pub(super) fn table(mean: f64) -> Self {
         let reach = 10.0 * mean.sqrt() + 25.0;
         let least = (mean - reach).max(0.0).floor();
         let mut weights = vec![1.0];
         for count in least as u32 + 1..(mean + reach) as u32 {
             weights.push(weights[weights.len() - 1] * mean / f64::from(count));
         }
-        Ok(Self::Table { least, table: WeightedAliasIndex::new(weights).expect("the weights are finite") })
+        Self::Table { least, table: WeightedAliasIndex::new(weights).expect("the weights are finite") }
     }
 }
 

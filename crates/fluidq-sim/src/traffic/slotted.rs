@@ -1,39 +1,13 @@
 //! The sources that bring work slot by slot: Gaussian, Poisson and replayed.
 
-use std::sync::Arc;
-
 use fearless_simd::prelude::*;
-use fluidq_model::{Copies, Invalid, Scenario, Source, Synthesis};
+use fluidq_model::Scenario;
 use rand_pcg::Pcg64;
 
-use super::Block;
-use super::circulant::{self, Circulant};
-use super::poisson::Counts;
-use super::rmd::Rmd;
+use super::block::Block;
+use super::sequence::{CHUNK, Sequence, Supply};
+use crate::plan::nearly_whole;
 use crate::vector::{Lanes, vectorized};
-
-/// How many slots a source makes at a time.
-pub(super) const CHUNK: usize = 64;
-
-/// Writes the values of the next slots of one group of streams.
-pub(super) type Supply<'a> = Box<dyn FnMut(&mut [Lanes; CHUNK]) + 'a>;
-
-/// A way to make a sequence of values, one for each slot.
-pub(super) trait Sequence: Send + Sync {
-    fn start(&self, lanes: usize, rng: &mut Pcg64) -> Supply<'_>;
-}
-
-impl Sequence for Arc<[f64]> {
-    fn start(&self, _: usize, _: &mut Pcg64) -> Supply<'_> {
-        let mut values = self.iter().copied();
-        Box::new(move |chunk| chunk.fill_with(|| Lanes::first(1, values.next().unwrap_or(0.0))))
-    }
-}
-
-/// `count`, or the whole number that it misses only by rounding.
-pub(crate) fn nearly_whole(count: f64) -> f64 {
-    if (count - count.round()).abs() <= 1e-13 * count { count.round() } else { count }
-}
 
 /// One entry of the scenario. Its rate is `offset` + `gain` × the sequence's value.
 struct Entry {
@@ -52,43 +26,26 @@ pub(super) struct SlottedRecipe {
 }
 
 impl SlottedRecipe {
-    pub(super) fn new(scenario: &Scenario, lanes: usize, length: f64) -> Result<Self, Invalid> {
-        let unit = scenario.shortest_slot().unwrap_or(1.0);
-        let (mut entries, mut room) = (Vec::new(), circulant::MOST_VALUES / lanes as u64);
-        for (class, sources) in scenario.classes.iter().map(|class| &class.sources).enumerate() {
-            for (index, Copies { source, count, .. }) in sources.iter().enumerate() {
-                let Some(slot) = source.slot().filter(|_| *count > 0) else { continue };
-                let refuse = |(cause, help): (String, &str)| {
-                    Invalid::new(&format!("class.{}.source.{}", class + 1, index + 1), cause, help)
-                };
-                let (count, slots) = (*count as f64, nearly_whole(length / slot).ceil() as u64);
-                let (offset, gain, sequence): (_, _, Box<dyn Sequence>) = match source {
-                    Source::Trace { values, scale, .. } => (0.0, *scale, Box::new(Arc::clone(values))),
-                    Source::Poisson { rate, size, .. } => {
-                        (0.0, *size, Box::new(Counts::new(count * rate * slot).map_err(refuse)?))
-                    }
-                    Source::Fbm { method, mean, .. } | Source::Ou { method, mean, .. } => {
-                        let variance = source.variance().expect("a Gaussian source has one").times(count);
-                        let sequence: Box<dyn Sequence> = match method {
-                            Synthesis::Circulant => {
-                                Box::new(Circulant::new(variance, slot, slots, &mut room).map_err(refuse)?)
-                            }
-                            _ => Box::new(Rmd::new(variance, slot, slots)),
-                        };
-                        (count * mean, 1.0, sequence)
-                    }
-                    _ => unreachable!("every slotted source has its sequence"),
-                };
-                entries.push(Entry {
-                    class,
-                    slot: nearly_whole(slot / unit),
-                    offset,
-                    gain: gain / slot,
-                    sequence,
-                });
-            }
-        }
-        Ok(Self { entries, unit, lanes })
+    pub(super) fn new(scenario: &Scenario, lanes: usize) -> Self {
+        Self { entries: Vec::new(), unit: scenario.shortest_slot().unwrap_or(1.0), lanes }
+    }
+
+    /// Adds a source that sends at the rate `offset`, and on top of that `scale` times the sequence's value in each slot.
+    pub(super) fn add(
+        &mut self,
+        class: usize,
+        slot: f64,
+        (offset, scale): (f64, f64),
+        sequence: impl Sequence + 'static,
+    ) {
+        let sequence = Box::new(sequence);
+        self.entries.push(Entry {
+            class,
+            slot: nearly_whole(slot / self.unit),
+            offset,
+            gain: scale / slot,
+            sequence,
+        });
     }
 
     pub(super) fn is_empty(&self) -> bool {

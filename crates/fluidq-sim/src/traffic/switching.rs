@@ -1,72 +1,38 @@
 //! The sources that change state at times of their own: on-off and Markov.
 
 use fearless_simd::prelude::*;
-use fluidq_model::{Copies, Invalid, Scenario};
 use rand_pcg::Pcg64;
 
-use super::clocks::{Clocks, ClocksRecipe};
-use super::crowd::{Crowd, CrowdRecipe, MOST_MEMBERS};
-use super::lumped::{Lump, Lumps};
-use super::{Block, is_constant};
-use crate::plan::fold::Folds;
+use super::block::Block;
+use super::markov::{Lump, Lumps};
+use super::renewal::countdown_timers::{CountdownTimers, TimersRecipe};
+use super::renewal::event_calendar::{CalendarRecipe, EventCalendar};
 use crate::vector::{LANES, Lanes, keep, splat, vectorized};
 
 #[derive(Default)]
 pub(super) struct SwitchingRecipe {
-    lumps: Vec<Lump>,
-    clocks: ClocksRecipe,
-    crowd: CrowdRecipe,
+    pub(super) lumps: Vec<Lump>,
+    pub(super) timers: TimersRecipe,
+    pub(super) calendar: CalendarRecipe,
 }
 
 impl SwitchingRecipe {
-    pub(super) fn new(scenario: &Scenario, folds: &Folds) -> Result<Self, Invalid> {
-        let mut recipe = Self::default();
-        let switches = |copies: &&Copies| copies.source.slot().is_none() && !is_constant(&copies.source);
-        let single = scenario.sources().filter(switches).filter(|copies| Lump::new(0, copies).is_none());
-        let are_few = ClocksRecipe::suits(single.map(|copies| copies.count).sum(), scenario.classes.len());
-        for (index, class) in scenario.classes.iter().enumerate() {
-            let sources = class.present().filter(switches);
-            let peak = sources.clone().map(|copies| copies.count as f64 * copies.source.peak()).sum();
-            // Every lump adds to the cost of every event, while a crowd grows only as its logarithm.
-            let varied = sources.clone().count() > 32;
-            for copies in sources {
-                let folds = folds.of(&copies.source);
-                match Lump::new(index, copies) {
-                    Some(lump) if !varied || copies.count > 10 => recipe.lumps.push(lump),
-                    None if are_few && recipe.clocks.add(index, copies, folds) => {}
-                    _ => recipe.crowd.add(index, peak, copies, folds),
-                }
-            }
-            if recipe.crowd.members() > MOST_MEMBERS {
-                let cause = format!("more than {MOST_MEMBERS} sources need a clock of their own");
-                let help =
-                    "use fewer copies; only exponential on-off and two-state Markov sources share clocks";
-                return Err(Invalid::new(&format!("class.{}", index + 1), cause, help));
-            }
-        }
-        Ok(recipe)
-    }
-
     pub(super) fn is_empty(&self) -> bool {
-        self.lumps.is_empty() && self.clocks.is_empty() && self.crowd.members() == 0
-    }
-
-    pub(super) fn is_lumped(&self) -> bool {
-        !self.lumps.is_empty() && self.clocks.is_empty() && self.crowd.members() == 0
+        self.lumps.is_empty() && self.timers.is_empty() && self.calendar.members() == 0
     }
 
     pub(super) fn start(&self, lanes: usize, rng: &mut Pcg64) -> Switching<'_> {
         let lumps = (!self.lumps.is_empty()).then(|| Lumps::start(&self.lumps, rng));
-        let crowd = (self.crowd.members() > 0).then(|| self.crowd.start(lanes, rng));
-        let clocks = (!self.clocks.is_empty()).then(|| self.clocks.start(rng));
-        Switching { lumps, clocks, crowd, events: Lanes::ZERO }
+        let calendar = (self.calendar.members() > 0).then(|| self.calendar.start(lanes, rng));
+        let timers = (!self.timers.is_empty()).then(|| self.timers.start(rng));
+        Switching { lumps, timers, calendar, events: Lanes::ZERO }
     }
 }
 
 pub(super) struct Switching<'a> {
     pub(super) lumps: Option<Lumps>,
-    clocks: Option<Clocks<'a>>,
-    crowd: Option<Crowd<'a>>,
+    timers: Option<CountdownTimers<'a>>,
+    calendar: Option<EventCalendar<'a>>,
     events: Lanes,
 }
 
@@ -79,12 +45,12 @@ impl Switching<'_> {
     /// Appends pieces, on top of the rates `base`, until the block is full or no time is `left`.
     /// Returns whether every lane has got to the end.
     pub(super) fn cross(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> bool {
-        let dashed = match (&mut self.lumps, &mut self.clocks, &self.crowd) {
-            (Some(lumps), None, None) => lumps.dash(left, base, block),
-            (None, Some(clocks), None) => clocks.dash(left, base, block),
+        let batched = match (&mut self.lumps, &mut self.timers, &self.calendar) {
+            (Some(lumps), None, None) => lumps.batch_jumps(left, base, block),
+            (None, Some(timers), None) => timers.batch_jumps(left, base, block),
             _ => 0,
         };
-        self.count(dashed);
+        self.count(batched);
         if block.room() == 0 {
             return false;
         }
@@ -102,24 +68,24 @@ impl Switching<'_> {
                 // An addition, because a plain copy would become a call.
                 rate.set(base.get(simd) + zero);
             }
-            let mut crowd_wait = never;
-            if let Some(crowd) = &self.crowd {
-                crowd.add_rates(simd, input);
-                crowd_wait = crowd.wait(simd);
-                until = until.min(crowd_wait);
+            let mut calendar_due = never;
+            if let Some(calendar) = &self.calendar {
+                calendar.add_rates(simd, input);
+                calendar_due = calendar.time_to_next(simd);
+                until = until.min(calendar_due);
             }
-            if let Some(clocks) = &self.clocks {
-                until = until.min(clocks.wait(simd));
+            if let Some(timers) = &self.timers {
+                until = until.min(timers.time_to_next(simd));
             }
             if let Some(lumps) = &mut self.lumps {
                 until = lumps.step(simd, until, input);
             }
             let within = until.simd_lt(left);
-            if let Some(crowd) = &mut self.crowd {
-                crowd.pass(until, within & crowd_wait.simd_le(until));
+            if let Some(calendar) = &mut self.calendar {
+                calendar.pass(until, within & calendar_due.simd_le(until));
             }
-            if let Some(clocks) = &mut self.clocks {
-                clocks.pass(until, within, input);
+            if let Some(timers) = &mut self.timers {
+                timers.pass(until, within, input);
             }
             length.set(until);
             block.pieces += 1;
@@ -145,16 +111,18 @@ mod tests {
     use fluidq_model::{Class, Period, Source, Spec};
 
     use super::*;
+    use crate::plan::truncation::Truncations;
+    use crate::traffic::Recipe;
     use crate::vector::random::stream;
 
     /// The lengths and rates of the pieces in a time of 500.
-    fn path(recipe: &SwitchingRecipe, classes: usize, may_dash: bool) -> Vec<f64> {
+    fn path(recipe: &SwitchingRecipe, classes: usize, may_batch: bool) -> Vec<f64> {
         let (mut switching, base) = (recipe.start(LANES, &mut stream(1, 0)), vec![Lanes::all(0.5); classes]);
         let (mut left, mut block, mut numbers) = (Lanes::all(500.0), Block::new(classes, 50), Vec::new());
         let mut is_over = false;
         while !is_over {
             block.pieces = 0;
-            is_over = match may_dash {
+            is_over = match may_batch {
                 true => switching.cross(&mut left, &base, &mut block),
                 false => vectorized!(simd => switching.cross_with(simd, &mut left, &base, &mut block)),
             };
@@ -165,7 +133,7 @@ mod tests {
     }
 
     #[test]
-    fn a_dash_takes_the_same_path_as_single_steps() {
+    fn a_batch_of_jumps_takes_the_same_path_as_single_steps() {
         let laws = [
             Period::exponential(1.0),
             Period::Pareto { shape: 1.5, scale: 0.5 },
@@ -178,11 +146,11 @@ mod tests {
             };
             let scenario =
                 (0..classes).map(class).fold(Spec::with_capacity(100.0), Spec::class).check().unwrap();
-            let recipe = SwitchingRecipe::new(&scenario, &Folds::default()).unwrap();
-            let (dashed, stepped) = (path(&recipe, classes, true), path(&recipe, classes, false));
-            assert!(dashed.len() > 1000 && dashed.len() == stepped.len());
+            let recipe = Recipe::new(&scenario, LANES, 500.0, &Truncations::default()).unwrap().switching;
+            let (batched, stepped) = (path(&recipe, classes, true), path(&recipe, classes, false));
+            assert!(batched.len() > 1000 && batched.len() == stepped.len());
             assert!(
-                dashed.iter().zip(stepped).all(|(a, b)| (a - b).abs() < 1e-9),
+                batched.iter().zip(stepped).all(|(a, b)| (a - b).abs() < 1e-9),
                 "{on:?} in {classes} classes"
             );
         }

@@ -7,6 +7,7 @@ use std::f64::consts::{FRAC_PI_2, LOG2_E};
 use fearless_simd::prelude::*;
 use fearless_simd::u64x8;
 use fluidq_model::Period;
+use fluidq_model::exhaustive::Law;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -71,13 +72,13 @@ impl Words {
         &mut self,
         simd: S,
         choices: impl Iterator<Item = &'a mut Lanes>,
-        waits: &mut [Deferred],
+        times: &mut [Deferred],
     ) {
         let mut own = *self;
-        for (choice, wait) in choices.zip(waits) {
+        for (choice, time) in choices.zip(times) {
             let word = own.next(simd);
             choice.set(one_to_two(word));
-            word.store_array(&mut wait.0);
+            word.store_array(&mut time.0);
         }
         *self = own;
     }
@@ -140,22 +141,22 @@ impl Jumps {
         drawn
     }
 
-    /// Makes the draws for all the `waits` at once, in short loops that suit narrow registers. The
+    /// Makes the draws for all the `times` at once, in short loops that suit narrow registers. The
     /// uniforms go to the start of the `room`, which must be twice as long.
     #[inline(always)]
-    pub(crate) fn fill<S: Simd>(simd: S, words: &mut Words, room: &mut [Lanes], waits: &mut [Lanes]) {
-        let (choices, ratios) = room[..2 * waits.len()].split_at_mut(waits.len());
+    pub(crate) fn fill<S: Simd>(simd: S, words: &mut Words, room: &mut [Lanes], times: &mut [Lanes]) {
+        let (choices, ratios) = room[..2 * times.len()].split_at_mut(times.len());
         for word in &mut *choices {
             word.set(words.next(simd).bitcast::<Vector<S>>());
         }
-        for (choice, (exponent, ratio)) in choices.iter_mut().zip(waits.iter_mut().zip(&mut *ratios)) {
+        for (choice, (exponent, ratio)) in choices.iter_mut().zip(times.iter_mut().zip(&mut *ratios)) {
             let (uniform, (e, s)) = begin_jump::<S>(choice.get(simd).bitcast());
             choice.set(uniform);
             exponent.set(e);
             ratio.set(s);
         }
-        for (wait, ratio) in waits.iter_mut().zip(ratios) {
-            wait.set(ln_finish(wait.get(simd), ratio.get(simd)));
+        for (time, ratio) in times.iter_mut().zip(ratios) {
+            time.set(ln_finish(time.get(simd), ratio.get(simd)));
         }
     }
 }
@@ -219,8 +220,8 @@ impl Bulk {
 
     /// Periods of one law, from as many `exponentials` of mean 1.
     pub(crate) fn periods_from(&mut self, law: Period, exponentials: &Draws, out: &mut Draws) {
-        match law {
-            Period::Pareto { shape, scale } => vectorized!(simd => {
+        match law.into() {
+            Law::Pareto { shape, scale } => vectorized!(simd => {
                 let (slope, scale) = (splat(simd, LOG2_E / shape), splat(simd, scale));
                 for (factor, (value, x)) in self.halves.iter_mut().zip(out.iter_mut().zip(exponentials)) {
                     let (power, r) = exp2_reduce(x.get(simd) * slope);
@@ -231,24 +232,23 @@ impl Bulk {
                     value.set(exp2_finish(factor.get(simd), value.get(simd)));
                 }
             }),
-            Period::Weibull { shape, scale } => {
+            Law::Weibull { shape, scale } => {
                 vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
                     value.set(exp2(ln(x.get(simd).max(1e-300)) * (LOG2_E / shape)) * scale);
                 })
             }
-            Period::Lognormal { mu, sigma } => {
+            Law::Lognormal { mu, sigma } => {
                 self.normals(out);
                 vectorized!(simd => for value in out {
                     value.set(exp2(value.get(simd).mul_add(sigma, mu) * LOG2_E));
                 })
             }
-            Period::Deterministic { value } => out.fill(Lanes::all(value)),
-            Period::Exponential { mean } => {
+            Law::Deterministic { value } => out.fill(Lanes::all(value)),
+            Law::Exponential { mean } => {
                 vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
                     value.set(x.get(simd) * mean);
                 })
             }
-            _ => unreachable!("every law of a period has its sampler"),
         }
     }
 

@@ -1,17 +1,15 @@
 //! Takes one lane at a time through a link of many classes, with the classes side by side in vectors.
 //!
-//! A class with no queue and no input plays no part. So each lane keeps a roster of the others, and
-//! a span costs only as much as that is long.
+//! A class with no queue and no input plays no part. So each lane keeps the set of the others, and
+//! a span costs only as much as that is large.
 
 use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
-use fluidq_model::Policy;
 
 use super::lanes::{NO_SHARE, Queue, drain};
-use super::plain::DUST;
 use super::{State, Watch};
-use crate::measure::ledger::Ledger;
-use crate::measure::tally::Tally;
+use crate::link::recorder::{Recorder, Tally};
+use crate::link::reference::ROUNDING_TOLERANCE;
 use crate::traffic::Block;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, ones, splat, vectorized};
 
@@ -19,7 +17,7 @@ const ABSENT: usize = usize::MAX;
 /// The classes whose changes fit in a word.
 const WORD: usize = 64;
 
-/// The seats of as many classes as a vector holds. An empty seat is all zeros.
+/// As many active classes as a vector holds. An index that is not in use is all zeros.
 #[derive(Clone, Copy, Default)]
 struct Row {
     share: Lanes,
@@ -42,19 +40,19 @@ impl Row {
     }
 }
 
-struct Roster {
+struct ActiveSet {
     lane: usize,
     rows: Vec<Row>,
-    /// The class in each seat that is taken, and the seat of each class.
+    /// The class at each index that is in use, and the index of each class.
     classes: Vec<usize>,
-    seats: Vec<usize>,
+    indices: Vec<usize>,
     total: f64,
     /// The classes whose queues the last span emptied.
     emptied: Vec<usize>,
 }
 
-pub(super) struct Rosters {
-    rosters: Vec<Roster>,
+pub(super) struct ActiveSets {
+    active_sets: Vec<ActiveSet>,
     /// The input in the last piece.
     latest: Vec<Lanes>,
     /// For each piece of a block, the summed input less the capacity.
@@ -63,29 +61,29 @@ pub(super) struct Rosters {
     changes: Vec<[i64; LANES]>,
 }
 
-impl Rosters {
+impl ActiveSets {
     pub(super) fn new(state: &State) -> Self {
         let classes = state.queues.len();
         let latest = vec![Lanes::ZERO; classes];
-        let roster = |lane: usize| {
-            let (rows, seats) = (vec![Row::default(); classes.div_ceil(LANES)], vec![ABSENT; classes]);
-            let mut roster =
-                Roster { lane, rows, classes: Vec::new(), seats, total: 0.0, emptied: Vec::new() };
-            roster.fill(&state.queues, &latest);
-            roster
+        let set = |lane: usize| {
+            let (rows, indices) = (vec![Row::default(); classes.div_ceil(LANES)], vec![ABSENT; classes]);
+            let mut set =
+                ActiveSet { lane, rows, classes: Vec::new(), indices, total: 0.0, emptied: Vec::new() };
+            set.fill(&state.queues, &latest);
+            set
         };
-        Self { rosters: (0..LANES).map(roster).collect(), latest, excesses: Vec::new(), changes: Vec::new() }
+        Self { active_sets: (0..LANES).map(set).collect(), latest, excesses: Vec::new(), changes: Vec::new() }
     }
 
-    pub(super) fn serve(&mut self, state: &mut State, block: &Block, ledger: &mut Ledger) {
+    pub(super) fn serve(&mut self, state: &mut State, block: &Block, recorder: &mut impl Recorder) {
         vectorized!(simd => self.find_changes(simd, state.capacity, block));
-        for roster in &mut self.rosters {
-            vectorized!(simd => roster.serve(simd, state, block, (&self.excesses, &self.changes), ledger));
+        for set in &mut self.active_sets {
+            vectorized!(simd => set.serve(simd, state, block, (&self.excesses, &self.changes), recorder));
         }
     }
 
-    pub(super) fn finish(mut self, state: &mut State, ledger: &mut Ledger) {
-        self.rosters.iter_mut().for_each(|roster| roster.clear(&mut state.queues, ledger.common()));
+    pub(super) fn finish(mut self, state: &mut State, recorder: &mut impl Recorder) {
+        self.active_sets.iter_mut().for_each(|set| set.clear(&mut state.queues, recorder.common()));
     }
 
     #[inline(always)]
@@ -111,7 +109,7 @@ impl Rosters {
     }
 }
 
-impl Roster {
+impl ActiveSet {
     #[inline(always)]
     fn serve<S: Simd>(
         &mut self,
@@ -119,29 +117,29 @@ impl Roster {
         state: &mut State,
         block: &Block,
         (excesses, changes): (&[Lanes], &[[i64; LANES]]),
-        ledger: &mut Ledger,
+        recorder: &mut impl Recorder,
     ) {
         let (lane, capacity) = (self.lane % LANES, state.capacity);
         for (piece, (excess, words)) in
             excesses.iter().zip(changes.chunks(block.classes.div_ceil(WORD))).enumerate()
         {
             let (input, excess, mut left) = (block.input(piece), excess[lane], block.lengths[piece][lane]);
-            for (index, word) in words.iter().enumerate() {
-                let last = input.len().min((index + 1) * WORD) - 1;
+            for (place, word) in words.iter().enumerate() {
+                let last = input.len().min((place + 1) * WORD) - 1;
                 for class in ones(word[lane] as u64).map(|bit| last - bit) {
-                    self.set_input(class, &state.queues[class], input[class][lane], ledger.common());
+                    self.set_input(class, &state.queues[class], input[class][lane], recorder.common());
                 }
             }
             if state.overflow.split >> lane & 1 == 1 || self.may_overflow(simd, state, excess, left) {
-                self.serve_plainly(state, input, left, ledger);
+                self.serve_by_scalar_link(state, input, left, recorder);
                 continue;
             }
-            let mut level = capacity;
-            while left > 0.0 && (self.total > 0.0 || excess > DUST * capacity) {
+            let mut fair_share = capacity;
+            while left > 0.0 && (self.total > 0.0 || excess > ROUNDING_TOLERANCE * capacity) {
                 let length;
-                (level, length) = self.share_out(simd, capacity, level);
+                (fair_share, length) = self.share_out(simd, capacity, fair_share);
                 let length = length.min(left);
-                self.pass(simd, length, ledger.common());
+                self.pass(simd, length, recorder.common());
                 left -= length;
             }
         }
@@ -155,8 +153,8 @@ impl Roster {
     #[inline(always)]
     fn may_overflow<S: Simd>(&mut self, simd: S, state: &State, excess: f64, time: f64) -> bool {
         let (limits, highest) = (&state.overflow.limits[0], self.total + excess.max(0.0) * time);
-        if limits.policy != Policy::Partitioned {
-            return highest > limits.total && excess > DUST * state.capacity;
+        if limits.policy.is_shared() {
+            return highest > limits.total && excess > ROUNDING_TOLERANCE * state.capacity;
         }
         // A queue is at most the total, and is served at least at its guaranteed rate.
         for row in self.rows() {
@@ -170,44 +168,50 @@ impl Roster {
     }
 
     #[inline(never)]
-    fn serve_plainly(&mut self, state: &mut State, input: &[Lanes], length: f64, ledger: &mut Ledger) {
-        self.clear(&mut state.queues, ledger.common());
+    fn serve_by_scalar_link(
+        &mut self,
+        state: &mut State,
+        input: &[Lanes],
+        length: f64,
+        recorder: &mut impl Recorder,
+    ) {
+        self.clear(&mut state.queues, recorder.common());
         state.overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[self.lane]);
-        state.overflow.serve(self.lane, &mut state.queues, length, (Watch::Always, false), ledger);
+        state.overflow.serve(self.lane, &mut state.queues, length, (Watch::Always, false), recorder);
         self.fill(&state.queues, input);
     }
 
-    /// Sets how fast each queue falls, by Newton's method from a `level` of service that is not too
-    /// high. Returns the true level, and the time until a queue empties.
+    /// Sets how fast each queue falls, by Newton's method from a `fair_share` that is not too
+    /// high. Returns the true one, and the time until a queue empties.
     #[inline(always)]
-    fn share_out<S: Simd>(&mut self, simd: S, capacity: f64, mut level: f64) -> (f64, f64) {
-        let (zero, dust) = (splat(simd, 0.0), DUST * capacity);
+    fn share_out<S: Simd>(&mut self, simd: S, capacity: f64, mut fair_share: f64) -> (f64, f64) {
+        let (zero, tolerance) = (splat(simd, 0.0), ROUNDING_TOLERANCE * capacity);
         loop {
-            let (mut taken, mut unmet, guess) = (zero, zero, level);
+            let (mut taken, mut unmet, guess) = (zero, zero, fair_share);
             for row in self.rows() {
                 let is_met = row.is_met(simd, guess);
                 taken += keep(is_met, row.input.get(simd));
                 unmet += keep(!is_met, row.share.get(simd));
             }
-            level = level.max((capacity - taken.reduce_sum()) / (unmet.reduce_sum() + NO_SHARE));
+            fair_share = fair_share.max((capacity - taken.reduce_sum()) / (unmet.reduce_sum() + NO_SHARE));
             let (mut soonest, mut surplus) = (splat(simd, f64::INFINITY), zero);
             for row in self.rows() {
                 let (fall, backlog) =
-                    (row.share.get(simd).mul_sub(level, row.input.get(simd)), row.backlog.get(simd));
-                let fall = keep(!row.is_met(simd, guess) & fall.abs().simd_gt(dust), fall);
+                    (row.share.get(simd).mul_sub(fair_share, row.input.get(simd)), row.backlog.get(simd));
+                let fall = keep(!row.is_met(simd, guess) & fall.abs().simd_gt(tolerance), fall);
                 row.fall.set(fall);
                 soonest = soonest.min(time_to_empty(backlog, fall));
                 surplus = surplus.max(keep(backlog.simd_le(zero), fall));
             }
             if !surplus.simd_gt(zero).any_true() {
-                return (level, soonest.reduce_min());
+                return (fair_share, soonest.reduce_min());
             }
         }
     }
 
     /// Lets the queues fall for a span of this `length`, and records it.
     #[inline(always)]
-    fn pass<S: Simd>(&mut self, simd: S, length: f64, tally: &mut Tally) {
+    fn pass<S: Simd>(&mut self, simd: S, length: f64, tally: &mut impl Tally) {
         let (time, mut total, is_bare) = (splat(simd, length), splat(simd, 0.0), tally.is_bare());
         for (row, classes) in self.rows.iter_mut().zip(self.classes.chunks(LANES)) {
             let from = row.backlog.get(simd);
@@ -219,64 +223,70 @@ impl Roster {
             if !is_bare {
                 let stays = low.simd_gt(row.below.get(simd)) & high.simd_le(row.above.get(simd));
                 row.stay.add(keep(stays, time));
-                for seat in lanes_in((high.simd_gt(0.0) & !stays).to_bitmask()) {
-                    let stay = std::mem::take(&mut row.stay[seat]);
-                    (row.below[seat], row.above[seat]) =
-                        tally.crossing(classes[seat], self.lane, stay, length, (from[seat], to[seat]));
+                for index in lanes_in((high.simd_gt(0.0) & !stays).to_bitmask()) {
+                    let stay = std::mem::take(&mut row.stay[index]);
+                    (row.below[index], row.above[index]) =
+                        tally.crossing(classes[index], self.lane, stay, length, (from[index], to[index]));
                 }
             }
-            for seat in lanes_in((to.simd_lt(from) & to.simd_le(0.0)).to_bitmask()) {
-                self.emptied.push(classes[seat]);
+            for index in lanes_in((to.simd_lt(from) & to.simd_le(0.0)).to_bitmask()) {
+                self.emptied.push(classes[index]);
             }
         }
         let total = total.reduce_sum();
-        tally.queue(self.seats.len(), self.lane, length, (std::mem::replace(&mut self.total, total), total));
+        tally.queue(
+            self.indices.len(),
+            self.lane,
+            length,
+            (std::mem::replace(&mut self.total, total), total),
+        );
         while let Some(class) = self.emptied.pop() {
-            self.unseat_if_idle(self.seats[class], tally);
+            self.deactivate_if_idle(self.indices[class], tally);
         }
     }
 
     #[inline(always)]
-    fn set_input(&mut self, class: usize, queue: &Queue, rate: f64, tally: &mut Tally) {
-        let seat = if self.seats[class] == ABSENT { self.seat(class, queue) } else { self.seats[class] };
-        self.rows[seat / LANES].input[seat % LANES] = rate;
-        self.unseat_if_idle(seat, tally);
+    fn set_input(&mut self, class: usize, queue: &Queue, rate: f64, tally: &mut impl Tally) {
+        let index =
+            if self.indices[class] == ABSENT { self.activate(class, queue) } else { self.indices[class] };
+        self.rows[index / LANES].input[index % LANES] = rate;
+        self.deactivate_if_idle(index, tally);
     }
 
     #[inline(always)]
-    fn seat(&mut self, class: usize, queue: &Queue) -> usize {
-        let seat = self.classes.len();
-        self.seats[class] = seat;
+    fn activate(&mut self, class: usize, queue: &Queue) -> usize {
+        let index = self.classes.len();
+        self.indices[class] = index;
         self.classes.push(class);
-        let row = &mut self.rows[seat / LANES];
-        (row.share[seat % LANES], row.limit[seat % LANES]) = (queue.share, queue.limit);
-        seat
+        let row = &mut self.rows[index / LANES];
+        (row.share[index % LANES], row.limit[index % LANES]) = (queue.share, queue.limit);
+        index
     }
 
     #[inline(always)]
-    fn unseat_if_idle(&mut self, seat: usize, tally: &mut Tally) {
-        let row = &self.rows[seat / LANES];
-        if row.input[seat % LANES] == 0.0 && row.backlog[seat % LANES] == 0.0 {
-            self.unseat(seat, tally);
+    fn deactivate_if_idle(&mut self, index: usize, tally: &mut impl Tally) {
+        let row = &self.rows[index / LANES];
+        if row.input[index % LANES] == 0.0 && row.backlog[index % LANES] == 0.0 {
+            self.deactivate(index, tally);
         }
     }
 
-    /// Hands a seat's sums to the tally, and moves the last class into it.
+    /// Hands the sums at an index to the tally, and moves the last class there.
     #[inline(always)]
-    fn unseat(&mut self, seat: usize, tally: &mut Tally) {
-        let (row, place, last) = (&self.rows[seat / LANES], seat % LANES, self.classes.len() - 1);
+    fn deactivate(&mut self, index: usize, tally: &mut impl Tally) {
+        let (row, place, last) = (&self.rows[index / LANES], index % LANES, self.classes.len() - 1);
         tally.stayed(
-            self.classes[seat],
+            self.classes[index],
             self.lane,
             row.area[place] / 2.0,
             row.stay[place],
             row.backlog[place],
         );
-        self.seats[self.classes[last]] = seat;
-        self.seats[self.classes.swap_remove(seat)] = ABSENT;
+        self.indices[self.classes[last]] = index;
+        self.indices[self.classes.swap_remove(index)] = ABSENT;
         let moved = self.rows[last / LANES].columns().map(|column| std::mem::take(&mut column[last % LANES]));
-        if seat < last {
-            self.rows[seat / LANES]
+        if index < last {
+            self.rows[index / LANES]
                 .columns()
                 .into_iter()
                 .zip(moved)
@@ -290,29 +300,29 @@ impl Roster {
         for (class, (queue, rate)) in queues.iter().zip(input).enumerate() {
             let (backlog, rate) = (queue.backlog[self.lane], rate[self.lane]);
             if backlog > 0.0 || rate != 0.0 {
-                let seat = self.seat(class, queue);
-                let row = &mut self.rows[seat / LANES];
-                (row.backlog[seat % LANES], row.input[seat % LANES]) = (backlog, rate);
+                let index = self.activate(class, queue);
+                let row = &mut self.rows[index / LANES];
+                (row.backlog[index % LANES], row.input[index % LANES]) = (backlog, rate);
                 self.total += backlog;
             }
         }
     }
 
     /// Hands this lane back to the `queues`.
-    fn clear(&mut self, queues: &mut [Queue], tally: &mut Tally) {
+    fn clear(&mut self, queues: &mut [Queue], tally: &mut impl Tally) {
         queues.iter_mut().for_each(|queue| queue.backlog[self.lane] = 0.0);
-        for seat in (0..self.classes.len()).rev() {
-            queues[self.classes[seat]].backlog[self.lane] = self.rows[seat / LANES].backlog[seat % LANES];
-            self.unseat(seat, tally);
+        for index in (0..self.classes.len()).rev() {
+            queues[self.classes[index]].backlog[self.lane] = self.rows[index / LANES].backlog[index % LANES];
+            self.deactivate(index, tally);
         }
     }
 }
 
 impl Row {
-    /// The seats that have no queue, and need no more than their share of the `level`.
+    /// The classes that have no queue, and need no more than their share of the `fair_share`.
     #[inline(always)]
-    fn is_met<S: Simd>(&self, simd: S, level: f64) -> fearless_simd::mask64x8<S> {
-        let offer: Vector<S> = self.share.get(simd) * level;
+    fn is_met<S: Simd>(&self, simd: S, fair_share: f64) -> fearless_simd::mask64x8<S> {
+        let offer: Vector<S> = self.share.get(simd) * fair_share;
         self.backlog.get(simd).simd_le(0.0) & self.input.get(simd).simd_le(offer)
     }
 }

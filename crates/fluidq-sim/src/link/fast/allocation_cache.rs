@@ -5,25 +5,26 @@
 
 use fluidq_model::share;
 
+use crate::link::reference::Sharing;
+
 /// The numbers that the answers may take up.
 const ROOM: usize = 1024;
 
-pub(super) struct Memo {
+pub(crate) struct AllocationCache {
     /// Each entry is the demands, and then the services.
     entries: Vec<f64>,
     /// One less than the number of entries, which is a power of two.
     mask: usize,
 }
 
-impl Memo {
-    pub(super) fn new(classes: usize) -> Self {
+impl Sharing for AllocationCache {
+    fn new(classes: usize) -> Self {
         let count = (ROOM / (2 * classes)).next_power_of_two();
         Self { entries: vec![f64::NAN; 2 * classes * count], mask: count - 1 }
     }
 
-    /// What each class is served. The `capacity` and the `shares` must be the same in every call.
     #[inline(always)]
-    pub(super) fn share(&mut self, capacity: f64, shares: &[f64], demands: &[f64]) -> &[f64] {
+    fn serve(&mut self, capacity: f64, shares: &[f64], demands: &[f64]) -> &[f64] {
         let mixed = demands.iter().fold(0, |mixed: u64, demand| mixed.rotate_right(11) ^ demand.to_bits());
         let index = ((mixed ^ mixed >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as usize & self.mask;
         let (asked, served) =

@@ -1,29 +1,43 @@
 //! Spans in all lanes at once that may fill the buffer, if it has only one size.
 //!
-//! The rules are those of the [plain engine](super::plain), with a mask in place of each branch.
+//! The rules are those of the [reference link](crate::link::reference), with a mask in place of each branch.
 
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
-use fluidq_model::Policy;
+use fluidq_model::exhaustive::DropPolicy;
 
 use super::lanes::{Piece, Queue, total};
-use super::plain::{DUST, Limits};
-use crate::measure::tally::Tally;
+use crate::link::recorder::Tally;
+use crate::link::reference::{Limits, ROUNDING_TOLERANCE};
 use crate::vector::{Lanes, Vector, keep, splat};
 
-pub(super) struct Brim {
-    policy: Policy,
+#[derive(Clone, Copy, PartialEq)]
+enum Rule {
+    PushOut,
+    CutInputs,
+    StopAtLimits,
+}
+
+pub(super) struct FullBuffer {
+    rule: Rule,
     size: f64,
     /// The work that each class loses per unit time, in the span at hand.
     losses: Vec<Lanes>,
 }
 
-impl Brim {
-    /// Nothing, unless the buffer cases are a single finite one.
-    pub(super) fn new(cases: &[Limits]) -> Option<Self> {
-        let [Limits { policy, total, classes }] = cases else { return None };
-        let losses = vec![Lanes::ZERO; classes.len()];
-        total.is_finite().then_some(Self { policy: *policy, size: *total, losses })
+impl FullBuffer {
+    /// Nothing for a policy without a rule here, whose full buffer is then served one lane at a time.
+    pub(super) fn new(limits: &Limits) -> Option<Self> {
+        let rule = match limits.policy {
+            DropPolicy::LongestQueueDrop => Rule::PushOut,
+            DropPolicy::TailDrop => Rule::CutInputs,
+            DropPolicy::Partitioned => Rule::StopAtLimits,
+        };
+        limits.total.is_finite().then(|| Self {
+            rule,
+            size: limits.total,
+            losses: vec![Lanes::ZERO; limits.classes.len()],
+        })
     }
 
     /// [`Piece::span`], which now also ends where the loss changes, and records that loss.
@@ -33,27 +47,28 @@ impl Brim {
         piece: Piece<S>,
         queues: &mut [Queue],
         before: Vector<S>,
-        level: &mut Vector<S>,
-        tally: &mut Tally,
+        fair_share: &mut Vector<S>,
+        tally: &mut impl Tally,
     ) -> (Vector<S>, Vector<S>) {
-        let (simd, dust, losses) = (before.simd, DUST * piece.capacity, &mut self.losses[..queues.len()]);
-        let rises = piece.excess.simd_gt(dust);
-        let is_full = rises & before.simd_ge(self.size * (1.0 - DUST));
+        let (simd, tolerance, losses) =
+            (before.simd, ROUNDING_TOLERANCE * piece.capacity, &mut self.losses[..queues.len()]);
+        let rises = piece.excess.simd_gt(tolerance);
+        let is_full = rises & before.simd_ge(self.size * (1.0 - ROUNDING_TOLERANCE));
         let filling = time_to(rises & !is_full, splat(simd, self.size) - before, piece.excess);
-        let is_cut = self.policy == Policy::TailDrop;
+        let is_cut = self.rule == Rule::CutInputs;
         if is_cut {
             cut_inputs(keep(is_full, piece.excess), queues, losses);
         }
         piece.set_falls(
             queues,
-            level,
+            fair_share,
             #[inline(always)]
             |class, input| if is_cut { input - losses[class].get(simd) } else { input },
         );
-        let until = match self.policy {
-            Policy::TailDrop => filling,
-            Policy::Partitioned => partition(simd, dust, queues, losses),
-            _ => filling.min(push_out(is_full, dust, queues, losses)),
+        let until = match self.rule {
+            Rule::CutInputs => filling,
+            Rule::StopAtLimits => stop_at_limits(simd, tolerance, queues, losses),
+            Rule::PushOut => filling.min(push_out(is_full, tolerance, queues, losses)),
         };
         let (length, _) = Piece { length: piece.length.min(until), ..piece }.fall(queues, before, tally);
         tally.losses_in_lanes(length, losses);
@@ -85,11 +100,12 @@ fn cut_inputs<S: Simd>(excess: Vector<S>, queues: &[Queue], losses: &mut [Lanes]
 
 /// Stops each queue that rises at its own limit. Returns the time until another gets to its.
 #[inline(always)]
-fn partition<S: Simd>(simd: S, dust: f64, queues: &mut [Queue], losses: &mut [Lanes]) -> Vector<S> {
+fn stop_at_limits<S: Simd>(simd: S, tolerance: f64, queues: &mut [Queue], losses: &mut [Lanes]) -> Vector<S> {
     let mut until = splat(simd, f64::INFINITY);
     for (queue, loss) in queues.iter_mut().zip(losses) {
         let (backlog, rise) = (queue.backlog.get(simd), -queue.scratch.get(simd));
-        let (rises, is_full) = (rise.simd_gt(dust), backlog.simd_ge(queue.limit * (1.0 - DUST)));
+        let (rises, is_full) =
+            (rise.simd_gt(tolerance), backlog.simd_ge(queue.limit * (1.0 - ROUNDING_TOLERANCE)));
         loss.set(keep(rises & is_full, rise));
         queue.scratch.add(loss.get(simd));
         until = until.min(time_to(rises & !is_full, splat(simd, queue.limit) - backlog, rise));
@@ -102,7 +118,7 @@ fn partition<S: Simd>(simd: S, dust: f64, queues: &mut [Queue], losses: &mut [La
 #[inline(always)]
 fn push_out<S: Simd>(
     is_full: mask64x8<S>,
-    dust: f64,
+    tolerance: f64,
     queues: &mut [Queue],
     losses: &mut [Lanes],
 ) -> Vector<S> {
@@ -112,7 +128,7 @@ fn push_out<S: Simd>(
     for queue in queues.iter() {
         longest = longest.max(queue.backlog.get(simd));
     }
-    let (long, mut least) = (is_full.select(longest * (1.0 - DUST), endless), endless);
+    let (long, mut least) = (is_full.select(longest * (1.0 - ROUNDING_TOLERANCE), endless), endless);
     loop {
         let (mut pushed, mut rest) = (zero, zero);
         for queue in queues.iter() {
@@ -132,9 +148,9 @@ fn push_out<S: Simd>(
     for (queue, loss) in queues.iter_mut().zip(losses) {
         let (backlog, fall) = (queue.backlog.get(simd), queue.scratch.get(simd));
         let (is_longest, gain) = (backlog.simd_ge(long), least - fall);
-        loss.set(keep(is_longest & gain.simd_gt(dust), gain));
+        loss.set(keep(is_longest & gain.simd_gt(tolerance), gain));
         queue.scratch.set(is_longest.select(fall.max(least), fall));
-        until = until.min(time_to(!is_longest & gain.simd_gt(2.0 * dust), longest - backlog, gain));
+        until = until.min(time_to(!is_longest & gain.simd_gt(2.0 * tolerance), longest - backlog, gain));
     }
     until
 }

@@ -5,11 +5,11 @@ use fearless_simd::prelude::*;
 
 use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
-use crate::measure::ledger::Ledger;
+use crate::link::recorder::{Recorder, Tally};
 use crate::traffic::Block;
 use crate::vector::{Lanes, keep, lanes_in, splat, vectorized};
 
-pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, ledger: &mut Ledger) {
+pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, recorder: &mut impl Recorder) {
     if watch == Watch::SlotEnds {
         state.readings.resize((block.classes + usize::from(block.classes > 1)) * block.pieces, Lanes::ZERO);
     }
@@ -17,21 +17,21 @@ pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, ledger: &mut
     // With the number of classes known, the compiler unrolls the loops over them.
     match (block.classes, watch) {
         (1, Watch::SlotEnds) if !is_limited => {
-            vectorized!(simd => leaps::<_, 1>(simd, state, true, block, ledger))
+            vectorized!(simd => leaps::<_, 1>(simd, state, true, block, recorder))
         }
         (2, Watch::SlotEnds) if !is_limited => {
-            vectorized!(simd => leaps::<_, 2>(simd, state, true, block, ledger))
+            vectorized!(simd => leaps::<_, 2>(simd, state, true, block, recorder))
         }
         (1, Watch::Nothing) if !is_limited => {
-            vectorized!(simd => leaps::<_, 1>(simd, state, false, block, ledger))
+            vectorized!(simd => leaps::<_, 1>(simd, state, false, block, recorder))
         }
         (2, Watch::Nothing) if !is_limited => {
-            vectorized!(simd => leaps::<_, 2>(simd, state, false, block, ledger))
+            vectorized!(simd => leaps::<_, 2>(simd, state, false, block, recorder))
         }
-        (1, _) => vectorized!(simd => serve_with(simd, 1, state, watch, block, ledger)),
-        (2, _) => vectorized!(simd => serve_with(simd, 2, state, watch, block, ledger)),
-        (3, _) => vectorized!(simd => serve_with(simd, 3, state, watch, block, ledger)),
-        (classes, _) => vectorized!(simd => serve_with(simd, classes, state, watch, block, ledger)),
+        (1, _) => vectorized!(simd => serve_with(simd, 1, state, watch, block, recorder)),
+        (2, _) => vectorized!(simd => serve_with(simd, 2, state, watch, block, recorder)),
+        (3, _) => vectorized!(simd => serve_with(simd, 3, state, watch, block, recorder)),
+        (classes, _) => vectorized!(simd => serve_with(simd, classes, state, watch, block, recorder)),
     }
 }
 
@@ -42,12 +42,12 @@ fn serve_with<S: Simd>(
     state: &mut State,
     watch: Watch,
     block: &Block,
-    ledger: &mut Ledger,
+    recorder: &mut impl Recorder,
 ) {
     let (capacity, queues, overflow) = (state.capacity, &mut state.queues[..classes], &mut state.overflow);
     let (limited, mut sum) = (overflow.limits[0].total.is_finite(), total(simd, queues));
     let (readings, mut read) = (&mut state.readings[..], 0);
-    let mut brim = state.brim.as_mut().filter(|_| watch == Watch::Always);
+    let mut full_buffer = state.full_buffer.as_mut().filter(|_| watch == Watch::Always);
     for ((length, input), &ends_slot) in
         block.lengths[..block.pieces].iter().zip(block.rates.chunks_exact(classes)).zip(&block.ends_slot)
     {
@@ -59,25 +59,28 @@ fn serve_with<S: Simd>(
         let (ends_slot, mut near) = (watch == Watch::SlotEnds && ends_slot, 0);
         if limited {
             near = overflow.split | piece.may_overflow(overflow.limits[0].shared(), queues, sum).to_bitmask();
-            if near != 0 && brim.is_none() {
+            if near != 0 && full_buffer.is_none() {
                 for lane in lanes_in(near) {
                     overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[lane]);
-                    overflow.serve(lane, queues, length[lane], (watch, ends_slot), ledger);
+                    overflow.serve(lane, queues, length[lane], (watch, ends_slot), recorder);
                 }
                 (piece.length, sum) =
                     (keep(!mask64x8::from_bitmask(simd, near), piece.length), total(simd, queues));
             }
         }
         if watch == Watch::Always {
-            let (mut level, mut brim) = (splat(simd, capacity), brim.as_mut().filter(|_| near != 0));
+            let (mut fair_share, mut full_buffer) =
+                (splat(simd, capacity), full_buffer.as_mut().filter(|_| near != 0));
             loop {
                 let passed;
-                (passed, sum) = match &mut brim {
-                    Some(brim) => brim.span(piece, queues, sum, &mut level, ledger.common()),
-                    None => piece.span(queues, sum, &mut level, ledger.common()),
+                (passed, sum) = match &mut full_buffer {
+                    Some(full_buffer) => {
+                        full_buffer.span(piece, queues, sum, &mut fair_share, recorder.common())
+                    }
+                    None => piece.span(queues, sum, &mut fair_share, recorder.common()),
                 };
                 piece.length = keep(piece.is_busy(sum), piece.length - passed);
-                if classes == 1 && brim.is_none() || !piece.length.simd_gt(0.0).any_true() {
+                if classes == 1 && full_buffer.is_none() || !piece.length.simd_gt(0.0).any_true() {
                     break;
                 }
             }
@@ -90,7 +93,7 @@ fn serve_with<S: Simd>(
             read += 1;
         }
     }
-    record(simd, readings, block.pieces, read, ledger);
+    record(simd, readings, block.pieces, read, recorder);
 }
 
 /// The same without spans for a few queues with no limit, which can then stay in registers.
@@ -100,7 +103,7 @@ fn leaps<S: Simd, const N: usize>(
     state: &mut State,
     reads: bool,
     block: &Block,
-    ledger: &mut Ledger,
+    recorder: &mut impl Recorder,
 ) {
     let mut queues: [Queue; N] = std::array::from_fn(|class| state.queues[class]);
     let (capacity, readings, mut read) = (state.capacity, &mut state.readings[..], 0);
@@ -115,7 +118,7 @@ fn leaps<S: Simd, const N: usize>(
         }
     }
     state.queues.iter_mut().zip(&queues).for_each(|(queue, copy)| queue.backlog = copy.backlog);
-    record(simd, readings, block.pieces, read, ledger);
+    record(simd, readings, block.pieces, read, recorder);
 }
 
 /// Writes down the queues of the lanes that are to be read, at this `place` among each subject's readings.
@@ -132,10 +135,10 @@ fn note<S: Simd>(simd: S, readings: &mut [Lanes], place: usize, queues: &[Queue]
 
 /// Records the first `read` of each subject's `room` for readings.
 #[inline(always)]
-fn record<S: Simd>(simd: S, readings: &[Lanes], room: usize, read: usize, ledger: &mut Ledger) {
+fn record<S: Simd>(simd: S, readings: &[Lanes], room: usize, read: usize, recorder: &mut impl Recorder) {
     if read > 0 {
         for (subject, readings) in readings.chunks(room).enumerate() {
-            ledger.common().readings(simd, subject, &readings[..read]);
+            recorder.common().readings(simd, subject, &readings[..read]);
         }
     }
 }

@@ -4,15 +4,15 @@ use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 use fluidq_model::Scenario;
 
-use super::plain::{DUST, EMPTY, Limits};
-use crate::measure::tally::Tally;
+use crate::link::recorder::Tally;
+use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE};
 use crate::vector::{Lanes, Vector, keep, splat};
 
 /// Stands in for a weight of 0. The others are served first to within 1e-50 of the capacity.
 const LEAST_SHARE: f64 = 1e-150;
 /// Far under the least share, and added to a sum of shares so that it can be divided by.
 pub(super) const NO_SHARE: f64 = 1e-200;
-/// A level of service that meets every finite demand.
+/// A fair share that meets every finite demand.
 const FLOOD: f64 = 1e300;
 
 #[derive(Clone, Copy)]
@@ -84,7 +84,7 @@ impl<S: Simd> Piece<S> {
     /// The lanes that have a queue, given the `total` of the queues, or that are building one.
     #[inline(always)]
     pub(super) fn is_busy(self, total: Vector<S>) -> mask64x8<S> {
-        total.simd_gt(0.0) | self.excess.simd_gt(DUST * self.capacity)
+        total.simd_gt(0.0) | self.excess.simd_gt(ROUNDING_TOLERANCE * self.capacity)
     }
 
     /// The lanes in which the piece may fill the `shared` buffer or, if there is none, a class's own.
@@ -92,7 +92,7 @@ impl<S: Simd> Piece<S> {
     pub(super) fn may_overflow(self, shared: Option<f64>, queues: &[Queue], total: Vector<S>) -> mask64x8<S> {
         let (simd, end) = (total.simd, self.excess.mul_add(self.length, total));
         if let Some(size) = shared {
-            return end.simd_gt(size) & self.excess.simd_gt(DUST * self.capacity);
+            return end.simd_gt(size) & self.excess.simd_gt(ROUNDING_TOLERANCE * self.capacity);
         }
         // A queue is at most the total, and is served at least at its guaranteed rate.
         let (highest, mut risk) = (end.max(total), mask64x8::splat(simd, false));
@@ -111,12 +111,12 @@ impl<S: Simd> Piece<S> {
         self,
         queues: &mut [Queue],
         before: Vector<S>,
-        level: &mut Vector<S>,
-        tally: &mut Tally,
+        fair_share: &mut Vector<S>,
+        tally: &mut impl Tally,
     ) -> (Vector<S>, Vector<S>) {
         self.set_falls(
             queues,
-            level,
+            fair_share,
             #[inline(always)]
             |_, input| input,
         );
@@ -125,14 +125,14 @@ impl<S: Simd> Piece<S> {
 
     /// Works out how fast each queue falls, given what is `admitted` of a class's input.
     ///
-    /// The `level` of service only rises within a piece, from the capacity. Past three classes, a span
+    /// The `fair_share` only rises within a piece, from the capacity. Past three classes, a span
     /// takes it one step of Newton's method. If it is then still too low, an empty class is offered more
     /// than it sends, and so empties in no time: the span is only a step towards the next.
     #[inline(always)]
     pub(super) fn set_falls(
         self,
         queues: &mut [Queue],
-        level: &mut Vector<S>,
+        fair_share: &mut Vector<S>,
         admitted: impl Fn(usize, Vector<S>) -> Vector<S>,
     ) {
         let simd = self.length.simd;
@@ -142,17 +142,18 @@ impl<S: Simd> Piece<S> {
             let (mut left, mut unmet) = (capacity, splat(simd, NO_SHARE));
             for (class, queue) in queues.iter_mut().enumerate() {
                 let input = admitted(class, queue.input.get(simd));
-                let is_met = queue.backlog.get(simd).simd_le(zero) & input.simd_le(*level * queue.share);
+                let is_met = queue.backlog.get(simd).simd_le(zero) & input.simd_le(*fair_share * queue.share);
                 left -= keep(is_met, input);
                 unmet += keep(!is_met, splat(simd, queue.share));
                 queue.scratch.set(is_met.to_vector().bitcast::<Vector<S>>());
             }
-            *level = (left / unmet).max(*level);
+            *fair_share = (left / unmet).max(*fair_share);
             for (class, queue) in queues.iter_mut().enumerate() {
                 let is_met = mask64x8::from_vector(queue.scratch.get(simd).bitcast());
-                queue
-                    .scratch
-                    .set(keep(!is_met, level.mul_sub(queue.share, admitted(class, queue.input.get(simd)))));
+                queue.scratch.set(keep(
+                    !is_met,
+                    fair_share.mul_sub(queue.share, admitted(class, queue.input.get(simd))),
+                ));
             }
         } else {
             for (class, queue) in queues.iter_mut().enumerate() {
@@ -161,14 +162,15 @@ impl<S: Simd> Piece<S> {
                         + keep(queue.backlog.get(simd).simd_gt(zero), endless),
                 );
             }
-            let level = match queues {
-                [a, b] => level_of_two(a, b, capacity),
-                [a, b, c] => level_of_three(a, b, c, capacity),
+            let fair_share = match queues {
+                [a, b] => fair_share_of_two(a, b, capacity),
+                [a, b, c] => fair_share_of_three(a, b, c, capacity),
                 _ => capacity,
             };
             for (class, queue) in queues.iter_mut().enumerate() {
                 queue.scratch.set(
-                    queue.scratch.get(simd).min(level * queue.share) - admitted(class, queue.input.get(simd)),
+                    queue.scratch.get(simd).min(fair_share * queue.share)
+                        - admitted(class, queue.input.get(simd)),
                 );
             }
         }
@@ -180,14 +182,14 @@ impl<S: Simd> Piece<S> {
         self,
         queues: &mut [Queue],
         before: Vector<S>,
-        tally: &mut Tally,
+        tally: &mut impl Tally,
     ) -> (Vector<S>, Vector<S>) {
-        let (simd, dust) = (self.length.simd, DUST * self.capacity);
+        let (simd, tolerance) = (self.length.simd, ROUNDING_TOLERANCE * self.capacity);
         // Each half of the queues finds its soonest end, so that neither waits for the other.
         let (halves, whole) = (queues.len() > 3, (self.length, splat(simd, 1.0)));
         let mut ends = [whole; 2];
         for (class, queue) in queues.iter_mut().enumerate() {
-            let fall = keep(queue.scratch.get(simd).abs().simd_gt(dust), queue.scratch.get(simd));
+            let fall = keep(queue.scratch.get(simd).abs().simd_gt(tolerance), queue.scratch.get(simd));
             let end = &mut ends[if halves { class % 2 } else { 0 }];
             *end = sooner(*end, (queue.backlog.get(simd), fall));
             queue.scratch.set(fall);
@@ -233,16 +235,18 @@ impl<S: Simd> Piece<S> {
                 second.scratch.set(unserved - kept);
             }
             _ => {
-                let level = service_level(queues, service, -unserved);
+                let fair_share = fair_share_of_many(queues, service, -unserved);
                 for queue in queues.iter_mut() {
-                    queue.scratch.add(level * -queue.share);
+                    queue.scratch.add(fair_share * -queue.share);
                 }
             }
         }
         for queue in queues {
-            let (kept, dust) =
-                (queue.scratch.get(simd), queue.backlog.get(simd).mul_add(EMPTY, service * DUST));
-            queue.backlog.set(keep(kept.simd_gt(dust), kept));
+            let (kept, tolerance) = (
+                queue.scratch.get(simd),
+                queue.backlog.get(simd).mul_add(EMPTY, service * ROUNDING_TOLERANCE),
+            );
+            queue.backlog.set(keep(kept.simd_gt(tolerance), kept));
         }
     }
 }
@@ -255,53 +259,53 @@ fn sooner<S: Simd>(first: (Vector<S>, Vector<S>), second: (Vector<S>, Vector<S>)
     (is_second.select(second.0, first.0), is_second.select(second.1, first.1))
 }
 
-/// The queue after a `time` in which it goes down by `fall`, without rounding dust.
+/// The queue after a `time` in which it goes down by `fall`, with a remainder of rounding error taken as 0.
 #[inline(always)]
 pub(super) fn drain<S: Simd>(backlog: Vector<S>, fall: Vector<S>, time: Vector<S>) -> Vector<S> {
     let after = fall.mul_add(-time, backlog);
     keep(after.simd_gt(backlog.mul_add(EMPTY, 1e-150)), after)
 }
 
-/// The level of service is the highest that any set of classes can get by meeting the demands of the
+/// The fair share is the highest that any set of classes can get by meeting the demands of the
 /// rest. For two or three classes, trying all the sets is quicker than a search.
 #[inline(always)]
-fn level_of_two<S: Simd>(a: &Queue, b: &Queue, capacity: Vector<S>) -> Vector<S> {
+fn fair_share_of_two<S: Simd>(a: &Queue, b: &Queue, capacity: Vector<S>) -> Vector<S> {
     let simd = capacity.simd;
     ((capacity - b.scratch.get(simd)) * a.alone).max((capacity - a.scratch.get(simd)) * b.alone).max(capacity)
 }
 
 #[inline(always)]
-fn level_of_three<S: Simd>(a: &Queue, b: &Queue, c: &Queue, capacity: Vector<S>) -> Vector<S> {
-    let (simd, mut level) = (capacity.simd, capacity);
+fn fair_share_of_three<S: Simd>(a: &Queue, b: &Queue, c: &Queue, capacity: Vector<S>) -> Vector<S> {
+    let (simd, mut fair_share) = (capacity.simd, capacity);
     for (met, next, last) in [(a, b, c), (b, c, a), (c, a, b)] {
         let left = capacity - met.scratch.get(simd);
-        level = level.max((left * met.rest).max((left - next.scratch.get(simd)) * last.alone));
+        fair_share = fair_share.max((left * met.rest).max((left - next.scratch.get(simd)) * last.alone));
     }
-    level
+    fair_share
 }
 
-/// The level V at which the services min(demand, share·V) add up to `capacity`. Meeting all the
+/// The fair share V at which the services min(demand, share·V) add up to `capacity`. Meeting all the
 /// demands would leave `left`.
 ///
 /// That sum is concave in V, so Newton's method climbs to it from below in a few exact steps.
 #[inline(always)]
-fn service_level<S: Simd>(queues: &[Queue], capacity: Vector<S>, mut left: Vector<S>) -> Vector<S> {
+fn fair_share_of_many<S: Simd>(queues: &[Queue], capacity: Vector<S>, mut left: Vector<S>) -> Vector<S> {
     let simd = capacity.simd;
     let zero = splat(simd, 0.0);
-    let (mut level, mut unmet) = (capacity, zero);
+    let (mut fair_share, mut unmet) = (capacity, zero);
     loop {
-        let all_met = keep(left.simd_ge(capacity * -DUST), splat(simd, FLOOD));
-        level = unmet.simd_gt(zero).select(left / unmet, all_met).max(level);
+        let all_met = keep(left.simd_ge(capacity * -ROUNDING_TOLERANCE), splat(simd, FLOOD));
+        fair_share = unmet.simd_gt(zero).select(left / unmet, all_met).max(fair_share);
         let (last_left, last_unmet) = (left, unmet);
         (left, unmet) = (capacity, zero);
         for queue in queues {
             let demand = queue.scratch.get(simd);
-            let met = demand.simd_le(level * queue.share);
+            let met = demand.simd_le(fair_share * queue.share);
             left -= keep(met, demand);
             unmet += keep(!met, splat(simd, queue.share));
         }
         if (left.simd_eq(last_left) & unmet.simd_eq(last_unmet)).all_true() {
-            return level;
+            return fair_share;
         }
     }
 }

@@ -4,14 +4,15 @@ use fluidq_model::Scenario;
 
 use super::Watch;
 use super::lanes::Queue;
-use super::lead::Lead;
-use super::plain::{Limits, Plain};
-use crate::measure::ledger::{Cases, Ledger};
+use super::scalar::ScalarLink;
+use super::shared_spans::SharedSpans;
+use crate::link::recorder::{Cases, Recorder, Tally};
+use crate::link::reference::Limits;
 use crate::vector::LANES;
 
 pub(super) struct Overflow {
-    plain: Plain,
-    lead: Lead,
+    scalar: ScalarLink,
+    shared_spans: SharedSpans,
     /// The buffer cases, smallest first.
     pub(super) limits: Vec<Limits>,
     /// For each lane, the queues of the cases that differ from the largest, one after another. They
@@ -26,14 +27,11 @@ pub(super) struct Overflow {
 
 impl Overflow {
     pub(super) fn new(scenario: &Scenario) -> Self {
-        let (limits, zeros) = (
-            (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect(),
-            vec![0.0; scenario.classes.len()],
-        );
+        let zeros = vec![0.0; scenario.classes.len()];
         Self {
-            plain: Plain::new(scenario),
-            lead: Lead::new(scenario.classes.len()),
-            limits,
+            scalar: ScalarLink::new(scenario),
+            shared_spans: SharedSpans::new(scenario.classes.len()),
+            limits: Limits::of_cases(scenario),
             apart: Default::default(),
             split: 0,
             largest: zeros.clone(),
@@ -41,9 +39,9 @@ impl Overflow {
         }
     }
 
-    /// Whether the last span of the plain engine lost work. The next piece then mostly does too.
+    /// Whether the last span of the scalar engine lost work. The next piece then mostly does too.
     pub(super) fn was_losing(&self) -> bool {
-        self.plain.loss().iter().sum::<f64>() > 0.0
+        self.scalar.loss().iter().sum::<f64>() > 0.0
     }
 
     /// Serves one lane's piece, in every case that differs. `ends_slot` is for a watch on slot ends.
@@ -54,15 +52,15 @@ impl Overflow {
         queues: &mut [Queue],
         length: f64,
         watch: (Watch, bool),
-        ledger: &mut Ledger,
+        recorder: &mut impl Recorder,
     ) {
         // With the number of classes known, the compiler unrolls the loops over them.
         match queues.len() {
-            2 => self.serve_with(lane, &mut queues[..2], length, watch, ledger),
-            3 => self.serve_with(lane, &mut queues[..3], length, watch, ledger),
-            4 => self.serve_with(lane, &mut queues[..4], length, watch, ledger),
-            5 => self.serve_with(lane, &mut queues[..5], length, watch, ledger),
-            _ => self.serve_with(lane, queues, length, watch, ledger),
+            2 => self.serve_with(lane, &mut queues[..2], length, watch, recorder),
+            3 => self.serve_with(lane, &mut queues[..3], length, watch, recorder),
+            4 => self.serve_with(lane, &mut queues[..4], length, watch, recorder),
+            5 => self.serve_with(lane, &mut queues[..5], length, watch, recorder),
+            _ => self.serve_with(lane, queues, length, watch, recorder),
         }
     }
 
@@ -73,19 +71,19 @@ impl Overflow {
         queues: &mut [Queue],
         length: f64,
         (watch, ends_slot): (Watch, bool),
-        ledger: &mut Ledger,
+        recorder: &mut impl Recorder,
     ) {
-        let Self { plain, lead, limits, .. } = self;
+        let Self { scalar, shared_spans, limits, .. } = self;
         let (largest, input) = (&mut self.largest[..queues.len()], &self.input[..queues.len()]);
         queues.iter().zip(&mut *largest).for_each(|(queue, backlog)| *backlog = queue.backlog[lane]);
         let (apart, classes, last) = (&mut self.apart[lane], queues.len(), limits.len() - 1);
         let mut count = apart.len() / classes;
-        while count < last && plain.may_overflow(&limits[count], largest, input, length) {
+        while count < last && scalar.may_overflow(&limits[count], largest, input, length) {
             apart.extend_from_slice(largest);
             count += 1;
         }
-        let fits = plain.can_serve(input);
-        lead.begin(&limits[last], false);
+        let fits = scalar.can_serve(input);
+        shared_spans.begin(&limits[last], false);
         for case in (0..=count).rev() {
             let (cases, limits, queues) = match case < count {
                 true => (Cases::Only(case), &limits[case], &mut apart[case * classes..][..classes]),
@@ -94,19 +92,19 @@ impl Overflow {
             if fits && queues.iter().all(|&queue| queue == 0.0) {
                 continue;
             }
-            let tally = ledger.tally(cases);
-            let may_overflow = plain.may_overflow(limits, queues, input, length);
+            let tally = recorder.tally(cases);
+            let may_overflow = scalar.may_overflow(limits, queues, input, length);
             match watch {
                 Watch::Always => {
-                    if !lead.follow(
+                    if !shared_spans.follow(
                         limits,
                         may_overflow,
                         queues,
                         #[inline(always)]
                         |span| tally.span(lane, &span),
                     ) {
-                        lead.begin(limits, may_overflow);
-                        plain.advance(
+                        shared_spans.begin(limits, may_overflow);
+                        scalar.advance(
                             limits,
                             queues,
                             input,
@@ -115,17 +113,17 @@ impl Overflow {
                             |span| {
                                 tally.span(lane, &span);
                                 if case > 0 {
-                                    lead.keep(&span);
+                                    shared_spans.keep(&span);
                                 }
                             },
                         );
                     }
                 }
-                _ if !may_overflow => plain.leap(queues, input, length),
+                _ if !may_overflow => scalar.leap(queues, input, length),
                 Watch::SlotEnds => {
-                    plain.advance(limits, queues, input, length, |span| tally.losses(lane, &span))
+                    scalar.advance(limits, queues, input, length, |span| tally.losses(lane, &span))
                 }
-                Watch::Nothing => plain.advance(limits, queues, input, length, |_| ()),
+                Watch::Nothing => scalar.advance(limits, queues, input, length, |_| ()),
             }
             if ends_slot {
                 tally.reading(lane, queues);

@@ -3,15 +3,15 @@
 //! The sharing rule asks only whether a queue is empty. So two sizes that differ in one queue move in
 //! parallel for as long as it empties in neither, and both have the same room left or enough of it.
 
-use fluidq_model::Policy;
+use fluidq_model::exhaustive::DropPolicy;
 
-use super::plain::{DUST, EMPTY, Limits, Span};
+use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE, Span};
 
 /// A piece of more spans than this is not kept.
 const MOST_SPANS: usize = 16;
 
-/// The spans of one piece, under the size that the plain engine served last.
-pub(super) struct Lead {
+/// The spans of one piece, under the size that the scalar engine served last.
+pub(super) struct SharedSpans {
     /// For each span its length, the queues at its start and at its end, and the rates of loss.
     numbers: Vec<f64>,
     spans: usize,
@@ -20,7 +20,7 @@ pub(super) struct Lead {
     shifted: Vec<f64>,
 }
 
-impl Lead {
+impl SharedSpans {
     pub(super) fn new(classes: usize) -> Self {
         let numbers = vec![0.0; MOST_SPANS * (1 + 3 * classes)];
         Self { numbers, spans: 0, size: 0.0, may_overflow: false, shifted: vec![0.0; classes] }
@@ -68,7 +68,7 @@ impl Lead {
         true
     }
 
-    /// The one class whose queue differs from the lead's and by how much, if that stays so through the piece.
+    /// The one class whose queue differs from that of the kept spans, and by how much, if that stays so through the piece.
     #[inline(always)]
     fn gap(&self, limits: &Limits, may_overflow: bool, queues: &[f64]) -> Option<(usize, f64)> {
         let classes = queues.len();
@@ -83,13 +83,16 @@ impl Lead {
         let (mut gap, is_tight) = (queues[class] - start[class], may_overflow || self.may_overflow);
         if is_tight {
             let size = limits.shared()?;
-            if (gap - (size - self.size)).abs() > 0.25 * DUST * size {
+            if (gap - (size - self.size)).abs() > 0.25 * ROUNDING_TOLERANCE * size {
                 return None;
             }
             gap = size - self.size;
         }
         // Under longest-queue drop, the queue also has to stay the longest.
-        let has_rivals = is_tight && limits.policy == Policy::LongestQueueDrop;
+        let has_rivals = match limits.policy {
+            DropPolicy::LongestQueueDrop => is_tight,
+            DropPolicy::TailDrop | DropPolicy::Partitioned => false,
+        };
         let mut is_clear = is_clear_of_others(start, class, gap, has_rivals);
         for record in self.numbers.chunks_exact(1 + 3 * classes).take(self.spans) {
             is_clear &= is_clear_of_others(&record[1 + classes..][..classes], class, gap, has_rivals);

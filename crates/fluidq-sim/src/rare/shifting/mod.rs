@@ -14,12 +14,13 @@ use rand_distr::{Distribution, Poisson};
 use rand_pcg::Pcg64;
 
 use super::{Sampler, Weighted};
-use crate::link::Link;
-use crate::measure::ledger::{Intake, Ledger};
+use crate::control::Control;
+use crate::link::fast::VectorLink;
+use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
 use crate::measure::sample::Sums;
-use crate::plan::Plan;
-use crate::run::Control;
-use crate::traffic::{Block, Circulant};
+use crate::plan::strategy;
+use crate::traffic::Block;
+use crate::traffic::gaussian::circulant::Circulant;
 use crate::vector::random::Bulk;
 use crate::vector::{LANES, Lanes};
 use shifts::{Entry, LONGEST_WINDOW, Shift, entries, shifts, window};
@@ -59,8 +60,7 @@ struct Shifting<'a> {
     choice: WeightedAliasIndex<f64>,
 }
 
-pub(super) fn prepare<'a>(scenario: &'a Scenario, subjects: &[Subject], _: &Plan) -> Box<dyn Sampler + 'a> {
-    let subject = subjects[0];
+pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject) -> Box<dyn Sampler + 'a> {
     let (entries, slot) = (entries(scenario), scenario.shortest_slot().unwrap_or(1.0));
     let mut shifts = shifts(scenario, subject, &entries);
     let window = window(&shifts);
@@ -159,8 +159,11 @@ impl Shifting<'_> {
     /// Runs one path in each lane through the link, and adds what their last slots show to `found`.
     fn read(&self, paths: &[Vec<Vec<f64>>], weights: &[f64], found: &mut Weighted) {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
-        let (mut link, mut ledger, mut block) =
-            (Link::new(scenario), Ledger::new(scenario, None), Block::new(classes, 64));
+        let (mut link, mut recorder, mut block) = (
+            VectorLink::new(scenario, strategy::vector_engine(scenario, false)),
+            BatchRecorder::new(scenario, None),
+            Block::new(classes, 64),
+        );
         block.lengths.fill(Lanes::all(self.slot));
         let (mut left, per_time) = (self.window, self.slot.recip());
         while left > 0 {
@@ -179,14 +182,14 @@ impl Shifting<'_> {
             left -= block.pieces;
             if left == 0 {
                 block.ends_slot[0] = true;
-                ledger.open(LANES, &link);
+                recorder.open(LANES, &link);
             }
-            link.serve(&block, &mut ledger);
+            link.serve(&block, &mut recorder);
         }
-        let (mut intake, layout) = (Intake::new(classes), Sums::new(scenario));
-        intake.add(&block);
-        ledger.settle(&mut link, &intake);
-        for (batch, weight) in ledger.close(&link).batches.iter().zip(weights) {
+        let (mut offered, layout) = (OfferedWork::new(classes), Sums::new(scenario));
+        offered.add(&block);
+        recorder.settle(&mut link, &offered);
+        for (batch, weight) in recorder.close(&link).batches.iter().zip(weights) {
             for (case, found) in found.sums.iter_mut().enumerate() {
                 let sums = &batch.sums[layout.at(case, layout.index(self.subject))];
                 found[0] += weight * sums[Sums::LOST] / batch.time;
@@ -220,7 +223,7 @@ impl Sampler for Shifting<'_> {
                     .filter_map(|(index, (_, gaussian))| Some((index, gaussian.as_ref()?)))
                 {
                     // Each half of the circle is a path. They are not independent, but they are in the same batch.
-                    let circle = generator.draw(&mut bulk);
+                    let circle = generator.draw(|normals| bulk.normals(normals));
                     pair.iter_mut()
                         .zip(circle.chunks(circle.len() / 2))
                         .for_each(|(path, half)| path[index].copy_from_slice(&half[..self.window]));

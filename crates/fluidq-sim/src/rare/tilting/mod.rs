@@ -11,9 +11,9 @@ use fluidq_model::{Chain, Scenario, Subject};
 
 use super::tilt::{Tilt, best, tilted};
 use super::{Sampler, highest_mark};
-use crate::link::plain::Limits;
+use crate::link::reference::Limits;
 use crate::measure::levels::Levels;
-use crate::plan::{Plan, timescale};
+use crate::plan::{Plan, strategy, timescale};
 
 /// Tilted copies per lifetime of one, and the most untilted copies of those per lifetime of one.
 const LAUNCHES: f64 = 8.0;
@@ -29,11 +29,10 @@ pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
         .ok_or("it takes up to 32 classes, and Markov sources of up to 16 states each and 400 in all")
 }
 
-/// Whether the tilt of the total queue serves this subject too. In heavy traffic it does for a class
-/// whose own tilt is much the same, and one set of paths is then read for both.
+/// Whether the tilt of the total queue serves this subject too, so that one set of paths is read for both.
 pub(super) fn follows_total(scenario: &Scenario, subject: Subject) -> bool {
     let tilts = best(scenario, subject).zip(best(scenario, Subject::Total));
-    tilts.is_some_and(|(own, total)| total.strength < 0.2 && own.decay < 1.3 * total.decay)
+    tilts.is_some_and(|(own, total)| strategy::shares_tilt_of_total(total.strength, own.decay / total.decay))
 }
 
 /// A value for when the state's class had a queue at the last jump and one for when it had none, each
@@ -106,12 +105,7 @@ pub(super) fn prepare<'a>(
     let tilts: Vec<(Subject, Tilt)> = aims.filter_map(|aim| Some((aim, best(scenario, aim)?))).collect();
 
     let (mut entries, mut states) = (Vec::new(), Vec::new());
-    for (class, copies) in scenario
-        .classes
-        .iter()
-        .enumerate()
-        .flat_map(|(index, class)| class.present().map(move |copies| (index, copies)))
-    {
+    for (class, copies) in scenario.sources_by_class() {
         let (chain, first) = (copies.source.chain().expect("the sources are Markov"), states.len());
         states.extend(chain.rates().iter().map(|&rate| State {
             class,
@@ -162,6 +156,6 @@ pub(super) fn prepare<'a>(
         dynamics: [Dynamics::default()].into_iter().chain(tilts.iter().map(of_tilt)).collect(),
         fading: 1.25 / memory,
         warmup: scenario.simulation.warmup.unwrap_or(plan.warmup.min(timescale::relaxation(scenario, 2.5))),
-        limits: (0..scenario.buffer_cases()).map(|case| Limits::new(scenario, case)).collect(),
+        limits: Limits::of_cases(scenario),
     })
 }

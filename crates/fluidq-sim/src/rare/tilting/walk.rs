@@ -5,9 +5,9 @@ use rand_distr::{Binomial, Distribution, Exp1};
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
 use super::{Exit, LAUNCHES, MOST_TILTS, Tilting};
-use crate::link::plain::Plain;
+use crate::control::Control;
+use crate::link::fast::scalar::ScalarLink;
 use crate::rare::{Sampler, Weighted, part, top_level};
-use crate::run::Control;
 
 /// The share of copies that go on once they are far past the highest level.
 const SURVIVING: f64 = 0.2;
@@ -34,7 +34,7 @@ enum Role {
 
 struct Walker<'a> {
     model: &'a Tilting<'a>,
-    plain: Plain,
+    link: ScalarLink,
     input: Vec<f64>,
     /// The jump rates of the path's own dynamics, summed state by state.
     running: Vec<f64>,
@@ -68,7 +68,7 @@ impl Sampler for Tilting<'_> {
         let (classes, width) = (self.scenario.classes.len(), self.scenario.levels().len() + 2);
         let mut walker = Walker {
             model: self,
-            plain: Plain::new(self.scenario),
+            link: ScalarLink::new(self.scenario),
             input: vec![0.0; classes],
             running: vec![0.0; counts.len()],
             rng: Pcg64Mcg::from_rng(rng),
@@ -125,14 +125,15 @@ impl Walker<'_> {
         while age < limit && !(limit.is_finite() && self.control.is_stopped()) {
             let totals = self.take_stock(path, own);
             let rate = totals[own] + ending + sending;
-            let (mean_wait, left) = (rate.recip(), limit - age);
-            let wait = self.rng.sample::<f64, _>(Exp1) * mean_wait;
-            let (is_event, wait) = if wait < left { (true, wait) } else { (false, left) };
-            age = if is_event { age + wait } else { limit };
-            let density = model.evolve(path, &totals, wait);
+            let (mean_holding_time, left) = (rate.recip(), limit - age);
+            let holding_time = self.rng.sample::<f64, _>(Exp1) * mean_holding_time;
+            let (is_event, holding_time) =
+                if holding_time < left { (true, holding_time) } else { (false, left) };
+            age = if is_event { age + holding_time } else { limit };
+            let density = model.evolve(path, &totals, holding_time);
             // Reading a path just before each of its events, with the mean time between those, reads it all the time.
             let is_read = unread == 0 && is_event && role != Role::Warming;
-            self.serve(path, wait, is_read.then(|| worth * mean_wait / density));
+            self.serve(path, holding_time, is_read.then(|| worth * mean_holding_time / density));
             if is_read && part(model.subjects[model.subjects.len() - 1], &path.queues) > ceiling {
                 if self.rng.random::<f64>() > SURVIVING {
                     break;
@@ -186,20 +187,20 @@ impl Walker<'_> {
         for (case, (queues, limits)) in path.queues.chunks_exact_mut(self.input.len()).zip(limits).enumerate()
         {
             let at = |subject: usize| (subject * self.model.limits.len() + case) * width;
-            if queues.iter().all(|&queue| queue == 0.0) && self.plain.can_serve(&self.input) {
+            if queues.iter().all(|&queue| queue == 0.0) && self.link.can_serve(&self.input) {
                 continue;
             }
             let is_clear =
-                limits.total.is_infinite() || !self.plain.may_overflow(limits, queues, &self.input, time);
+                limits.total.is_infinite() || !self.link.may_overflow(limits, queues, &self.input, time);
             if is_clear {
-                self.plain.leap(queues, &self.input, time);
+                self.link.leap(queues, &self.input, time);
             } else {
-                self.plain.advance(limits, queues, &self.input, time, |_| ());
+                self.link.advance(limits, queues, &self.input, time, |_| ());
             }
             let Some(weight) = weight else { continue };
             for (place, &subject) in subjects.iter().enumerate() {
                 self.readings[at(place)] +=
-                    if is_clear { 0.0 } else { weight * part(subject, self.plain.loss()) };
+                    if is_clear { 0.0 } else { weight * part(subject, self.link.loss()) };
                 self.readings[at(place) + 1 + levels.passed(part(subject, queues))] += weight;
             }
         }

@@ -2,16 +2,22 @@
 //!
 //! The jobs of a sweep are numbered and dealt out in turn. A job is one group of streams, or a whole
 //! point if that cannot be divided. Merging puts the groups back in order, so every sum is taken as
-//! it is in one run.
+//! it is in one run. It plans nothing, because each shard holds the plans by which it was run.
 
-use std::collections::BTreeMap;
+mod format_1;
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use fluidq_model::{Invalid, Scenario};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::{Control, Outcome, Party, Refusal, Runner, is_divisible, parties, run_whole, streams};
+use super::{Refusal, Runner, TrafficGroup, is_divisible, run_whole, traffic_groups};
+use crate::control::Control;
 use crate::measure::sample::{Sample, Sums};
+use crate::outcome::Outcome;
+use crate::plan::Summary;
+use crate::streams;
 
 /// What one share of a run has measured. It can be stored with serde.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,27 +26,30 @@ pub struct Shard {
     groups: Vec<(usize, usize, Sample)>,
     /// By scenario.
     outcomes: Vec<(usize, Outcome)>,
+    /// The plan of each scenario of which it has a group. A shard of format 1 has none.
+    #[serde(default)]
+    plans: BTreeMap<usize, Summary>,
 }
 
 impl Runner<'_> {
     /// Runs share number `index`, from 0, of `count`.
     pub fn run_shard(&self, scenarios: &[Scenario], index: usize, count: usize) -> Result<Shard, Refusal> {
-        let (parties, mut first_jobs, mut jobs) = (parties(scenarios)?, BTreeMap::new(), 0);
-        for party in &parties {
-            first_jobs.insert(party.members[0], jobs);
-            jobs +=
-                if is_divisible(&scenarios[party.members[0]], &party.plan) { party.plan.groups } else { 1 };
+        let (traffic_groups, mut first_jobs, mut jobs) = (traffic_groups(scenarios)?, BTreeMap::new(), 0);
+        for sharers in &traffic_groups {
+            first_jobs.insert(sharers.members[0], jobs);
+            jobs += if is_divisible(&scenarios[sharers.members[0]], &sharers.plan) {
+                sharers.plan.groups
+            } else {
+                1
+            };
         }
-        let run = |Party { members, plan }: &Party, control: Control<'_>| {
+        let run = |TrafficGroup { members, plan }: &TrafficGroup, control: Control<'_>| {
             let advance = |share: f64| (control.advance)(share * count as f64);
             let (control, first) = (Control { advance: &advance, ..control }, &scenarios[members[0]]);
             let is_mine = |job: &usize| (first_jobs[&members[0]] + job) % count.max(1) == index;
             if !is_divisible(first, plan) {
                 let outcome = is_mine(&0).then(|| run_whole(first, plan, control)).transpose()?;
-                return Ok(Shard {
-                    groups: Vec::new(),
-                    outcomes: outcome.map(|outcome| (members[0], outcome)).into_iter().collect(),
-                });
+                return Ok((Vec::new(), Vec::from_iter(outcome.map(|outcome| (members[0], outcome)))));
             }
             let sharers: Vec<&Scenario> = members.iter().map(|&member| &scenarios[member]).collect();
             let run_group = |group: usize| {
@@ -52,76 +61,56 @@ impl Runner<'_> {
                 .filter(is_mine)
                 .map(run_group)
                 .collect::<Result<_, Invalid>>()?;
-            Ok(Shard { groups: groups.concat(), outcomes: Vec::new() })
+            Ok((groups.concat(), Vec::new()))
         };
         let (groups, outcomes): (Vec<_>, Vec<_>) =
-            self.each(scenarios, &parties, run)?.into_iter().map(|part| (part.groups, part.outcomes)).unzip();
-        Ok(Shard { groups: groups.concat(), outcomes: outcomes.concat() })
+            self.each(scenarios, &traffic_groups, run)?.into_iter().unzip();
+        let groups = groups.concat();
+        let held: BTreeSet<usize> = groups.iter().map(|&(scenario, ..)| scenario).collect();
+        let mut plans = BTreeMap::new();
+        for TrafficGroup { members, plan } in &traffic_groups {
+            let members = members.iter().filter(|member| held.contains(member));
+            plans.extend(members.map(|&member| (member, plan.summary(&scenarios[member]))));
+        }
+        Ok(Shard { groups, outcomes: outcomes.concat(), plans })
     }
 }
 
 impl Shard {
     /// The outcomes that one run of the `scenarios` gives, from all of their shards.
     pub fn merge(scenarios: &[Scenario], shards: Vec<Self>) -> Result<Vec<Outcome>, Refusal> {
-        let (mut groups, mut outcomes) = (BTreeMap::new(), BTreeMap::new());
+        let refuse = |index: usize, cause: &str| {
+            let help = "merge all the shards of one run, made by one version of fluidq";
+            Refusal { index, reason: Invalid::new("simulation", cause, help) }
+        };
+        let mut outcomes = BTreeMap::new();
+        let mut divided: BTreeMap<usize, (Summary, BTreeMap<usize, Sample>)> = BTreeMap::new();
         for shard in shards {
-            groups.extend(
-                shard.groups.into_iter().map(|(scenario, group, sample)| ((scenario, group), sample)),
-            );
             outcomes.extend(shard.outcomes);
-        }
-        for Party { members, plan } in parties(scenarios)? {
-            for index in members {
-                let (scenario, help) = (
-                    &scenarios[index],
-                    "merge all the shards of one run, with the version of fluidq that made them",
-                );
-                let missing = || Refusal {
-                    index,
-                    reason: Invalid::new(
-                        "simulation",
-                        "the shards do not hold this scenario's batches",
-                        help,
-                    ),
-                };
-                if !is_divisible(scenario, &plan) {
-                    outcomes.get(&index).ok_or_else(missing)?;
-                    continue;
+            for (index, group, sample) in shard.groups {
+                let scenario =
+                    scenarios.get(index).ok_or_else(|| refuse(0, "the shards hold other scenarios"))?;
+                let plan = shard.plans.get(&index).cloned().unwrap_or_else(|| format_1::summary(scenario));
+                let (known, groups) = divided.entry(index).or_insert_with(|| (plan.clone(), BTreeMap::new()));
+                if (known.groups, known.horizon, known.warmup) != (plan.groups, plan.horizon, plan.warmup) {
+                    return Err(refuse(index, "the shards were cut into streams in different ways"));
                 }
-                let fits = |sample: &Sample| {
-                    sample.batches.iter().all(|batch| batch.sums.len() == Sums::new(scenario).len())
-                };
-                let parts: Option<Vec<Sample>> =
-                    (0..plan.groups).map(|group| groups.remove(&(index, group)).filter(fits)).collect();
-                let sample = parts.ok_or_else(missing)?.into_iter().fold(Sample::default(), Sample::merge);
-                outcomes.insert(index, Outcome::new(scenario, &plan, &sample));
+                groups.insert(group, sample);
             }
         }
-        Ok(outcomes.into_values().collect())
-    }
-}
-
-/// Stores a map as a list of pairs, because many formats take only text as keys.
-pub(super) mod as_pairs {
-    use std::collections::BTreeMap;
-
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-    pub(in crate::run) fn serialize<K: Serialize, V: Serialize, S: Serializer>(
-        map: &BTreeMap<K, V>,
-        out: S,
-    ) -> Result<S::Ok, S::Error> {
-        out.collect_seq(map)
-    }
-
-    pub(in crate::run) fn deserialize<
-        'a,
-        K: Deserialize<'a> + Ord,
-        V: Deserialize<'a>,
-        D: Deserializer<'a>,
-    >(
-        input: D,
-    ) -> Result<BTreeMap<K, V>, D::Error> {
-        Ok(Vec::<(K, V)>::deserialize(input)?.into_iter().collect())
+        let outcome = |(index, scenario): (usize, &Scenario)| {
+            let missing = || refuse(index, "the shards do not hold this scenario's batches");
+            let Some((plan, groups)) = divided.remove(&index) else {
+                return outcomes.remove(&index).ok_or_else(missing);
+            };
+            let mut batches = groups.values().flat_map(|sample| &sample.batches);
+            let is_whole = groups.keys().copied().eq(0..plan.groups)
+                && batches.all(|batch| batch.sums.len() == Sums::new(scenario).len());
+            if !is_whole {
+                return Err(missing());
+            }
+            Ok(Outcome::new(scenario, &plan, &groups.into_values().fold(Sample::default(), Sample::merge)))
+        };
+        scenarios.iter().enumerate().map(outcome).collect()
     }
 }

@@ -7,12 +7,12 @@ use rand_pcg::Pcg64;
 use realfft::num_complex::Complex;
 use realfft::{ComplexToReal, RealFftPlanner};
 
-use super::slotted::{Sequence, Supply};
+use crate::traffic::sequence::{Sequence, Supply};
 use crate::vector::random::Bulk;
 use crate::vector::{LANES, Lanes};
 
 /// The most slots that one thread holds, over all its lanes and sources.
-pub(super) const MOST_VALUES: u64 = 1 << 25;
+pub(crate) const MOST_VALUES: u64 = 1 << 25;
 
 pub(crate) struct Circulant {
     slots: usize,
@@ -63,11 +63,11 @@ impl Circulant {
         Err(("this covariance has no circulant embedding at this length".to_owned(), help))
     }
 
-    /// A whole circle. Any `slots` values of it in a row have the right law.
-    pub(crate) fn draw(&self, bulk: &mut Bulk) -> Vec<f64> {
+    /// A whole circle, from the standard normals that `fill` writes. Any `slots` values of it in a row have the right law.
+    pub(crate) fn draw(&self, mut fill: impl FnMut(&mut [Lanes])) -> Vec<f64> {
         let (mut spectrum, mut normals) = (Vec::with_capacity(self.amplitudes.len()), [Lanes::ZERO; 8]);
         for sizes in self.amplitudes.chunks(4 * LANES) {
-            bulk.normals(&mut normals);
+            fill(&mut normals);
             for (sizes, pair) in sizes.chunks(LANES).zip(normals.chunks(2)) {
                 spectrum.extend(
                     sizes
@@ -88,7 +88,7 @@ impl Sequence for Circulant {
     fn start(&self, lanes: usize, rng: &mut Pcg64) -> Supply<'_> {
         let mut bulk = Bulk::new(rng);
         let stream = |_| {
-            let mut values = self.draw(&mut bulk);
+            let mut values = self.draw(|normals| bulk.normals(normals));
             values.truncate(self.slots);
             values.shrink_to_fit();
             values.into_iter()

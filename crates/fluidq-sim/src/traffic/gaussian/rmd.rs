@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 use fluidq_model::Variance;
 use rand_pcg::Pcg64;
 
-use super::slotted::{CHUNK, Sequence, Supply};
+use crate::traffic::sequence::{CHUNK, Sequence, Supply};
 use crate::vector::random::Bulk;
 use crate::vector::{Lanes, vectorized};
 
@@ -59,7 +59,7 @@ impl Split {
     }
 }
 
-pub(super) struct Rmd {
+pub(in crate::traffic) struct Rmd {
     /// The standard deviation of the whole span.
     deviation: f64,
     /// For each level from the top, by parents done (up to 2) and by parents to the right (up to 2).
@@ -67,7 +67,7 @@ pub(super) struct Rmd {
 }
 
 impl Rmd {
-    pub(super) fn new(variance: Variance, slot: f64, slots: u64) -> Self {
+    pub(in crate::traffic) fn new(variance: Variance, slot: f64, slots: u64) -> Self {
         let depth = slots.max(CHUNK as u64).next_power_of_two().ilog2() as i32;
         let level = |height: i32| {
             let half = slot * 2_f64.powi(height);

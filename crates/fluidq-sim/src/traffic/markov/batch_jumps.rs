@@ -1,4 +1,5 @@
-//! The chain's fast path: many jumps in a row, far from the end of the time.
+//! Many jumps of the lumped chain in a row, with no test for the end of the time between them. A batch
+//! that turns out to pass the end is taken back.
 
 use fearless_simd::prelude::*;
 
@@ -8,8 +9,8 @@ use crate::vector::part::{Part, in_parts, is_wide};
 use crate::vector::random::{Jumps, Words};
 use crate::vector::{Lanes, vectorized};
 
-/// The most jumps in one dash.
-pub(super) const DASH: usize = 64;
+/// The most jumps in one batch.
+pub(super) const BATCH: usize = 64;
 
 /// Does the work on the `trial` states or, if they are few, on as many that can stay in registers.
 macro_rules! on_trial {
@@ -33,11 +34,16 @@ pub(super) use on_trial;
 impl Lumps {
     /// Makes jumps without watching for the end of the time `left`, for as long as they stay short
     /// of it and the block has room. It needs one lump in each class. Returns how many it made.
-    pub(in crate::traffic) fn dash(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> usize {
+    pub(in crate::traffic) fn batch_jumps(
+        &mut self,
+        left: &mut Lanes,
+        base: &[Lanes],
+        block: &mut Block,
+    ) -> usize {
         let (first, classes) = (block.pieces, base.len());
         while self.one_in_each == Some(classes) && block.room() > 0 && self.draw_ahead(left, block) {
             let Self { lumps, terms, states, draws, ahead, drawn: choices, trial, .. } = self;
-            let run = Dash { lumps, terms, states, draws, ahead, choices, base, left, block };
+            let run = Batch { lumps, terms, states, draws, ahead, choices, base, left, block };
             // The same draws then go through `step`, which takes the same path up to the end.
             if !on_trial!(simd, trial => run.on(simd, trial)) {
                 break;
@@ -46,13 +52,13 @@ impl Lumps {
         block.pieces - first
     }
 
-    /// Whether a dash is likely to fit the time `left`. If so, and a vector takes several registers,
+    /// Whether a batch is likely to fit the time `left`. If so, and a vector takes several registers,
     /// makes its draws, because there are then too few to draw and jump in one loop.
     fn draw_ahead(&mut self, left: &Lanes, block: &mut Block) -> bool {
         vectorized!(simd => {
-            let fits = (left.get(simd) * self.pace).simd_gt(DASH as f64).all_true();
+            let fits = (left.get(simd) * self.pace).simd_gt(BATCH as f64).all_true();
             if fits && !is_wide(simd) {
-                let (count, mut words) = (block.room().min(DASH), self.draws.words);
+                let (count, mut words) = (block.room().min(BATCH), self.draws.words);
                 Jumps::fill(simd, &mut words, &mut self.drawn, &mut block.lengths[block.pieces..][..count]);
                 self.ahead = words;
             }
@@ -61,7 +67,7 @@ impl Lumps {
     }
 }
 
-struct Dash<'a> {
+struct Batch<'a> {
     lumps: &'a [Lump],
     terms: &'a [Terms],
     states: &'a mut [State],
@@ -73,14 +79,14 @@ struct Dash<'a> {
     block: &'a mut Block,
 }
 
-impl Dash<'_> {
+impl Batch<'_> {
     /// Makes all the jumps, on a `trial` state for each lump, and keeps them if they take less than
     /// the time left. Returns whether they do.
     #[inline(always)]
     fn on<S: Simd>(self, simd: S, trial: &mut [State]) -> bool {
         let (classes, block) = (trial.len(), self.block);
         let (count, terms, states) =
-            (block.room().min(DASH), &self.terms[..classes], &mut self.states[..classes]);
+            (block.room().min(BATCH), &self.terms[..classes], &mut self.states[..classes]);
         let lengths = &mut block.lengths[block.pieces..][..count];
         let rates = &mut block.rates[block.pieces * classes..][..count * classes];
         copy_active(states, trial);
@@ -121,7 +127,7 @@ pub(super) fn copy_active(from: &[State], to: &mut [State]) {
     }
 }
 
-/// Writes to `input` what the active sources add in a dash's next piece, and makes the jump that ends
+/// Writes to `input` what the active sources add in a batch's next piece, and makes the jump that ends
 /// it. Returns its length.
 #[inline(always)]
 pub(super) fn hold_and_jump<P: Part>(
@@ -129,14 +135,14 @@ pub(super) fn hold_and_jump<P: Part>(
     terms: &[Terms],
     states: &mut [State],
     input: &mut [Lanes],
-    (choice, wait): (P::Floats, P::Floats),
+    (choice, exponential): (P::Floats, P::Floats),
 ) -> P::Floats {
     for ((terms, state), rate) in terms.iter().zip(&*states).zip(input) {
         part.set(rate, part.get(&state.active) * part.get(&terms.rise));
     }
     let total = sum_rates(part, terms, states);
     jump(part, states, choice.mul_sub(total, total), part.splat(1.0));
-    wait / total
+    exponential / total
 }
 
 /// Adds to the `rates` what each class sends with all in the first state. That is mostly nothing.
@@ -154,27 +160,26 @@ pub(super) fn add_floors<S: Simd>(simd: S, lumps: &[Lump], base: &[Lanes], rates
 
 #[cfg(test)]
 mod tests {
-    use fluidq_model::{Class, Period, Source};
+    use fluidq_model::{Period, Source};
 
     use super::*;
     use crate::vector::random::stream;
     use crate::vector::splat;
 
     #[test]
-    fn a_dash_takes_the_same_path_as_single_steps() {
+    fn a_batch_of_jumps_takes_the_same_path_as_single_steps() {
         for classes in 1..=5 {
             let lump = |class: usize| {
                 let (on, off) = (Period::exponential(1.0 + class as f64), Period::exponential(2.5));
-                let only = Class::new("only", 1.0).sources(3 + class as u64, Source::on_off(1.5, on, off));
-                Lump::new(class, &only.sources[0]).unwrap()
+                Lump::new(class, &Source::on_off(1.5, on, off).chain().unwrap(), 3 + class as u64)
             };
             let lumps: Vec<Lump> = (0..classes).map(lump).collect();
-            let [mut dashing, mut stepping] = [(); 2].map(|()| Lumps::start(&lumps, &mut stream(1, 0)));
-            let (base, mut block) = (vec![Lanes::ZERO; classes], Block::new(classes, 2 * DASH + 3));
-            // The lanes cannot all make it in this time, so that dash is taken back.
-            dashing.pace *= 1e3;
-            assert_eq!(dashing.dash(&mut Lanes::all(0.1), &base, &mut block), 0);
-            assert_eq!(dashing.dash(&mut Lanes::all(1e9), &base, &mut block), 2 * DASH + 3);
+            let [mut batching, mut stepping] = [(); 2].map(|()| Lumps::start(&lumps, &mut stream(1, 0)));
+            let (base, mut block) = (vec![Lanes::ZERO; classes], Block::new(classes, 2 * BATCH + 3));
+            // The lanes cannot all make it in this time, so that batch is taken back.
+            batching.pace *= 1e3;
+            assert_eq!(batching.batch_jumps(&mut Lanes::all(0.1), &base, &mut block), 0);
+            assert_eq!(batching.batch_jumps(&mut Lanes::all(1e9), &base, &mut block), 2 * BATCH + 3);
             for piece in 0..block.pieces {
                 let mut input = base.clone();
                 let length =

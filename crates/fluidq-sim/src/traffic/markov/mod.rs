@@ -3,18 +3,17 @@
 //! All lumps together are one chain, so an event costs one random word however
 //! many sources there are.
 
-mod coast;
-mod dash;
+mod batch_jumps;
+mod deferred_holding_times;
 
 use fearless_simd::prelude::*;
-use fluidq_model::Copies;
+use fluidq_model::Chain;
 use rand_distr::{Binomial, Distribution};
 use rand_pcg::Pcg64;
 
 use crate::vector::part::Part;
 use crate::vector::random::{Jumps, Words};
 use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
-pub(crate) use coast::is_sparse;
 
 #[derive(Clone, Copy)]
 pub(super) struct Lump {
@@ -32,26 +31,17 @@ pub(super) struct Lump {
 }
 
 impl Lump {
-    /// The lump of `copies`, if their source is a chain of two states.
-    pub(super) fn new(class: usize, copies: &Copies) -> Option<Self> {
-        let chain = copies.source.chain()?;
-        let &[first, second] = chain.rates() else { return None };
-        let mut jumps = chain.transitions().map(|(_, _, rate)| rate);
-        let (there, back, count) = (jumps.next()?, jumps.next()?, copies.count as f64);
+    /// The lump of so many copies of a `chain` of two states.
+    pub(super) fn new(class: usize, chain: &Chain, count: u64) -> Self {
+        let (first, second) = (chain.rates()[0], chain.rates()[1]);
+        let jumps: Vec<f64> = chain.transitions().map(|(_, _, rate)| rate).collect();
+        let (there, back) = (jumps[0], jumps[1]);
+        let count = count as f64;
         let (up, down, first, second) =
             if there <= back { (there, back, first, second) } else { (back, there, second, first) };
         // A few roundings less, so that no rounding leaves room for a jump up when all are up.
         let gain = down * (1.0 - 4.0 * f64::EPSILON) - up;
-        Some(Self {
-            class,
-            count,
-            up,
-            down,
-            least: count * up,
-            gain,
-            floor: count * first,
-            rise: second - first,
-        })
+        Self { class, count, up, down, least: count * up, gain, floor: count * first, rise: second - first }
     }
 }
 
@@ -89,10 +79,10 @@ pub(crate) struct Lumps {
     /// The number of lumps, if each class up to there has one.
     one_in_each: Option<usize>,
     draws: Draws,
-    /// For a dash, which may be taken back: its draws, and the generators after them.
+    /// For a batch of jumps, which may be taken back: its draws, and the generators after them.
     drawn: Vec<Lanes>,
     ahead: Words,
-    /// Room for the states of a dash or a coast.
+    /// Room for the states during a batch of jumps.
     trial: Vec<State>,
 }
 
@@ -131,7 +121,7 @@ impl Lumps {
                 .all(|(class, lump)| lump.class == class)
                 .then_some(lumps.len()),
             draws: Draws { jumps: Jumps::new(&mut words), words, turn: 0 },
-            drawn: vec![Lanes::ZERO; 2 * dash::DASH],
+            drawn: vec![Lanes::ZERO; 2 * batch_jumps::BATCH],
             ahead: words,
         }
     }
@@ -145,26 +135,26 @@ impl Lumps {
         self.states.iter_mut().zip(active).for_each(|(state, &active)| state.active[lane] = active);
     }
 
-    /// The expected wait for each lane's next jump, over the mean of all waits.
-    pub(crate) fn relative_waits(&mut self) -> [f64; LANES] {
+    /// The expected holding time of each lane's state, over the mean of all holding times.
+    pub(crate) fn relative_holding_times(&mut self) -> [f64; LANES] {
         vectorized!(simd => (splat(simd, self.pace) / sum_rates(simd, &self.terms, &mut self.states)).to_array())
     }
 
     /// Adds the present rates to `input`, and goes to the next jump or else to `limit`. Returns the
-    /// time that took. A wait that is cut short can be forgotten, because it is exponential.
+    /// time that took. A holding time that is cut short can be forgotten, because it is exponential.
     #[inline(always)]
     pub(super) fn step<S: Simd>(&mut self, simd: S, limit: Vector<S>, input: &mut [Lanes]) -> Vector<S> {
         let Draws { words, jumps, turn } = &mut self.draws;
-        let (choice, wait) = jumps.draw(simd, *turn, words);
+        let (choice, exponential) = jumps.draw(simd, *turn, words);
         *turn += 1;
         for (lump, State { active, .. }) in self.lumps.iter().zip(&self.states) {
             input[lump.class].add(active.get(simd) * lump.rise + lump.floor);
         }
         let total = sum_rates(simd, &self.terms, &mut self.states);
-        let jumps = wait.simd_lt(limit * total);
+        let jumps = exponential.simd_lt(limit * total);
         let choice = jumps.select(choice.mul_sub(total, total), total);
         jump(simd, &mut self.states, choice, keep(jumps, splat(simd, 1.0)));
-        jumps.select((wait / total).min(limit), limit)
+        jumps.select((exponential / total).min(limit), limit)
     }
 }
 
@@ -201,7 +191,7 @@ fn jump<P: Part>(part: P, states: &mut [State], choice: P::Floats, jumps: P::Flo
 
 #[cfg(test)]
 mod tests {
-    use fluidq_model::{Class, Period, Source};
+    use fluidq_model::{Period, Source};
     use proptest::prelude::*;
 
     use super::*;
@@ -216,7 +206,7 @@ mod tests {
         ) {
             let lump = |&(on, off, count, _): &(f64, f64, u64, bool)| {
                 let source = Source::on_off(1.0, Period::exponential(on.exp()), Period::exponential(off.exp()));
-                Lump::new(0, &Class::new("only", 1.0).sources(count, source).sources[0]).unwrap()
+                Lump::new(0, &source.chain().unwrap(), count)
             };
             let lumps: Vec<Lump> = laws.iter().map(lump).collect();
             let Lumps { terms, mut states, .. } = Lumps::start(&lumps, &mut stream(1, 0));

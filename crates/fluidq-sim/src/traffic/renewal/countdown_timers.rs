@@ -1,17 +1,17 @@
-//! A few on-off sources with general periods, each with a count-down clock in every lane.
+//! A few on-off sources with general periods, each with a countdown timer in every lane.
 //!
-//! An event touches all the clocks, but in all lanes at once and without a branch. That beats a
-//! [crowd](super::crowd) up to a few dozen sources.
+//! An event touches all the timers, but in all lanes at once and without a branch.
 
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
-use fluidq_model::{Copies, Period, Source};
+use fluidq_model::Period;
+use fluidq_model::exhaustive::OnOff;
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
-use super::Block;
-use super::crowd::residual;
-use crate::plan::fold::Fold;
+use super::residual;
+use crate::plan::truncation::Truncation;
+use crate::traffic::Block;
 use crate::vector::part::{Mask, Part, in_parts};
 use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
@@ -25,45 +25,44 @@ struct Member {
 }
 
 #[derive(Default)]
-pub(super) struct ClocksRecipe {
+pub(in crate::traffic) struct TimersRecipe {
     members: Vec<Member>,
-    laws: Vec<(Period, Fold)>,
+    laws: Vec<(Period, Truncation)>,
 }
 
-impl ClocksRecipe {
-    pub(super) fn is_empty(&self) -> bool {
+impl TimersRecipe {
+    pub(in crate::traffic) fn is_empty(&self) -> bool {
         self.members.is_empty()
     }
 
-    /// Whether so many sources are better off with clocks than in a crowd.
-    pub(super) fn suits(sources: u64, classes: usize) -> bool {
-        sources <= 24 + classes as u64 / 8
-    }
-
-    /// Takes on the sources of a class, unless they are not on-off.
-    pub(super) fn add(&mut self, class: usize, copies: &Copies, folds: [Fold; 2]) -> bool {
-        let Source::OnOff { peak, on, off, .. } = copies.source else { return false };
-        let periods = [(off, folds[0]), (on, folds[1])].map(|(law, fold)| {
-            let index = self.laws.iter().position(|known| *known == (law, fold)).unwrap_or(self.laws.len());
-            self.laws.extend((index == self.laws.len()).then_some((law, fold)));
-            index
+    pub(in crate::traffic) fn add(
+        &mut self,
+        class: usize,
+        OnOff { peak, on, off }: OnOff,
+        count: u64,
+        truncations: [Truncation; 2],
+    ) {
+        let periods = [(off, truncations[0]), (on, truncations[1])].map(|law| {
+            self.laws.iter().position(|known| *known == law).unwrap_or_else(|| {
+                self.laws.push(law);
+                self.laws.len() - 1
+            })
         });
-        self.members.extend((0..copies.count).map(|_| Member { class, peak, periods }));
-        true
+        self.members.extend((0..count).map(|_| Member { class, peak, periods }));
     }
 
     fn means(&self, member: &Member) -> [f64; 2] {
         member.periods.map(|law| self.laws[law].0.mean())
     }
 
-    pub(super) fn start(&self, rng: &mut Pcg64) -> Clocks<'_> {
+    pub(in crate::traffic) fn start(&self, rng: &mut Pcg64) -> CountdownTimers<'_> {
         let start = |&member: &Member| {
             let (mut state, means) =
                 (State { member, left: Lanes::ZERO, rate: Lanes::ZERO }, self.means(&member));
             for lane in 0..LANES {
                 let is_on = rng.random::<f64>() * (means[0] + means[1]) < means[1];
-                let (law, fold) = self.laws[member.periods[usize::from(is_on)]];
-                state.left[lane] = fold.apply_to_rest(residual(law, rng), rng.random());
+                let (law, truncation) = self.laws[member.periods[usize::from(is_on)]];
+                state.left[lane] = truncation.apply_to_rest(residual(law, rng), rng.random());
                 state.rate[lane] = if is_on { member.peak } else { 0.0 };
             }
             state
@@ -74,7 +73,7 @@ impl ClocksRecipe {
         }));
         let mut order: Vec<usize> = (0..self.laws.len()).collect();
         order.sort_by_key(|&index| self.laws.iter().position(|known| known.0 == self.laws[index].0));
-        Clocks {
+        CountdownTimers {
             laws: &self.laws,
             order,
             states,
@@ -102,9 +101,9 @@ struct State {
     rate: Lanes,
 }
 
-pub(super) struct Clocks<'a> {
-    laws: &'a [(Period, Fold)],
-    /// Their indices, with those that differ only in the fold side by side.
+pub(in crate::traffic) struct CountdownTimers<'a> {
+    laws: &'a [(Period, Truncation)],
+    /// Their indices, with those that differ only in the truncation side by side.
     order: Vec<usize>,
     states: Vec<State>,
     soonest: Lanes,
@@ -120,10 +119,10 @@ pub(super) struct Clocks<'a> {
     used: usize,
 }
 
-impl Clocks<'_> {
+impl CountdownTimers<'_> {
     /// The time to the next change.
     #[inline(always)]
-    pub(super) fn wait<S: Simd>(&self, simd: S) -> Vector<S> {
+    pub(in crate::traffic) fn time_to_next<S: Simd>(&self, simd: S) -> Vector<S> {
         self.soonest.get(simd)
     }
 
@@ -139,11 +138,11 @@ impl Clocks<'_> {
             let is_cut = lowest.is_finite() && vectorized!(simd => longest(simd, &draws[first])) > lowest;
             // The first goes last, because the others copy from it.
             for &index in same.iter().rev() {
-                let fold = self.laws[index].1;
+                let truncation = self.laws[index].1;
                 self.drawn_at[index] = if is_cut { index } else { first };
                 if is_cut {
                     draws.copy_within(first..=first, index);
-                    vectorized!(simd => cut(simd, fold, &mut draws[index]));
+                    vectorized!(simd => cut(simd, truncation, &mut draws[index]));
                 }
             }
         }
@@ -152,7 +151,12 @@ impl Clocks<'_> {
 
     /// Adds the present rates to `input`, lets `time` pass, and makes one change in each lane where one is `due`.
     #[inline(always)]
-    pub(super) fn pass<S: Simd>(&mut self, time: Vector<S>, due: mask64x8<S>, input: &mut [Lanes]) {
+    pub(in crate::traffic) fn pass<S: Simd>(
+        &mut self,
+        time: Vector<S>,
+        due: mask64x8<S>,
+        input: &mut [Lanes],
+    ) {
         if self.used >= DRAWS {
             self.draw();
         }
@@ -162,19 +166,24 @@ impl Clocks<'_> {
         for State { member, left, rate } in &mut self.states {
             let [off, on] = member.periods;
             input[member.class].add(rate.get(simd));
-            let mut clock = Clock::<S> { left: left.get(simd), is_on: rate.get(simd).simd_gt(0.0) };
+            let mut timer = Timer::<S> { left: left.get(simd), is_on: rate.get(simd).simd_gt(0.0) };
             let draws = [&self.draws[self.drawn_at[off]][draw], &self.draws[self.drawn_at[on]][draw]];
-            clock.tick(simd, time, alarm, draws);
-            left.set(clock.left);
-            rate.set(keep(clock.is_on, splat(simd, member.peak)));
-            soonest = soonest.min(clock.left);
+            timer.tick(simd, time, alarm, draws);
+            left.set(timer.left);
+            rate.set(keep(timer.is_on, splat(simd, member.peak)));
+            soonest = soonest.min(timer.left);
         }
         self.soonest.set(soonest);
     }
 
     /// Makes changes without watching for the end of the time `left`, for as long as they stay short
     /// of it and the block has room. It needs a few classes of one source each. Returns how many it made.
-    pub(super) fn dash(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> usize {
+    pub(in crate::traffic) fn batch_jumps(
+        &mut self,
+        left: &mut Lanes,
+        base: &[Lanes],
+        block: &mut Block,
+    ) -> usize {
         let first = block.pieces;
         while self.one_in_each == Some(base.len())
             && block.room() > 0
@@ -184,11 +193,11 @@ impl Clocks<'_> {
                 self.draw();
             }
             let is_short = match base.len() {
-                1 => vectorized!(simd => self.dash_with::<_, 1>(simd, left, base, block)),
-                2 => vectorized!(simd => self.dash_with::<_, 2>(simd, left, base, block)),
-                3 => vectorized!(simd => self.dash_with::<_, 3>(simd, left, base, block)),
-                4 => vectorized!(simd => self.dash_with::<_, 4>(simd, left, base, block)),
-                5 => vectorized!(simd => self.dash_with::<_, 5>(simd, left, base, block)),
+                1 => vectorized!(simd => self.batch_jumps_with::<_, 1>(simd, left, base, block)),
+                2 => vectorized!(simd => self.batch_jumps_with::<_, 2>(simd, left, base, block)),
+                3 => vectorized!(simd => self.batch_jumps_with::<_, 3>(simd, left, base, block)),
+                4 => vectorized!(simd => self.batch_jumps_with::<_, 4>(simd, left, base, block)),
+                5 => vectorized!(simd => self.batch_jumps_with::<_, 5>(simd, left, base, block)),
                 _ => false,
             };
             // The same draws then go through `pass`, which takes the same path up to the end.
@@ -201,7 +210,7 @@ impl Clocks<'_> {
 
     /// Uses the rest of the draws, if that takes less than the time `left`, and else none. Returns which.
     #[inline(always)]
-    fn dash_with<S: Simd, const N: usize>(
+    fn batch_jumps_with<S: Simd, const N: usize>(
         &mut self,
         simd: S,
         left: &mut Lanes,
@@ -221,30 +230,30 @@ impl Clocks<'_> {
         let inputs = &mut block.rates[block.pieces * N..].as_chunks_mut::<N>().0[..count];
         let (mut ends, mut soonest, mut passed) = ([[Lanes::ZERO; 2]; N], self.soonest, Lanes::ZERO);
         in_parts!(simd, part => {
-            let mut clocks = [Clock::new(part, &states[0]); N];
+            let mut timers = [Timer::new(part, &states[0]); N];
             for member in 1..N {
-                clocks[member] = Clock::new(part, &states[member]);
+                timers[member] = Timer::new(part, &states[member]);
             }
             let (mut time, mut sum) = (part.get(&soonest), part.splat(0.0));
             for piece in 0..count {
                 part.set(&mut lengths[piece], time);
                 sum += time;
-                for (member, clock) in clocks.iter_mut().enumerate() {
-                    let (rate, [off, on]) = (part.keep(clock.is_on, part.get(&peaks[member])), draws[member]);
+                for (member, timer) in timers.iter_mut().enumerate() {
+                    let (rate, [off, on]) = (part.keep(timer.is_on, part.get(&peaks[member])), draws[member]);
                     part.set(&mut inputs[piece][member], part.get(&base[member]) + rate);
-                    clock.tick(part, time, time, [&off[piece], &on[piece]]);
+                    timer.tick(part, time, time, [&off[piece], &on[piece]]);
                 }
-                // Each half of the clocks finds its soonest, so that neither waits for the other.
-                let mut times = [clocks[0].left, clocks[N / 2].left];
-                for (member, clock) in clocks.iter().enumerate().filter(|(member, _)| ![0, N / 2].contains(member)) {
+                // Each half of the timers finds its soonest, so that neither waits for the other.
+                let mut times = [timers[0].left, timers[N / 2].left];
+                for (member, timer) in timers.iter().enumerate().filter(|(member, _)| ![0, N / 2].contains(member)) {
                     let time = &mut times[usize::from(member > N / 2)];
-                    *time = time.min(clock.left);
+                    *time = time.min(timer.left);
                 }
                 time = times[0].min(times[1]);
             }
             for (member, [left, rate]) in ends.iter_mut().enumerate() {
-                part.set(left, clocks[member].left);
-                part.set(rate, part.keep(clocks[member].is_on, part.get(&peaks[member])));
+                part.set(left, timers[member].left);
+                part.set(rate, part.keep(timers[member].is_on, part.get(&peaks[member])));
             }
             part.set(&mut soonest, time);
             part.set(&mut passed, sum);
@@ -275,9 +284,9 @@ fn longest<S: Simd>(simd: S, periods: &Draws) -> f64 {
     a.max(b).max(c.max(d)).reduce_max()
 }
 
-/// [`Fold::apply`] for all the periods.
+/// [`Truncation::apply`] for all the periods.
 #[inline(always)]
-fn cut<S: Simd>(simd: S, Fold { cut, mean }: Fold, periods: &mut Draws) {
+fn cut<S: Simd>(simd: S, Truncation { cut, mean }: Truncation, periods: &mut Draws) {
     for row in periods {
         // A plain choice would become a masked store, which some processors are slow at.
         let period = row.get(simd);
@@ -285,14 +294,14 @@ fn cut<S: Simd>(simd: S, Fold { cut, mean }: Fold, periods: &mut Draws) {
     }
 }
 
-/// One source's clock in some lanes, in registers.
+/// One source's timer in some lanes, in registers.
 #[derive(Clone, Copy)]
-struct Clock<P: Part> {
+struct Timer<P: Part> {
     left: P::Floats,
     is_on: Mask<P>,
 }
 
-impl<P: Part> Clock<P> {
+impl<P: Part> Timer<P> {
     #[inline(always)]
     fn new(part: P, state: &State) -> Self {
         Self { left: part.get(&state.left), is_on: part.get(&state.rate).simd_gt(0.0) }
@@ -300,7 +309,7 @@ impl<P: Part> Clock<P> {
 
     /// Lets `time` pass. If no more than the `alarm` was left, the next period starts, from one of the `draws`.
     ///
-    /// Two clocks that rang together would share a draw, but their phases are independent, so they never do.
+    /// Two timers that rang together would share a draw, but their phases are independent, so they never do.
     #[inline(always)]
     fn tick(&mut self, part: P, time: P::Floats, alarm: P::Floats, [off, on]: [&Lanes; 2]) {
         let rings = self.left.simd_le(alarm);

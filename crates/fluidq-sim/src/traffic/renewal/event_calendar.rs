@@ -1,4 +1,4 @@
-//! Sources that each need a clock: on-off with general periods, and chains of many states.
+//! Many on-off or Markov sources, whose next changes are kept in order in an event calendar.
 //!
 //! A member is always in some *phase*, which has a rate, a law for its length and a successor.
 
@@ -6,19 +6,20 @@ use std::collections::HashMap;
 
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
-use fluidq_model::{Copies, Period, Source};
-use rand::distr::OpenClosed01;
+use fluidq_model::exhaustive::OnOff;
+use fluidq_model::{Chain, Invalid, Period};
 use rand::{RngExt, SeedableRng};
+use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
-use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 use rand_pcg::Pcg64;
 
-use crate::plan::fold::Fold;
+use super::residual;
+use crate::plan::truncation::Truncation;
 use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, lanes_in};
 
 /// The most sources with a clock of their own.
-pub(super) const MOST_MEMBERS: u64 = 250_000;
+const MOST_MEMBERS: u64 = 250_000;
 
 enum Successor {
     Always(u32),
@@ -33,7 +34,7 @@ struct Phase {
     /// The length is `scale` times a draw from the law with this index.
     law: usize,
     scale: f64,
-    fold: Fold,
+    truncation: Truncation,
     /// A clock that reads more than this would blur the length.
     clock_limit: f64,
     next: Successor,
@@ -47,7 +48,7 @@ struct Kind {
 }
 
 #[derive(Default)]
-pub(super) struct CrowdRecipe {
+pub(in crate::traffic) struct CalendarRecipe {
     kinds: Vec<Kind>,
     phases: Vec<Phase>,
     laws: Vec<Period>,
@@ -58,55 +59,98 @@ fn alias(weights: Vec<f64>) -> WeightedAliasIndex<f64> {
     WeightedAliasIndex::new(weights).expect("a checked source has finite positive weights")
 }
 
-impl CrowdRecipe {
-    pub(super) fn members(&self) -> u64 {
+impl CalendarRecipe {
+    pub(in crate::traffic) fn members(&self) -> u64 {
         self.kinds.iter().map(|kind| kind.count).sum()
     }
 
-    /// Adds on-off or Markov sources to a class whose sources of those kinds peak at `class_peak`.
-    pub(super) fn add(&mut self, class: usize, class_peak: f64, copies: &Copies, folds: [Fold; 2]) {
-        let (first, unit) = (self.phases.len(), (class_peak.log2().ceil() - 61.0).exp2());
-        let mut phase = |rate: f64, length: Period, fold: Fold, next| {
-            let (law, scale) = match length {
-                Period::Exponential { mean } => (Period::exponential(1.0), mean),
-                other => (other, 1.0),
-            };
-            let law = *self.law_index.entry(format!("{law:?}")).or_insert_with(|| {
-                self.laws.push(law);
-                self.laws.len() - 1
-            });
-            let (rate, clock_limit) = ((rate / unit).round() as i64, 4096.0 * length.mean());
-            self.phases.push(Phase { class, rate, unit, law, scale, fold, clock_limit, next });
+    /// Adds a phase to a class, whose on-off and Markov sources together have this peak.
+    fn add_phase(
+        &mut self,
+        (class, peak): (usize, f64),
+        rate: f64,
+        length: Period,
+        truncation: Truncation,
+        next: Successor,
+    ) {
+        let (law, scale) = match length {
+            Period::Exponential { mean } => (Period::exponential(1.0), mean),
+            other => (other, 1.0),
         };
-        let shares = match &copies.source {
-            Source::OnOff { peak, on, off, .. } => {
-                phase(0.0, *off, folds[0], Successor::Always(first as u32 + 1));
-                phase(*peak, *on, folds[1], Successor::Always(first as u32));
-                vec![off.mean(), on.mean()]
-            }
-            Source::Markov(chain) => {
-                let mut exits = vec![(Vec::new(), Vec::new()); chain.rates().len()];
-                for (from, to, rate) in chain.transitions() {
-                    exits[from].0.push((first + to) as u32);
-                    exits[from].1.push(rate);
-                }
-                for (&rate, (targets, rates)) in chain.rates().iter().zip(exits) {
-                    let stay = Period::exponential(rates.iter().sum::<f64>().recip());
-                    phase(rate, stay, Fold::NONE, Successor::Drawn(Box::new((targets, alias(rates)))));
-                }
-                chain.stationary().to_vec()
-            }
-            _ => unreachable!("only on-off and Markov sources switch"),
-        };
-        self.kinds.push(Kind { count: copies.count, first, steady_state: alias(shares) });
+        let law = *self.law_index.entry(format!("{law:?}")).or_insert_with(|| {
+            self.laws.push(law);
+            self.laws.len() - 1
+        });
+        let unit = (peak.log2().ceil() - 61.0).exp2();
+        let rate = (rate / unit).round() as i64;
+        self.phases.push(Phase {
+            class,
+            rate,
+            unit,
+            law,
+            scale,
+            truncation,
+            clock_limit: 4096.0 * length.mean(),
+            next,
+        });
     }
 
-    pub(super) fn start(&self, lanes: usize, rng: &mut Pcg64) -> Crowd<'_> {
+    /// Adds copies of the source whose phases were added last, and have these `shares` of the time.
+    fn add_copies(&mut self, class: usize, count: u64, shares: Vec<f64>) -> Result<(), Invalid> {
+        self.kinds.push(Kind { count, first: self.phases.len() - shares.len(), steady_state: alias(shares) });
+        if self.members() > MOST_MEMBERS {
+            let cause = format!("more than {MOST_MEMBERS} sources need a clock of their own");
+            let help = "use fewer copies; only exponential on-off and two-state Markov sources share clocks";
+            return Err(Invalid::new(&format!("class.{}", class + 1), cause, help));
+        }
+        Ok(())
+    }
+
+    /// Adds on-off sources to a `class`, which is given with the peak of its on-off and Markov sources.
+    pub(in crate::traffic) fn add_on_off(
+        &mut self,
+        class: (usize, f64),
+        source: OnOff,
+        count: u64,
+        truncations: [Truncation; 2],
+    ) -> Result<(), Invalid> {
+        let first = self.phases.len() as u32;
+        self.add_phase(class, 0.0, source.off, truncations[0], Successor::Always(first + 1));
+        self.add_phase(class, source.peak, source.on, truncations[1], Successor::Always(first));
+        self.add_copies(class.0, count, vec![source.off.mean(), source.on.mean()])
+    }
+
+    /// The same for Markov sources.
+    pub(in crate::traffic) fn add_chain(
+        &mut self,
+        class: (usize, f64),
+        chain: &Chain,
+        count: u64,
+    ) -> Result<(), Invalid> {
+        let mut exits = vec![(Vec::new(), Vec::new()); chain.rates().len()];
+        for (from, to, rate) in chain.transitions() {
+            exits[from].0.push((self.phases.len() + to) as u32);
+            exits[from].1.push(rate);
+        }
+        for (&rate, (targets, rates)) in chain.rates().iter().zip(exits) {
+            let holding_time = Period::exponential(rates.iter().sum::<f64>().recip());
+            self.add_phase(
+                class,
+                rate,
+                holding_time,
+                Truncation::NONE,
+                Successor::Drawn(Box::new((targets, alias(rates)))),
+            );
+        }
+        self.add_copies(class.0, count, chain.stationary().to_vec())
+    }
+
+    pub(in crate::traffic) fn start(&self, lanes: usize, rng: &mut Pcg64) -> EventCalendar<'_> {
         let leaves = (self.members() as usize).next_power_of_two();
         let classes = self.phases.iter().map(|phase| phase.class + 1).max().unwrap_or(0);
-        let mut crowd = Crowd {
+        let mut calendar = EventCalendar {
             recipe: self,
-            calendars: Vec::new(),
+            tournaments: Vec::new(),
             now: Lanes::ZERO,
             next: Lanes::all(f64::INFINITY),
             sums: vec![[0; LANES]; classes],
@@ -122,46 +166,31 @@ impl CrowdRecipe {
                 let index = kind.first + kind.steady_state.sample(rng);
                 let phase = &self.phases[index];
                 *member = (
-                    phase.fold.apply_to_rest(phase.scale * residual(self.laws[phase.law], rng), rng.random()),
+                    phase
+                        .truncation
+                        .apply_to_rest(phase.scale * residual(self.laws[phase.law], rng), rng.random()),
                     index as u32,
                 );
-                crowd.change_rate(lane, phase, phase.rate);
+                calendar.change_rate(lane, phase, phase.rate);
             }
-            let mut calendar = Calendar { members, tree: vec![0; 2 * leaves] };
-            calendar.rewind(0.0);
-            crowd.next[lane] = calendar.members[calendar.first()].0;
-            crowd.calendars.push(calendar);
+            let mut tournament = Tournament { members, tree: vec![0; 2 * leaves] };
+            tournament.rewind(0.0);
+            calendar.next[lane] = tournament.members[tournament.first()].0;
+            calendar.tournaments.push(tournament);
         }
-        crowd
+        calendar
     }
 }
 
-/// What is left of the period in progress at a random moment: a uniform part of a length-biased one.
-pub(crate) fn residual(law: Period, rng: &mut Pcg64) -> f64 {
-    let whole = match law {
-        Period::Exponential { mean } => return mean * rng.sample::<f64, _>(Exp1),
-        Period::Pareto { shape, scale } => scale * (rng.sample::<f64, _>(Exp1) / (shape - 1.0)).exp(),
-        Period::Weibull { shape, scale } => {
-            scale
-                * Gamma::new(1.0 + 1.0 / shape, 1.0).expect("a positive shape").sample(rng).powf(1.0 / shape)
-        }
-        Period::Lognormal { mu, sigma } => {
-            (mu + sigma * (sigma + rng.sample::<f64, _>(StandardNormal))).exp()
-        }
-        _ => law.mean(),
-    };
-    whole * rng.sample::<f64, _>(OpenClosed01)
-}
-
 /// When each member of one lane next changes, as a tournament that needs no branches.
-struct Calendar {
+struct Tournament {
     /// The end of each member's phase, and the phase.
     members: Vec<(f64, u32)>,
     /// Each node holds the least key below it: a time, with the member in its lowest bits.
     tree: Vec<u64>,
 }
 
-impl Calendar {
+impl Tournament {
     #[inline(always)]
     fn key(&self, member: usize) -> u64 {
         self.members[member].0.to_bits() & !(self.members.len() as u64 - 1) | member as u64
@@ -198,9 +227,9 @@ impl Calendar {
     }
 }
 
-pub(super) struct Crowd<'a> {
-    recipe: &'a CrowdRecipe,
-    calendars: Vec<Calendar>,
+pub(in crate::traffic) struct EventCalendar<'a> {
+    recipe: &'a CalendarRecipe,
+    tournaments: Vec<Tournament>,
     now: Lanes,
     next: Lanes,
     sums: Vec<[i64; LANES]>,
@@ -211,9 +240,9 @@ pub(super) struct Crowd<'a> {
     rng: Pcg64,
 }
 
-impl Crowd<'_> {
+impl EventCalendar<'_> {
     #[inline(always)]
-    pub(super) fn add_rates<S: Simd>(&self, simd: S, input: &mut [Lanes]) {
+    pub(in crate::traffic) fn add_rates<S: Simd>(&self, simd: S, input: &mut [Lanes]) {
         for (input, rate) in input.iter_mut().zip(&self.rates) {
             input.add(rate.get(simd));
         }
@@ -221,13 +250,13 @@ impl Crowd<'_> {
 
     /// The time to the next change.
     #[inline(always)]
-    pub(super) fn wait<S: Simd>(&self, simd: S) -> Vector<S> {
+    pub(in crate::traffic) fn time_to_next<S: Simd>(&self, simd: S) -> Vector<S> {
         (self.next.get(simd) - self.now.get(simd)).max(0.0)
     }
 
     /// Lets `time` pass, and makes the next change in the lanes where it is `due`.
     #[inline(always)]
-    pub(super) fn pass<S: Simd>(&mut self, time: Vector<S>, due: mask64x8<S>) {
+    pub(in crate::traffic) fn pass<S: Simd>(&mut self, time: Vector<S>, due: mask64x8<S>) {
         self.now.add(time);
         for lane in lanes_in(due.to_bitmask()) {
             self.change(lane);
@@ -236,10 +265,10 @@ impl Crowd<'_> {
 
     #[inline(always)]
     fn change(&mut self, lane: usize) {
-        let CrowdRecipe { phases, laws, .. } = self.recipe;
-        let calendar = &mut self.calendars[lane];
-        let member = calendar.first();
-        let old = &phases[calendar.members[member].1 as usize];
+        let CalendarRecipe { phases, laws, .. } = self.recipe;
+        let tournament = &mut self.tournaments[lane];
+        let member = tournament.first();
+        let old = &phases[tournament.members[member].1 as usize];
         let index = match &old.next {
             Successor::Always(index) => *index,
             Successor::Drawn(exits) => exits.0[exits.1.sample(&mut self.rng)],
@@ -251,12 +280,12 @@ impl Crowd<'_> {
             *left = DRAWS * LANES;
         }
         *left -= 1;
-        let length = new.fold.apply(new.scale * pool[*left / LANES % DRAWS][*left % LANES]);
+        let length = new.truncation.apply(new.scale * pool[*left / LANES % DRAWS][*left % LANES]);
         if self.now[lane] > new.clock_limit {
-            calendar.rewind(std::mem::take(&mut self.now[lane]));
+            tournament.rewind(std::mem::take(&mut self.now[lane]));
         }
-        calendar.schedule(member, self.now[lane] + length, index);
-        self.next[lane] = calendar.members[calendar.first()].0;
+        tournament.schedule(member, self.now[lane] + length, index);
+        self.next[lane] = tournament.members[tournament.first()].0;
         self.change_rate(lane, new, new.rate - old.rate);
     }
 

@@ -3,20 +3,20 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{i64x8, u64x8};
 
-use super::{OwnPace, RING};
-use crate::link::State;
+use super::{BusyPeriods, RING};
+use crate::link::fast::State;
 use crate::traffic::Block;
 use crate::vector::random::Deferred;
 use crate::vector::{Lanes, Vector, lanes_in, ones, splat};
 
-/// The pieces that are sifted at a time, one for each bit of a word.
-pub(super) const SIFTED: usize = 64;
+/// The pieces that are scanned at a time, one for each bit of a word.
+pub(super) const SCANNED: usize = 64;
 /// The bound is served slower by this share, so that rounding never takes it under the true total.
 pub(super) const SLACK: f64 = 1e-10;
 
-/// Up to [`SIFTED`] pieces, and the single queue that gives the bound.
+/// Up to [`SCANNED`] pieces, and the single queue that gives the bound.
 #[derive(Clone, Copy)]
-struct Sieve<'a> {
+struct Scan<'a> {
     classes: usize,
     lengths: &'a [Lanes],
     rates: &'a [Lanes],
@@ -24,10 +24,10 @@ struct Sieve<'a> {
     size: f64,
 }
 
-impl OwnPace {
-    /// Sifts the block from the `first` piece on. Returns the most numbers in a ring that got any.
+impl BusyPeriods {
+    /// Scans the block from the `first` piece on. Returns the most numbers in a ring that got any.
     #[inline(always)]
-    pub(super) fn sift<S: Simd>(
+    pub(super) fn find_busy<S: Simd>(
         &mut self,
         simd: S,
         classes: usize,
@@ -35,8 +35,8 @@ impl OwnPace {
         block: &Block,
         first: usize,
     ) -> i64 {
-        let (count, limits) = (SIFTED.min(block.pieces - first), &state.overflow.limits);
-        let sieve = Sieve {
+        let (count, limits) = (SCANNED.min(block.pieces - first), &state.overflow.limits);
+        let scan = Scan {
             classes,
             lengths: &block.lengths[first..][..count],
             rates: &block.rates[first * classes..][..count * classes],
@@ -44,19 +44,19 @@ impl OwnPace {
             size: limits[limits.len() - 1].total * (1.0 + SLACK),
         };
         match block.is_deferred {
-            true => self.sift_deferred(simd, sieve, &block.waits[first..][..count]),
-            false => self.sift_whole(simd, sieve),
+            true => self.find_in_deferred(simd, scan, &block.exponentials[first..][..count]),
+            false => self.find_in_drawn(simd, scan),
         }
     }
 
     #[inline(always)]
-    fn sift_whole<S: Simd>(&mut self, simd: S, sieve: Sieve<'_>) -> i64 {
-        let busy = sieve.busy(simd, &mut self.bound);
+    fn find_in_drawn<S: Simd>(&mut self, simd: S, scan: Scan<'_>) -> i64 {
+        let busy = scan.busy(simd, &mut self.bound);
         let (words, mut most) = (busy.to_array(), 0);
         for lane in lanes_in(busy.simd_ne(0).to_bitmask()) {
             let (ring, mut tail) = (&mut self.rings[lane], self.tails[lane]);
             for piece in ones(words[lane]) {
-                sieve.append(ring, &mut tail, (piece, lane), sieve.lengths[piece][lane]);
+                scan.append(ring, &mut tail, (piece, lane), scan.lengths[piece][lane]);
             }
             self.tails[lane] = tail;
             most = most.max(tail - self.heads[lane]);
@@ -66,20 +66,20 @@ impl OwnPace {
 
     /// Follows the bound one lane at a time, from each piece that may start a queue until it is 0 again.
     #[inline(always)]
-    fn sift_deferred<S: Simd>(&mut self, simd: S, sieve: Sieve<'_>, waits: &[Deferred]) -> i64 {
+    fn find_in_deferred<S: Simd>(&mut self, simd: S, scan: Scan<'_>, exponentials: &[Deferred]) -> i64 {
         // A queue that is there already goes on into the first piece.
         let starts =
-            sieve.rising(simd) | (self.bound.get(simd).simd_gt(0.0).to_vector() & 1).bitcast::<u64x8<S>>();
+            scan.rising(simd) | (self.bound.get(simd).simd_gt(0.0).to_vector() & 1).bitcast::<u64x8<S>>();
         let (words, mut most) = (starts.to_array(), 0);
         for lane in lanes_in(starts.simd_ne(0).to_bitmask()) {
             let (ring, mut tail, mut bound) = (&mut self.rings[lane], self.tails[lane], self.bound[lane]);
             let mut piece = words[lane].trailing_zeros() as usize;
-            while piece < waits.len() {
-                let length = sieve.lengths[piece][lane] * waits[piece].exponential(lane);
-                let input = sieve.append(ring, &mut tail, (piece, lane), length);
-                bound += (input.iter().sum::<f64>() - sieve.service) * length;
+            while piece < exponentials.len() {
+                let length = scan.lengths[piece][lane] * exponentials[piece].exponential(lane);
+                let input = scan.append(ring, &mut tail, (piece, lane), length);
+                bound += (input.iter().sum::<f64>() - scan.service) * length;
                 (bound, piece) = match bound > 0.0 {
-                    true => (if bound < sieve.size { bound } else { sieve.size }, piece + 1),
+                    true => (if bound < scan.size { bound } else { scan.size }, piece + 1),
                     false => (0.0, (words[lane] & (!1 << piece)).trailing_zeros() as usize),
                 };
             }
@@ -90,14 +90,14 @@ impl OwnPace {
     }
 }
 
-impl Sieve<'_> {
+impl Scan<'_> {
     /// In each lane a bit for each piece that may hold a queue. Takes the `start` of the bound to their end.
     #[inline(always)]
     fn busy<S: Simd>(self, simd: S, start: &mut Lanes) -> u64x8<S> {
         let Self { classes, lengths, rates, service, size } = self;
         let (mut bound, mut ends) = (start.get(simd), i64x8::splat(simd, 0));
         let was_busy = bound.simd_gt(0.0).to_vector().bitcast::<u64x8<S>>() & 1;
-        // With no limit, the bound goes two pieces at a time, so that it waits half as often for itself.
+        // With no limit, the bound goes two pieces at a time, which halves its chain of dependent steps.
         let paired = if size.is_finite() { 0 } else { lengths.len() / 2 * 2 };
         for (lengths, input) in lengths[..paired].chunks_exact(2).zip(rates.chunks_exact(2 * classes)) {
             let between = excess(simd, &input[..classes], service).mul_add(lengths[0].get(simd), bound);
@@ -114,7 +114,7 @@ impl Sieve<'_> {
         start.set(bound);
         // A piece may hold a queue if it ends with one, or if the piece before it does.
         let ends = self.in_order(ends);
-        (ends | (ends << 1) | was_busy) & (u64::MAX >> (SIFTED - lengths.len()))
+        (ends | (ends << 1) | was_busy) & (u64::MAX >> (SCANNED - lengths.len()))
     }
 
     /// In each lane a bit for each piece whose input exceeds the service.
@@ -134,7 +134,7 @@ impl Sieve<'_> {
     /// Turns round `bits` that were shifted in piece by piece, so that the first piece's is the lowest.
     #[inline(always)]
     fn in_order<S: Simd>(self, bits: i64x8<S>) -> u64x8<S> {
-        (bits.bitcast::<u64x8<S>>() << (SIFTED - self.lengths.len()) as u32).reverse_bits()
+        (bits.bitcast::<u64x8<S>>() << (SCANNED - self.lengths.len()) as u32).reverse_bits()
     }
 
     /// Writes a piece's record, with this `length`, at the `tail` of its lane's ring. Returns its rates.

@@ -4,28 +4,27 @@
 //! wait in a ring for each lane until all the lanes have work. No lane then waits while another's
 //! queues empty, or are busy when its own are not.
 
-mod sift;
+mod find_busy;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x2, i64x8, mask64x8};
 
-use super::brim::Brim;
+use super::full_buffer::FullBuffer;
 use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
-use crate::measure::ledger::Ledger;
-use crate::measure::tally::Tally;
+use crate::link::recorder::{Recorder, Tally};
+use crate::plan::strategy::MOST_CLASSES_IN_BUSY_PERIODS;
 use crate::traffic::Block;
 use crate::vector::part::is_wide;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
-use sift::{SIFTED, SLACK};
+use find_busy::{SCANNED, SLACK};
 
 /// The numbers in the longest record, which is a piece's length and then its rates.
-const WIDEST: usize = 16;
-pub(super) const MOST_CLASSES: usize = WIDEST - 1;
+const WIDEST: usize = MOST_CLASSES_IN_BUSY_PERIODS + 1;
 /// The numbers in a ring.
 const RING: usize = 4096;
 
-pub(super) struct OwnPace {
+pub(super) struct BusyPeriods {
     /// A record that starts near the end of its ring runs on into the padding.
     rings: Box<[[f64; RING + WIDEST]; LANES]>,
     /// The numbers in one record.
@@ -33,14 +32,14 @@ pub(super) struct OwnPace {
     /// Where each lane's first waiting record starts, and where its last ends, if rings did not wrap.
     heads: [i64; LANES],
     tails: [i64; LANES],
-    /// The time that has been served of the first record, and the level of service in it so far.
+    /// The time that has been served of the first record, and the fair share in it so far.
     served: Lanes,
-    level: Lanes,
-    /// At least the total queue after the last piece that was sifted.
+    fair_share: Lanes,
+    /// At least the total queue after the last piece that was scanned.
     bound: Lanes,
 }
 
-impl OwnPace {
+impl BusyPeriods {
     pub(super) fn new(state: &State) -> Self {
         let rings = vec![[0.0; RING + WIDEST]; LANES].try_into().expect("a ring for each lane");
         let total = |lane: usize| {
@@ -53,45 +52,45 @@ impl OwnPace {
             heads: [0; LANES],
             tails: [0; LANES],
             served: Lanes::ZERO,
-            level: Lanes::all(state.capacity),
+            fair_share: Lanes::all(state.capacity),
             bound: Lanes(std::array::from_fn(total)),
         }
     }
 
-    pub(super) fn serve(&mut self, state: &mut State, block: &Block, ledger: &mut Ledger) {
-        for first in (0..block.pieces).step_by(SIFTED) {
+    pub(super) fn serve(&mut self, state: &mut State, block: &Block, recorder: &mut impl Recorder) {
+        for first in (0..block.pieces).step_by(SCANNED) {
             // With the number of classes known, the compiler unrolls the loops over them.
             let most = match block.classes {
-                1 => vectorized!(simd => self.sift(simd, 1, state, block, first)),
-                2 => vectorized!(simd => self.sift(simd, 2, state, block, first)),
-                3 => vectorized!(simd => self.sift(simd, 3, state, block, first)),
-                4 => vectorized!(simd => self.sift(simd, 4, state, block, first)),
-                5 => vectorized!(simd => self.sift(simd, 5, state, block, first)),
-                classes => vectorized!(simd => self.sift(simd, classes, state, block, first)),
+                1 => vectorized!(simd => self.find_busy(simd, 1, state, block, first)),
+                2 => vectorized!(simd => self.find_busy(simd, 2, state, block, first)),
+                3 => vectorized!(simd => self.find_busy(simd, 3, state, block, first)),
+                4 => vectorized!(simd => self.find_busy(simd, 4, state, block, first)),
+                5 => vectorized!(simd => self.find_busy(simd, 5, state, block, first)),
+                classes => vectorized!(simd => self.find_busy(simd, classes, state, block, first)),
             };
-            let room = (SIFTED * self.stride) as i64;
+            let room = (SCANNED * self.stride) as i64;
             if most + room > RING as i64 {
-                self.work_down_to(RING as i64 - 2 * room, state, ledger);
+                self.work_down_to(RING as i64 - 2 * room, state, recorder);
             }
         }
     }
 
-    pub(super) fn finish(mut self, state: &mut State, ledger: &mut Ledger) {
-        self.work_down_to(0, state, ledger);
+    pub(super) fn finish(mut self, state: &mut State, recorder: &mut impl Recorder) {
+        self.work_down_to(0, state, recorder);
     }
 
     /// Serves records until some ring is empty, and none holds `most` numbers or more.
-    fn work_down_to(&mut self, most: i64, state: &mut State, ledger: &mut Ledger) {
+    fn work_down_to(&mut self, most: i64, state: &mut State, recorder: &mut impl Recorder) {
         loop {
-            let State { capacity, queues, overflow, brim, .. } = state;
-            let (tally, is_limited) = (ledger.common(), overflow.limits[0].total.is_finite());
+            let State { capacity, queues, overflow, full_buffer, .. } = state;
+            let (tally, is_limited) = (recorder.common(), overflow.limits[0].total.is_finite());
             let run = Run {
                 capacity: *capacity,
                 most,
                 is_limited,
                 shared: overflow.limits[0].shared(),
                 split: overflow.split,
-                brim: brim.as_mut(),
+                full_buffer: full_buffer.as_mut(),
             };
             let near = match &mut queues[..] {
                 [a] => vectorized!(simd => self.spans_of_few(simd, run, [a], tally)),
@@ -104,23 +103,23 @@ impl OwnPace {
             if near == 0 {
                 return;
             }
-            lanes_in(near).for_each(|lane| self.serve_plainly(lane, state, ledger));
+            lanes_in(near).for_each(|lane| self.serve_by_scalar_link(lane, state, recorder));
         }
     }
 
-    /// Gives a lane's records to the plain engine, until its cases are all alike and it loses no work.
-    fn serve_plainly(&mut self, lane: usize, state: &mut State, ledger: &mut Ledger) {
+    /// Gives a lane's records to the scalar engine, until its cases are all alike and it loses no work.
+    fn serve_by_scalar_link(&mut self, lane: usize, state: &mut State, recorder: &mut impl Recorder) {
         let State { capacity, queues, overflow, .. } = state;
         loop {
             let record = &self.rings[lane][self.heads[lane] as usize % RING..][..=queues.len()];
             overflow.input.copy_from_slice(&record[1..]);
             let length = record[0] - std::mem::take(&mut self.served[lane]);
-            overflow.serve(lane, queues, length, (Watch::Always, false), ledger);
+            overflow.serve(lane, queues, length, (Watch::Always, false), recorder);
             self.heads[lane] += self.stride as i64;
             if self.heads[lane] == self.tails[lane]
                 || overflow.apart[lane].is_empty() && !overflow.was_losing()
             {
-                self.level[lane] = *capacity;
+                self.fair_share[lane] = *capacity;
                 return;
             }
         }
@@ -133,7 +132,7 @@ impl OwnPace {
         simd: S,
         run: Run<'_>,
         queues: [&mut Queue; N],
-        tally: &mut Tally,
+        tally: &mut impl Tally,
     ) -> u64 {
         let mut copies: [Queue; N] = std::array::from_fn(|class| *queues[class]);
         let near = self.spans(simd, run, &mut copies, tally);
@@ -143,12 +142,18 @@ impl OwnPace {
         near
     }
 
-    /// Serves spans until the `run` is over, or else returns the lanes that need the plain engine.
+    /// Serves spans until the `run` is over, or else returns the lanes that need the scalar engine.
     #[inline(always)]
-    fn spans<S: Simd>(&mut self, simd: S, mut run: Run<'_>, queues: &mut [Queue], tally: &mut Tally) -> u64 {
+    fn spans<S: Simd>(
+        &mut self,
+        simd: S,
+        mut run: Run<'_>,
+        queues: &mut [Queue],
+        tally: &mut impl Tally,
+    ) -> u64 {
         let (mut heads, tails) = (i64x8::load_array(simd, self.heads), i64x8::load_array(simd, self.tails));
-        let (mut served, mut level, mut sum) =
-            (self.served.get(simd), self.level.get(simd), total(simd, queues));
+        let (mut served, mut fair_share, mut sum) =
+            (self.served.get(simd), self.fair_share.get(simd), total(simd, queues));
         let (capacity, stride) = (run.capacity, queues.len() as i64 + 1);
         let split = mask64x8::from_bitmask(simd, run.split);
         let mut length = self.fetch(simd, heads, queues);
@@ -174,16 +179,16 @@ impl OwnPace {
                 near = has_work & (split | piece.may_overflow(run.shared, queues, sum));
             }
             let passed;
-            (passed, sum) = match (near.any_true(), &mut run.brim) {
-                (false, _) => piece.span(queues, sum, &mut level, tally),
-                (true, Some(brim)) => {
+            (passed, sum) = match (near.any_true(), &mut run.full_buffer) {
+                (false, _) => piece.span(queues, sum, &mut fair_share, tally),
+                (true, Some(full_buffer)) => {
                     std::hint::cold_path();
-                    brim.span(piece, queues, sum, &mut level, tally)
+                    full_buffer.span(piece, queues, sum, &mut fair_share, tally)
                 }
                 (true, None) => break near.to_bitmask(),
             };
             let goes_on = passed.simd_lt(piece.length) & piece.is_busy(sum);
-            (served, level) = (keep(goes_on, served + passed), keep(goes_on, level).max(capacity));
+            (served, fair_share) = (keep(goes_on, served + passed), keep(goes_on, fair_share).max(capacity));
             let moves = has_work & !goes_on;
             heads += moves.to_vector() & stride;
             if is_wide(simd) {
@@ -195,7 +200,7 @@ impl OwnPace {
         };
         self.heads = heads.to_array();
         self.served.set(served);
-        self.level.set(level);
+        self.fair_share.set(fair_share);
         near
     }
 
@@ -239,5 +244,5 @@ struct Run<'a> {
     /// The smallest buffer's size, if the classes share it.
     shared: Option<f64>,
     split: u64,
-    brim: Option<&'a mut Brim>,
+    full_buffer: Option<&'a mut FullBuffer>,
 }

@@ -1,0 +1,65 @@
+//! The open enums of this crate in a closed form, for the other crates of fluidq alone.
+//!
+//! [`Source`](crate::Source), [`Period`] and [`Policy`] may gain variants, so a `match` on them in
+//! another crate needs a wildcard, which would silently take in a new one. A `match` on these needs
+//! none, and stops compiling instead. They are no part of the public interface.
+#![allow(missing_docs, reason = "each item is documented with its open twin")]
+
+pub use crate::source::{Constant, Definition, Fbm, Kind, Markov, OnOff, Ou, Poisson, Trace};
+use crate::{Period, Policy};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DropPolicy {
+    LongestQueueDrop,
+    TailDrop,
+    Partitioned,
+}
+
+impl From<Policy> for DropPolicy {
+    fn from(policy: Policy) -> Self {
+        match policy {
+            Policy::LongestQueueDrop => Self::LongestQueueDrop,
+            Policy::TailDrop => Self::TailDrop,
+            Policy::Partitioned => Self::Partitioned,
+        }
+    }
+}
+
+impl DropPolicy {
+    /// Whether the classes share one buffer, so that the total queue is that of a single one.
+    pub fn is_shared(self) -> bool {
+        match self {
+            Self::LongestQueueDrop | Self::TailDrop => true,
+            Self::Partitioned => false,
+        }
+    }
+
+    /// Whether a class can lose work while it has no queue.
+    pub fn cuts_empty_classes(self) -> bool {
+        match self {
+            Self::TailDrop => true,
+            Self::LongestQueueDrop | Self::Partitioned => false,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Law {
+    Exponential { mean: f64 },
+    Pareto { shape: f64, scale: f64 },
+    Weibull { shape: f64, scale: f64 },
+    Lognormal { mu: f64, sigma: f64 },
+    Deterministic { value: f64 },
+}
+
+impl From<Period> for Law {
+    fn from(period: Period) -> Self {
+        match period {
+            Period::Exponential { mean } => Self::Exponential { mean },
+            Period::Pareto { shape, scale } => Self::Pareto { shape, scale },
+            Period::Weibull { shape, scale } => Self::Weibull { shape, scale },
+            Period::Lognormal { mu, sigma } => Self::Lognormal { mu, sigma },
+            Period::Deterministic { value } => Self::Deterministic { value },
+        }
+    }
+}

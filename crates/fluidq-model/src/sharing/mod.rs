@@ -1,0 +1,5 @@
+//! Who is served how fast.
+
+mod gps;
+
+pub use gps::share;

@@ -1,0 +1,48 @@
+//! What every kind of source has to say about itself.
+
+use super::chain::Chain;
+use super::variance::Variance;
+use crate::Invalid;
+
+/// The checks, moments and time scales of one kind of source. Nothing has a default, so a new kind
+/// does not compile until it has answered everything.
+pub trait Definition {
+    /// Checks the parameters. Everything else may take them as checked.
+    fn check(&self) -> Result<(), Invalid>;
+
+    /// The long-run mean rate.
+    fn mean(&self) -> f64;
+
+    /// The highest rate, which may be infinite.
+    fn peak(&self) -> f64;
+
+    /// The slot, if work comes slot by slot.
+    fn slot(&self) -> Option<f64>;
+
+    /// Whether anything but the phase is left to chance.
+    fn is_random(&self) -> bool;
+
+    /// Whether it has no slots and always sends at one rate.
+    fn is_constant(&self) -> bool;
+
+    /// Whether the rate is ever below 0.
+    fn can_be_negative(&self) -> bool;
+
+    /// The source as a Markov chain, if it is one.
+    fn chain(&self) -> Option<Chain>;
+
+    /// The variance v(t) of the work in a time t, if it has a closed form.
+    fn variance(&self) -> Option<Variance>;
+
+    /// v(`time`), or where that has no closed form a simple estimate that errs on the high side.
+    fn rough_variance(&self, time: f64) -> f64;
+
+    /// The limit of v(t)/t, which is infinite under long-range dependence.
+    fn dispersion(&self) -> Option<f64>;
+
+    /// The changes of state per unit time of so many `copies`. Copies share their slots.
+    fn event_rate(&self, copies: f64) -> f64;
+
+    /// The time over which the rate stays correlated, leaving long-range dependence aside.
+    fn correlation_time(&self) -> f64;
+}

@@ -1,0 +1,104 @@
+//! An alternating renewal source: at its peak for an on period, then silent for an off period.
+
+use super::chain::Chain;
+use super::definition::Definition;
+use super::period::Period;
+use super::variance::Variance;
+use crate::invalid::{Checked, not_negative};
+
+/// See [`Source::on_off`](crate::Source::on_off).
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "the constructors of `Source` describe it")]
+pub struct OnOff {
+    pub peak: f64,
+    pub on: Period,
+    pub off: Period,
+}
+
+impl OnOff {
+    /// The mean time from the start of one on period to that of the next.
+    pub fn cycle(&self) -> f64 {
+        self.on.mean() + self.off.mean()
+    }
+
+    /// Whether both periods are deterministic.
+    pub fn is_periodic(&self) -> bool {
+        matches!((self.on, self.off), (Period::Deterministic { .. }, Period::Deterministic { .. }))
+    }
+}
+
+impl Definition for OnOff {
+    fn check(&self) -> Checked {
+        not_negative("peak", self.peak).and(self.on.check("on")).and(self.off.check("off"))
+    }
+
+    fn mean(&self) -> f64 {
+        self.peak * self.on.mean() / self.cycle()
+    }
+
+    fn peak(&self) -> f64 {
+        self.peak
+    }
+
+    fn slot(&self) -> Option<f64> {
+        None
+    }
+
+    fn is_random(&self) -> bool {
+        self.peak > 0.0 && !self.is_periodic()
+    }
+
+    fn is_constant(&self) -> bool {
+        self.peak == 0.0
+    }
+
+    fn can_be_negative(&self) -> bool {
+        false
+    }
+
+    fn chain(&self) -> Option<Chain> {
+        let (Period::Exponential { mean: on }, Period::Exponential { mean: off }) = (self.on, self.off)
+        else {
+            return None;
+        };
+        let generator = vec![vec![-1.0 / off, 1.0 / off], vec![1.0 / on, -1.0 / on]];
+        Some(Chain::new(generator, vec![0.0, self.peak]))
+    }
+
+    fn variance(&self) -> Option<Variance> {
+        self.chain()?.closed_variance()
+    }
+
+    fn rough_variance(&self, time: f64) -> f64 {
+        if let Some(variance) = self.variance() {
+            return variance.at(time);
+        }
+        if let Some(dispersion) = self.dispersion().filter(|dispersion| dispersion.is_finite()) {
+            return dispersion * time;
+        }
+        // Under infinite variance, the periods that last about as long as `time` dominate.
+        let activity = self.on.mean() / self.cycle();
+        let lasting = (1.0 - activity) * self.on.residual_tail(time / 3.0)
+            + activity * self.off.residual_tail(time / 3.0);
+        (self.peak * time).powi(2) * activity * (1.0 - activity) * lasting
+    }
+
+    /// By the central limit theorem for renewal rewards.
+    fn dispersion(&self) -> Option<f64> {
+        let Self { peak, on, off } = *self;
+        let spread = off.mean().powi(2) * on.variance() + on.mean().powi(2) * off.variance();
+        Some(if peak > 0.0 { peak * peak * spread / self.cycle().powi(3) } else { 0.0 })
+    }
+
+    fn event_rate(&self, copies: f64) -> f64 {
+        if self.peak > 0.0 { 2.0 * copies / self.cycle() } else { 0.0 }
+    }
+
+    fn correlation_time(&self) -> f64 {
+        if self.chain().is_some() {
+            1.0 / (1.0 / self.on.mean() + 1.0 / self.off.mean())
+        } else {
+            self.cycle()
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! An Ornstein–Uhlenbeck rate: Gaussian, with an exponential autocorrelation.
+
+use super::chain::Chain;
+use super::definition::Definition;
+use super::synthesis::Synthesis;
+use super::variance::Variance;
+use crate::invalid::{Checked, not_negative, positive};
+
+/// See [`Source::ou`](crate::Source::ou).
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "the constructors of `Source` describe it")]
+pub struct Ou {
+    pub mean: f64,
+    pub variance: f64,
+    pub timescale: f64,
+    pub slot: f64,
+    pub method: Synthesis,
+}
+
+impl Ou {
+    fn variance_function(&self) -> Variance {
+        Variance::Relaxing { variance: self.variance, timescale: self.timescale }
+    }
+}
+
+impl Definition for Ou {
+    fn check(&self) -> Checked {
+        positive("slot", self.slot)?;
+        not_negative("mean", self.mean).and(not_negative("variance", self.variance))?;
+        positive("timescale", self.timescale)
+    }
+
+    fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    fn peak(&self) -> f64 {
+        if self.is_random() { f64::INFINITY } else { self.mean }
+    }
+
+    fn slot(&self) -> Option<f64> {
+        Some(self.slot)
+    }
+
+    fn is_random(&self) -> bool {
+        self.variance > 0.0
+    }
+
+    fn is_constant(&self) -> bool {
+        false
+    }
+
+    fn can_be_negative(&self) -> bool {
+        self.is_random()
+    }
+
+    fn chain(&self) -> Option<Chain> {
+        None
+    }
+
+    fn variance(&self) -> Option<Variance> {
+        Some(self.variance_function())
+    }
+
+    fn rough_variance(&self, time: f64) -> f64 {
+        self.variance_function().at(time)
+    }
+
+    fn dispersion(&self) -> Option<f64> {
+        Some(self.variance_function().dispersion())
+    }
+
+    fn event_rate(&self, _: f64) -> f64 {
+        self.slot.recip()
+    }
+
+    fn correlation_time(&self) -> f64 {
+        self.timescale.max(self.slot)
+    }
+}

@@ -1,0 +1,76 @@
+//! What the vector engines tell whoever measures their queues.
+//!
+//! Subjects are numbered as the classes, followed by the total. With one class the total is not
+//! recorded, because it is the same. Empty queues add nothing, so they need not be recorded either.
+
+use fearless_simd::Simd;
+
+use super::reference::Span;
+use crate::vector::{Lanes, Vector};
+
+/// The buffer cases that a record holds for.
+#[derive(Clone, Copy)]
+pub(crate) enum Cases {
+    Only(usize),
+    /// This one and all larger ones.
+    From(usize),
+}
+
+/// Keeps a tally for every set of buffer cases that behave alike.
+pub(crate) trait Recorder {
+    type Tally: Tally;
+
+    /// Whether anything is being measured. In a warm-up nothing is.
+    fn is_open(&self) -> bool;
+
+    /// The tally that all cases share.
+    fn common(&mut self) -> &mut Self::Tally;
+
+    fn tally(&mut self, cases: Cases) -> &mut Self::Tally;
+}
+
+/// Takes the spans of the queues, or their readings at slot ends.
+pub(crate) trait Tally {
+    /// Whether only areas and losses are recorded.
+    fn is_bare(&self) -> bool;
+
+    /// Records one span in each lane, given the `ends` of each of the `subjects`.
+    fn spans<S: Simd>(
+        &mut self,
+        subjects: usize,
+        length: Vector<S>,
+        ends: impl Fn(usize) -> (Vector<S>, Vector<S>),
+    );
+
+    /// Records the classes' `rates` of loss, over one span in each lane.
+    fn losses_in_lanes<S: Simd>(&mut self, length: Vector<S>, rates: &[Lanes]);
+
+    /// Records readings of the subject's queue in each lane.
+    fn readings<S: Simd>(&mut self, simd: S, subject: usize, queues: &[Lanes]);
+
+    /// Records a span of one queue in one lane.
+    fn queue(&mut self, subject: usize, lane: usize, length: f64, ends: (f64, f64));
+
+    /// Records an `area`, and the time of a `stay` between the levels on either side of `queue`.
+    fn stayed(&mut self, subject: usize, lane: usize, area: f64, stay: f64, queue: f64);
+
+    /// Records the span that ends a `stay`, but not its area. Returns the bounds of the next stay:
+    /// a queue over the first and at most the second passes the same levels.
+    fn crossing(
+        &mut self,
+        subject: usize,
+        lane: usize,
+        stay: f64,
+        length: f64,
+        ends: (f64, f64),
+    ) -> (f64, f64);
+
+    /// Records the queues and the losses of a span in one lane.
+    fn span(&mut self, lane: usize, span: &Span<'_>);
+
+    /// Records only its losses.
+    fn losses(&mut self, lane: usize, span: &Span<'_>);
+
+    /// Records a reading of the classes' queues in one lane.
+    fn reading(&mut self, lane: usize, queues: &[f64]);
+}

@@ -1,0 +1,199 @@
+//! The definition of the link: one stream and one buffer size, event by event.
+//!
+//! Under constant input the queues are linear until one empties or the loss changes. Each such span
+//! starts by sharing out the capacity, lets the drop policy turn into loss what the buffer cannot
+//! hold, and lasts until the next of those events.
+
+mod longest_queue_drop;
+mod partitioned;
+mod tail_drop;
+
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::{Scenario, Subject, share};
+
+/// A drift under this share of the capacity is rounding error, and so is this share of a limit.
+pub(crate) const ROUNDING_TOLERANCE: f64 = 1e-12;
+/// A queue that drains to under this share of where it was is empty.
+pub(crate) const EMPTY: f64 = 1e-9;
+
+/// The buffer of one case. An unlimited one is a shared one of infinite size.
+#[derive(Clone, Debug)]
+pub(crate) struct Limits {
+    pub(crate) policy: DropPolicy,
+    pub(crate) total: f64,
+    pub(crate) classes: Vec<f64>,
+}
+
+impl Limits {
+    /// Those of each buffer case, smallest first.
+    pub(crate) fn of_cases(scenario: &Scenario) -> Vec<Self> {
+        let of_case = |case: usize| Self {
+            policy: scenario.drop_policy().unwrap_or(DropPolicy::LongestQueueDrop),
+            total: scenario.limit(case, Subject::Total),
+            classes: (0..scenario.classes.len())
+                .map(|class| scenario.limit(case, Subject::Class(class)))
+                .collect(),
+        };
+        (0..scenario.buffer_cases()).map(of_case).collect()
+    }
+
+    /// The size of the buffer, if the classes share it.
+    pub(crate) fn shared(&self) -> Option<f64> {
+        self.policy.is_shared().then_some(self.total)
+    }
+}
+
+/// A time over which every queue is linear.
+pub(crate) struct Span<'a> {
+    pub(crate) length: f64,
+    pub(crate) from: &'a [f64],
+    pub(crate) to: &'a [f64],
+    /// Work lost per unit time.
+    pub(crate) loss: &'a [f64],
+}
+
+/// The rule by which the capacity is shared out.
+pub(crate) trait Sharing {
+    fn new(classes: usize) -> Self;
+
+    /// What each class is served. The `capacity` and the `shares` are the same in every call.
+    fn serve(&mut self, capacity: f64, shares: &[f64], demands: &[f64]) -> &[f64];
+}
+
+/// Generalized Processor Sharing, worked out afresh each time.
+pub(crate) struct Gps(Vec<f64>);
+
+impl Sharing for Gps {
+    fn new(classes: usize) -> Self {
+        Self(vec![0.0; classes])
+    }
+
+    fn serve(&mut self, capacity: f64, shares: &[f64], demands: &[f64]) -> &[f64] {
+        share(capacity, shares, demands, &mut self.0);
+        &self.0
+    }
+}
+
+/// The link, with room for the rates of one span. The queues are the caller's.
+pub(crate) struct ReferenceLink<S = Gps> {
+    pub(super) capacity: f64,
+    pub(super) shares: Vec<f64>,
+    sharing: S,
+    demand: Vec<f64>,
+    drift: Vec<f64>,
+    pub(super) loss: Vec<f64>,
+    from: Vec<f64>,
+}
+
+impl<S: Sharing> ReferenceLink<S> {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
+        let zeros = || vec![0.0; scenario.classes.len()];
+        Self {
+            capacity: scenario.capacity(),
+            shares: scenario.shares().to_vec(),
+            sharing: S::new(scenario.classes.len()),
+            demand: zeros(),
+            drift: zeros(),
+            loss: zeros(),
+            from: zeros(),
+        }
+    }
+
+    /// Feeds `input` to `queues` for `time`, and shows each span to `observe`.
+    #[inline(always)]
+    pub(crate) fn advance(
+        &mut self,
+        limits: &Limits,
+        queues: &mut [f64],
+        input: &[f64],
+        mut time: f64,
+        mut observe: impl FnMut(Span<'_>),
+    ) {
+        let classes = queues.len();
+        let from = &mut self.from[..classes];
+        let mut rates = Rates {
+            capacity: self.capacity,
+            shares: &self.shares[..classes],
+            sharing: &mut self.sharing,
+            input: &input[..classes],
+            demand: &mut self.demand[..classes],
+            drift: &mut self.drift[..classes],
+            loss: &mut self.loss[..classes],
+        };
+        while time > 0.0 {
+            rates.loss.fill(0.0);
+            rates.serve(queues);
+            let mut length = time.min(rates.drop_excess(limits, queues));
+            for (&queue, drift) in queues.iter().zip(&mut *rates.drift) {
+                *drift = if drift.abs() > ROUNDING_TOLERANCE * rates.capacity { *drift } else { 0.0 };
+                let emptying = if queue > 0.0 && *drift < 0.0 { queue / -*drift } else { f64::INFINITY };
+                length = if emptying < length { emptying } else { length };
+            }
+            from.copy_from_slice(queues);
+            for (queue, (drift, &limit)) in
+                queues.iter_mut().zip(rates.drift.iter().zip(&limits.classes[..classes]))
+            {
+                let to = *queue + drift * length;
+                let held = if to < limit { to } else { limit };
+                *queue = if to > EMPTY * *queue + f64::MIN_POSITIVE { held } else { 0.0 };
+            }
+            observe(Span { length, from, to: queues, loss: rates.loss });
+            time -= length;
+        }
+    }
+}
+
+/// The rates of each class in one span.
+struct Rates<'a, S> {
+    capacity: f64,
+    shares: &'a [f64],
+    sharing: &'a mut S,
+    input: &'a [f64],
+    demand: &'a mut [f64],
+    drift: &'a mut [f64],
+    loss: &'a mut [f64],
+}
+
+impl<S: Sharing> Rates<'_, S> {
+    /// Sets each drift to the input that is let in, less the service.
+    #[inline(always)]
+    fn serve(&mut self, queues: &[f64]) {
+        let admitted = || self.input.iter().zip(&*self.loss).map(|(rate, loss)| rate - loss);
+        for ((demand, &queue), rate) in self.demand.iter_mut().zip(queues).zip(admitted()) {
+            *demand = if queue > 0.0 { f64::INFINITY } else { rate };
+        }
+        let served = self.sharing.serve(self.capacity, self.shares, self.demand);
+        for (drift, (rate, served)) in self.drift.iter_mut().zip(admitted().zip(served)) {
+            *drift = rate - served;
+        }
+    }
+
+    /// Turns into loss whatever the buffer cannot hold. Returns the time until that next changes.
+    #[inline(always)]
+    fn drop_excess(&mut self, limits: &Limits, queues: &[f64]) -> f64 {
+        let tolerance = ROUNDING_TOLERANCE * self.capacity;
+        let excess = self.input.iter().sum::<f64>() - self.capacity;
+        if let Some(size) = limits.shared() {
+            if excess <= tolerance {
+                return f64::INFINITY;
+            }
+            let total: f64 = queues.iter().sum();
+            if total < size * (1.0 - ROUNDING_TOLERANCE) {
+                return (size - total) / excess;
+            }
+        }
+        match limits.policy {
+            DropPolicy::LongestQueueDrop => {
+                longest_queue_drop::push_out(queues, self.drift, self.loss, tolerance)
+            }
+            DropPolicy::TailDrop => {
+                tail_drop::cut_inputs(excess, self.input, self.loss);
+                self.serve(queues);
+                f64::INFINITY
+            }
+            DropPolicy::Partitioned => {
+                partitioned::stop_at_limits(queues, &limits.classes, self.drift, self.loss, tolerance)
+            }
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The definition of the measurements: each span of each queue is added to each sum, level by level.
+
+use fluidq_model::{Sampling, Scenario};
+
+use super::histogram::{Distribution, Occupancy, Units};
+use super::levels::MARGIN;
+use super::sample::{Batch, Sample, Spread, Sums};
+use crate::link::reference::Span;
+
+/// Measures one stream at a time, under every buffer case.
+pub(crate) struct DirectRecorder<'a> {
+    scenario: &'a Scenario,
+    layout: Sums,
+    units: Option<Units>,
+    /// The last is the one in progress.
+    batches: Vec<Batch>,
+    /// By [`Sums::row`]. Empty unless quantiles are asked for.
+    occupancy: Vec<Occupancy>,
+}
+
+impl<'a> DirectRecorder<'a> {
+    /// With `units`, it also keeps the distributions of the queues.
+    pub(crate) fn new(scenario: &'a Scenario, units: Option<Units>) -> Self {
+        let layout = Sums::new(scenario);
+        let occupancy =
+            units.map_or(Vec::new(), |units| vec![Occupancy::new(units); layout.cases * layout.subjects()]);
+        Self { scenario, layout, units, batches: Vec::new(), occupancy }
+    }
+
+    pub(crate) fn begin_batch(&mut self) {
+        self.batches.push(Batch { time: 0.0, exposure: 0.0, sums: vec![0.0; self.layout.len()] });
+    }
+
+    fn batch(&mut self) -> &mut Batch {
+        self.batches.last_mut().expect("a batch has begun")
+    }
+
+    fn is_continuous(&self) -> bool {
+        self.scenario.measure.sampling == Sampling::Continuous
+    }
+
+    /// Records a span under this `input`, in one buffer case.
+    pub(crate) fn span(&mut self, case: usize, input: &[f64], span: &Span<'_>) {
+        for subject in 0..self.layout.subjects() {
+            let (from, to) = (part(subject, span.from), part(subject, span.to));
+            let place = self.layout.at(case, subject);
+            let sums = &mut self.batch().sums[place];
+            sums[Sums::OFFERED] += part(subject, input) * span.length;
+            sums[Sums::LOST] += part(subject, span.loss) * span.length;
+            sums[Sums::GROWTH] += to - from;
+            if self.is_continuous() {
+                self.queue(case, subject, span.length, (from.min(to), from.max(to)));
+            }
+        }
+    }
+
+    /// Records that a piece of this `length` has passed, after which each case has these `queues`.
+    pub(crate) fn end_piece(&mut self, length: f64, ends_slot: bool, queues: &[Vec<f64>]) {
+        self.batch().time += length;
+        if self.is_continuous() {
+            self.batch().exposure += length;
+        } else if ends_slot {
+            self.batch().exposure += 1.0;
+            for (case, queues) in queues.iter().enumerate() {
+                for subject in 0..self.layout.subjects() {
+                    let queue = part(subject, queues);
+                    self.queue(case, subject, 1.0, (queue, queue));
+                }
+            }
+        }
+    }
+
+    /// Records a queue that goes evenly between `low` and `high` for this `exposure`.
+    fn queue(&mut self, case: usize, subject: usize, exposure: f64, (low, high): (f64, f64)) {
+        if high == 0.0 {
+            return;
+        }
+        if let Some(occupancy) = self.occupancy.get_mut(self.layout.row(case, subject)) {
+            occupancy.record(exposure, low, high);
+        }
+        let (levels, place) = (self.scenario.levels(), self.layout.at(case, subject));
+        let sums = &mut self.batch().sums[place];
+        sums[Sums::AREA] += exposure * (low + high) / 2.0;
+        let passed = levels.iter().take_while(|&level| high > level * (1.0 + MARGIN));
+        for (above, level) in sums[Sums::ABOVE..].iter_mut().zip(passed) {
+            *above += exposure * ((high - level) / (high - low)).min(1.0);
+        }
+    }
+
+    /// Takes out the batches so far, as one section of the run.
+    pub(crate) fn close(&mut self) -> Sample {
+        let batches = std::mem::take(&mut self.batches);
+        let exposure = batches.iter().map(|batch| batch.exposure).sum();
+        let mut spreads = Vec::new();
+        if let Some(units) = self.units {
+            for occupancy in &mut self.occupancy {
+                let pooled = Distribution::new(units, exposure, [&*occupancy].into_iter());
+                spreads.push(Spread::new(pooled, &self.scenario.measure.quantiles));
+                *occupancy = Occupancy::new(units);
+            }
+        }
+        Sample { batches, spreads, events: 0 }
+    }
+}
+
+/// A class's entry of `values`, or their sum for the subject after the classes.
+fn part(subject: usize, values: &[f64]) -> f64 {
+    values.get(subject).copied().unwrap_or_else(|| values.iter().sum())
+}

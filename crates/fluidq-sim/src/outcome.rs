@@ -1,0 +1,90 @@
+//! What a run has found.
+
+use std::collections::BTreeMap;
+
+use fluidq_model::{Quantity, Scenario};
+use serde::{Deserialize, Serialize};
+
+use crate::measure::estimate::{Estimate, estimates};
+use crate::measure::sample::Sample;
+use crate::plan::Summary;
+use crate::plan::strategy::Strategy;
+
+/// The result of simulating one scenario.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Every value that the scenario asks for.
+    #[serde(with = "as_pairs")]
+    pub estimates: BTreeMap<Quantity, Estimate>,
+    /// The measured time, over all batches.
+    pub horizon: f64,
+    /// The unmeasured time at the start of each stream.
+    pub warmup: f64,
+    /// How many batches the intervals rest on.
+    pub batches: usize,
+    /// The sources' changes of state and slots, warm-ups included.
+    pub events: u64,
+    /// Whether the warm-up was long enough for the queues to forget their start.
+    pub is_settled: bool,
+    /// Whether the run was stopped before its end.
+    pub is_partial: bool,
+    /// What was seen, on one line, and what to do about it, on the next.
+    pub warnings: Vec<String>,
+    /// The generators, engine and samplers that ran. It is empty for a shard of format 1.
+    #[serde(default)]
+    pub strategy: Strategy,
+}
+
+impl Outcome {
+    pub(crate) fn new(scenario: &Scenario, plan: &Summary, sample: &Sample) -> Self {
+        let horizon = sample.batches.iter().fold(0.0, |sum, batch| sum + batch.time);
+        let is_partial = horizon < plan.horizon * (1.0 - 1e-6);
+        let mut estimates =
+            if sample.batches.is_empty() { BTreeMap::new() } else { estimates(scenario, sample) };
+        if plan.is_truncated {
+            estimates
+                .values_mut()
+                .filter(|estimate| estimate.value != 0.0)
+                .for_each(|estimate| estimate.remark("the longest periods are replaced by their mean"));
+        }
+        let warnings = plan
+            .warnings
+            .iter()
+            .cloned()
+            .chain(sample.correlation(scenario).filter(|_| plan.is_one_path))
+            .collect();
+        let horizon = format!("{horizon:.11e}").parse().unwrap_or(horizon);
+        Self {
+            estimates,
+            horizon,
+            warmup: plan.warmup,
+            batches: sample.batches.len(),
+            events: sample.events,
+            is_settled: plan.is_settled,
+            is_partial,
+            warnings,
+            strategy: plan.strategy.clone(),
+        }
+    }
+}
+
+/// Stores a map as a list of pairs, because many formats take only text as keys.
+mod as_pairs {
+    use std::collections::BTreeMap;
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(super) fn serialize<K: Serialize, V: Serialize, S: Serializer>(
+        map: &BTreeMap<K, V>,
+        out: S,
+    ) -> Result<S::Ok, S::Error> {
+        out.collect_seq(map)
+    }
+
+    pub(super) fn deserialize<'a, K: Deserialize<'a> + Ord, V: Deserialize<'a>, D: Deserializer<'a>>(
+        input: D,
+    ) -> Result<BTreeMap<K, V>, D::Error> {
+        Ok(Vec::<(K, V)>::deserialize(input)?.into_iter().collect())
+    }
+}

@@ -1,0 +1,330 @@
+//! Every choice of generator, engine and sampler, each with its condition and its reason.
+//!
+//! A choice depends on the scenario alone, and never on the machine or the clock. The thresholds are
+//! where the two alternatives take about the same time.
+
+use fluidq_model::exhaustive::{DropPolicy, Fbm, Kind, OnOff, Ou, Poisson, Trace};
+use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Subject, Synthesis, Variance};
+use serde::{Deserialize, Serialize};
+
+/// What was chosen to simulate a scenario, by name.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Strategy {
+    /// The generators of the traffic.
+    pub generators: Vec<String>,
+    /// The engine of the link.
+    pub engine: String,
+    /// How the paths were sampled: as they come, or by techniques for rare events.
+    pub samplers: Vec<String>,
+}
+
+impl Strategy {
+    /// That of a run which takes the traffic as it comes.
+    pub(crate) fn plain(scenario: &Scenario, defers_holding_times: bool) -> Self {
+        let samplers = vec!["plain".to_owned()];
+        if is_reference(scenario) {
+            return Self {
+                generators: vec!["reference".to_owned()],
+                engine: "reference".to_owned(),
+                samplers,
+            };
+        }
+        let mut names: Vec<&str> = generators(scenario).iter().map(|entry| entry.generator.name()).collect();
+        if defers_holding_times {
+            names.push("deferred-holding-times");
+        }
+        names.sort_unstable();
+        names.dedup();
+        let engine = vector_engine(scenario, defers_holding_times).name().to_owned();
+        Self { generators: names.into_iter().map(str::to_owned).collect(), engine, samplers }
+    }
+}
+
+// ---- The engine
+
+/// Whether the reference engine runs: if it is asked for, or if no fast path claims the scenario. A new
+/// kind of source or drop policy answers `false` here until it has a fast path.
+pub(crate) fn is_reference(scenario: &Scenario) -> bool {
+    let has_fast_link = scenario.drop_policy().is_none_or(|policy| match policy {
+        DropPolicy::LongestQueueDrop | DropPolicy::TailDrop | DropPolicy::Partitioned => true,
+    });
+    let has_fast_traffic = scenario.sources().all(|copies| generator(copies, Company::default()).is_some());
+    scenario.simulation.engine != Engine::Fast || !has_fast_link || !has_fast_traffic
+}
+
+/// The ways in which eight streams go through the link side by side.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum VectorEngine {
+    InStep,
+    BusyPeriods,
+    ActiveSet,
+}
+
+impl VectorEngine {
+    fn name(self) -> &'static str {
+        match self {
+            Self::InStep => "in-step",
+            Self::BusyPeriods => "busy-periods",
+            Self::ActiveSet => "active-set",
+        }
+    }
+}
+
+/// The most classes whose rates fit, beside a length, in a record of two cache lines.
+pub(crate) const MOST_CLASSES_IN_BUSY_PERIODS: usize = 15;
+/// Over this load a link of few classes is so seldom idle that looking for idle pieces does not pay.
+const MOSTLY_BUSY: f64 = 0.85;
+
+pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> VectorEngine {
+    match scenario.classes.len() {
+        // Only this engine works out deferred holding times.
+        _ if defers_holding_times => VectorEngine::BusyPeriods,
+        // Readings at slot ends need no spans, so a piece is one step, as it always is for one class.
+        _ if scenario.measure.sampling == Sampling::SlotEnd => VectorEngine::InStep,
+        1 => VectorEngine::InStep,
+        2 | 3 if scenario.load() > MOSTLY_BUSY => VectorEngine::InStep,
+        ..=MOST_CLASSES_IN_BUSY_PERIODS => VectorEngine::BusyPeriods,
+        // Most of many classes are idle at any time, and a span need not touch those.
+        _ => VectorEngine::ActiveSet,
+    }
+}
+
+/// Whether a full buffer is served in the vector lanes. Several sizes part ways when the smallest fills,
+/// so they go one lane at a time.
+pub(crate) fn serves_full_buffer_in_lanes(scenario: &Scenario) -> bool {
+    scenario.buffer.is_some() && scenario.buffer_cases() == 1
+}
+
+// ---- The generators
+
+#[derive(Clone)]
+pub(crate) enum Generator<'a> {
+    Constant,
+    /// Copies of a chain of two states, followed only by how many are in each.
+    LumpedChain(Chain),
+    CountdownTimers(OnOff),
+    CalendarOfPeriods(OnOff),
+    CalendarOfStates(Chain),
+    /// With the variance function of one copy.
+    Rmd(Variance),
+    Circulant(Variance),
+    PoissonTable(Poisson),
+    PoissonRejection(Poisson),
+    Replay(Trace<'a>),
+}
+
+impl Generator<'_> {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Constant => "constant",
+            Self::LumpedChain(_) => "lumped-chain",
+            Self::CountdownTimers(_) => "countdown-timers",
+            Self::CalendarOfPeriods(_) | Self::CalendarOfStates(_) => "event-calendar",
+            Self::Rmd(_) => "rmd",
+            Self::Circulant(_) => "circulant",
+            Self::PoissonTable(_) => "poisson-table",
+            Self::PoissonRejection(_) => "poisson-rejection",
+            Self::Replay(_) => "replay",
+        }
+    }
+}
+
+/// One source entry of a scenario, and what generates it.
+pub(crate) struct Assignment<'a> {
+    pub(crate) class: usize,
+    /// Its place among the entries of the class.
+    pub(crate) index: usize,
+    pub(crate) copies: &'a Copies,
+    pub(crate) generator: Generator<'a>,
+}
+
+/// What the choice for one entry needs to know of the others.
+#[derive(Clone, Copy, Default)]
+struct Company {
+    /// Whether the link has few sources that cannot be lumped.
+    has_few_clocks: bool,
+    /// Whether the entry's class has many unlike on-off or Markov entries.
+    is_varied: bool,
+}
+
+/// An event touches every countdown timer, but in all lanes at once. The event calendar takes one lane at a
+/// time, at a cost that grows as the logarithm of the sources.
+const MOST_TIMERS: u64 = 24;
+/// Every lump adds to the cost of every event. Past so many in a class, the small ones go in the calendar.
+const MOST_LUMPS_IN_CLASS: usize = 32;
+const SMALL_LUMP: u64 = 10;
+/// Past this mean count in a slot, an alias table would not stay in the cache.
+const MOST_TABULATED_MEAN: f64 = 1e5;
+
+fn two_states(copies: &Copies) -> Option<Chain> {
+    copies.source.chain().filter(|chain| chain.rates().len() == 2)
+}
+
+/// Whether the source changes its rate at times of its own, and not slot by slot.
+pub(crate) fn switches(copies: &&Copies) -> bool {
+    copies.source.slot().is_none() && !copies.source.kind().is_constant()
+}
+
+/// `None` if no fast generator claims the source.
+fn generator(copies: &Copies, company: Company) -> Option<Generator<'_>> {
+    let kind = copies.source.kind();
+    if kind.is_constant() {
+        return Some(Generator::Constant);
+    }
+    if let Some(chain) = two_states(copies).filter(|_| !company.is_varied || copies.count > SMALL_LUMP) {
+        return Some(Generator::LumpedChain(chain));
+    }
+    Some(match kind {
+        Kind::Constant(_) => Generator::Constant,
+        Kind::OnOff(source) if company.has_few_clocks && kind.chain().is_none() => {
+            Generator::CountdownTimers(source)
+        }
+        Kind::OnOff(source) => Generator::CalendarOfPeriods(source),
+        Kind::Markov(source) => Generator::CalendarOfStates(source.0.clone()),
+        Kind::Fbm(Fbm { method, .. }) | Kind::Ou(Ou { method, .. }) => match method {
+            Synthesis::Circulant => Generator::Circulant(kind.variance()?),
+            _ => Generator::Rmd(kind.variance()?),
+        },
+        Kind::Poisson(source) if copies.count as f64 * source.rate * source.slot > MOST_TABULATED_MEAN => {
+            Generator::PoissonRejection(source)
+        }
+        Kind::Poisson(source) => Generator::PoissonTable(source),
+        Kind::Trace(source) => Generator::Replay(source),
+    })
+}
+
+/// The generator of every entry that has any copies, in a scenario that [is not the reference's](is_reference).
+pub(crate) fn generators(scenario: &Scenario) -> Vec<Assignment<'_>> {
+    let unlumped = scenario.sources().filter(switches).filter(|copies| two_states(copies).is_none());
+    // More classes make every event dearer anyway, so a few more timers matter less.
+    let most_timers = MOST_TIMERS + scenario.classes.len() as u64 / 8;
+    let has_few_clocks = unlumped.map(|copies| copies.count).sum::<u64>() <= most_timers;
+    let mut all = Vec::new();
+    for (class, members) in scenario.classes.iter().enumerate() {
+        let is_varied = members.present().filter(switches).count() > MOST_LUMPS_IN_CLASS;
+        for (index, copies) in members.sources.iter().enumerate().filter(|(_, copies)| copies.count > 0) {
+            if let Some(generator) = generator(copies, Company { has_few_clocks, is_varied }) {
+                all.push(Assignment { class, index, copies, generator });
+            }
+        }
+    }
+    all
+}
+
+/// Whether a chain's holding times are drawn only where there is a queue.
+///
+/// That needs one lumped chain in each class, and measurements that only busy periods add to. It pays
+/// if the summed rate is seldom over the capacity: the spare capacity has to be two standard deviations
+/// of that rate. One more jump counts towards those, because a source that is seldom on still makes half
+/// its jumps from there.
+pub(crate) fn defers_holding_times(scenario: &Scenario) -> bool {
+    // The variance of a class's rate, and the square of its jumps.
+    let swings = |class: &Class| {
+        let mut varying = class.present().filter(|copies| !copies.source.kind().is_constant());
+        let only = varying.next().filter(|_| varying.next().is_none())?;
+        let chain = two_states(only)?;
+        Some((only.count as f64 * chain.rate_variance(), (chain.rates()[1] - chain.rates()[0]).powi(2)))
+    };
+    let Some(swings) = scenario.classes.iter().map(swings).collect::<Option<Vec<_>>>() else { return false };
+    let variance: f64 = swings.iter().map(|(variance, _)| variance).sum();
+    let largest_jump = swings.iter().map(|(_, jump)| *jump).fold(0.0, f64::max);
+    scenario.capacity() - scenario.mean(Subject::Total) >= 2.0 * (variance + largest_jump).sqrt()
+        && scenario.measure.sampling == Sampling::Continuous
+        && scenario.measure.delays.is_none()
+        && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS
+        && !is_reference(scenario)
+}
+
+// ---- The samplers of rare events
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Technique {
+    Tilting,
+    Splitting,
+    Shifting,
+    LongPeriods,
+}
+
+impl Technique {
+    /// Its name in a [`Strategy`], and in the note of a value.
+    pub(crate) fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Tilting => ("exponential-tilting", "importance sampling by exponential tilting"),
+            Self::Splitting => ("splitting", "splitting"),
+            Self::Shifting => ("most-probable-paths", "importance sampling along most probable paths"),
+            Self::LongPeriods => ("long-periods", "importance sampling of long periods"),
+        }
+    }
+}
+
+/// The technique that makes an overflow likely in the way in which this traffic most probably brings one
+/// about, or the reason why there is none. Some queues of a tilted link may be [split](splits) instead.
+pub(crate) fn technique(scenario: &Scenario) -> Result<Technique, &'static str> {
+    let sources = scenario.sources().map(|copies| copies.source.kind());
+    let mut varying = sources.filter(|kind| !matches!(kind, Kind::Constant(_)));
+    if is_reference(scenario) {
+        Err("the reference engine takes no shortcut")
+    } else if scenario.trace_length().is_some() {
+        Err("a trace is replayed as it is")
+    } else if !varying.clone().any(|kind| kind.is_random()) {
+        Err("nothing in it is left to chance")
+    } else if varying.clone().all(|kind| kind.chain().is_some()) {
+        // Many ordinary jumps conspire, at rates that a tilt describes.
+        Ok(Technique::Tilting)
+    } else if varying.clone().all(|kind| kind.slot().is_some()) {
+        // The work keeps near a most probable path, along which its mean can be shifted.
+        Ok(Technique::Shifting)
+    } else if varying.all(|kind| kind.slot().is_none()) {
+        // One period is long, and all else is ordinary.
+        Ok(Technique::LongPeriods)
+    } else {
+        Err("it has slotted sources beside on-off or Markov ones")
+    }
+}
+
+/// Whether any queue can be split. A path is copied by copying one lumped chain and one set of queues.
+pub(crate) fn can_split(scenario: &Scenario) -> bool {
+    let is_lumped = |entry: &Assignment<'_>| matches!(entry.generator, Generator::LumpedChain(_));
+    let mut entries = generators(scenario);
+    entries.retain(|entry| !matches!(entry.generator, Generator::Constant));
+    scenario.buffer.is_none() && !entries.is_empty() && entries.iter().all(is_lumped)
+}
+
+/// Whether a queue is split, given the `strength` of its tilt from 0 to 1, the powers of e by which its
+/// tail falls `between_looks` while it builds, and the `zones` up to its highest level.
+///
+/// In heavy traffic a queue takes thousands of jumps to climb, which the vector engine makes far faster
+/// than a tilted walk. It must not pass several zones unseen, and the work grows as their square.
+pub(crate) fn splits(strength: f64, between_looks: f64, zones: f64) -> bool {
+    strength <= 0.7 && between_looks <= 1.0 && zones <= 20.0
+}
+
+/// Whether a class is read from the paths that are tilted for the total, given the `strength` of that
+/// tilt and the class's decay rate over the total's. In heavy traffic a tilt that is nearly right does nearly as well.
+pub(crate) fn shares_tilt_of_total(strength: f64, relative_decay: f64) -> bool {
+    strength < 0.2 && relative_decay < 1.3
+}
+
+#[cfg(test)]
+mod tests {
+    use fluidq_model::{Period, Source, Spec};
+
+    use super::*;
+
+    #[test]
+    fn holding_times_are_deferred_only_for_lumps_that_are_seldom_over_the_capacity() {
+        let source = |on: Period, off: f64| Source::on_off(1.0, on, Period::exponential(off));
+        let even = Class::new("only", 1.0).sources(32, source(Period::exponential(1.0), 1.0));
+        let defers = |capacity, class: &Class| {
+            defers_holding_times(&Spec::with_capacity(capacity).class(class.clone()).check().unwrap())
+        };
+        // The mean is 16, and the variance 8, to which a jump adds 1.
+        assert!(defers(22.1, &even) && !defers(21.9, &even));
+        assert!(defers(23.1, &even.clone().source(Source::constant(1.0))));
+        assert!(!defers(99.0, &even.clone().source(source(Period::exponential(2.0), 1.0))));
+        let lone = |on: Period| Class::new("only", 1.0).source(source(on, 1e6));
+        assert!(!defers(0.5, &lone(Period::exponential(1.0))));
+        assert!(!defers(99.0, &lone(Period::Pareto { shape: 3.0, scale: 1.0 })));
+    }
+}

@@ -1,0 +1,66 @@
+//! The definition of a run: one stream after another, piece by piece, with no shortcut.
+
+use fluidq_model::Scenario;
+
+use crate::control::Control;
+use crate::link::reference::{Limits, ReferenceLink};
+use crate::measure::delay::Delays;
+use crate::measure::direct::DirectRecorder;
+use crate::measure::histogram::Units;
+use crate::measure::sample::Sample;
+use crate::plan::Plan;
+use crate::traffic::reference::Sources;
+use crate::vector::random;
+
+pub(super) fn run_group(
+    scenario: &Scenario,
+    plan: &Plan,
+    sources: &Sources<'_>,
+    group: usize,
+    control: Control<'_>,
+) -> Sample {
+    let mut rng = random::stream(plan.seed, group as u64);
+    let mut link: ReferenceLink = ReferenceLink::new(scenario);
+    let cases = Limits::of_cases(scenario);
+    let mut recorder = DirectRecorder::new(scenario, Units::of_queues(scenario, plan));
+    let mut delays = Delays::new(scenario, plan);
+    let mut input = vec![0.0; scenario.classes.len()];
+    let mut sample = Sample::default();
+    for lane in 0..plan.lanes {
+        let mut stream = sources.start(&mut rng);
+        let mut queues = vec![vec![0.0; input.len()]; cases.len()];
+        for (phase, &time) in [plan.warmup].iter().chain(&plan.batches).enumerate() {
+            let is_measured = phase > 0;
+            if is_measured {
+                recorder.begin_batch();
+            }
+            stream.extend(time);
+            while !control.is_stopped()
+                && let Some(piece) = stream.next_piece(&mut input)
+            {
+                for (case, (limits, queues)) in cases.iter().zip(&mut queues).enumerate() {
+                    link.advance(limits, queues, &input, piece.length, |span| {
+                        if is_measured {
+                            recorder.span(case, &input, &span);
+                        }
+                        if let Some(delays) = &mut delays {
+                            delays.span(case, lane, &input, &span, is_measured);
+                        }
+                    });
+                }
+                if is_measured {
+                    recorder.end_piece(piece.length, piece.ends_slot, &queues);
+                }
+            }
+            (control.advance)(time / plan.total_time());
+            // A section of the run is one batch of every stream in the group. Only a lone stream has several.
+            if is_measured && lane + 1 == plan.lanes {
+                sample.add_section(recorder.close(), |section| {
+                    delays.iter_mut().for_each(|delays| delays.close(section))
+                });
+            }
+        }
+        sample.events += stream.events;
+    }
+    sample
+}

@@ -1,0 +1,4 @@
+//! Generators of stationary Gaussian work with a given variance function.
+
+pub(crate) mod circulant;
+pub(super) mod rmd;
