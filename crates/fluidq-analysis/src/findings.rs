@@ -64,14 +64,6 @@ pub(crate) fn require(holds: bool, reason: &str) -> Applies {
     if holds { Ok(()) } else { Err(reason.to_owned()) }
 }
 
-pub(crate) fn require_unlimited(scenario: &Scenario) -> Applies {
-    require(scenario.buffer.is_none(), "it needs an unlimited buffer")
-}
-
-pub(crate) fn require_stable(scenario: &Scenario) -> Applies {
-    require(scenario.load() < 1.0 - 1e-12, "it needs a load under 1")
-}
-
 /// The total, and also the class if there is only one.
 pub(crate) fn whole_link(scenario: &Scenario) -> impl Iterator<Item = Subject> + use<> {
     (scenario.classes.len() == 1).then_some(Subject::Class(0)).into_iter().chain([Subject::Total])

@@ -3,13 +3,17 @@
 
 use fluidq_model::{Scenario, Subject};
 
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require, require_stable, require_unlimited, whole_link};
+use crate::Assumption::{LoadUnderOne, ModelledInput, UnlimitedBuffer};
+use crate::Method;
+use crate::effort::Allowance;
+use crate::findings::{Applies, Findings, Role, require, whole_link};
 
-pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    require_unlimited(scenario).and(require_stable(scenario))?;
+pub(crate) const METHOD: Method =
+    Method::new("heavy-traffic", Role::Asymptote, &[UnlimitedBuffer, LoadUnderOne, ModelledInput], predict);
+
+fn predict(scenario: &Scenario, _: Allowance<'_>, findings: &mut Findings) -> Applies {
     let parts = scenario.sources().map(|copies| Some(copies.count as f64 * copies.source.dispersion()?));
-    let dispersion: f64 = parts.sum::<Option<f64>>().ok_or("it needs a model of the traffic, not a trace")?;
+    let dispersion: f64 = parts.sum::<Option<f64>>().ok_or("it needs the limit of v(t)/t")?;
     require(dispersion.is_finite(), "the traffic is long-range dependent, so v(t)/t has no finite limit")?;
     require(dispersion > 0.0, "v(t)/t tends to 0 for this traffic")?;
     let decay = 2.0 * (scenario.capacity() - scenario.mean(Subject::Total)) / dispersion;

@@ -1,6 +1,6 @@
 //! Analytical predictions for a link shared by Generalized Processor Sharing.
 //!
-//! Each [`Method`] decides for itself whether it applies to a scenario. Its [`Findings`] hold what
+//! Each [`Method`] declares its [`Role`] and its [`Assumption`]s. Its [`Findings`] hold what
 //! it predicts, and the reason for what it does not.
 //!
 //! ```
@@ -19,6 +19,9 @@
 //! [`admit`] and [`Region`] do admission control, [`Sizing`] sizes a link, and [`Path`] tells how an overflow comes about.
 
 mod admission;
+mod assumption;
+mod catalogue;
+mod effort;
 mod findings;
 mod gaussian;
 mod heavy_tail;
@@ -29,8 +32,10 @@ mod method;
 mod sizing;
 mod solve;
 
-pub use admission::{Admission, BoundaryPoint, Gain, Region, admit};
+pub use admission::{Admission, BoundaryPoint, Gain, Region, admit, admit_until};
+pub use assumption::Assumption;
+pub use effort::Effort;
 pub use findings::{Findings, Prediction, Role};
 pub use gaussian::path::{Path, fair_weights};
-pub use method::{Effort, Method};
+pub use method::Method;
 pub use sizing::{Choice, Judge, Knob, Sizing};

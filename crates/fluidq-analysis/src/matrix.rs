@@ -6,6 +6,8 @@ use faer::linalg::matmul::matmul;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use crate::effort::Stop;
+
 pub(crate) type Matrix = Mat<f64>;
 
 pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Matrix {
@@ -51,16 +53,19 @@ pub(crate) fn flush(matrix: &mut Matrix, least: f64) {
 
 /// Replaces `links` by the inverse of the M-matrix whose entries off the diagonal are −`links` and
 /// whose rows sum to `leaks`. Pivots come from those sums, after Grassmann, Taksar and Heyman.
-pub(crate) fn invert(links: MatMut<'_, f64>, leaks: &[f64]) {
+pub(crate) fn invert(links: MatMut<'_, f64>, leaks: &[f64], stop: Stop<'_>) {
     if leaks.len() <= 12 {
         return invert_small(links, leaks.to_vec());
     }
     let half = (leaks.len() / 2).next_multiple_of(4);
     let (mut first, mut upper, mut lower, mut second) = links.split_at_mut(half, half);
-    invert(first.rb_mut(), &plus(&leaks[..half], &row_sums(upper.rb())));
+    invert(first.rb_mut(), &plus(&leaks[..half], &row_sums(upper.rb())), stop);
+    if stop.is_set() {
+        return;
+    }
     let (down, across) = (product(lower.rb(), first.rb()), product(first.rb(), upper.rb()));
     add_product(second.rb_mut(), down.as_ref(), upper.rb());
-    invert(second.rb_mut(), &plus(&leaks[half..], &apply(down.as_ref(), &leaks[..half])));
+    invert(second.rb_mut(), &plus(&leaks[half..], &apply(down.as_ref(), &leaks[..half])), stop);
     matmul(upper.rb_mut(), Accum::Replace, &across, second.rb(), 1.0, Par::Seq);
     matmul(lower.rb_mut(), Accum::Replace, second.rb(), &down, 1.0, Par::Seq);
     add_product(first, upper.rb(), down.as_ref());
@@ -93,9 +98,14 @@ pub(crate) fn stiffness(matrix: MatRef<'_, f64>) -> f64 {
 ///
 /// The generator has no negative entry off its diagonal and no growing mode. Shifted by its
 /// stiffness it is non-negative, so its series and the squares of that only ever add.
-pub(crate) fn propagate(generator: MatRef<'_, f64>, mut columns: Matrix, times: &[f64]) -> Matrix {
+pub(crate) fn propagate(
+    generator: MatRef<'_, f64>,
+    mut columns: Matrix,
+    times: &[f64],
+    stop: Stop<'_>,
+) -> Matrix {
     let (size, longest) = (generator.nrows(), times.iter().copied().fold(0.0, f64::max));
-    if longest == 0.0 {
+    if longest == 0.0 || stop.is_set() {
         return columns;
     }
     let rate = stiffness(generator).max(longest.recip());
@@ -133,7 +143,7 @@ pub(crate) fn propagate(generator: MatRef<'_, f64>, mut columns: Matrix, times: 
                 steps[to] -= 1.0;
             }
         }
-        if steps.iter().all(|&steps| steps == 0.0) {
+        if steps.iter().all(|&steps| steps == 0.0) || stop.is_set() {
             return columns;
         }
         steps.iter_mut().for_each(|steps| *steps /= 2.0);

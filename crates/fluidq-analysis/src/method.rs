@@ -1,76 +1,88 @@
-//! The list of methods.
+//! What a method declares about itself, and how it is run.
+
+use std::sync::atomic::AtomicBool;
 
 use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
+use crate::Assumption;
+use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role};
-use crate::{gaussian, heavy_tail, heavy_traffic, markov};
 
-/// How long a method may take before it steps aside.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Effort {
-    /// A tenth of a second or so: for a search that calls the method many times.
-    Repeated,
-    /// Seconds: for an overlay that nobody asked for by name.
-    Quick,
-    /// Minutes.
-    Thorough,
-}
+/// The formula. It is called only where the assumptions hold.
+type Predict = fn(&Scenario, Allowance<'_>, &mut Findings) -> Applies;
+/// Each class's tail at a level of its own, or 1 if the method finds the class overloaded.
+pub(crate) type TailsAt = fn(&Scenario, &[f64], Stop<'_>) -> Applies<Vec<f64>>;
+/// For each target on a class's tail, the rate that the class needs and the rate that it has to fit in.
+type Bandwidths = fn(&Scenario, &[(Quantity, f64)], Stop<'_>) -> Applies<Vec<Option<(f64, f64)>>>;
 
 /// An analytical method.
 #[derive(Clone, Copy, Debug)]
 pub struct Method {
     name: &'static str,
-    predict: fn(&Scenario, Effort, &mut Findings) -> Applies,
+    role: Role,
+    assumptions: &'static [Assumption],
+    predict: Predict,
+    pub(crate) region: Option<TailsAt>,
+    pub(crate) bandwidths: Option<Bandwidths>,
 }
-
-const fn method(name: &'static str, predict: fn(&Scenario, Effort, &mut Findings) -> Applies) -> Method {
-    Method { name, predict }
-}
-
-const ALL: &[Method] = &[
-    method("markov-exact", markov::exact::predict),
-    method("isolated", markov::isolated::predict),
-    method("lzt", markov::bounds::lzt),
-    method("backlog-aware", markov::bounds::backlog_aware),
-    method("effective-bandwidth", markov::effective::chernoff),
-    method("effective-bandwidth-loss", markov::effective::loss_form),
-    method("gaussian-basic", gaussian::tails::basic),
-    method("gaussian-lower", gaussian::tails::lower),
-    method("gaussian-rescaled", gaussian::tails::rescaled),
-    method("jin-min", gaussian::jin_min::middle),
-    method("jin-min-upper", gaussian::jin_min::upper),
-    method("jin-min-lower", gaussian::jin_min::lower),
-    method("minimal-sets", heavy_tail::minimal_sets::predict),
-    method("reduced-load", heavy_tail::reduced_load::predict),
-    method("finite-dam", heavy_tail::finite_dam::predict),
-    method("heavy-traffic", heavy_traffic::predict),
-];
 
 impl Method {
-    /// Every method, family by family.
-    pub fn all() -> &'static [Self] {
-        ALL
+    pub(crate) const fn new(
+        name: &'static str,
+        role: Role,
+        assumptions: &'static [Assumption],
+        predict: Predict,
+    ) -> Self {
+        Self { name, role, assumptions, predict, region: None, bandwidths: None }
     }
 
-    /// The method with this name.
-    pub fn named(name: &str) -> Option<Self> {
-        ALL.iter().copied().find(|method| method.name == name)
+    /// Gives the method an admissible region.
+    pub(crate) const fn with_region(self, tails_at: TailsAt) -> Self {
+        Self { region: Some(tails_at), ..self }
+    }
+
+    /// Lets admission control show the method's effective bandwidths.
+    pub(crate) const fn with_bandwidths(self, bandwidths: Bandwidths) -> Self {
+        Self { bandwidths: Some(bandwidths), ..self }
     }
 
     /// The name in the `method` column.
-    pub fn name(self) -> &'static str {
+    pub const fn name(self) -> &'static str {
         self.name
+    }
+
+    /// What it claims at best. A single [`Prediction`](crate::Prediction) may claim less.
+    pub fn role(self) -> Role {
+        self.role
+    }
+
+    /// What it needs of a scenario.
+    pub fn assumptions(self) -> &'static [Assumption] {
+        self.assumptions
     }
 
     /// Predicts what it can of the scenario's metrics, at the scenario's levels.
     pub fn predict(self, scenario: &Scenario, effort: Effort) -> Findings {
+        self.predict_within(scenario, Allowance { effort, stop: Stop::default() })
+    }
+
+    /// The same, but it ends early with no predictions once `stop` is set.
+    pub fn predict_until(self, scenario: &Scenario, effort: Effort, stop: &AtomicBool) -> Findings {
+        self.predict_within(scenario, Allowance { effort, stop: Stop(Some(stop)) })
+    }
+
+    pub(crate) fn predict_within(self, scenario: &Scenario, allowance: Allowance<'_>) -> Findings {
+        let only_reason = |reason: String| Findings { reasons: vec![reason], ..Findings::default() };
+        let assumed = self.assumptions.iter().try_for_each(|assumption| assumption.require(scenario));
+        if let Err(reason) = assumed.and(allowance.stop.check()) {
+            return only_reason(reason);
+        }
         let mut findings = Findings::default();
-        if let Err(reason) = (self.predict)(scenario, effort, &mut findings) {
+        if let Err(reason) = (self.predict)(scenario, allowance, &mut findings) {
             findings.reasons.push(reason);
         }
         if !scenario.delays().is_empty() {
-            self.add_delays(scenario, effort, &mut findings);
+            self.add_delays(scenario, allowance, &mut findings);
         }
         let before = findings.predictions.len();
         findings.predictions.retain(|_, prediction| prediction.value.is_finite());
@@ -82,11 +94,11 @@ impl Method {
                 .reasons
                 .push("it gives tails, and the scenario asks for no level that it can serve".to_owned());
         }
-        findings
+        allowance.stop.check().map_or_else(only_reason, |()| findings)
     }
 
     /// A class clears a queue of x within x/g, so its delay tail at d is taken as its tail at g·d.
-    fn add_delays(self, scenario: &Scenario, effort: Effort, findings: &mut Findings) {
+    fn add_delays(self, scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) {
         let classes =
             (0..scenario.classes.len()).map(|class| (Subject::Class(class), scenario.guaranteed_rate(class)));
         let rates = classes
@@ -102,7 +114,7 @@ impl Method {
         levels.dedup();
         let at_delays =
             match scenario.edit(|spec| (spec.measure.levels, spec.measure.delays) = (Some(levels), None)) {
-                Ok(at_delays) => self.predict(&at_delays, effort),
+                Ok(at_delays) => self.predict_within(&at_delays, allowance),
                 Err(error) => return findings.reasons.push(format!("for the delays, {}", error.cause)),
             };
         for ((subject, delay, level), case) in

@@ -3,6 +3,9 @@
 //! The searches take any *judge*: a function from a scenario to each target's ratio of value to
 //! target. A method is one judge, and a simulation is another.
 
+use std::sync::atomic::AtomicBool;
+
+use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Invalid, Link, Metric, Policy, Quantity, Scenario, Subject, Target, share};
 
 use crate::admission::weights::{Balance, Goal};
@@ -119,7 +122,7 @@ impl Sizing {
             (0..scenario.classes.len()).map(|class| scenario.mean(Subject::Class(class))).collect();
         let mut served = vec![0.0; means.len()];
         share(scenario.capacity(), scenario.shares(), &means, &mut served);
-        let cuts_all = scenario.buffer.as_ref().is_some_and(|buffer| buffer.policy == Policy::TailDrop);
+        let cuts_all = scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
         // Tail drop spreads the loss in a way that is not known beforehand, so only its sum is held to the targets.
         let allowed: f64 = scenario
             .classes
@@ -149,8 +152,18 @@ impl Sizing {
 
     /// What a method chooses.
     pub fn by_method(&self, method: Method, effort: Effort) -> Result<Choice, String> {
+        self.by_method_until(method, effort, &AtomicBool::new(false))
+    }
+
+    /// The same, but it ends early, with an answer of no use, once `stop` is set.
+    pub fn by_method_until(
+        &self,
+        method: Method,
+        effort: Effort,
+        stop: &AtomicBool,
+    ) -> Result<Choice, String> {
         let mut judge = |scenario: &Scenario| {
-            let findings = method.predict(scenario, effort);
+            let findings = method.predict_until(scenario, effort, stop);
             let ratio = |(quantity, target): &(Quantity, f64)| match (
                 findings.predictions.get(quantity),
                 quantity.subject,

@@ -3,10 +3,12 @@
 mod region;
 pub(crate) mod weights;
 
-use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject, Target};
+use std::sync::atomic::AtomicBool;
+
+use fluidq_model::{Invalid, Quantity, Scenario, Subject, Target};
 use rayon::prelude::*;
 
-use crate::markov::effective::{Form, Link};
+use crate::effort::Stop;
 use crate::{Effort, Method, Prediction, Role};
 pub use region::{BoundaryPoint, Gain, Region};
 
@@ -34,19 +36,29 @@ pub fn admit(
     methods: &[Method],
     effort: Effort,
 ) -> Result<(Vec<Admission>, Vec<Vec<String>>), Invalid> {
+    admit_until(scenario, methods, effort, &AtomicBool::new(false))
+}
+
+/// The same as [`admit`], but the methods end early, and are silent, once `stop` is set.
+pub fn admit_until(
+    scenario: &Scenario,
+    methods: &[Method],
+    effort: Effort,
+    stop: &AtomicBool,
+) -> Result<(Vec<Admission>, Vec<Vec<String>>), Invalid> {
     let targets = scenario.targets()?;
     let scenario = scenario.at_targets()?;
-    let findings: Vec<_> = methods.par_iter().map(|method| method.predict(&scenario, effort)).collect();
-    let form = |method: &Method| match method.name() {
-        "effective-bandwidth" => Some(Form::Chernoff),
-        "effective-bandwidth-loss" => Some(Form::Loss),
-        _ => None,
+    let findings: Vec<_> =
+        methods.par_iter().map(|method| method.predict_until(&scenario, effort, stop)).collect();
+    let bandwidths_by = |method: &Method| {
+        let applies = method.assumptions().iter().all(|assumption| assumption.holds(&scenario));
+        method.bandwidths.filter(|_| applies)?(&scenario, &targets, Stop(Some(stop))).ok()
     };
-    let link = methods.iter().find_map(form).and_then(|_| Link::new(&scenario).ok());
+    let bandwidths: Vec<_> = methods.iter().map(bandwidths_by).collect();
     let mut admissions = Vec::new();
-    for (quantity, target) in targets {
+    for (place, &(quantity, target)) in targets.iter().enumerate() {
         let Subject::Class(class) = quantity.subject else { continue };
-        for (method, findings) in methods.iter().zip(&findings) {
+        for ((method, findings), bandwidths) in methods.iter().zip(&findings).zip(&bandwidths) {
             let overloaded = || {
                 let note = "its mean rate is not under the service that the method grants it".to_owned();
                 findings.overloaded.contains(&class).then_some(Prediction {
@@ -58,13 +70,7 @@ pub fn admit(
             let Some(prediction) = findings.predictions.get(&quantity).cloned().or_else(overloaded) else {
                 continue;
             };
-            let bandwidth = match (form(method), &link, quantity.metric) {
-                (Some(form), Some(link), Metric::Tail(level)) => {
-                    let queue = link.queue(class);
-                    Some((queue.effective_bandwidth(form, level, target), queue.capacity))
-                }
-                _ => None,
-            };
+            let bandwidth = bandwidths.as_ref().and_then(|bandwidths| bandwidths[place]);
             let admitted = prediction.value <= target;
             admissions.push(Admission {
                 quantity,

@@ -3,16 +3,17 @@
 //! More sources never help, so each point of the boundary is looked for next to the one before it,
 //! starting from that one's weights.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use fluidq_model::{Invalid, Link, Scenario};
 use rayon::prelude::*;
 
 use super::tail_targets;
 use super::weights::{Balance, Goal, strain};
+use crate::effort::Stop;
 use crate::findings::Applies;
-use crate::markov::bounds::{Bound, tails_at};
-use crate::markov::{effective, isolated};
+use crate::markov::{backlog_aware, effective_bandwidth, isolated, lzt};
+use crate::method::{Method, TailsAt};
 use crate::solve::root;
 
 /// The most points on one boundary.
@@ -52,7 +53,8 @@ pub struct Region {
 
 impl Region {
     /// The methods that have a region. Under `segregated` each class has a fixed slice of the link.
-    pub const METHODS: &[&str] = &["backlog-aware", "lzt", "effective-bandwidth", "segregated"];
+    pub const METHODS: &[&str] =
+        &[backlog_aware::METHOD.name(), lzt::METHOD.name(), effective_bandwidth::METHOD.name(), "segregated"];
 
     /// Finds the region of two or three classes, each of copies of one source. The counts of all classes but
     /// the last go up by `step`. `progress` is told the share of the work that is done.
@@ -62,11 +64,27 @@ impl Region {
         step: u64,
         progress: &(dyn Fn(f64) + Sync),
     ) -> Result<Self, Invalid> {
+        Self::new_until(scenario, method, step, progress, &AtomicBool::new(false))
+    }
+
+    /// The same, but it ends early with an error once `stop` is set.
+    pub fn new_until(
+        scenario: &Scenario,
+        method: &str,
+        step: u64,
+        progress: &(dyn Fn(f64) + Sync),
+        stop: &AtomicBool,
+    ) -> Result<Self, Invalid> {
         let Some(&method) = Self::METHODS.iter().find(|&&known| known == method) else {
             let help = format!("choose among {}", Self::METHODS.join(", "));
             return Err(Invalid::new("method", format!("`{method}` has no admissible region"), help));
         };
-        let search = Search::new(scenario, method, step.max(1))?;
+        let search = Search::new(
+            scenario,
+            Method::named(method).and_then(|method| method.region),
+            step.max(1),
+            Stop(Some(stop)),
+        )?;
         let starts: Vec<Vec<u64>> = match search.means.len() {
             2 => vec![vec![0, 0]],
             _ => (0..=search.most(&[0, 0, 0], 0))
@@ -109,7 +127,9 @@ impl Region {
 
 struct Search<'a> {
     scenario: &'a Scenario,
-    method: &'a str,
+    /// The method's tails under GPS, or `None` for fixed slices of the link.
+    tails_at: Option<TailsAt>,
+    stop: Stop<'a>,
     step: u64,
     /// The mean rate of one source of each class.
     means: Vec<f64>,
@@ -120,7 +140,12 @@ struct Search<'a> {
 type Known = (Vec<u64>, Balance);
 
 impl<'a> Search<'a> {
-    fn new(scenario: &'a Scenario, method: &'a str, step: u64) -> Result<Self, Invalid> {
+    fn new(
+        scenario: &'a Scenario,
+        tails_at: Option<TailsAt>,
+        step: u64,
+        stop: Stop<'a>,
+    ) -> Result<Self, Invalid> {
         if !(2..=3).contains(&scenario.classes.len()) {
             let cause = format!(
                 "an admissible region is for two or three classes, but there are {}",
@@ -160,7 +185,7 @@ impl<'a> Search<'a> {
             let cause = format!("the boundary could have {points:.0} points, but the limit is {MOST_POINTS}");
             return Err(Invalid::new("step", cause, "take a coarser grid of counts with --step"));
         }
-        Ok(Self { scenario, method, step, means, targets: tail_targets(scenario)? })
+        Ok(Self { scenario, tails_at, stop, step, means, targets: tail_targets(scenario)? })
     }
 
     fn utilisation(&self, counts: &[u64]) -> f64 {
@@ -223,6 +248,7 @@ impl<'a> Search<'a> {
 
     /// Weights under which these counts are admitted, if the search from the `known` ones finds any.
     fn admits(&self, counts: &[u64], goal: Goal, known: &mut Option<Known>) -> Applies<Option<Vec<f64>>> {
+        self.stop.check()?;
         let present: Vec<usize> = (0..counts.len()).filter(|&class| counts[class] > 0).collect();
         if present.is_empty() {
             return Ok(Some(vec![0.0; counts.len()]));
@@ -239,10 +265,7 @@ impl<'a> Search<'a> {
         };
         let Ok(even) = link(&vec![1.0; present.len()]) else { return Ok(None) };
         let targets: Vec<(f64, f64)> = present.iter().map(|&class| self.targets[class]).collect();
-        let (is_admitted, shares) = if self.method == "segregated" {
-            let slices = slices(&even, &targets)?;
-            (slices.iter().sum::<f64>() <= even.capacity() * (1.0 + 1e-9), Balance::new(&slices).shares)
-        } else {
+        let (is_admitted, shares) = if let Some(tails_at) = self.tails_at {
             let mut balance = match known
                 .take()
                 .filter(|(old, _)| old.iter().zip(counts).all(|(old, new)| (*old > 0) == (*new > 0)))
@@ -252,40 +275,34 @@ impl<'a> Search<'a> {
                     present.iter().map(|&class| (counts[class] as f64 / old[class] as f64).powf(0.7)),
                 ),
                 None => Balance::new(
-                    &slices(&even, &targets)
+                    &slices(&even, &targets, self.stop)
                         .unwrap_or_else(|_| even.classes.iter().map(|class| class.mean()).collect()),
                 ),
             };
-            let is_admitted = balance
-                .search(goal, |shares| self.strains(&link(shares).map_err(|error| error.cause)?, &targets))?;
+            let is_admitted = balance.search(goal, |shares| {
+                self.strains(tails_at, &link(shares).map_err(|error| error.cause)?, &targets)
+            })?;
             (is_admitted, known.insert((counts.to_vec(), balance)).1.shares.clone())
+        } else {
+            let slices = slices(&even, &targets, self.stop)?;
+            (slices.iter().sum::<f64>() <= even.capacity() * (1.0 + 1e-9), Balance::new(&slices).shares)
         };
         let mut weights = vec![0.0; counts.len()];
         present.iter().zip(shares).for_each(|(&class, share)| weights[class] = share);
         Ok(is_admitted.then_some(weights))
     }
 
-    fn strains(&self, link: &Scenario, targets: &[(f64, f64)]) -> Applies<Vec<f64>> {
+    fn strains(&self, tails_at: TailsAt, link: &Scenario, targets: &[(f64, f64)]) -> Applies<Vec<f64>> {
         let levels: Vec<f64> = targets.iter().map(|target| target.0).collect();
-        let tails = match self.method {
-            "lzt" => tails_at(Bound::Lzt, link, &levels)?,
-            "backlog-aware" => tails_at(Bound::BacklogAware, link, &levels)?,
-            _ => {
-                let link = effective::Link::new(link)?;
-                let tail = |(class, &level)| {
-                    link.queue(class).tail(effective::Form::Chernoff).map_or(1.0, |tail| tail.at(level))
-                };
-                levels.iter().enumerate().map(tail).collect()
-            }
-        };
+        let tails = tails_at(link, &levels, self.stop)?;
         Ok(tails.iter().zip(targets).map(|(&tail, target)| strain(tail, target.1)).collect())
     }
 }
 
 /// The least rate that each class needs on its own.
-fn slices(link: &Scenario, targets: &[(f64, f64)]) -> Applies<Vec<f64>> {
+fn slices(link: &Scenario, targets: &[(f64, f64)], stop: Stop<'_>) -> Applies<Vec<f64>> {
     let slice = |(class, &(level, probability)): (&fluidq_model::Class, &(f64, f64))| {
-        let tail = isolated::tail_by_rate(class, level)?;
+        let tail = isolated::tail_by_rate(class, level, stop)?;
         Ok(root(class.mean(), class.peak(), 1e-9, |rate| -strain(tail(rate), probability)))
     };
     link.classes.iter().zip(targets).map(slice).collect()

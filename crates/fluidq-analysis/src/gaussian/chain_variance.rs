@@ -5,6 +5,7 @@
 
 use fluidq_model::Chain;
 
+use crate::effort::Stop;
 use crate::matrix::{Matrix, apply, dot, plus, product, propagate, row_sums, stiffness};
 
 pub(super) const MOST_STATES: usize = 1000;
@@ -25,7 +26,12 @@ impl ChainVariance {
             generator[(from, from)] -= rate;
         }
         let mut step = 0.01 / stiffness(generator.as_ref());
-        let mut moves = propagate(generator.as_ref(), Matrix::identity(states, states), &vec![step; states]);
+        let mut moves = propagate(
+            generator.as_ref(),
+            Matrix::identity(states, states),
+            &vec![step; states],
+            Stop::default(),
+        );
         // The first and the second integral of e^(Ms)·excess over one step.
         let (mut once, mut twice, mut term) = (vec![0.0; states], vec![0.0; states], excess.clone());
         for order in (1..10).map(f64::from) {

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use fluidq_model::{Copies, Scenario, Source, Subject, Variance};
+use fluidq_model::exhaustive::{Kind, Markov, Trace};
+use fluidq_model::{Copies, Scenario, Subject, Variance};
 
 use super::chain_variance::{ChainVariance, MOST_STATES};
 use super::measured::Measured;
+use crate::effort::Stop;
 use crate::findings::{Applies, require};
 
 #[derive(Clone, Debug)]
@@ -24,10 +26,11 @@ pub(super) struct Input {
 
 impl Input {
     /// The input of each class.
-    pub(super) fn of_classes(scenario: &Scenario) -> Applies<Vec<Self>> {
+    pub(super) fn of_classes(scenario: &Scenario, stop: Stop<'_>) -> Applies<Vec<Self>> {
         let class = |index: usize| {
             let mut input = Self { mean: scenario.mean(Subject::Class(index)), terms: Vec::new() };
             for copies in scenario.classes[index].present() {
+                stop.check()?;
                 term(copies)?.into_iter().for_each(|term| input.add(term));
             }
             Ok(input)
@@ -104,19 +107,24 @@ impl Input {
 }
 
 fn term(Copies { source, count, .. }: &Copies) -> Applies<Option<Term>> {
-    match (source, source.variance()) {
-        (_, Some(variance)) => Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64)))),
-        (Source::Trace { values, scale, slot, .. }, _) => {
-            Ok(Measured::new(values, *scale, *slot)?.map(|measured| Term::Measured(Arc::new(measured))))
+    if let Some(variance) = source.variance() {
+        return Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64))));
+    }
+    match source.kind() {
+        Kind::Trace(Trace { values, scale, slot }) => {
+            Ok(Measured::new(values, scale, slot)?.map(|measured| Term::Measured(Arc::new(measured))))
         }
-        (Source::Markov(_), _) if !source.is_random() => Ok(None),
-        (Source::Markov(chain), _) if chain.rates().len() <= MOST_STATES => {
+        Kind::Markov(_) if !source.is_random() => Ok(None),
+        Kind::Markov(Markov(chain)) if chain.rates().len() <= MOST_STATES => {
             Ok(Some(Term::Chain(Arc::new(ChainVariance::new(chain)), chain.rate_variance(), *count as f64)))
         }
-        (Source::Markov(_), _) => Err(format!("it takes Markov sources of up to {MOST_STATES} states")),
-        _ => {
+        Kind::Markov(_) => Err(format!("it takes Markov sources of up to {MOST_STATES} states")),
+        Kind::OnOff(_) => {
             Err("it needs a variance function, which on-off sources with other than exponential periods lack"
                 .to_owned())
+        }
+        Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) => {
+            Err("it needs a variance function".to_owned())
         }
     }
 }

@@ -4,7 +4,9 @@ use fluidq_model::{Scenario, Source};
 
 use super::exponent::{Exponent, Served, exponent, final_shares};
 use super::input::Input;
-use crate::findings::{Applies, require_stable};
+use crate::Assumption;
+use crate::effort::Stop;
+use crate::findings::Applies;
 
 pub(super) struct Link<'a> {
     pub(super) scenario: &'a Scenario,
@@ -13,9 +15,9 @@ pub(super) struct Link<'a> {
 }
 
 impl<'a> Link<'a> {
-    pub(super) fn new(scenario: &'a Scenario) -> Applies<Self> {
-        let classes = Input::of_classes(scenario)?;
-        require_stable(scenario)?;
+    pub(super) fn new(scenario: &'a Scenario, stop: Stop<'_>) -> Applies<Self> {
+        let classes = Input::of_classes(scenario, stop)?;
+        Assumption::LoadUnderOne.require(scenario)?;
         Ok(Self { scenario, all: Input::pooled(&classes), classes })
     }
 

@@ -4,6 +4,7 @@ use fluidq_model::{Invalid, Scenario, Subject};
 
 use super::exponent::{exponent, feed, final_shares, work};
 use super::link::Link;
+use crate::effort::Stop;
 use crate::solve::root;
 
 /// The points of a path, and the steps of the link between two of them.
@@ -36,7 +37,7 @@ fn link(scenario: &Scenario, level: f64) -> Result<Link<'_>, Invalid> {
     }
     let help =
         "paths are for fbm, ou, poisson, trace, Markov and exponential on-off sources, at a load under 1";
-    Link::new(scenario)
+    Link::new(scenario, Stop::default())
         .map_err(|reason| Invalid::new("class", format!("there is no most probable path: {reason}"), help))
 }
 

@@ -1,32 +1,24 @@
-//! `jin-min` and its bounds, for two slotted classes with a buffer each (Jin and Min, 2007).
+//! The exponents of two slotted classes with a buffer each (Jin and Min, 2007).
 //!
 //! The primary class gets the exponent Y of the total queue, and the secondary one that of its own
 //! queue at its guaranteed rate. The loss ratio is the tail at the buffer's size, scaled by the
 //! share of one slot's work that exceeds the service.
 
-use std::f64::consts::TAU;
-
-use fluidq_model::{Metric, Policy, Quantity, Scenario, Source, Subject};
+use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use super::exponent::{Exponent, exponent};
 use super::link::Link;
 use super::normal::scaled_excess;
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require};
+use crate::Assumption;
+use crate::effort::Stop;
+use crate::findings::{Applies, Findings, Role};
 
-pub(crate) fn upper(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    predict(scenario, findings, Role::Upper, |exponent| -exponent.value / 2.0)
-}
-
-pub(crate) fn lower(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    predict(scenario, findings, Role::Lower, |exponent| exponent.log_lower)
-}
-
-pub(crate) fn middle(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    predict(scenario, findings, Role::Approximation, |exponent| {
-        -exponent.value / 2.0 - (TAU * (1.0 + exponent.value.sqrt()).powi(2)).ln() / 4.0
-    })
-}
+pub(super) const ASSUMPTIONS: &[Assumption] = &[
+    Assumption::TwoClasses,
+    Assumption::GaussianOrPoissonInput,
+    Assumption::SeparateBuffers,
+    Assumption::LoadUnderOne,
+];
 
 /// The primary class, and how it was chosen.
 fn primary(link: &Link<'_>) -> (usize, String) {
@@ -44,27 +36,16 @@ fn primary(link: &Link<'_>) -> (usize, String) {
     (usize::from(second > first), format!("by the most probable path to {level}"))
 }
 
-fn predict(
+/// Reports the tails whose logarithms `log_tail` gives, and for an approximation the loss ratios too.
+pub(super) fn predict(
     scenario: &Scenario,
     findings: &mut Findings,
     role: Role,
     log_tail: fn(Exponent) -> f64,
 ) -> Applies {
-    require(scenario.classes.len() == 2, "it needs exactly two classes")?;
-    let fits = |source: &Source| {
-        matches!(
-            source,
-            Source::Fbm { .. } | Source::Ou { .. } | Source::Poisson { .. } | Source::Constant { .. }
-        )
-    };
-    let slot = scenario.shortest_slot().filter(|_| scenario.sources().all(|copies| fits(&copies.source)));
-    let slot = slot.ok_or("it needs Gaussian or Poisson sources")?;
+    let slot = scenario.shortest_slot().ok_or_else(|| Assumption::SlottedInput.unmet())?;
     let is_finite = scenario.buffer.is_some();
-    require(
-        scenario.buffer.as_ref().is_none_or(|buffer| buffer.policy == Policy::Partitioned),
-        "it needs a buffer for each class, or no limit",
-    )?;
-    let link = Link::new(scenario)?;
+    let link = Link::new(scenario, Stop::default())?;
     let (primary, chosen) = primary(&link);
     for class in 0..2 {
         let (subject, served) =

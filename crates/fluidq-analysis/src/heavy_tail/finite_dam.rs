@@ -6,13 +6,16 @@
 use fluidq_model::{Period, Scenario, Subject};
 use rayon::prelude::*;
 
-use super::{Burster, has_shared_buffer, lone_source, reduced_load};
-use crate::Effort;
+use super::{OnOffCopies, lone_source, reduced_load};
+use crate::Assumption::FiniteSharedBuffer;
+use crate::Method;
+use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role, require, whole_link};
 use crate::matrix::{apply, column};
 
-pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    require(has_shared_buffer(scenario), "it needs a finite shared buffer")?;
+pub(crate) const METHOD: Method = Method::new("finite-dam", Role::Exact, &[FiniteSharedBuffer], predict);
+
+fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     let mut dams = Vec::new();
     if let Some(source) = lone_source(scenario) {
@@ -45,6 +48,7 @@ pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -
     let most_cells = 32_768.0 / ((dams.len() * scenario.buffer_cases()) as f64 / 50.0).max(1.0).sqrt();
     for (subjects, source, overload, role, note) in dams {
         let solve = |case: usize| {
+            allowance.stop.check()?;
             loss_rate(source, overload, scenario.limit(case, Subject::Total), most_cells as usize)
         };
         let rates: Vec<Applies<f64>> = (0..scenario.buffer_cases()).into_par_iter().map(solve).collect();
@@ -62,7 +66,7 @@ pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -
 }
 
 /// The loss rate of a source that fills a buffer of `size` at the rate `overload` while it is on.
-fn loss_rate(source: Burster, overload: f64, size: f64, most_cells: usize) -> Applies<f64> {
+fn loss_rate(source: OnOffCopies, overload: f64, size: f64, most_cells: usize) -> Applies<f64> {
     require(matches!(source.off, Period::Exponential { .. }), "it needs exponential off periods")?;
     let capacity = source.peak - overload;
     require(capacity > 0.0, "the constant sources leave no capacity")?;

@@ -5,17 +5,21 @@ use fluidq_model::{Scenario, Subject};
 use statrs::function::factorial::ln_binomial;
 
 use super::sets::{Set, kinds, search};
-use super::{Burster, has_shared_buffer, lone_source, varies};
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require, require_stable, whole_link};
+use super::{OnOffCopies, lone_source};
+use crate::Assumption::{FiniteSharedBuffer, HeavyTailedInput, LoadUnderOne};
+use crate::Method;
+use crate::effort::Allowance;
+use crate::findings::{Applies, Findings, Role, require, whole_link};
 
-pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    let heavy = |copies| Burster::new(copies).filter(|burster| burster.on.is_subexponential());
-    let bursters: Option<Vec<Burster>> = scenario.sources().filter(varies).map(heavy).collect();
-    let kinds =
-        kinds(bursters.ok_or("it needs on-off sources that all have heavy-tailed on periods")?.into_iter());
-    require(has_shared_buffer(scenario), "it needs a finite shared buffer").and(require_stable(scenario))?;
+pub(crate) const METHOD: Method = Method::new(
+    "minimal-sets",
+    Role::Asymptote,
+    &[HeavyTailedInput, FiniteSharedBuffer, LoadUnderOne],
+    predict,
+);
 
+fn predict(scenario: &Scenario, _: Allowance<'_>, findings: &mut Findings) -> Applies {
+    let kinds = kinds(scenario.sources().filter_map(OnOffCopies::new));
     let mut sets = Vec::new();
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     let is_critical =
@@ -32,7 +36,7 @@ pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -
         let size = scenario.limit(case, Subject::Total);
         let loss = |set: &Set, overload: f64| {
             let log_chance = |&(index, count): &(usize, u64)| {
-                let kind: Burster = kinds[index];
+                let kind: OnOffCopies = kinds[index];
                 ln_binomial(kind.count, count)
                     + count as f64 * (kind.activity() * kind.on.residual_tail(size / overload)).ln()
             };

@@ -5,18 +5,18 @@ pub(crate) mod minimal_sets;
 pub(crate) mod reduced_load;
 mod sets;
 
-use fluidq_model::{Copies, Period, Policy, Scenario, Source};
+use fluidq_model::{Copies, Period, Scenario, Source};
 
 /// Equal on-off sources.
 #[derive(Clone, Copy, PartialEq)]
-struct Burster {
+struct OnOffCopies {
     peak: f64,
     on: Period,
     off: Period,
     count: u64,
 }
 
-impl Burster {
+impl OnOffCopies {
     fn new(copies: &Copies) -> Option<Self> {
         match copies.source {
             Source::OnOff { peak, on, off, .. } if peak > 0.0 => {
@@ -29,7 +29,7 @@ impl Burster {
     /// The class's source, if it has just one and that is on-off.
     fn of_class(scenario: &Scenario, class: usize) -> Option<Self> {
         let mut sources = scenario.classes[class].present();
-        sources.next().and_then(Self::new).filter(|burster| burster.count == 1 && sources.next().is_none())
+        sources.next().and_then(Self::new).filter(|source| source.count == 1 && sources.next().is_none())
     }
 
     /// p, the chance of being on.
@@ -48,19 +48,11 @@ impl Burster {
 }
 
 fn varies(copies: &&Copies) -> bool {
-    copies.source.is_random() || copies.source.slot().is_some() || Burster::new(copies).is_some()
+    copies.source.is_random() || copies.source.slot().is_some() || OnOffCopies::new(copies).is_some()
 }
 
 /// The link's one on-off source, if all else is constant.
-fn lone_source(scenario: &Scenario) -> Option<Burster> {
+fn lone_source(scenario: &Scenario) -> Option<OnOffCopies> {
     let mut varying = scenario.sources().filter(varies);
-    varying.next().and_then(Burster::new).filter(|burster| burster.count == 1 && varying.next().is_none())
-}
-
-/// Whether the buffer is finite, and the total queue is that of one queue.
-fn has_shared_buffer(scenario: &Scenario) -> bool {
-    scenario
-        .buffer
-        .as_ref()
-        .is_some_and(|buffer| buffer.policy != Policy::Partitioned || scenario.classes.len() == 1)
+    varying.next().and_then(OnOffCopies::new).filter(|source| source.count == 1 && varying.next().is_none())
 }

@@ -4,24 +4,33 @@
 //! With e = r_i + Σ ρ_j − c, its loss rate tends to e·p·T(B/e). With an unlimited buffer its tail
 //! tends to (1 − p)·ρ/(c − m)·T(x/e).
 
-use fluidq_model::{Period, Policy, Scenario, Subject};
+use fluidq_model::{Period, Scenario, Subject};
 
 use super::sets::{Set, kinds, search};
-use super::{Burster, lone_source, varies};
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require, require_stable};
+use super::{OnOffCopies, lone_source, varies};
+use crate::Assumption::{HeavyTailedClass, LoadUnderOne, ModelledInput, PushOut};
+use crate::Method;
+use crate::effort::Allowance;
+use crate::findings::{Applies, Findings, Role, require};
 
 /// A class that meets the conditions.
 pub(super) struct Reduced {
     pub(super) class: usize,
-    pub(super) source: Burster,
+    pub(super) source: OnOffCopies,
     /// e
     pub(super) overload: f64,
     role: Role,
     pub(super) grounds: &'static str,
 }
 
-pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
+pub(crate) const METHOD: Method = Method::new(
+    "reduced-load",
+    Role::Asymptote,
+    &[HeavyTailedClass, PushOut, ModelledInput, LoadUnderOne],
+    predict,
+);
+
+fn predict(scenario: &Scenario, _: Allowance<'_>, findings: &mut Findings) -> Applies {
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     for Reduced { class, source, overload, role, grounds } in classes(scenario, findings)? {
         let lasts = |work: f64| source.activity() * source.on.residual_tail(work / overload);
@@ -51,19 +60,10 @@ pub(crate) fn predict(scenario: &Scenario, _: Effort, findings: &mut Findings) -
 /// The classes that the reduction holds for. The reasons for the others go to `findings`.
 pub(super) fn classes(scenario: &Scenario, findings: &mut Findings) -> Applies<Vec<Reduced>> {
     let heavy =
-        |class: usize| Burster::of_class(scenario, class).filter(|source| source.on.is_subexponential());
+        |class: usize| OnOffCopies::of_class(scenario, class).filter(|source| source.on.is_subexponential());
     let all = 0..scenario.classes.len();
-    require(
-        all.clone().any(|class| heavy(class).is_some()),
-        "it needs a class of one on-off source with heavy-tailed on periods",
-    )?;
-    let pushes_out = scenario.buffer.as_ref().is_none_or(|buffer| buffer.policy == Policy::LongestQueueDrop);
-    require(
-        pushes_out || scenario.classes.len() == 1,
-        "it needs longest-queue drop, or an unlimited buffer",
-    )?;
-    require(scenario.trace_length().is_none(), "it needs a model of the traffic, not a trace")
-        .and(require_stable(scenario))?;
+    // Another method builds on this one only for some classes, so the assumptions are not yet known to hold.
+    METHOD.assumptions().iter().try_for_each(|assumption| assumption.require(scenario))?;
 
     let is_short = |&class: &usize| {
         scenario.guaranteed_rate(class) <= scenario.mean(Subject::Class(class)) * (1.0 + 1e-12)
@@ -106,7 +106,7 @@ pub(super) fn classes(scenario: &Scenario, findings: &mut Findings) -> Applies<V
 }
 
 /// Whether every set of other sources that overloads the link is rarer than a long period of `source`.
-fn is_likeliest_cause(scenario: &Scenario, class: usize, source: Burster, spare: f64) -> Applies<bool> {
+fn is_likeliest_cause(scenario: &Scenario, class: usize, source: OnOffCopies, spare: f64) -> Applies<bool> {
     // The power of the buffer size by which a long period grows rare. Other heavy tails fall faster
     // than any power, and cannot be ranked among themselves this way.
     let rarity = |on: Period| if let Period::Pareto { shape, .. } = on { shape - 1.0 } else { f64::INFINITY };
@@ -116,8 +116,9 @@ fn is_likeliest_cause(scenario: &Scenario, class: usize, source: Burster, spare:
         .enumerate()
         .filter(|(other, _)| *other != class)
         .flat_map(|(_, other)| other.present());
-    let kinds =
-        kinds(others.filter(varies).filter_map(Burster::new).filter(|other| other.on.is_subexponential()));
+    let kinds = kinds(
+        others.filter(varies).filter_map(OnOffCopies::new).filter(|other| other.on.is_subexponential()),
+    );
     let is_rival = |set: &Set| {
         set.iter().map(|&(index, count)| count as f64 * rarity(kinds[index].on)).sum::<f64>()
             <= rarity(source.on) + 1e-12

@@ -1,18 +1,19 @@
 //! The minimal sets of sources that overload the link by all staying on, with the rest at their means.
 
-use super::Burster;
+use super::OnOffCopies;
 use crate::findings::{Applies, require};
 
 /// The steps that a search may take.
 const MOST_STEPS: u32 = 1_000_000;
 
 /// Puts equal sources together, and the kinds with the largest surplus first.
-pub(super) fn kinds(bursters: impl Iterator<Item = Burster>) -> Vec<Burster> {
-    let mut kinds: Vec<Burster> = Vec::new();
-    for burster in bursters {
-        match kinds.iter_mut().take(1000).find(|kind| Burster { count: burster.count, ..**kind } == burster) {
-            Some(kind) => kind.count += burster.count,
-            None => kinds.push(burster),
+pub(super) fn kinds(sources: impl Iterator<Item = OnOffCopies>) -> Vec<OnOffCopies> {
+    let mut kinds: Vec<OnOffCopies> = Vec::new();
+    for source in sources {
+        match kinds.iter_mut().take(1000).find(|kind| OnOffCopies { count: source.count, ..**kind } == source)
+        {
+            Some(kind) => kind.count += source.count,
+            None => kinds.push(source),
         }
     }
     kinds.sort_by(|a, b| b.surplus().total_cmp(&a.surplus()));
@@ -26,7 +27,7 @@ pub(super) type Set = [(usize, u64)];
 /// fills the buffer. Sets that are not `wanted` are left out, along with all that contain them.
 /// Returns whether some set matches `spare` exactly.
 pub(super) fn search(
-    kinds: &[Burster],
+    kinds: &[OnOffCopies],
     spare: f64,
     wanted: &dyn Fn(&Set) -> bool,
     visit: &mut dyn FnMut(&Set, f64),

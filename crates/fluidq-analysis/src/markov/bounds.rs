@@ -1,54 +1,64 @@
-//! `lzt` and `backlog-aware`: a class is served at its guarantee g_i plus a part of what the other
+//! Queues that bound a class's: it is served at its guarantee g_i plus a part of what the other
 //! classes' departures r_j leave of theirs, and that queue is solved exactly on the product space.
-//!
-//! Under `lzt` (Lo Presti, Zhang and Towsley) the part is Σ φ_i/(1 − φ_j)·(g_j − r_j). Under
-//! `backlog-aware`, Σ (g_j − r_j) is split only between class i and the classes that are busy.
 
 use fluidq_model::{Scenario, Subject};
 use rayon::prelude::*;
 
-use super::departures::{Group, claim, groups, others};
+use super::departures::{Group, groups, others};
 use super::fluid::{Fluid, states};
 use super::queue::{Queue, drifts};
 use super::{Budget, Mix, first_alike};
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require, require_unlimited};
+use crate::effort::{Allowance, Effort, Stop};
+use crate::findings::{Applies, Findings, Role, require};
 
 /// The tails of a class, or `None` if its bounding queue is not stable.
 pub(super) type Solved = Option<Vec<f64>>;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Bound {
-    Lzt,
-    BacklogAware,
+/// How much of the others' unused guarantees a class gets.
+#[derive(Clone, Copy)]
+pub(super) struct Bound {
+    /// For a class and another one, the part of the other's that is counted.
+    pub(super) counted: fn(&Scenario, usize, usize) -> f64,
+    /// The part of their sum that the class receives, given its share and that of the busy others.
+    pub(super) received: fn(f64, f64) -> f64,
 }
 
-pub(crate) fn lzt(scenario: &Scenario, effort: Effort, findings: &mut Findings) -> Applies {
-    predict(Bound::Lzt, scenario, effort, findings)
-}
+impl Bound {
+    pub(super) fn predict(
+        self,
+        scenario: &Scenario,
+        allowance: Allowance<'_>,
+        findings: &mut Findings,
+    ) -> Applies {
+        let Allowance { effort, stop } = allowance;
+        let mut budget = Budget::new(effort);
+        // A class's own states and one more for each class that ever queues are a floor on the product.
+        // Checking that first spares solving departures that would not be used.
+        let least = |class: &fluidq_model::Class| super::mix(class.present()).map(|sources| states(&sources));
+        let least = scenario.classes.iter().map(least).collect::<Applies<Vec<f64>>>()?;
+        Budget::new(effort).spend(least.into_iter().fold(f64::INFINITY, f64::min), 1)?;
+        let groups = groups(scenario, Budget::new(effort), stop)?;
+        let prepare = |class: usize| {
+            require(scenario.shares()[class] > 0.0, "it has weight 0, and so no guaranteed service")?;
+            let parts = parts(self, scenario, &groups, class)?;
+            budget.spend(states(&parts), 1).map(|()| parts)
+        };
+        report(scenario, findings, prepare, |class, parts| {
+            tails(self, scenario, class, &parts, scenario.levels(), stop)
+        });
+        Ok(())
+    }
 
-pub(crate) fn backlog_aware(scenario: &Scenario, effort: Effort, findings: &mut Findings) -> Applies {
-    predict(Bound::BacklogAware, scenario, effort, findings)
-}
-
-fn predict(bound: Bound, scenario: &Scenario, effort: Effort, findings: &mut Findings) -> Applies {
-    require_unlimited(scenario)?;
-    let mut budget = Budget::new(effort);
-    // A class's own states and one more for each class that ever queues are a floor on the product.
-    // Checking that first spares solving departures that would not be used.
-    let least = |class: &fluidq_model::Class| super::mix(class.present()).map(|sources| states(&sources));
-    let least = scenario.classes.iter().map(least).collect::<Applies<Vec<f64>>>()?;
-    Budget::new(effort).spend(least.into_iter().fold(f64::INFINITY, f64::min), 1)?;
-    let groups = groups(scenario, Budget::new(effort))?;
-    let prepare = |class: usize| {
-        require(scenario.shares()[class] > 0.0, "it has weight 0, and so no guaranteed service")?;
-        let parts = parts(bound, scenario, &groups, class)?;
-        budget.spend(states(&parts), 1).map(|()| parts)
-    };
-    report(scenario, findings, prepare, |class, parts| {
-        tails(bound, scenario, class, &parts, scenario.levels())
-    });
-    Ok(())
+    /// Each class's tail at a level of its own. It is 1 if the bounding queue is not stable.
+    pub(super) fn tails_at(self, scenario: &Scenario, levels: &[f64], stop: Stop<'_>) -> Applies<Vec<f64>> {
+        let (groups, first) = (groups(scenario, Budget::new(Effort::Thorough), stop)?, first_alike(scenario));
+        let tail = |(&class, &level): (&usize, &f64)| {
+            let parts = parts(self, scenario, &groups, class)?;
+            Budget::new(Effort::Thorough).spend(states(&parts), 1)?;
+            Ok(tails(self, scenario, class, &parts, &[level], stop).map_or(1.0, |tails| tails[0]))
+        };
+        first.iter().zip(levels).map(tail).collect()
+    }
 }
 
 /// Reports an upper bound for each class. Those that are alike are solved once, and the rest in parallel.
@@ -81,7 +91,7 @@ fn parts(bound: Bound, scenario: &Scenario, groups: &[Group], class: usize) -> A
         let mut departures = group.departures.clone()?;
         for mark in &mut departures.marks {
             mark.rate = 0.0;
-            mark.slack *= if bound == Bound::Lzt { claim(scenario, class, group.class) } else { 1.0 };
+            mark.slack *= (bound.counted)(scenario, class, group.class);
         }
         parts.push((departures, count));
         if states(&parts) > 1e9 {
@@ -91,23 +101,18 @@ fn parts(bound: Bound, scenario: &Scenario, groups: &[Group], class: usize) -> A
     Ok(parts)
 }
 
-fn tails(bound: Bound, scenario: &Scenario, class: usize, parts: &Mix, levels: &[f64]) -> Solved {
+fn tails(
+    bound: Bound,
+    scenario: &Scenario,
+    class: usize,
+    parts: &Mix,
+    levels: &[f64],
+    stop: Stop<'_>,
+) -> Solved {
     let (fluid, share) = (Fluid::sum(parts), scenario.shares()[class]);
     let service = |state: usize| {
         let mark = fluid.marks[state];
-        let part = if bound == Bound::Lzt { 1.0 } else { share / (share + mark.busy) };
-        scenario.guaranteed_rate(class) + part * mark.slack
+        scenario.guaranteed_rate(class) + (bound.received)(share, mark.busy) * mark.slack
     };
-    Queue::new(&fluid, &drifts(&fluid, service)).map(|queue| queue.tails(levels))
-}
-
-/// Each class's tail at a level of its own. It is 1 if the bounding queue is not stable.
-pub(crate) fn tails_at(bound: Bound, scenario: &Scenario, levels: &[f64]) -> Applies<Vec<f64>> {
-    let (groups, first) = (groups(scenario, Budget::new(Effort::Thorough))?, first_alike(scenario));
-    let tail = |(&class, &level): (&usize, &f64)| {
-        let parts = parts(bound, scenario, &groups, class)?;
-        Budget::new(Effort::Thorough).spend(states(&parts), 1)?;
-        Ok(tails(bound, scenario, class, &parts, &[level]).map_or(1.0, |tails| tails[0]))
-    };
-    first.iter().zip(levels).map(tail).collect()
+    Queue::new(&fluid, &drifts(&fluid, service), stop).map(|queue| queue.tails(levels))
 }

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use super::fluid::{Fluid, states};
 use super::queue::{Queue, drifts};
 use super::{Budget, Mix, first_alike, mix};
+use crate::effort::Stop;
 use crate::findings::Applies;
 
 /// The classes that have the same weight and sources.
@@ -20,7 +21,7 @@ pub(super) struct Group {
     pub(super) departures: Applies<Fluid>,
 }
 
-pub(super) fn groups(scenario: &Scenario, mut budget: Budget) -> Applies<Vec<Group>> {
+pub(super) fn groups(scenario: &Scenario, mut budget: Budget, stop: Stop<'_>) -> Applies<Vec<Group>> {
     let (first, mut groups) = (first_alike(scenario), Vec::new());
     for class in (0..first.len()).filter(|&class| first[class] == class) {
         let members = first.iter().filter(|&&first| first == class).count() as u64;
@@ -33,8 +34,9 @@ pub(super) fn groups(scenario: &Scenario, mut budget: Budget) -> Applies<Vec<Gro
         groups.push((class, members, sources, departures));
     }
     let solve = |(class, members, sources, departures): (_, _, Mix, Applies<Option<Fluid>>)| {
-        let departures = departures
-            .map(|known| known.unwrap_or_else(|| departures_of(scenario, class, &Fluid::sum(&sources))));
+        let departures = departures.map(|known| {
+            known.unwrap_or_else(|| departures_of(scenario, class, &Fluid::sum(&sources), stop))
+        });
         Group { class, members, sources, departures }
     };
     Ok(groups.into_par_iter().map(solve).collect())
@@ -46,10 +48,10 @@ fn always_busy(scenario: &Scenario, class: usize) -> Fluid {
     busy
 }
 
-fn departures_of(scenario: &Scenario, class: usize, input: &Fluid) -> Fluid {
+fn departures_of(scenario: &Scenario, class: usize, input: &Fluid, stop: Stop<'_>) -> Fluid {
     let guarantee = scenario.guaranteed_rate(class);
     let drifts = drifts(input, |_| guarantee);
-    let Some(queue) = Queue::new(input, &drifts) else { return always_busy(scenario, class) };
+    let Some(queue) = Queue::new(input, &drifts, stop) else { return always_busy(scenario, class) };
     let backlogged = queue.tails(&[0.0])[0];
     // The busy state comes first, if the queue is ever seen to fill.
     let has_busy = backlogged > 1e-200;

@@ -1,52 +1,80 @@
-//! `effective-bandwidth` and `effective-bandwidth-loss`: P(Q > x) ≈ L·e^(−θx) for the queue of `lzt`,
+//! The effective-bandwidth approximation P(Q > x) ≈ L·e^(−θx) for the queue of `lzt`,
 //! which has the constant rate c* = g_i + Σ β_j·g_j and is fed by class i and the departures of the
 //! others, scaled by β_j.
 //!
 //! θ is where the parts' effective bandwidths add up to c*. With R their summed stationary rate, L is
 //! the Chernoff bound on P(R > c*), or in the loss form E[(R − c*)⁺]/E[R]. No product space is built.
 
-use fluidq_model::{Scenario, Subject};
+use fluidq_model::{Metric, Quantity, Scenario, Subject};
 use rayon::prelude::*;
 
 use super::bandwidth::Bandwidth;
 use super::departures::{Group, claim, groups};
 use super::excess::{Term, log_chernoff, log_excess};
 use super::{Budget, Mix, first_alike};
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require, require_unlimited};
+use crate::effort::Stop;
+use crate::findings::{Applies, Findings, Role, require};
 use crate::solve::positive_root;
 
 /// The most states of a class whose departures are worked out.
 const MOST_STATES: f64 = 1000.0;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Form {
+pub(super) enum Form {
     Chernoff,
     Loss,
 }
 
-pub(crate) fn chernoff(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    predict(Form::Chernoff, scenario, findings)
-}
-
-pub(crate) fn loss_form(scenario: &Scenario, _: Effort, findings: &mut Findings) -> Applies {
-    predict(Form::Loss, scenario, findings)
-}
-
-fn predict(form: Form, scenario: &Scenario, findings: &mut Findings) -> Applies {
-    let (link, first) = (Link::new(scenario)?, first_alike(scenario));
-    let solve = |class: usize| (first[class] == class).then(|| link.queue(class).tail(form)).flatten();
-    let solved: Vec<Option<Tail>> = (0..first.len()).into_par_iter().map(solve).collect();
-    for (class, &first) in first.iter().enumerate() {
-        match &solved[first] {
-            Some(tail) => {
-                let tails: Vec<f64> = scenario.levels().iter().map(|&level| tail.at(level)).collect();
-                findings.add_tails(scenario, Subject::Class(class), &tails, Role::Approximation, &tail.note);
+impl Form {
+    pub(super) fn predict(self, scenario: &Scenario, stop: Stop<'_>, findings: &mut Findings) -> Applies {
+        let (link, first) = (Link::new(scenario, stop)?, first_alike(scenario));
+        let solve = |class: usize| {
+            (first[class] == class && !stop.is_set()).then(|| link.queue(class).tail(self)).flatten()
+        };
+        let solved: Vec<Option<Tail>> = (0..first.len()).into_par_iter().map(solve).collect();
+        for (class, &first) in first.iter().enumerate() {
+            match &solved[first] {
+                Some(tail) => {
+                    let tails: Vec<f64> = scenario.levels().iter().map(|&level| tail.at(level)).collect();
+                    findings.add_tails(
+                        scenario,
+                        Subject::Class(class),
+                        &tails,
+                        Role::Approximation,
+                        &tail.note,
+                    );
+                }
+                None => findings.decline_as_overloaded(scenario, class),
             }
-            None => findings.decline_as_overloaded(scenario, class),
         }
+        Ok(())
     }
-    Ok(())
+
+    /// Each class's tail at a level of its own. It is 1 if the bounding queue is not stable.
+    pub(super) fn tails_at(self, scenario: &Scenario, levels: &[f64], stop: Stop<'_>) -> Applies<Vec<f64>> {
+        let link = Link::new(scenario, stop)?;
+        let tail = |(class, &level)| link.queue(class).tail(self).map_or(1.0, |tail| tail.at(level));
+        Ok(levels.iter().enumerate().map(tail).collect())
+    }
+
+    /// For each of the `targets` that is on a class's tail, its effective bandwidth and c*.
+    pub(super) fn bandwidths(
+        self,
+        scenario: &Scenario,
+        targets: &[(Quantity, f64)],
+        stop: Stop<'_>,
+    ) -> Applies<Vec<Option<(f64, f64)>>> {
+        let link = Link::new(scenario, stop)?;
+        let of_target = |&(quantity, probability): &(Quantity, f64)| match (quantity.subject, quantity.metric)
+        {
+            (Subject::Class(class), Metric::Tail(level)) if !stop.is_set() => {
+                let queue = link.queue(class);
+                Some((queue.effective_bandwidth(self, level, probability), queue.capacity))
+            }
+            _ => None,
+        };
+        Ok(targets.iter().map(of_target).collect())
+    }
 }
 
 /// Classes that are alike, as they feed their own queue and as they weigh on the others.
@@ -58,16 +86,16 @@ struct Kind {
     departures: Option<[(Bandwidth, u64); 1]>,
 }
 
-pub(crate) struct Link<'a> {
+struct Link<'a> {
     scenario: &'a Scenario,
     kinds: Vec<Kind>,
     first: Vec<usize>,
 }
 
 impl<'a> Link<'a> {
-    pub(crate) fn new(scenario: &'a Scenario) -> Applies<Self> {
-        require_unlimited(scenario)?;
-        let groups = groups(scenario, Budget { most_states: MOST_STATES, left: 8.0 * MOST_STATES.powi(3) })?;
+    fn new(scenario: &'a Scenario, stop: Stop<'_>) -> Applies<Self> {
+        let groups =
+            groups(scenario, Budget { most_states: MOST_STATES, left: 8.0 * MOST_STATES.powi(3) }, stop)?;
         let interpolate = groups.len() > 32;
         let bandwidths = |mix: Mix| {
             mix.into_iter().map(|(fluid, count)| (Bandwidth::new(fluid, interpolate), count)).collect()
@@ -82,7 +110,7 @@ impl<'a> Link<'a> {
         Ok(Self { scenario, kinds, first: first_alike(scenario) })
     }
 
-    pub(crate) fn queue(&self, class: usize) -> Queue<'_> {
+    fn queue(&self, class: usize) -> Queue<'_> {
         let (scenario, class) = (self.scenario, self.first[class]);
         let mut queue = Queue {
             parts: Vec::new(),
@@ -108,24 +136,24 @@ impl<'a> Link<'a> {
 }
 
 /// The queue that bounds one class's.
-pub(crate) struct Queue<'a> {
+struct Queue<'a> {
     /// Each with its scale and its number of copies.
     parts: Vec<(&'a Bandwidth, f64, u64)>,
     /// c*
-    pub(crate) capacity: f64,
+    capacity: f64,
     stand_ins: u64,
     work: f64,
 }
 
 /// L·e^(−θx)
-pub(crate) struct Tail {
+struct Tail {
     log_factor: f64,
     decay: f64,
     note: String,
 }
 
 impl Tail {
-    pub(crate) fn at(&self, level: f64) -> f64 {
+    fn at(&self, level: f64) -> f64 {
         (self.log_factor - self.decay * level).exp()
     }
 }
@@ -140,7 +168,7 @@ impl Queue<'_> {
     }
 
     /// `None` if the queue is not stable.
-    pub(crate) fn tail(&self, form: Form) -> Option<Tail> {
+    fn tail(&self, form: Form) -> Option<Tail> {
         let mut notes = Vec::new();
         if self.stand_ins > 0 {
             notes.push(format!(
@@ -174,7 +202,7 @@ impl Queue<'_> {
     }
 
     /// The rate that the queue needs for P(Q > `level`) ≤ `probability`.
-    pub(crate) fn effective_bandwidth(&self, form: Form, level: f64, probability: f64) -> f64 {
+    fn effective_bandwidth(&self, form: Form, level: f64, probability: f64) -> f64 {
         match self.tail(form).map_or(0.0, |tail| tail.log_factor) - probability.ln() {
             gap if gap > 0.0 => self.bandwidth(gap / level),
             _ => self.sum(|part, _| part.mean),

@@ -1,24 +1,28 @@
 //! `markov-exact`: the total queue of Markov fluid input, which is that of one first-in-first-out queue.
 
-use fluidq_model::{Metric, Policy, Quantity, Scenario, Subject};
+use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use super::fluid::{Fluid, states};
 use super::queue::{Queue, drifts};
 use super::{Budget, finite, mix};
-use crate::Effort;
-use crate::findings::{Applies, Findings, Role, require, whole_link};
+use crate::Assumption::{MarkovInput, SharedBuffer};
+use crate::Method;
+use crate::effort::Allowance;
+use crate::findings::{Applies, Findings, Role, whole_link};
 
-pub(crate) fn predict(scenario: &Scenario, effort: Effort, findings: &mut Findings) -> Applies {
+pub(crate) const METHOD: Method =
+    Method::new("markov-exact", Role::Exact, &[MarkovInput, SharedBuffer], predict);
+
+fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
     let sources = mix(scenario.sources())?;
-    let shared = scenario.buffer.as_ref().is_none_or(|buffer| buffer.policy != Policy::Partitioned);
-    require(shared || scenario.classes.len() == 1, "it needs a shared buffer, or only one class")?;
-    Budget::new(effort)
+    Budget::new(allowance.effort)
         .spend(states(&sources), if scenario.buffer.is_some() { scenario.buffer_cases() + 1 } else { 1 })?;
     let fluid = Fluid::sum(&sources);
     let drifts = drifts(&fluid, |_| scenario.capacity());
 
     if scenario.buffer.is_none() {
-        let queue = Queue::new(&fluid, &drifts).ok_or("it needs a load under 1, or a finite buffer")?;
+        let queue = Queue::new(&fluid, &drifts, allowance.stop)
+            .ok_or("it needs a load under 1, or a finite buffer")?;
         let (tails, mean) = (queue.tails(scenario.levels()), queue.mean());
         for subject in whole_link(scenario) {
             findings.add_tails(scenario, subject, &tails, Role::Exact, "");
@@ -28,7 +32,9 @@ pub(crate) fn predict(scenario: &Scenario, effort: Effort, findings: &mut Findin
     }
     let sizes: Vec<f64> =
         (0..scenario.buffer_cases()).map(|case| scenario.limit(case, Subject::Total)).collect();
-    for (case, queue) in finite::solve(&fluid, &drifts, &sizes, scenario.levels())?.iter().enumerate() {
+    for (case, queue) in
+        finite::solve(&fluid, &drifts, &sizes, scenario.levels(), allowance.stop)?.iter().enumerate()
+    {
         for subject in whole_link(scenario) {
             let tails = scenario.levels().iter().zip(queue.tails.iter().chain(std::iter::repeat(&0.0)));
             for (metric, value) in tails

@@ -8,6 +8,7 @@ use faer::linalg::solvers::Solve;
 
 use super::fluid::Fluid;
 use super::queue::{Direction, directions};
+use crate::effort::Stop;
 use crate::findings::{Applies, require};
 use crate::matrix::{Matrix, apply, column, dot, plus, product, propagate, stiffness};
 
@@ -19,7 +20,13 @@ pub(super) struct Finite {
 }
 
 /// The queue under each of the `sizes`.
-pub(super) fn solve(fluid: &Fluid, drifts: &[f64], sizes: &[f64], levels: &[f64]) -> Applies<Vec<Finite>> {
+pub(super) fn solve(
+    fluid: &Fluid,
+    drifts: &[f64],
+    sizes: &[f64],
+    levels: &[f64],
+    stop: Stop<'_>,
+) -> Applies<Vec<Finite>> {
     let under = |size: f64| &levels[..levels.partition_point(|&level| level < size)];
     let (net, gross) = (
         dot(&fluid.stationary, drifts),
@@ -36,8 +43,8 @@ pub(super) fn solve(fluid: &Fluid, drifts: &[f64], sizes: &[f64], levels: &[f64]
         return Ok(sizes.iter().map(stuck).collect());
     }
     let with = |drifts: &[f64]| {
-        let [up, down] = directions(fluid, drifts, 1e-30);
-        sizes.iter().map(|&size| at_size(&up, &down, size, under(size))).collect::<Applies<Vec<_>>>()
+        let [up, down] = directions(fluid, drifts, 1e-30, stop).ok_or("it was stopped")?;
+        sizes.iter().map(|&size| at_size(&up, &down, size, under(size), stop)).collect::<Applies<Vec<_>>>()
     };
     if net.abs() > 1e-7 * gross {
         return with(drifts);
@@ -64,7 +71,7 @@ struct Carried {
     extra: Vec<f64>,
 }
 
-fn carry(direction: &Direction, size: f64, distances: &[f64], extra: &[f64]) -> Carried {
+fn carry(direction: &Direction, size: f64, distances: &[f64], extra: &[f64], stop: Stop<'_>) -> Carried {
     let (states, others) = direction.side.returns.shape();
     // One more state, which feeds h into the rest, integrates it.
     let generator = Matrix::from_fn(states + 1, states + 1, |row, col| match (row < states, col < states) {
@@ -80,7 +87,7 @@ fn carry(direction: &Direction, size: f64, distances: &[f64], extra: &[f64]) -> 
         _ => direction.time[row],
     });
     let carried =
-        propagate(generator.as_ref(), columns, &[&vec![size; others + 1], distances, &[size]].concat());
+        propagate(generator.as_ref(), columns, &[&vec![size; others + 1], distances, &[size]].concat(), stop);
     Carried {
         returns: carried.get(..states, ..others).to_owned(),
         extra: carried.col_as_slice(others)[..states].to_vec(),
@@ -88,13 +95,15 @@ fn carry(direction: &Direction, size: f64, distances: &[f64], extra: &[f64]) -> 
     }
 }
 
-fn at_size(up: &Direction, down: &Direction, size: f64, levels: &[f64]) -> Applies<Finite> {
+fn at_size(up: &Direction, down: &Direction, size: f64, levels: &[f64], stop: Stop<'_>) -> Applies<Finite> {
     let stiffness = stiffness(up.decay.as_ref()).max(stiffness(down.decay.as_ref()));
     require(stiffness * size < 1e12, "the buffer is too large beside the bursts to be solved accurately")?;
     // Work that reaches the top is lost unless the level goes down and comes back up: 1 − Ψ·Ψ̂·1.
     let lost = plus(&up.side.escapes(), &apply(up.side.returns.as_ref(), &down.side.escapes()));
-    let rising = carry(up, size, levels, &lost);
-    let falling = carry(down, size, &Vec::from_iter(levels.iter().map(|level| size - level)), &down.time);
+    let rising = carry(up, size, levels, &lost, stop);
+    let falling =
+        carry(down, size, &Vec::from_iter(levels.iter().map(|level| size - level)), &down.time, stop);
+    stop.check()?;
     let round_trip = product(rising.returns.as_ref(), falling.returns.as_ref());
     let system = Matrix::identity(up.flow.len(), up.flow.len()) - round_trip;
     let a = system.partial_piv_lu().solve_transpose(column(&up.flow)).col_as_slice(0).to_vec();

@@ -1,21 +1,25 @@
 //! Methods for Markov-modulated fluid input: constant, exponential on-off and Markov sources.
 
+pub(crate) mod backlog_aware;
 mod bandwidth;
-pub(crate) mod bounds;
+mod bounds;
 mod departures;
-pub(crate) mod effective;
+mod effective;
+pub(crate) mod effective_bandwidth;
+pub(crate) mod effective_bandwidth_loss;
 pub(crate) mod exact;
 mod excess;
 mod finite;
 mod fluid;
 pub(crate) mod isolated;
+pub(crate) mod lzt;
 mod queue;
 mod riccati;
 
 use fluidq_model::{Copies, Scenario};
 
-use crate::Effort;
 use crate::findings::Applies;
+use crate::{Assumption, Effort};
 use fluid::Fluid;
 
 /// Independent chains, each with its number of copies.
@@ -37,7 +41,7 @@ fn mix<'a>(sources: impl Iterator<Item = &'a Copies>) -> Applies<Mix> {
         None => None,
     };
     let chains = kinds.iter().map(chain).collect::<Option<_>>();
-    chains.ok_or_else(|| "it needs constant, exponential on-off or Markov sources".to_owned())
+    chains.ok_or_else(|| Assumption::MarkovInput.unmet())
 }
 
 /// For each class, the first that has the same weight and sources, and so the same answers.

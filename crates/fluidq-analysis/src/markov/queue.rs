@@ -8,6 +8,7 @@ use faer::linalg::solvers::Solve;
 
 use super::fluid::Fluid;
 use super::riccati::{Side, first_returns};
+use crate::effort::Stop;
 use crate::matrix::{Matrix, add_product, apply, column, dot, invert, plus, product, propagate, row_sums};
 
 /// The drift in each state when `service` serves the fluid. What is 0 but for rounding is exactly 0.
@@ -37,8 +38,13 @@ pub(super) struct Direction {
     pub(super) decay: Matrix,
 }
 
-/// The filling and the draining direction, both of which must have states.
-pub(super) fn directions(fluid: &Fluid, drifts: &[f64], tolerance: f64) -> [Direction; 2] {
+/// The filling and the draining direction, both of which must have states. `None` if it was stopped.
+pub(super) fn directions(
+    fluid: &Fluid,
+    drifts: &[f64],
+    tolerance: f64,
+    stop: Stop<'_>,
+) -> Option<[Direction; 2]> {
     let with =
         |test: fn(f64) -> bool| (0..drifts.len()).filter(|&state| test(drifts[state])).collect::<Vec<_>>();
     let (filling, draining, still) =
@@ -51,7 +57,7 @@ pub(super) fn directions(fluid: &Fluid, drifts: &[f64], tolerance: f64) -> [Dire
 
     let moving = filling.len() + draining.len();
     let (mut rates, pausing, resuming, mut stays) = all.split_at_mut(moving, moving);
-    invert(stays.as_mut(), &row_sums(resuming.as_ref()));
+    invert(stays.as_mut(), &row_sums(resuming.as_ref()), stop);
     let pauses = product(pausing.as_ref(), stays.as_ref());
     add_product(rates.as_mut(), pauses.as_ref(), resuming.as_ref());
     let speeds: Vec<f64> = order.iter().map(|&state| drifts[state].abs()).collect();
@@ -66,9 +72,9 @@ pub(super) fn directions(fluid: &Fluid, drifts: &[f64], tolerance: f64) -> [Dire
     drop(all);
 
     let leaving = row_sums(rates.as_ref());
-    let (up, down) = first_returns(&rates, filling.len(), tolerance);
+    let (up, down) = first_returns(&rates, filling.len(), tolerance, stop)?;
     let (top, bottom) = (0..filling.len(), filling.len()..moving);
-    [(filling, up, top.clone(), bottom.clone()), (draining, down, bottom, top)].map(
+    Some([(filling, up, top.clone(), bottom.clone()), (draining, down, bottom, top)].map(
         |(states, side, own, other)| {
             let mut decay = rates.get(own.clone(), own.clone()).to_owned();
             own.clone().enumerate().for_each(|(index, state)| decay[(index, index)] = -leaving[state]);
@@ -82,36 +88,44 @@ pub(super) fn directions(fluid: &Fluid, drifts: &[f64], tolerance: f64) -> [Dire
                 decay,
             }
         },
-    )
+    ))
 }
 
-/// A stable queue. It is `None` inside if it never fills.
-pub(super) struct Queue(Option<(Direction, Vec<usize>)>);
+/// A stable queue.
+pub(super) struct Queue<'a> {
+    /// The filling direction and the draining states, unless it never fills.
+    solution: Option<(Direction, Vec<usize>)>,
+    stop: Stop<'a>,
+}
 
-impl Queue {
-    /// Solves the queue, or returns `None` if it is not stable.
-    pub(super) fn new(fluid: &Fluid, drifts: &[f64]) -> Option<Self> {
-        let solve = || {
-            let [up, down] = directions(fluid, drifts, 1e-16);
-            (up, down.states)
-        };
-        is_stable(fluid, drifts).then(|| Self(drifts.iter().any(|&drift| drift > 0.0).then(solve)))
+impl<'a> Queue<'a> {
+    /// Solves the queue, or returns `None` if it is not stable or was stopped.
+    pub(super) fn new(fluid: &Fluid, drifts: &[f64], stop: Stop<'a>) -> Option<Self> {
+        if !is_stable(fluid, drifts) || stop.is_set() {
+            return None;
+        }
+        let mut solution = None;
+        if drifts.iter().any(|&drift| drift > 0.0) {
+            let [up, down] = directions(fluid, drifts, 1e-16, stop)?;
+            solution = Some((up, down.states));
+        }
+        Some(Self { solution, stop })
     }
 
     pub(super) fn tails(&self, levels: &[f64]) -> Vec<f64> {
-        let Some((up, _)) = &self.0 else { return vec![0.0; levels.len()] };
+        let Some((up, _)) = &self.solution else { return vec![0.0; levels.len()] };
         let times = Matrix::from_fn(up.time.len(), levels.len(), |state, _| up.time[state]);
-        apply(propagate(up.decay.as_ref(), times, levels).transpose(), &up.flow)
+        apply(propagate(up.decay.as_ref(), times, levels, self.stop).transpose(), &up.flow)
     }
 
     pub(super) fn mean(&self) -> f64 {
-        let Some((up, _)) = &self.0 else { return 0.0 };
+        let Some((up, _)) = &self.solution else { return 0.0 };
         -dot(&up.flow, up.decay.partial_piv_lu().solve(column(&up.time)).col_as_slice(0))
     }
 
     /// For each draining state, how often per unit time the queue runs empty in it.
     pub(super) fn emptyings(&self) -> Vec<(usize, f64)> {
-        let Some((up, draining)) = &self.0 else { return Vec::new() };
+        let Some((up, draining)) = &self.solution else { return Vec::new() };
         let starts: Vec<f64> =
             apply(up.decay.transpose(), &up.flow).iter().map(|flow| (-flow).max(0.0)).collect();
         draining.iter().copied().zip(apply(up.side.returns.transpose(), &starts)).collect()

@@ -1,6 +1,7 @@
 //! The chances of a fluid level's first return, by alternating-directional doubling (Wang, Wang and
 //! Li, 2012), in the form in which the rows of every iterate add up to 1.
 
+use crate::effort::Stop;
 use crate::matrix::{Matrix, add_product, apply, flush, invert, plus, product, row_sums};
 
 /// Probabilities under this are dropped, so that their products do not underflow.
@@ -27,14 +28,19 @@ impl Side {
 }
 
 /// The filling and the draining side. `rates` are the jumps per unit of level, with the first
-/// `filling` states filling; its diagonal is 0. The chances are good to `tolerance`.
-pub(super) fn first_returns(rates: &Matrix, filling: usize, tolerance: f64) -> (Side, Side) {
+/// `filling` states filling; its diagonal is 0. The chances are good to `tolerance`. `None` if it was stopped.
+pub(super) fn first_returns(
+    rates: &Matrix,
+    filling: usize,
+    tolerance: f64,
+    stop: Stop<'_>,
+) -> Option<(Side, Side)> {
     let (size, leaving) = (rates.nrows(), row_sums(rates.as_ref()));
     let bounds = bounds(&leaving[..filling], &leaving[filling..]);
     let own = |state: usize| bounds[usize::from(state >= filling)];
     let shifts: Vec<f64> = (0..size).map(|state| bounds[usize::from(state < filling)]).collect();
     let mut start = rates.clone();
-    invert(start.as_mut(), &shifts);
+    invert(start.as_mut(), &shifts, stop);
     for col in 0..size {
         let scale = (bounds[0] + bounds[1]) / own(col);
         start
@@ -57,9 +63,13 @@ pub(super) fn first_returns(rates: &Matrix, filling: usize, tolerance: f64) -> (
         if up.is_settled(tolerance) || down.is_settled(tolerance) {
             break;
         }
-        if 2 * filling <= size { double(&mut up, &mut down) } else { double(&mut down, &mut up) }
+        if 2 * filling <= size {
+            double(&mut up, &mut down, stop)?
+        } else {
+            double(&mut down, &mut up, stop)?
+        }
     }
-    (up, down)
+    (!stop.is_set()).then_some((up, down))
 }
 
 /// The parameter of the method for each side, from the rates at which its states are left.
@@ -76,18 +86,23 @@ fn bounds(filling: &[f64], draining: &[f64]) -> [f64; 2] {
 }
 
 /// One step. By Woodbury's identity, only a matrix of the size of the `small` side is inverted.
-fn double(small: &mut Side, large: &mut Side) {
+fn double(small: &mut Side, large: &mut Side, stop: Stop<'_>) -> Option<()> {
+    let go_on = || (!stop.is_set()).then_some(());
+    go_on()?;
     let mut visits = product(small.returns.as_ref(), large.returns.as_ref());
-    invert(visits.as_mut(), &plus(&small.escapes(), &apply(small.returns.as_ref(), &large.escapes())));
+    invert(visits.as_mut(), &plus(&small.escapes(), &apply(small.returns.as_ref(), &large.escapes())), stop);
+    go_on()?;
     flush(&mut visits, NEGLIGIBLE);
     let mut through = product(visits.as_ref(), product(small.returns.as_ref(), large.away.as_ref()).as_ref());
     let mut back = product(visits.as_ref(), small.away.as_ref());
     let mut entering = product(large.away.as_ref(), large.returns.as_ref());
     [&mut through, &mut back, &mut entering].into_iter().for_each(|matrix| flush(matrix, NEGLIGIBLE));
 
+    go_on()?;
     add_product(small.returns.as_mut(), small.away.as_ref(), through.as_ref());
     small.away = product(small.away.as_ref(), back.as_ref());
     add_product(large.returns.as_mut(), entering.as_ref(), back.as_ref());
+    go_on()?;
     large.away = product(large.away.as_ref(), large.away.as_ref());
     add_product(large.away.as_mut(), entering.as_ref(), through.as_ref());
     for side in [small, large] {
@@ -102,4 +117,5 @@ fn double(small: &mut Side, large: &mut Side) {
             }
         }
     }
+    Some(())
 }
