@@ -57,7 +57,7 @@ def pareto(shape: float, size: float, horizon: float, *variant: str) -> Case:
 
 RARE = "simulation.estimator=rare-event"
 CASES = [
-    markov("on-off, load 0.45, tail at 0.5, waits deferred", 0.45, 0.5, 1e5),
+    markov("on-off, load 0.45, tail at 0.5, holding times deferred", 0.45, 0.5, 1e5),
     markov("on-off, load 0.6, tail at 1", 0.6, 1, 1e4),
     markov("on-off, load 0.9, tail at 5", 0.9, 5, 1e5),
     markov("on-off, load 0.99, tail at 40", 0.99, 40, 3e5),

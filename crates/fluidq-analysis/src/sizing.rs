@@ -6,7 +6,7 @@
 use std::sync::atomic::AtomicBool;
 
 use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::{Invalid, Link, Metric, Policy, Quantity, Scenario, Subject, Target, share};
+use fluidq_model::{Dimension, Invalid, Link, Metric, Policy, Quantity, Scenario, Subject, Target, share};
 
 use crate::admission::weights::{Balance, Goal};
 use crate::solve::root;
@@ -22,6 +22,26 @@ pub enum Knob {
     Buffer,
     /// The weights that make the worst ratio of value to target least.
     Weights,
+}
+
+impl Knob {
+    /// The name in the `quantity` column.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Capacity => "capacity",
+            Self::Buffer => "buffer",
+            Self::Weights => "weight",
+        }
+    }
+
+    /// What kind of amount is chosen; `None` for a share.
+    pub fn dimension(self) -> Option<Dimension> {
+        match self {
+            Self::Capacity => Some(Dimension::Rate),
+            Self::Buffer => Some(Dimension::Work),
+            Self::Weights => None,
+        }
+    }
 }
 
 /// What a search found.

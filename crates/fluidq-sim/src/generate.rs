@@ -1,9 +1,11 @@
 //! The traffic on its own, as work per slot.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::AtomicBool;
 
 use fluidq_model::{Invalid, Scenario};
 
+use crate::control::Control;
 use crate::plan::{nearly_whole, strategy, timescale};
 use crate::traffic::reference::Sources;
 use crate::traffic::{Block, Recipe};
@@ -69,18 +71,31 @@ impl Arrivals {
     }
 
     /// Shows `visit` the work of each class in each slot, until it breaks off.
-    pub fn try_for_each<B>(&self, mut visit: impl FnMut(&[f64]) -> ControlFlow<B>) -> ControlFlow<B> {
+    pub fn try_for_each<B>(&self, visit: impl FnMut(&[f64]) -> ControlFlow<B>) -> ControlFlow<B> {
+        self.until(&AtomicBool::new(false), visit)
+    }
+
+    /// The same, but it also ends, even within a slot, once `stop` is set.
+    pub fn until<B>(
+        &self,
+        stop: &AtomicBool,
+        mut visit: impl FnMut(&[f64]) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let control = Control::silent(Some(stop));
         let mut work = vec![0.0; self.scenario.classes.len()];
-        let mut next_slot = self.slots();
+        let mut next_slot = self.slots(control);
         for _ in 0..self.slots {
             next_slot(&mut work);
+            if control.is_stopped() {
+                break;
+            }
             visit(&work)?;
         }
         ControlFlow::Continue(())
     }
 
     /// Starts the path.
-    fn slots(&self) -> NextSlot<'_> {
+    fn slots<'a>(&'a self, control: Control<'a>) -> NextSlot<'a> {
         let classes = self.scenario.classes.len();
         let seed = self.scenario.simulation.seed;
         let Some(recipe) = &self.recipe else {
@@ -91,7 +106,9 @@ impl Arrivals {
             return Box::new(move |work| {
                 work.fill(0.0);
                 path.extend(self.slot);
-                while let Some(piece) = path.next_piece(&mut input) {
+                while !control.is_stopped()
+                    && let Some(piece) = path.next_piece(&mut input)
+                {
                     work.iter_mut().zip(&input).for_each(|(work, rate)| *work += rate * piece.length);
                 }
             });
@@ -101,7 +118,7 @@ impl Arrivals {
         let mut sums = vec![Lanes::ZERO; classes];
         Box::new(move |work| {
             traffic.extend(self.slot);
-            while traffic.fill(&mut block) {
+            while !control.is_stopped() && traffic.fill(&mut block) {
                 block.add_up(&mut sums);
             }
             work.iter_mut().zip(&mut sums).for_each(|(work, sum)| *work = std::mem::take(sum)[0]);

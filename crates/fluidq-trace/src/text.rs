@@ -91,7 +91,9 @@ impl<'a> Lines<'a> {
     fn refill(&mut self) -> Result<bool, TraceError> {
         let end = loop {
             if self.input.by_ref().take(1 << 16).read_to_end(&mut self.rest)? == 0 {
-                self.rest.extend((!self.rest.is_empty()).then_some(b'\n'));
+                if !self.rest.is_empty() {
+                    self.rest.push(b'\n');
+                }
                 break self.rest.len();
             }
             // A CR at the very end may be half of a CRLF, so it waits.

@@ -1,226 +1,119 @@
-//! A scenario as the user asked for it: read, changed by the options, and swept.
+//! A scenario as the user asked for it: read, changed by settings, and swept.
 
 use std::path::Path;
+use std::sync::OnceLock;
 
 use fluidq_analysis::{Effort, Method};
-use fluidq_model::{Dimension, Invalid, Scenario, ScenarioFile, SweepPoint, closest};
-use rayon::prelude::*;
-use serde_json::{Value, json};
+use fluidq_model::{Diagnostic, ScenarioFile, SweepPoint, closest};
 
 use crate::builtin;
-use crate::cli::Options;
-use crate::console::tell;
-use crate::failure::{Failure, Fallible};
-use crate::product::Product;
-use crate::sheet::{Cell, Sheet, with_unit};
+use crate::error::{Error, Fallible};
 
-/// The paths by which the libraries name what the command line gives as options.
-const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
-
-pub(crate) struct Study {
-    name: String,
+/// A scenario with its settings and sweep, and the methods that are to be used on it.
+///
+/// It is checked when it is first used, so a setting can supply what the file leaves out.
+#[derive(Clone, Debug)]
+pub struct Study {
+    pub(crate) name: String,
     pub(crate) file: ScenarioFile,
-    pub(crate) points: Vec<SweepPoint>,
+    settings: Vec<String>,
+    pub(crate) methods: Vec<String>,
+    points: OnceLock<Result<Vec<SweepPoint>, Diagnostic>>,
 }
 
 impl Study {
-    pub(crate) fn open(path: &Path, options: &Options) -> Fallible<Self> {
+    /// Reads a TOML file or, if there is none at `path`, takes the built-in scenario of that name.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
         let name = path.display().to_string();
-        let file = match builtin::text(&name) {
-            // A folder of results is often named after its scenario.
-            Some(_) if !path.is_file() => return Self::built_in(&name, options),
-            _ if path.exists() => ScenarioFile::open(path)?,
-            _ => {
-                return Err(Failure::input(
-                    format!("{name} is neither a file nor a built-in scenario"),
-                    builtin::suggest(&name),
-                ));
-            }
-        };
-        Self::new(path.file_stem().map_or(name, |stem| stem.to_string_lossy().into_owned()), file, options)
+        // A folder of results is often named after its scenario.
+        if builtin::text(&name).is_some() && !path.is_file() {
+            return Self::built_in(&name);
+        }
+        if !path.exists() {
+            return Err(Error::input(
+                format!("{name} is neither a file nor a built-in scenario"),
+                builtin::suggest(&name),
+            ));
+        }
+        let stem = path.file_stem().map_or(name, |stem| stem.to_string_lossy().into_owned());
+        Ok(Self::new(stem, ScenarioFile::open(path)?))
     }
 
     /// A built-in scenario, even if a file has the same name.
-    pub(crate) fn built_in(name: &str, options: &Options) -> Fallible<Self> {
-        Self::new(
-            name.to_owned(),
-            ScenarioFile::parse(name, builtin::text(name).unwrap_or_default())?,
-            options,
-        )
+    pub fn built_in(name: &str) -> Result<Self, Error> {
+        Self::parse(name, Self::built_in_text(name)?)
     }
 
-    pub(crate) fn new(name: String, mut file: ScenarioFile, options: &Options) -> Fallible<Self> {
-        options.set.iter().try_for_each(|setting| file.set(setting))?;
-        options.seed.map_or(Ok(()), |seed| file.set(&format!("simulation.seed={seed}")))?;
-        Ok(Self { name, points: file.points()?, file })
+    /// The names of the built-in scenarios.
+    pub fn built_in_names() -> impl Iterator<Item = &'static str> {
+        builtin::ALL.iter().map(|&(name, _)| name)
     }
 
-    /// The only scenario, for a `command` that cannot sweep.
-    pub(crate) fn single(&self, command: &str) -> Fallible<&Scenario> {
-        match &self.points[..] {
-            [point] => Ok(&point.scenario),
-            _ => {
-                let cause = format!(
-                    "`{command}` takes one scenario, but {} sweeps {} points",
-                    self.name,
-                    self.points.len()
-                );
-                Err(Failure::input(
-                    cause,
-                    "fix each swept key with --set, or drop the sweep with --set 'sweep={}'",
-                ))
-            }
-        }
-    }
-
-    pub(crate) fn first(&self) -> &Scenario {
-        &self.points[0].scenario
-    }
-
-    pub(crate) fn scenarios(&self) -> Vec<Scenario> {
-        self.points.iter().map(|point| point.scenario.clone()).collect()
-    }
-
-    /// Changes every point's scenario.
-    pub(crate) fn change(
-        &mut self,
-        change: impl Fn(&Scenario) -> Result<Scenario, Invalid> + Sync,
-    ) -> Fallible {
-        let changed: Vec<_> = self.points.par_iter().map(|point| change(&point.scenario)).collect();
-        for (index, scenario) in changed.into_iter().enumerate() {
-            self.points[index].scenario = scenario.map_err(|error| self.blame(&error))?;
-        }
-        Ok(())
-    }
-
-    /// The failure for an error that a library found, with its place in the file or on the command line.
-    pub(crate) fn blame(&self, error: &Invalid) -> Failure {
-        match &error.path[..] {
-            [option] if OPTIONS.contains(&option.as_str()) => {
-                Failure::input(format!("--{option}: {}", error.cause), &error.help)
-            }
-            _ => self.file.locate(error).into(),
-        }
-    }
-
-    /// An amount given as an option, which may have a unit if the scenario has.
-    pub(crate) fn amount(&self, option: &str, text: &str, dimension: Dimension) -> Fallible<f64> {
-        let bare = text.trim().parse::<f64>().ok();
-        let refuse = |cause: String, help: String| Failure::input(format!("--{option}: {cause}"), help);
-        match (bare, self.first().has_units) {
-            (Some(number), false) => Ok(number),
-            (Some(number), true) => {
-                tell(
-                    "note",
-                    &format!(
-                        "--{option} {number} has no unit, so it is taken as {}.",
-                        with_unit(number, dimension)
-                    ),
-                );
-                Ok(number)
-            }
-            (None, false) => Err(refuse(
-                format!("`{text}` is not a number"),
-                "the scenario has no units, so give a bare number".into(),
-            )),
-            (None, true) => dimension.parse(text).map_err(|error| refuse(error.cause, error.help)),
-        }
-    }
-
-    /// A cell that shows its unit, if the scenario has units.
-    pub(crate) fn cell(&self, value: Option<f64>, dimension: Option<Dimension>) -> Cell {
-        match (value, dimension.filter(|_| self.first().has_units)) {
-            (Some(value), Some(dimension)) => Cell::Amount(value, dimension),
-            _ => value.into(),
-        }
-    }
-
-    /// An empty sheet with the swept keys, and then these columns.
-    pub(crate) fn sheet<'a>(&'a self, columns: impl IntoIterator<Item = &'a str>) -> Sheet {
-        Sheet::new(self.points[0].settings.iter().map(|(key, _)| key.as_str()).chain(columns))
-    }
-
-    /// The cells under the swept keys.
-    pub(crate) fn settings(&self, point: usize) -> impl Iterator<Item = Cell> {
-        self.points[point].settings.iter().map(|(key, value)| match value.parse::<f64>() {
-            // A seed may have more digits than a number holds.
-            Ok(number) if number.is_finite() && !(key.ends_with("seed") && number > 9e15) => {
-                Cell::Number(number)
-            }
-            _ => Dimension::of(value)
-                .map_or(value.as_str().into(), |(number, dimension)| Cell::Amount(number, dimension)),
+    /// The commented TOML of a built-in scenario.
+    pub fn built_in_text(name: &str) -> Result<&'static str, Error> {
+        builtin::text(name).ok_or_else(|| {
+            Error::input(format!("there is no built-in scenario `{name}`"), builtin::suggest(name))
         })
     }
 
-    /// A message about one point.
-    pub(crate) fn at(&self, point: usize, message: &str) -> String {
-        match self.points[point].label() {
-            label if label.is_empty() => message.to_owned(),
-            label => format!("at {label}: {message}"),
+    /// Reads TOML `text`, which messages and figures call `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
+        Ok(Self::new(name.to_owned(), ScenarioFile::parse(name, text)?))
+    }
+
+    pub(crate) fn new(name: String, file: ScenarioFile) -> Self {
+        Self { name, file, settings: Vec::new(), methods: Vec::new(), points: OnceLock::new() }
+    }
+
+    /// Applies `KEY=VALUE`, where KEY is a dotted path and VALUE is TOML. A swept key is swept no more.
+    pub fn set(mut self, setting: &str) -> Result<Self, Error> {
+        self.file.set(setting)?;
+        self.settings.push(setting.to_owned());
+        Ok(Self { points: OnceLock::new(), ..self })
+    }
+
+    /// Sets the seed of all random numbers.
+    pub fn seed(self, seed: u64) -> Result<Self, Error> {
+        self.set(&format!("simulation.seed={seed}"))
+    }
+
+    /// Names a method. Only those that are named are then used: they try harder, and say if they do not apply.
+    pub fn method(mut self, name: &str) -> Self {
+        self.methods.push(name.to_owned());
+        self
+    }
+
+    /// The checked scenario at every point of the sweep. Without a sweep there is one point.
+    pub fn points(&self) -> Result<&[SweepPoint], Error> {
+        self.points.get_or_init(|| self.file.points()).as_deref().map_err(|error| error.clone().into())
+    }
+
+    /// Whether a setting, and not just the file, has given a key that starts so.
+    pub(crate) fn has_set(&self, key: &str) -> bool {
+        self.settings.iter().any(|setting| setting.trim_start().starts_with(key))
+    }
+
+    pub(crate) fn names_methods(&self) -> bool {
+        !self.methods.is_empty()
+    }
+
+    /// The methods that are to be used, and how hard they should try.
+    pub(crate) fn chosen_methods(&self) -> Fallible<(Vec<Method>, Effort)> {
+        let names: Vec<&str> = Method::all().iter().map(|method| method.name()).collect();
+        let methods = self.chosen_among(&names)?.into_iter().filter_map(Method::named).collect();
+        Ok((methods, if self.names_methods() { Effort::Thorough } else { Effort::Quick }))
+    }
+
+    /// The `known` methods that are named, or all of them if none is.
+    pub(crate) fn chosen_among(&self, known: &[&'static str]) -> Fallible<Vec<&'static str>> {
+        let is_known = |name: &&String| known.iter().any(|known| known.eq_ignore_ascii_case(name));
+        if let Some(name) = self.methods.iter().find(|name| !is_known(name)) {
+            let guess = closest(name, known).map_or(String::new(), |near| format!("did you mean `{near}`? "));
+            let help = format!("{guess}The methods here are {}", known.join(", "));
+            return Err(Error::input(format!("unknown method `{name}`"), help));
         }
+        let is_named = |known: &&str| self.methods.iter().any(|name| known.eq_ignore_ascii_case(name));
+        Ok(known.iter().copied().filter(|known| !self.names_methods() || is_named(known)).collect())
     }
-
-    pub(crate) fn title(&self) -> String {
-        self.first().title.clone().unwrap_or_else(|| self.name.clone())
-    }
-
-    /// A product with this sheet, and all that is known before any work.
-    pub(crate) fn product(&self, sheet: Sheet) -> Product {
-        let first = self.first();
-        let mut warnings: Vec<String> = Vec::new();
-        for notice in self.points.iter().flat_map(|point| &point.notices) {
-            warnings.extend((!warnings.contains(notice)).then(|| notice.clone()));
-        }
-        let facts = [
-            ("scenario", json!(**first)),
-            ("capacity", json!(first.capacity())),
-            ("seed", json!(first.simulation.seed)),
-        ];
-        let facts = facts.into_iter().map(|(key, value): (_, Value)| (key.to_owned(), value)).collect();
-        Product {
-            title: self.title(),
-            sheet,
-            warnings,
-            scenario: Some(self.file.to_toml()),
-            facts,
-            ..Product::default()
-        }
-    }
-}
-
-/// The methods that the options ask for, and how hard they should try.
-pub(crate) fn methods(options: &Options) -> Fallible<(Vec<Method>, Effort)> {
-    if options.method.is_empty() {
-        return Ok((Method::all().to_vec(), Effort::Quick));
-    }
-    let names: Vec<&str> = Method::all().iter().map(|method| method.name()).collect();
-    Ok((chosen(options, &names)?.into_iter().filter_map(Method::named).collect(), Effort::Thorough))
-}
-
-/// The `known` methods that the options name, or all of them if they name none.
-pub(crate) fn chosen(options: &Options, known: &[&'static str]) -> Fallible<Vec<&'static str>> {
-    if let Some(name) =
-        options.method.iter().find(|name| !known.iter().any(|known| known.eq_ignore_ascii_case(name)))
-    {
-        let guess = closest(name, known).map_or(String::new(), |near| format!("did you mean `{near}`? "));
-        return Err(Failure::input(
-            format!("unknown method `{name}`"),
-            format!("{guess}The methods here are {}", known.join(", ")),
-        ));
-    }
-    let is_named = |known: &&str| {
-        options.method.is_empty() || options.method.iter().any(|name| known.eq_ignore_ascii_case(name))
-    };
-    Ok(known.iter().copied().filter(is_named).collect())
-}
-
-/// The message for a method that was asked for by name and has `reasons` to be silent.
-pub(crate) fn refusal(method: &str, reasons: &[String], is_partial: bool) -> String {
-    let mut lines = reasons[..reasons.len().min(5)].to_vec();
-    lines.extend((reasons.len() > 5).then(|| format!("and {} more", reasons.len() - 5)));
-    format!(
-        "`{method}` does not apply{}: {}",
-        if is_partial { " to everything" } else { "" },
-        lines.join("\n")
-    )
 }

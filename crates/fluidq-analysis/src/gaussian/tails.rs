@@ -42,14 +42,18 @@ pub(super) fn predict(
                 } else {
                     "case 2: full link"
                 });
-                notes.extend((link.classes.len() > 2).then_some("other classes pooled"));
+                if link.classes.len() > 2 {
+                    notes.push("other classes pooled");
+                }
             }
             let beyond = link.total().input.measured_until().map(|until| point.exponent.time > until);
             notes.extend(beyond.map(|beyond| {
                 if beyond { "measured variance function, extrapolated" } else { "measured variance function" }
             }));
             let is_brief = role != Role::Approximation && is_gaussian && point.exponent.time < longest_slot;
-            notes.extend(is_brief.then_some("t* is shorter than a slot"));
+            if is_brief {
+                notes.push("t* is shorter than a slot");
+            }
             let role = if is_gaussian && !is_brief { role } else { Role::Approximation };
             findings.add(
                 Quantity::new(subject, Metric::Tail(level)),

@@ -191,7 +191,9 @@ impl Queue<'_> {
             log_chernoff(&terms, self.capacity)
         } else {
             let (log_excess, is_exact) = log_excess(&terms, self.capacity, self.work);
-            notes.extend((!is_exact).then(|| "L by integration through the saddle point".to_owned()));
+            if !is_exact {
+                notes.push("L by integration through the saddle point".to_owned());
+            }
             log_excess - mean.ln()
         };
         let varying = self.parts.iter().filter(|(part, ..)| part.peak > part.mean);

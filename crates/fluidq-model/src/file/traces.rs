@@ -95,7 +95,9 @@ pub(super) fn read_trace(source: Field<'_>, traces: &mut Traces) -> Parsed<Sourc
         Some(scale) => scale.amount(Dimension::Work)?,
         None => {
             let assumed = "the values are taken as bytes.\nSet `scale` to \"1 B\" to confirm that, or to another unit such as \"1 bit\".";
-            notices.extend((source.has_units && !trace.is_capture).then(|| assumed.to_owned()));
+            if source.has_units && !trace.is_capture {
+                notices.push(assumed.to_owned());
+            }
             1.0
         }
     };

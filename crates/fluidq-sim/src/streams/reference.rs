@@ -35,6 +35,7 @@ pub(super) fn run_group(
                 recorder.begin_batch();
             }
             stream.extend(time);
+            let mut unreported = 0.0;
             while !control.is_stopped()
                 && let Some(piece) = stream.next_piece(&mut input)
             {
@@ -51,8 +52,12 @@ pub(super) fn run_group(
                 if is_measured {
                     recorder.end_piece(piece.length, piece.ends_slot, &queues);
                 }
+                unreported += piece.length / plan.total_time();
+                if stream.events.is_multiple_of(1 << 16) {
+                    (control.advance)(std::mem::take(&mut unreported));
+                }
             }
-            (control.advance)(time / plan.total_time());
+            (control.advance)(unreported);
             // A section of the run is one batch of every stream in the group. Only a lone stream has several.
             if is_measured && lane + 1 == plan.lanes {
                 sample.add_section(recorder.close(), |section| {

@@ -5,6 +5,8 @@ mod markov;
 mod wavelet;
 mod whittle;
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::TraceError;
@@ -65,6 +67,15 @@ pub struct Fit {
 impl Fit {
     /// Fits the `work` in slots of length `slot`. A daily cycle is named if that is in seconds.
     pub fn new(work: &[f64], slot: f64) -> Result<Self, TraceError> {
+        Self::new_until(work, slot, &AtomicBool::new(false))
+    }
+
+    /// The same, but it fails at the next stage once `stop` is set.
+    pub fn new_until(work: &[f64], slot: f64, stop: &AtomicBool) -> Result<Self, TraceError> {
+        let go_on = || match stop.load(Ordering::Relaxed) {
+            true => Err(TraceError::new("the fit was cancelled", "run it again")),
+            false => Ok(()),
+        };
         if !(LEAST_SLOTS..=MOST_SLOTS).contains(&work.len()) {
             let (problem, help) = if work.len() < LEAST_SLOTS {
                 ("too short", "measure for longer, or in shorter slots")
@@ -93,9 +104,11 @@ impl Fit {
         }
         let standard: Vec<f64> = work.iter().map(|work| (work - mean) / deviation).collect();
         let spectrum = whittle::Spectrum::new(&standard);
+        go_on()?;
         let model = spectrum.fit().ok_or_else(|| {
             TraceError::new("the trace only alternates between two values", "add its slots up in pairs")
         })?;
+        go_on()?;
         let log_variance = (model.variance * deviation * deviation).ln() - 2.0 * model.hurst * slot.ln();
         let log_error =
             ((model.variance_by_hurst - 2.0 * slot.ln()) * model.hurst_error).hypot((2.0 / count).sqrt());
@@ -116,6 +129,7 @@ impl Fit {
             markov: markov::fit(work, slot),
             warnings: Vec::new(),
         };
+        go_on()?;
         fit.warnings = diagnostics::warnings(&fit, &standard, spectrum.cycle(&model), slot);
         Ok(fit)
     }

@@ -57,7 +57,9 @@ fn pass(
 ) -> Result<Trace, Stop> {
     let mut sample = Vec::new();
     let mut take = |number: u64, line: &str| {
-        sample.extend((!is_filler(line)).then(|| (number, line.to_owned())));
+        if !is_filler(line) {
+            sample.push((number, line.to_owned()));
+        }
         Ok::<_, TraceError>(sample.len() < SAMPLE_LINES)
     };
     lines.visit(&mut take)?;

@@ -1,0 +1,99 @@
+//! The reference engine against closed forms, and the fast paths against the reference engine from end to end.
+
+use std::ops::ControlFlow;
+
+use fluidq_model::{Class, Engine, Metric, Period, Policy, Quantity, Sampling, Source, Spec, Subject};
+use fluidq_sim::{Arrivals, Estimate, Outcome, simulate};
+
+fn run(spec: &Spec, engine: Engine) -> Outcome {
+    simulate(&spec.clone().engine(engine).check().unwrap()).unwrap()
+}
+
+fn half_width(estimate: &Estimate) -> Option<f64> {
+    estimate.interval.map(|(low, high)| (high - low) / 2.0)
+}
+
+#[test]
+fn one_exponential_source_has_its_closed_form_tail() {
+    let source = Source::on_off(2.0, Period::exponential(1.0), Period::exponential(2.0));
+    let spec = Spec::with_capacity(1.0).class(Class::new("a", 1.0).source(source)).levels([2.0]).horizon(1e6);
+    let tail = &run(&spec, Engine::Reference).estimates[&Quantity::new(Subject::Total, Metric::Tail(2.0))];
+    assert!((tail.value - 2.0 / 3.0 * (-1.0_f64).exp()).abs() < 2.0 * half_width(tail).unwrap(), "{tail:?}");
+}
+
+#[test]
+fn every_kind_of_source_under_every_policy_agrees_with_the_fast_engines() {
+    let general = |on| Source::on_off(1.5, on, Period::Lognormal { mu: 0.5, sigma: 0.7 });
+    let sources = [
+        Source::on_off(1.5, Period::exponential(1.0), Period::exponential(2.0)),
+        general(Period::Pareto { shape: 2.5, scale: 0.6 }),
+        general(Period::Weibull { shape: 0.8, scale: 0.9 }),
+        general(Period::Deterministic { value: 1.0 }),
+        Source::markov(
+            vec![vec![-1.0, 1.0, 0.0], vec![2.0, -3.0, 1.0], vec![0.0, 2.0, -2.0]],
+            vec![0.0, 1.0, 2.0],
+        ),
+        Source::fbm(0.5, 0.1, 0.7, 1.0),
+        Source::ou(0.5, 0.2, 2.0, 0.3),
+        Source::poisson(0.5, 1.0, 0.1),
+    ];
+    let policies = [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned];
+    let mut compared = 0;
+    for (index, source) in sources.iter().enumerate() {
+        let neighbour = sources[(index + 3) % sources.len()].clone();
+        let spec = Spec::with_load(0.85)
+            .class(Class::new("a", 2.0).sources(2, source.clone()))
+            .class(Class::new("b", 1.0).source(neighbour).source(Source::constant(0.2)))
+            .buffer(policies[index % 3], [2.0, 4.0])
+            .sampling(if index == 7 { Sampling::SlotEnd } else { Sampling::Continuous })
+            .levels([0.0, 1.0])
+            .delays([0.5])
+            .quantiles([0.9])
+            .horizon(6e4);
+        let (fast, reference) = (run(&spec, Engine::Fast), run(&spec, Engine::Reference));
+        assert!(fast.estimates.keys().eq(reference.estimates.keys()));
+        for ((quantity, a), b) in fast.estimates.iter().zip(reference.estimates.values()) {
+            if let Some((first, second)) = half_width(a).zip(half_width(b)) {
+                // That is about five standard errors, which a thousand values do not reach by chance.
+                assert!(
+                    (a.value - b.value).abs() <= 2.5 * first.hypot(second),
+                    "{source:?}, {quantity:?}: {a:?}, {b:?}"
+                );
+                compared += 1;
+            }
+        }
+    }
+    assert!(compared > 400, "only {compared} values were compared");
+}
+
+#[test]
+fn a_replayed_trace_gives_the_same_values_in_both_engines() {
+    let work = |step: u32| (0..600).map(|slot| f64::from(slot * slot * step % 7) / 10.0).collect::<Vec<_>>();
+    for sampling in [Sampling::Continuous, Sampling::SlotEnd] {
+        let spec = Spec::with_load(0.9)
+            .class(Class::new("a", 1.0).source(Source::trace(work(1), 0.1)))
+            .class(Class::new("b", 3.0).source(Source::trace(work(3), 0.3)))
+            .buffer(Policy::LongestQueueDrop, [0.4])
+            .sampling(sampling)
+            .levels([0.11])
+            .delays([0.03]);
+        let (fast, reference) = (run(&spec, Engine::Fast), run(&spec, Engine::Reference));
+        for ((quantity, a), b) in fast.estimates.iter().zip(reference.estimates.values()) {
+            assert!((a.value - b.value).abs() < 1e-9, "{quantity:?}: {a:?}, {b:?}");
+        }
+    }
+}
+
+#[test]
+fn generated_periodic_traffic_brings_the_same_work_in_every_cycle() {
+    let source =
+        Source::on_off(3.0, Period::Deterministic { value: 1.0 }, Period::Deterministic { value: 4.0 });
+    let spec = Spec::with_load(0.5).class(Class::new("a", 1.0).sources(7, source)).engine(Engine::Reference);
+    let mut slots = 0;
+    let _ = Arrivals::new(&spec.check().unwrap(), 5.0, 10).unwrap().try_for_each(|work| {
+        assert!((work[0] - 21.0).abs() < 1e-9, "{work:?}");
+        slots += 1;
+        ControlFlow::<()>::Continue(())
+    });
+    assert_eq!(slots, 10);
+}

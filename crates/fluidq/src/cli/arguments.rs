@@ -1,0 +1,262 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, value_parser};
+use fluidq::Knob;
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+pub(crate) enum Format {
+    Csv,
+    Table,
+    Json,
+}
+
+/// Simulate a link shared by Generalized Processor Sharing, and compare it with analytical predictions
+#[derive(Parser)]
+#[command(
+    name = "fluidq",
+    version,
+    after_help = "Examples:
+  fluidq run markov-10
+  fluidq example fbm-poisson > link.toml
+  fluidq run link.toml --set link.load=0.95 --out plots"
+)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) options: Options,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Common options")]
+pub(crate) struct Options {
+    /// Change a key of the scenario; VALUE is TOML. May be repeated
+    #[arg(long, global = true, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+    /// The seed of all random numbers
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u64))]
+    pub(crate) seed: Option<u64>,
+    /// How many threads to use, which never changes a result [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
+    pub(crate) threads: Option<u16>,
+    /// Use only this analytical method, and say if it does not apply. May be repeated
+    #[arg(long, global = true, value_name = "NAME")]
+    pub(crate) method: Vec<String>,
+    /// How to print the results [default: table on a terminal, csv otherwise]
+    #[arg(long, global = true, ignore_case = true)]
+    pub(crate) format: Option<Format>,
+    /// Also write results.csv, plots, report.html and run.json to this folder
+    #[arg(long, global = true, value_name = "DIR")]
+    pub(crate) out: Option<PathBuf>,
+    /// Show no progress and no warnings
+    #[arg(long, short, global = true)]
+    pub(crate) quiet: bool,
+}
+
+#[derive(Args, Clone)]
+pub(crate) struct Named {
+    /// A TOML file, or the name of a built-in scenario
+    pub(crate) scenario: PathBuf,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Simulate, predict with every method that applies, and compare
+    #[command(after_help = "Examples:
+  fluidq run markov-10
+  fluidq run pareto-stable --set simulation.horizon=1e8 --out pareto")]
+    Run(Simulated),
+    /// Only simulate
+    #[command(after_help = "Examples:
+  fluidq simulate markov-10 --set 'weights=[1, 1, 1]' --seed 7")]
+    Simulate(Simulated),
+    /// Only predict
+    #[command(after_help = "Examples:
+  fluidq predict markov-100 --method effective-bandwidth")]
+    Predict(Named),
+    /// List the built-in scenarios, or print one to start from
+    #[command(after_help = "Examples:
+  fluidq example
+  fluidq example markov-10 > link.toml")]
+    Example {
+        /// The scenario to print
+        name: Option<String>,
+    },
+    /// Write the work that arrives in each slot, one column per class
+    #[command(after_help = "Examples:
+  fluidq generate fbm-poisson --slot 1 --slots 10000 > traffic.csv")]
+    Generate(Generate),
+    /// Show the most probable way in which a queue reaches a level
+    #[command(after_help = "Examples:
+  fluidq path gaussian-fair --level 30 --balance --out path")]
+    Path(PathArgs),
+    /// Tell whether every class meets its target, or for how many sources it does
+    #[command(after_help = "Examples:
+  fluidq admit admission-1 --set class.voice.source.1.count=4
+  fluidq admit admission-1 --region --step 4 --out region")]
+    Admit(Admit),
+    /// Show where each method can be trusted as the load rises
+    #[command(after_help = "Examples:
+  fluidq stress markov-10 --set 'sweep.link.load=[0.7, 0.9]' --out stress")]
+    Stress(Stress),
+    /// Fit traffic models to a table or a packet capture
+    #[command(after_help = "Here --set takes the keys of a trace source.
+
+Examples:
+  fluidq fit traffic.csv --slot 1 --column data --out model
+  fluidq fit octets.csv --set values=counter --set 'scale=1 B'
+  fluidq fit capture.pcapng --slot '10 ms' --set dscp=46")]
+    Fit(FitArgs),
+    /// Find the least capacity or buffer that meets the targets, or the best weights
+    #[command(after_help = "Examples:
+  fluidq size admission-1 --for capacity")]
+    Size(Size),
+    /// Run the published experiments, and compare them with what was published
+    #[command(after_help = "Examples:
+  fluidq reproduce --quick --out results
+  fluidq reproduce pareto-stable gaussian-fair --out results")]
+    Reproduce(Reproduce),
+    /// Make one result from the folders that --shard wrote
+    #[command(after_help = "Examples:
+  fluidq merge shards/* --out merged")]
+    Merge {
+        /// One folder for each shard
+        #[arg(required = true, value_name = "DIR")]
+        folders: Vec<PathBuf>,
+    },
+    /// Print the JSON Schema of scenarios, with which editors can complete them
+    #[command(after_help = "Examples:
+  fluidq schema > fluidq.schema.json")]
+    Schema,
+    /// Print a script that completes fluidq's commands in a shell
+    #[command(after_help = "Examples:
+  fluidq completions bash > fluidq.bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Generate {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The length of a slot
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub(crate) slot: String,
+    /// How many slots
+    #[arg(long, value_name = "N", value_parser = count)]
+    pub(crate) slots: u64,
+}
+
+#[derive(Args)]
+pub(crate) struct PathArgs {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The level that the queue reaches at time 0
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    pub(crate) level: String,
+    /// The class whose queue it is [default: the total]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) class: Option<String>,
+    /// Use, and report, the weights under which the path to a total of X ends in equal queues
+    #[arg(long)]
+    pub(crate) balance: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Admit {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// Find the boundary of the admissible source counts, with the best weights at each point
+    #[arg(long)]
+    pub(crate) region: bool,
+    /// The step in the counts of all classes but the last
+    #[arg(long, value_name = "N", requires = "region", default_value_t = 1, value_parser = value_parser!(u64).range(1..=1_000_000_000))]
+    pub(crate) step: u64,
+}
+
+#[derive(Args)]
+pub(crate) struct Simulated {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// Run only share I of N, counted from 0, and store it under --out for `merge`
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub(crate) shard: Option<(usize, usize)>,
+}
+
+#[derive(Args)]
+pub(crate) struct Stress {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The tail probabilities at whose levels the methods are judged
+    #[arg(long, value_name = "P,…", value_delimiter = ',', default_value = "0.1,0.03,0.01,0.003,0.001")]
+    pub(crate) tails: Vec<f64>,
+}
+
+#[derive(Args)]
+pub(crate) struct FitArgs {
+    /// A table, or a pcap or pcapng capture; either may be compressed with gzip
+    pub(crate) trace: PathBuf,
+    /// The length of a slot [default: from the time stamps, or else 1]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub(crate) slot: Option<String>,
+    /// The header of the column to read, if several hold numbers
+    #[arg(long, value_name = "C")]
+    pub(crate) column: Option<String>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum For {
+    /// The least that meets every target
+    Capacity,
+    /// The least that meets the loss targets
+    Buffer,
+    /// Those that make the worst ratio of value to target least
+    Weights,
+}
+
+impl From<For> for Knob {
+    fn from(what: For) -> Self {
+        match what {
+            For::Capacity => Self::Capacity,
+            For::Buffer => Self::Buffer,
+            For::Weights => Self::Weights,
+        }
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct Size {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// What to choose
+    #[arg(long = "for", value_name = "WHAT", ignore_case = true)]
+    pub(crate) what: For,
+}
+
+#[derive(Args)]
+pub(crate) struct Reproduce {
+    /// The experiments to run [default: all]
+    #[arg(value_name = "NAME")]
+    pub(crate) names: Vec<String>,
+    /// Use short simulations and coarse grids
+    #[arg(long)]
+    pub(crate) quick: bool,
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let parts =
+        text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+    parts
+        .filter(|(index, count)| index < count && *count <= 100_000)
+        .ok_or_else(|| "write I/N, with I from 0 to N − 1 and N up to 100000".to_owned())
+}
+
+/// A positive whole number, which may be written as 1e6.
+fn count(text: &str) -> Result<u64, String> {
+    let number = text.parse::<f64>().ok().filter(|number| *number >= 1.0 && number.fract() == 0.0);
+    number.map(|number| number as u64).ok_or_else(|| "it must be a whole number, 1 or more".to_owned())
+}

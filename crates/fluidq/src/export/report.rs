@@ -1,0 +1,115 @@
+//! `report.html`: one file that needs nothing else to be read.
+
+use html_escape::encode_quoted_attribute as escape;
+
+use crate::results::Results;
+use crate::results::comparison::Verdict;
+use crate::results::table::{Cell, Table};
+
+/// A browser slows down past this many rows, and `results.csv` has them all.
+const MOST_ROWS: usize = 600;
+
+const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;color:#1a1a1a;max-width:72em;margin:2em auto;padding:0 1em}\
+h2{font-size:1.15em;margin-top:2em;border-bottom:1px solid #ccc}\
+pre{background:#f4f4f4;padding:.8em;overflow:auto}svg,img{max-width:100%;height:auto;display:block;margin:1em 0}\
+table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}li{white-space:pre-line}\
+th,td{padding:2px 8px;text-align:left;border-bottom:1px solid #e4e4e4;vertical-align:top}th{border-color:#888}\
+.n{text-align:right;white-space:nowrap}.bad{color:#b3400a;font-weight:600}";
+
+/// A whole page with this `body`.
+pub(crate) fn document(title: &str, body: &str) -> String {
+    let title = escape(title);
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n\
+         <title>{title}</title>\n<style>{STYLE}</style>\n<h1>{title}</h1>\n{body}</html>\n"
+    )
+}
+
+pub(crate) fn table(table: &Table<'_>) -> String {
+    let used = table.used_columns();
+    let heading = |&(column, is_numeric): &(usize, bool)| {
+        let class = if is_numeric { " class=n" } else { "" };
+        format!("<th{class}>{}", escape(&table.columns()[column]))
+    };
+    let cell = |cell: &Cell| {
+        let text = cell.readable();
+        let class = match cell {
+            _ if cell.is_numeric() => " class=n",
+            _ if ["violated", "false"].contains(&text.as_str()) => " class=bad",
+            _ => "",
+        };
+        format!("<td{class}>{}", escape(&text))
+    };
+    let row = |row: Vec<Cell>| {
+        format!("<tr>{}\n", used.iter().map(|&(column, _)| cell(&row[column])).collect::<String>())
+    };
+    let rows: String = table.rows().take(MOST_ROWS).map(row).collect();
+    let rest = match table.rows().count() {
+        all if all > MOST_ROWS => {
+            format!("<p>These are the first {MOST_ROWS} of {all} rows. All are in results.csv.</p>\n")
+        }
+        _ => String::new(),
+    };
+    format!("<table>\n<tr>{}\n{rows}</table>\n{rest}", used.iter().map(heading).collect::<String>())
+}
+
+/// How often each method got each verdict.
+fn verdicts(table: &Table<'_>) -> Option<Table<'static>> {
+    let names = Verdict::ALL.map(Verdict::name);
+    let column = |name: &str| table.columns().iter().rposition(|column| column == name);
+    let (method, verdict) = (column("method")?, column("verdict")?);
+    let mut counts: Vec<(Cell, [f64; 5])> = Vec::new();
+    for row in table.rows().filter(|row| row[method] != Cell::Empty && row[verdict] != Cell::Empty) {
+        let place = counts.iter().position(|(known, _)| *known == row[method]).unwrap_or_else(|| {
+            counts.push((row[method].clone(), [0.0; 5]));
+            counts.len() - 1
+        });
+        for (count, name) in counts[place].1.iter_mut().zip(names) {
+            *count += f64::from(matches!(&row[verdict], Cell::Text(text) if text == name));
+        }
+    }
+    let rows: Vec<Vec<Cell>> = counts
+        .into_iter()
+        .map(|(method, counts)| [method].into_iter().chain(counts.map(Cell::Number)).collect())
+        .collect();
+    (!rows.is_empty()).then(|| Table::new(["method"].into_iter().chain(names), rows))
+}
+
+/// The report of `results`, which have these `rows` and `figures` by name. A `command` may have made them.
+pub(super) fn page<R>(
+    results: &Results<R>,
+    rows: &Table<'_>,
+    figures: &[(String, String)],
+    command: Option<&str>,
+) -> String {
+    let section = |heading: &str, body: String| {
+        if body.is_empty() { body } else { format!("<h2>{heading}</h2>\n{body}") }
+    };
+    let list = |items: &[String]| match items {
+        [] => String::new(),
+        _ => format!(
+            "<ul>\n{}</ul>\n",
+            items.iter().take(100).map(|item| format!("<li>{}</li>\n", escape(item))).collect::<String>()
+        ),
+    };
+    let code = |text: &str| format!("<pre>{}</pre>\n", escape(text));
+    let version = env!("CARGO_PKG_VERSION");
+    let origin = match command {
+        Some(command) => format!(
+            "<p>Made by fluidq {version} with this command, which repeats the run:</p>\n{}",
+            code(command)
+        ),
+        None => format!("<p>Made by fluidq {version}.</p>\n"),
+    };
+    let body = [
+        origin,
+        section("Findings", list(&results.remarks) + &results.summary().map_or(String::new(), table)),
+        section("Warnings", list(&[&results.refusals[..], &results.warnings].concat())),
+        section("Plots", figures.iter().map(|(_, svg)| svg.as_str()).collect()),
+        section("Verdicts", verdicts(rows).map_or(String::new(), |counts| table(&counts))),
+        section("Scenario", results.scenario.as_deref().map_or(String::new(), code)),
+        section("Results", table(rows)),
+    ];
+    document(&results.title, &body.concat())
+}

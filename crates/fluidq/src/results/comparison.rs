@@ -1,0 +1,231 @@
+//! Joins simulated and predicted values, which meet nowhere else.
+
+use std::collections::{BTreeSet, HashMap};
+
+use fluidq_analysis::{Findings, Method, Prediction, Role};
+use fluidq_model::{Dimension, Quantity, Scenario};
+use fluidq_sim::{Estimate, Outcome};
+
+use super::sealed::Cells;
+use super::table::Cell;
+
+pub(crate) const COLUMNS: &str =
+    "class,metric,buffer,x,simulated,ci_low,ci_high,method,role,predicted,log10_ratio,verdict,note";
+
+/// How a prediction stands to the simulated interval.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// It lies within it.
+    Agrees,
+    /// It lies above it.
+    Above,
+    /// It lies below it.
+    Below,
+    /// It is a bound, and lies on the wrong side.
+    Violated,
+    /// The simulated value has no interval.
+    Unresolved,
+}
+
+impl Verdict {
+    pub(crate) const ALL: [Self; 5] =
+        [Self::Agrees, Self::Above, Self::Below, Self::Violated, Self::Unresolved];
+
+    /// The name in the `verdict` column.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Agrees => "agrees",
+            Self::Above => "above",
+            Self::Below => "below",
+            Self::Violated => "violated",
+            Self::Unresolved => "unresolved",
+        }
+    }
+}
+
+/// One simulated value beside one prediction. Either may be missing.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ComparisonRow {
+    /// The index of the sweep point.
+    pub point: usize,
+    /// The name of the class, or `total`.
+    pub class: String,
+    /// What the values are of.
+    pub quantity: Quantity,
+    /// The size of the buffer, if it has a limit.
+    pub buffer: Option<f64>,
+    /// What was simulated.
+    pub estimate: Option<Estimate>,
+    /// The method of the prediction.
+    pub method: Option<Method>,
+    /// What it predicts.
+    pub prediction: Option<Prediction>,
+    /// Whether the simulation was cancelled before its end.
+    pub is_partial: bool,
+}
+
+impl ComparisonRow {
+    /// log10(predicted / simulated), if both are positive.
+    pub fn log10_ratio(&self) -> Option<f64> {
+        Some(self.prediction.as_ref()?.value.log10() - self.estimate.as_ref()?.value.log10())
+            .filter(|ratio| ratio.is_finite())
+    }
+
+    /// `None` without a simulated value, and for a resolved one without a prediction.
+    pub fn verdict(&self) -> Option<Verdict> {
+        let Some((low, high)) = self.estimate.as_ref()?.interval else { return Some(Verdict::Unresolved) };
+        let Prediction { value, role, .. } = *self.prediction.as_ref()?;
+        // An interval of no width still agrees with a value that differs only by rounding.
+        let rounding = 1e-9 * value.abs();
+        Some(match role {
+            Role::Upper if value + rounding < low => Verdict::Violated,
+            Role::Lower if value - rounding > high => Verdict::Violated,
+            _ if value + rounding < low => Verdict::Below,
+            _ if value - rounding > high => Verdict::Above,
+            _ => Verdict::Agrees,
+        })
+    }
+}
+
+impl Cells for ComparisonRow {
+    fn point(&self) -> Option<usize> {
+        Some(self.point)
+    }
+
+    fn cells(&self) -> Vec<Cell> {
+        let metric = self.quantity.metric;
+        let estimate = self.estimate.as_ref();
+        let interval = estimate.and_then(|estimate| estimate.interval);
+        let prediction = self.prediction.as_ref();
+        let notes = [
+            self.is_partial.then_some("partial"),
+            estimate.and_then(|estimate| estimate.note.as_deref()),
+            prediction.map(|prediction| prediction.note.as_str()),
+        ];
+        let notes: Vec<&str> = notes.into_iter().flatten().filter(|note| !note.is_empty()).collect();
+        let value = |value: Option<f64>| Cell::amount(value, metric.dimension());
+        vec![
+            self.class.as_str().into(),
+            metric.name().into(),
+            Cell::amount(self.buffer, Some(Dimension::Work)),
+            Cell::amount(metric.x(), metric.x_dimension()),
+            value(estimate.map(|estimate| estimate.value)),
+            value(interval.map(|interval| interval.0)),
+            value(interval.map(|interval| interval.1)),
+            self.method.map(Method::name).into(),
+            prediction.map(|prediction| prediction.role.name()).into(),
+            value(prediction.map(|prediction| prediction.value)),
+            self.log10_ratio().into(),
+            self.verdict().map(Verdict::name).into(),
+            notes.join("; ").as_str().into(),
+        ]
+    }
+}
+
+/// A prediction in few bytes, because a sweep can have tens of millions. The rest are indices.
+struct Packed {
+    value: f64,
+    quantity: u32,
+    /// Of a prediction with the same method, role and note.
+    like: u32,
+}
+
+/// A method that left some values without a prediction.
+pub(crate) struct Silence {
+    pub(crate) method: Method,
+    pub(crate) reasons: Vec<String>,
+    /// Whether it predicted any others.
+    pub(crate) is_partial: bool,
+}
+
+/// All that is known about one point of a sweep.
+pub(crate) struct Comparison {
+    pub(crate) outcome: Option<Outcome>,
+    pub(crate) silences: Vec<Silence>,
+    /// Those that are predicted, in order.
+    quantities: Vec<Quantity>,
+    /// By quantity, and then in the order of the methods.
+    predictions: Vec<Packed>,
+    likes: Vec<(Method, Prediction)>,
+}
+
+impl Comparison {
+    /// What the methods found, without a simulation yet.
+    pub(crate) fn new(findings: Vec<(Method, Findings)>) -> Self {
+        let quantities: BTreeSet<Quantity> =
+            findings.iter().flat_map(|(_, found)| found.predictions.keys().copied()).collect();
+        let quantities = Vec::from_iter(quantities);
+        let mut predictions =
+            Vec::with_capacity(findings.iter().map(|(_, found)| found.predictions.len()).sum());
+        let mut likes = Vec::new();
+        let mut silences = Vec::new();
+        for (method, found) in findings {
+            let mut known = HashMap::new();
+            for (quantity, prediction) in &found.predictions {
+                let like = *known.entry((prediction.role.name(), &prediction.note)).or_insert_with(|| {
+                    likes.push((method, prediction.clone()));
+                    likes.len() as u32 - 1
+                });
+                let quantity = quantities.partition_point(|other| other < quantity) as u32;
+                predictions.push(Packed { value: prediction.value, quantity, like });
+            }
+            if !found.reasons.is_empty() {
+                silences.push(Silence {
+                    method,
+                    is_partial: !found.predictions.is_empty(),
+                    reasons: found.reasons,
+                });
+            }
+        }
+        predictions.sort_by_key(|packed| packed.quantity);
+        Self { outcome: None, silences, quantities, predictions, likes }
+    }
+
+    pub(crate) fn estimate(&self, quantity: Quantity) -> Option<&Estimate> {
+        self.outcome.as_ref()?.estimates.get(&quantity)
+    }
+
+    pub(crate) fn predictions(&self, quantity: Quantity) -> impl Iterator<Item = (Method, Prediction)> {
+        let of = move |packed: &Packed| self.quantities[packed.quantity as usize];
+        let first = self.predictions.partition_point(|packed| of(packed) < quantity);
+        self.predictions[first..].iter().take_while(move |packed| of(packed) == quantity).map(|packed| {
+            let (method, mut prediction) = self.likes[packed.like as usize].clone();
+            prediction.value = packed.value;
+            (method, prediction)
+        })
+    }
+
+    /// Drops all but some of the values.
+    pub(crate) fn retain(&mut self, is_kept: impl Fn(Quantity) -> bool) {
+        if let Some(outcome) = &mut self.outcome {
+            outcome.estimates.retain(|quantity, _| is_kept(*quantity));
+        }
+        self.predictions.retain(|packed| is_kept(self.quantities[packed.quantity as usize]));
+    }
+
+    /// The rows of this `point`, which has this `scenario`.
+    pub(crate) fn rows(&self, point: usize, scenario: &Scenario) -> impl Iterator<Item = ComparisonRow> {
+        let simulated = self.outcome.iter().flat_map(|outcome| outcome.estimates.keys());
+        let quantities: BTreeSet<&Quantity> = simulated.chain(&self.quantities).collect();
+        quantities.into_iter().flat_map(move |&quantity| {
+            let row = |method, prediction| ComparisonRow {
+                point,
+                class: scenario.name(quantity.subject).to_owned(),
+                quantity,
+                buffer: scenario.buffer_size(quantity.case, quantity.subject),
+                estimate: self.estimate(quantity).cloned(),
+                method,
+                prediction,
+                is_partial: self.outcome.as_ref().is_some_and(|outcome| outcome.is_partial),
+            };
+            let mut rows: Vec<_> =
+                self.predictions(quantity).map(|(method, found)| row(Some(method), Some(found))).collect();
+            if rows.is_empty() && self.estimate(quantity).is_some() {
+                rows.push(row(None, None));
+            }
+            rows
+        })
+    }
+}

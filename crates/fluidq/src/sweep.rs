@@ -1,0 +1,109 @@
+//! The points of a study, as a task works on them.
+
+use fluidq_model::{Invalid, Scenario, SweepPoint};
+use rayon::prelude::*;
+use serde_json::json;
+
+use crate::error::{Error, Fallible};
+use crate::results::{Results, RowSource};
+use crate::study::Study;
+
+/// The paths by which the libraries name what the command line gives as options.
+const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
+
+pub(crate) struct Sweep<'a> {
+    pub(crate) study: &'a Study,
+    pub(crate) points: Vec<SweepPoint>,
+}
+
+impl<'a> Sweep<'a> {
+    pub(crate) fn new(study: &'a Study) -> Fallible<Self> {
+        Ok(Self { study, points: study.points()?.to_vec() })
+    }
+
+    /// The only scenario, for a `command` that cannot sweep.
+    pub(crate) fn single(&self, command: &str) -> Fallible<&Scenario> {
+        if let [point] = &self.points[..] {
+            return Ok(&point.scenario);
+        }
+        let (name, count) = (&self.study.name, self.points.len());
+        let cause = format!("`{command}` takes one scenario, but {name} sweeps {count} points");
+        Err(Error::input(cause, "fix each swept key with --set, or drop the sweep with --set 'sweep={}'"))
+    }
+
+    pub(crate) fn first(&self) -> &Scenario {
+        &self.points[0].scenario
+    }
+
+    pub(crate) fn scenarios(&self) -> Vec<Scenario> {
+        self.points.iter().map(|point| point.scenario.clone()).collect()
+    }
+
+    /// Changes the scenario at every point, which `change` is given with its index.
+    pub(crate) fn change(
+        &mut self,
+        change: impl Fn(usize, &Scenario) -> Result<Scenario, Invalid> + Sync,
+    ) -> Fallible {
+        let changed: Vec<_> =
+            self.points.par_iter().enumerate().map(|(index, point)| change(index, &point.scenario)).collect();
+        for (index, scenario) in changed.into_iter().enumerate() {
+            self.points[index].scenario = scenario.map_err(|error| self.blame(index, &error))?;
+        }
+        Ok(())
+    }
+
+    /// An error that a library found at one point, with its place in the file or on the command line.
+    pub(crate) fn blame(&self, _point: usize, error: &Invalid) -> Error {
+        match &error.path[..] {
+            [option] if OPTIONS.contains(&option.as_str()) => {
+                Error::input(format!("--{option}: {}", error.cause), &error.help)
+            }
+            _ => self.study.file.locate(error).into(),
+        }
+    }
+
+    /// A message about one point.
+    pub(crate) fn at(&self, point: usize, message: &str) -> String {
+        match self.points[point].label() {
+            label if label.is_empty() => message.to_owned(),
+            label => format!("at {label}: {message}"),
+        }
+    }
+
+    pub(crate) fn title(&self) -> String {
+        self.first().title.clone().unwrap_or_else(|| self.study.name.clone())
+    }
+
+    /// Results without rows yet, with all that is known before any work. They have the swept keys and then these `columns`.
+    pub(crate) fn results<'c, R>(&self, columns: impl IntoIterator<Item = &'c str>) -> Results<R>
+    where
+        Vec<R>: RowSource<R> + 'static,
+    {
+        let mut results = Results::new(self.title(), columns);
+        for notice in self.points.iter().flat_map(|point| &point.notices) {
+            if !results.warnings.contains(notice) {
+                results.warnings.push(notice.clone());
+            }
+        }
+        let first = self.first();
+        results.record("scenario", json!(**first));
+        results.record("capacity", json!(first.capacity()));
+        results.record("seed", json!(first.simulation.seed));
+        results.scenario = Some(self.study.file.to_toml());
+        results.points = self.points.clone().into();
+        results
+    }
+}
+
+/// The message for a method that was asked for by name and has `reasons` to be silent.
+pub(crate) fn refusal(method: &str, reasons: &[String], is_partial: bool) -> String {
+    let mut lines = reasons[..reasons.len().min(5)].to_vec();
+    if reasons.len() > 5 {
+        lines.push(format!("and {} more", reasons.len() - 5));
+    }
+    format!(
+        "`{method}` does not apply{}: {}",
+        if is_partial { " to everything" } else { "" },
+        lines.join("\n")
+    )
+}

@@ -1,0 +1,240 @@
+//! `run`, and its two parts `simulate` and `predict`.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use fluidq_analysis::Method;
+use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject, SweepPoint};
+use fluidq_sim::{Estimate, Outcome, Runner};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::chart::Chart;
+use crate::control::Control;
+use crate::error::{Error, Fallible};
+use crate::figure::Figure;
+use crate::results::comparison::{COLUMNS, Comparison, ComparisonRow};
+use crate::results::{Results, RowSource};
+use crate::study::Study;
+use crate::sweep::{Sweep, refusal};
+
+/// Which sides of a comparison are worked out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Mode {
+    /// As in [`simulate`].
+    Simulation,
+    /// As in [`predict`].
+    Prediction,
+    /// As in [`run`].
+    Both,
+}
+
+/// Simulates, predicts with every method that applies, and compares.
+pub fn run(study: &Study, control: &Control<'_>) -> Result<Results<ComparisonRow>, Error> {
+    run_in(Mode::Both, study, control)
+}
+
+/// Only simulates.
+pub fn simulate(study: &Study, control: &Control<'_>) -> Result<Results<ComparisonRow>, Error> {
+    run_in(Mode::Simulation, study, control)
+}
+
+/// Only predicts.
+pub fn predict(study: &Study, control: &Control<'_>) -> Result<Results<ComparisonRow>, Error> {
+    run_in(Mode::Prediction, study, control)
+}
+
+fn run_in(mode: Mode, study: &Study, control: &Control<'_>) -> Fallible<Results<ComparisonRow>> {
+    let mut sweep = Sweep::new(study)?;
+    let comparisons = compare(&mut sweep, mode, Runner::new(), control)?;
+    Ok(present(&sweep, comparisons))
+}
+
+/// Gives levels to the points that have none.
+pub(super) fn pick_levels(sweep: &mut Sweep<'_>, control: &Control<'_>) -> Fallible {
+    sweep.change(|_, scenario| Runner::new().stop_on(control.flag()).with_levels(scenario))?;
+    control.check()
+}
+
+/// The predictions at every point, if this `mode` has any.
+pub(super) fn predictions(sweep: &Sweep<'_>, mode: Mode, control: &Control<'_>) -> Fallible<Vec<Comparison>> {
+    let (mut methods, effort) = sweep.study.chosen_methods()?;
+    if mode == Mode::Simulation {
+        methods.clear();
+    }
+    let done = AtomicUsize::new(0);
+    let at_point = |point: &SweepPoint| {
+        let predict = |&method: &Method| {
+            let findings = method.predict_until(&point.scenario, effort, control.flag());
+            let done = done.fetch_add(1, Ordering::Relaxed) + 1;
+            control.report("predicting", done as f64 / (methods.len() * sweep.points.len()) as f64);
+            (method, findings)
+        };
+        Comparison::new(methods.par_iter().with_max_len(1).map(predict).collect())
+    };
+    let comparisons = sweep.points.par_iter().map(at_point).collect();
+    control.check().map(|()| comparisons)
+}
+
+/// Predicts and simulates at every point.
+pub(super) fn compare(
+    sweep: &mut Sweep<'_>,
+    mode: Mode,
+    runner: Runner<'_>,
+    control: &Control<'_>,
+) -> Fallible<Vec<Comparison>> {
+    pick_levels(sweep, control)?;
+    let mut comparisons = predictions(sweep, mode, control)?;
+    if mode != Mode::Prediction {
+        let progress = |share| control.report("simulating", share);
+        let outcomes = runner.progress(&progress).stop_on(control.flag()).run(&sweep.scenarios());
+        add_outcomes(
+            &mut comparisons,
+            outcomes.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?,
+        );
+    }
+    Ok(comparisons)
+}
+
+pub(super) fn add_outcomes(comparisons: &mut [Comparison], outcomes: Vec<Outcome>) {
+    for (comparison, outcome) in comparisons.iter_mut().zip(outcomes) {
+        comparison.outcome = Some(outcome);
+    }
+}
+
+struct Compared {
+    title: String,
+    points: Arc<[SweepPoint]>,
+    comparisons: Vec<Comparison>,
+    has_figures: bool,
+}
+
+impl RowSource<ComparisonRow> for Compared {
+    fn rows(&self) -> Box<dyn Iterator<Item = ComparisonRow> + '_> {
+        let points = self.points.iter().zip(&self.comparisons).enumerate();
+        Box::new(points.flat_map(|(index, (point, comparison))| comparison.rows(index, &point.scenario)))
+    }
+
+    fn figures(&self) -> Vec<Figure> {
+        if !self.has_figures {
+            return Vec::new();
+        }
+        let is_alone = self.points[0].scenario.classes.len() == 1;
+        let shows = |subject: Subject| !is_alone || subject != Subject::Total;
+        let of = |metric| {
+            Chart { points: &self.points, comparisons: &self.comparisons, metric, shows: &shows }
+                .figures(&self.title)
+        };
+        let risks = [Metric::Tail(0.0), Metric::LossRate, Metric::LossRatio, Metric::DelayTail(0.0)];
+        let figures: Vec<Figure> = risks.into_iter().flat_map(of).collect();
+        if !figures.is_empty() {
+            return figures;
+        }
+        [Metric::MeanQueue, Metric::Throughput]
+            .into_iter()
+            .map(of)
+            .find(|figures| !figures.is_empty())
+            .unwrap_or_default()
+    }
+}
+
+/// The rows, messages, record and usual figures of a run.
+pub(super) fn present(sweep: &Sweep<'_>, comparisons: Vec<Comparison>) -> Results<ComparisonRow> {
+    present_with(sweep, comparisons, None)
+}
+
+/// The same, with other `figures` if any are given.
+pub(super) fn present_with(
+    sweep: &Sweep<'_>,
+    comparisons: Vec<Comparison>,
+    figures: Option<Vec<Figure>>,
+) -> Results<ComparisonRow> {
+    let mut results = sweep.results(COLUMNS.split(','));
+    let outcomes = || comparisons.iter().filter_map(|comparison| comparison.outcome.as_ref());
+    for (index, (point, comparison)) in sweep.points.iter().zip(&comparisons).enumerate() {
+        if let Some(outcome) = &comparison.outcome {
+            for warning in outcome.warnings.iter().cloned().chain(rarities(outcome, &point.scenario)) {
+                if !outcomes().all(|other| other.warnings.contains(&warning)) {
+                    results.warnings.push(sweep.at(index, &warning));
+                } else if index == 0 {
+                    results.warnings.push(warning);
+                }
+            }
+        }
+        for silence in comparison.silences.iter().filter(|_| sweep.study.names_methods()) {
+            let message = refusal(silence.method.name(), &silence.reasons, silence.is_partial);
+            if results.refusals.len() < 100 && !results.refusals.iter().any(|told| told.ends_with(&message)) {
+                results.refusals.push(sweep.at(index, &message));
+            }
+        }
+    }
+    results.is_partial = outcomes().any(|outcome| outcome.is_partial);
+    results.record("events", json!(outcomes().map(|outcome| outcome.events).sum::<u64>()));
+    results.record(
+        "points",
+        sweep.points.iter().zip(&comparisons).map(|(point, comparison)| record(point, comparison)).collect(),
+    );
+    let compared = Compared {
+        title: sweep.title(),
+        points: Arc::clone(&results.points),
+        comparisons,
+        has_figures: figures.is_none(),
+    };
+    if compared.rows().next().is_none() && results.refusals.is_empty() && !results.is_partial {
+        let warning =
+            "no method applies to this scenario.\nAsk for one with --method to be told why, or simulate it.";
+        results.warnings.push(warning.to_owned());
+    }
+    results.figures = figures.unwrap_or_default();
+    results.with_rows(compared)
+}
+
+/// A warning for the tails and the losses that were seen too rarely.
+fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
+    let is_rare = |(quantity, estimate): &(&Quantity, &Estimate)| {
+        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRate | Metric::DelayTail(_))
+            && estimate.interval.is_none()
+            && !estimate.is_zero_by_model
+            && estimate.value < 0.5
+    };
+    let mut rare = outcome.estimates.iter().filter(is_rare);
+    // A run to a precision names its own shortfalls.
+    let (first, estimate) = rare.next().filter(|_| scenario.simulation.precision.is_none())?;
+    let more = match rare.count() {
+        0 => "is".to_owned(),
+        count => format!("and {count} more values are"),
+    };
+    let remedy = match (scenario.trace_length(), scenario.simulation.estimator) {
+        (Some(_), _) => "The values are exact for this trace; only an interval needs a longer one.",
+        (None, Estimator::Plain) => "Raise simulation.horizon, or set simulation.estimator = \"rare-event\".",
+        (None, _) => "Raise simulation.horizon.",
+    };
+    let why = estimate.note.as_deref().unwrap_or_default();
+    Some(format!(
+        "{} ({why}) {more} unresolved, with too little seen for an interval.\n{remedy}",
+        scenario.describe(*first)
+    ))
+}
+
+/// What `run.json` says of one point.
+fn record(point: &SweepPoint, comparison: &Comparison) -> Value {
+    let silent =
+        comparison.silences.iter().map(|silence| (silence.method.name().to_owned(), json!(silence.reasons)));
+    let mut record = json!({ "not_applicable": Map::from_iter(silent) });
+    if !point.settings.is_empty() {
+        record["settings"] =
+            Map::from_iter(point.settings.iter().map(|(key, value)| (key.clone(), json!(value)))).into();
+        record["scenario"] = json!(*point.scenario);
+    }
+    if let Some(Outcome { horizon, warmup, batches, events, is_partial, strategy, .. }) = &comparison.outcome
+    {
+        record["simulation"] = json!({
+            "horizon": horizon, "warmup": warmup, "batches": batches, "events": events, "partial": is_partial,
+            "generators": strategy.generators, "engine": strategy.engine, "samplers": strategy.samplers,
+        });
+    }
+    record
+}

@@ -1,0 +1,130 @@
+//! `generate`: the traffic alone.
+
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+
+use fluidq_model::Scenario;
+use fluidq_sim::Arrivals;
+
+use crate::control::Control;
+use crate::error::Error;
+use crate::export::csv::{inert, write_row};
+use crate::export::folder::Folder;
+use crate::results::Results;
+use crate::results::table::{Cell, Table};
+use crate::study::Study;
+use crate::sweep::Sweep;
+use crate::text::exact;
+
+/// The most values that are held in memory.
+const MOST_HELD: u64 = 100_000_000;
+/// The same as cells of a table.
+const MOST_CELLS: u64 = 10_000_000;
+
+/// One path of a scenario's input, as the work of each class in each slot. It is made as it is read, and
+/// is the same every time.
+pub struct Traffic {
+    arrivals: Arrivals,
+    slots: u64,
+    classes: Vec<String>,
+    /// What is known of the scenario.
+    header: Results<()>,
+}
+
+/// Prepares so many `slots` of the length `slot`. Random sources start in their steady state.
+pub fn generate(study: &Study, slot: f64, slots: u64) -> Result<Traffic, Error> {
+    let sweep = Sweep::new(study)?;
+    let scenario = sweep.first();
+    let has_same_traffic = |other: &Scenario| {
+        (other.simulation.seed, other.simulation.engine)
+            == (scenario.simulation.seed, scenario.simulation.engine)
+            && other
+                .classes
+                .iter()
+                .map(|class| &class.sources)
+                .eq(scenario.classes.iter().map(|class| &class.sources))
+    };
+    if !sweep.points.iter().all(|point| has_same_traffic(&point.scenario)) {
+        sweep.single("generate")?;
+    }
+    let arrivals = Arrivals::new(scenario, slot, slots).map_err(|error| sweep.blame(0, &error))?;
+    let classes = scenario.classes.iter().map(|class| class.name.clone()).collect();
+    Ok(Traffic { arrivals, slots, classes, header: sweep.results([]) })
+}
+
+impl Traffic {
+    /// The names of the classes.
+    pub fn classes(&self) -> &[String] {
+        &self.classes
+    }
+
+    /// What was repaired or assumed in reading the scenario.
+    pub fn warnings(&self) -> &[String] {
+        &self.header.warnings
+    }
+
+    /// Shows `visit` the work of each class in each slot, until it fails.
+    pub fn try_for_each(
+        &self,
+        control: &Control<'_>,
+        mut visit: impl FnMut(&[f64]) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let mut done = 0_u64;
+        let failure = self.arrivals.until(control.flag(), |work| {
+            done += 1;
+            if done.is_multiple_of(1 << 16) {
+                control.report("generating", done as f64 / self.slots as f64);
+            }
+            visit(work).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+        });
+        failure.break_value().map_or_else(|| control.check(), |error| Err(error.into()))
+    }
+
+    fn hold_at_most(&self, most: u64) -> Result<(), Error> {
+        if self.slots.saturating_mul(self.classes.len() as u64) > most {
+            return Err(Error::input(
+                format!("this format takes at most {most} values"),
+                "use --format csv, which streams",
+            ));
+        }
+        Ok(())
+    }
+
+    /// The work of each class, slot by slot.
+    pub fn columns(&self, control: &Control<'_>) -> Result<Vec<Vec<f64>>, Error> {
+        self.hold_at_most(MOST_HELD)?;
+        let mut columns = vec![Vec::new(); self.classes.len()];
+        self.try_for_each(control, |work| {
+            columns.iter_mut().zip(work).for_each(|(column, &work)| column.push(work));
+            Ok(())
+        })?;
+        Ok(columns)
+    }
+
+    /// The same as a table.
+    pub fn table(&self, control: &Control<'_>) -> Result<Table<'static>, Error> {
+        self.hold_at_most(MOST_CELLS)?;
+        let columns = self.columns(control)?;
+        let rows = (0..self.slots as usize)
+            .map(|slot| columns.iter().map(|column| Cell::Number(column[slot])).collect());
+        Ok(Table::new(&self.classes, rows.collect()))
+    }
+
+    /// Writes it as CSV, in little memory.
+    pub fn write_csv(&self, out: &mut dyn Write, control: &Control<'_>) -> Result<(), Error> {
+        let mut writer = csv::Writer::from_writer(out);
+        write_row(&mut writer, self.classes.iter().map(|name| inert(name)))?;
+        self.try_for_each(control, |work| write_row(&mut writer, work.iter().map(|&work| exact(work))))?;
+        Ok(writer.flush()?)
+    }
+
+    /// Writes `results.csv` and `run.json` to the folder.
+    pub fn save_in(&self, mut folder: Folder, control: &Control<'_>) -> Result<(), Error> {
+        folder.stage("results.csv", |out| match self.write_csv(out, control) {
+            Err(Error::Write { source, .. }) => Err(source),
+            _ => Ok(()),
+        })?;
+        control.check()?;
+        folder.commit(self.header.facts.clone())
+    }
+}

@@ -1,0 +1,14 @@
+//! One file or folder for each task, and what several of them draw or search with.
+
+pub(crate) mod admit;
+mod chart;
+pub(crate) mod compare;
+pub(crate) mod fit;
+pub(crate) mod generate;
+pub(crate) mod path;
+pub(crate) mod region;
+pub(crate) mod reproduce;
+pub(crate) mod shard;
+pub(crate) mod size;
+pub(crate) mod stress;
+mod trial;

@@ -1,0 +1,161 @@
+//! `size`: the least capacity or buffer that meets the targets, or the best weights.
+
+use fluidq_analysis::{Choice, Effort, Knob, Method, Role, Sizing};
+use fluidq_model::Subject;
+use rayon::prelude::*;
+use serde_json::{Map, json};
+
+use super::trial::{Confirmed, confirm};
+use crate::control::Control;
+use crate::error::Error;
+use crate::results::Results;
+use crate::results::sealed::Cells;
+use crate::results::table::Cell;
+use crate::study::Study;
+use crate::sweep::{Sweep, refusal};
+use crate::text::rounded;
+
+const COLUMNS: [&str; 8] =
+    ["quantity", "class", "method", "value", "ci_low", "ci_high", "worst_ratio", "note"];
+
+/// What one method, or the simulation, chooses.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SizeRow {
+    /// The index of the sweep point.
+    pub point: usize,
+    /// What is chosen.
+    pub knob: Knob,
+    /// The class of a weight, or `total`.
+    pub class: String,
+    /// The name of the method, or `simulation`.
+    pub method: &'static str,
+    /// `None` if the simulation found none, for the reason in `note`.
+    pub value: Option<f64>,
+    /// The simulation's interval for it.
+    pub interval: Option<(f64, f64)>,
+    /// There, the largest ratio of a value to its target.
+    pub worst_ratio: Option<f64>,
+    /// What to know about it; often empty.
+    pub note: String,
+}
+
+impl Cells for SizeRow {
+    fn point(&self) -> Option<usize> {
+        Some(self.point)
+    }
+
+    fn cells(&self) -> Vec<Cell> {
+        let amount = |value| Cell::amount(value, self.knob.dimension());
+        vec![
+            self.knob.name().into(),
+            self.class.as_str().into(),
+            self.method.into(),
+            amount(self.value),
+            amount(self.interval.map(|interval| interval.0)),
+            amount(self.interval.map(|interval| interval.1)),
+            self.worst_ratio.into(),
+            self.note.as_str().into(),
+        ]
+    }
+}
+
+/// Chooses the capacity, the buffer or the weights by every method that applies, and then by simulation.
+pub fn size(study: &Study, knob: Knob, control: &Control<'_>) -> Result<Results<SizeRow>, Error> {
+    let sweep = Sweep::new(study)?;
+    let (mut methods, mut effort) = study.chosen_methods()?;
+    if !study.names_methods() {
+        // What a lower bound chooses need not meet any target.
+        methods.retain(|method| method.role() != Role::Lower);
+        effort = Effort::Repeated;
+    }
+    let mut results = sweep.results(COLUMNS);
+    let mut rows = Vec::new();
+    let mut records = Vec::new();
+    for (index, point) in sweep.points.iter().enumerate() {
+        let sizing = Sizing::new(&point.scenario, knob).map_err(|error| sweep.blame(index, &error))?;
+        let by_method =
+            |&method: &Method| (method.name(), sizing.by_method_until(method, effort, control.flag()));
+        let choices: Vec<(&str, Result<Choice, String>)> = methods.par_iter().map(by_method).collect();
+        control.check()?;
+        let mut silent = Map::new();
+        let mut starts = Vec::new();
+        for (method, choice) in choices {
+            match choice {
+                Ok(choice) => {
+                    starts.push(choice.values.clone());
+                    let found =
+                        Confirmed { choice, intervals: Vec::new(), notes: Vec::new(), warnings: Vec::new() };
+                    rows.extend(rows_of(&sizing, knob, (index, method), &Ok(found)));
+                }
+                Err(reason) => {
+                    if study.names_methods() {
+                        results
+                            .refusals
+                            .push(sweep.at(index, &refusal(method, std::slice::from_ref(&reason), false)));
+                    }
+                    silent.insert(method.to_owned(), json!([reason]));
+                }
+            }
+        }
+        records.push(json!({ "not_applicable": silent }));
+
+        // The simulation starts from the median of the methods' choices.
+        starts.retain(|values| values[0] > 0.0);
+        starts.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let start = starts.get(starts.len().saturating_sub(1) / 2).cloned().unwrap_or_else(|| sizing.given());
+        let confirmed = sizing.obstacle().map_or_else(|| confirm(&sizing, knob, &start, control), Err);
+        control.check()?;
+        rows.extend(rows_of(&sizing, knob, (index, "simulation"), &confirmed));
+        let failure = confirmed
+            .as_ref()
+            .map_or_else(|reason| Some(reason.clone()), |found| unmet(&sizing, &found.choice));
+        results.refusals.extend(failure.map(|reason| sweep.at(index, &format!("{reason}."))));
+        let warnings = confirmed.into_iter().flat_map(|found| found.warnings);
+        results.warnings.extend(warnings.map(|warning| sweep.at(index, &warning)));
+    }
+    results.record("points", records.into());
+    Ok(results.with_rows(rows))
+}
+
+/// One row for each value that was `found` at a point by a method.
+fn rows_of(
+    sizing: &Sizing,
+    knob: Knob,
+    (point, method): (usize, &'static str),
+    found: &Result<Confirmed, String>,
+) -> Vec<SizeRow> {
+    let scenario = sizing.scenario();
+    let notes = match found {
+        Ok(found) => found.notes.iter().cloned().chain(unmet(sizing, &found.choice)).collect(),
+        Err(reason) => vec![reason.clone()],
+    };
+    let found = found.as_ref().ok();
+    let row = |(place, subject): (usize, Subject)| SizeRow {
+        point,
+        knob,
+        class: scenario.name(subject).to_owned(),
+        method,
+        value: found.map(|found| found.choice.values[place]),
+        interval: found.and_then(|found| found.intervals.get(place).copied()),
+        worst_ratio: found.map(|found| worst(&found.choice)),
+        note: notes.join("; "),
+    };
+    let is_chosen = |subject: &Subject| (*subject == Subject::Total) != (knob == Knob::Weights);
+    scenario.subjects().filter(is_chosen).enumerate().map(row).collect()
+}
+
+fn worst(choice: &Choice) -> f64 {
+    choice.ratios.iter().copied().fold(0.0, f64::max)
+}
+
+/// Says so if even the best choice misses a target.
+fn unmet(sizing: &Sizing, choice: &Choice) -> Option<String> {
+    let mut ratios = choice.ratios.iter().zip(sizing.targets());
+    let (ratio, (quantity, _)) = ratios.find(|(ratio, _)| **ratio == worst(choice) && **ratio > 1.0)?;
+    let what = sizing.scenario().describe(*quantity);
+    Some(format!(
+        "no value can meet all the targets: at best, {what} is {} times its target",
+        rounded(*ratio, 3)
+    ))
+}

@@ -1,0 +1,184 @@
+//! Sizing by simulation. Every trial has the same seed, horizon and warm-up, and so the same traffic.
+
+use std::cell::RefCell;
+
+use fluidq_analysis::{Choice, Knob, Sizing};
+use fluidq_model::{Estimator, Metric, Quantity, Scenario, Simulation};
+use fluidq_sim::{Estimate, Outcome, Runner, horizon_for, suits_rare_event};
+
+use crate::control::Control;
+
+/// Under this target, a plain run of a few seconds has too little to go on.
+const RARE: f64 = 1e-5;
+/// About how many trials a search takes, for the progress bar.
+const TRIALS: f64 = 20.0;
+
+pub(super) struct Confirmed {
+    pub(super) choice: Choice,
+    /// One for each value.
+    pub(super) intervals: Vec<(f64, f64)>,
+    pub(super) notes: Vec<String>,
+    pub(super) warnings: Vec<String>,
+}
+
+struct Trials<'a> {
+    sizing: &'a Sizing,
+    is_replay: bool,
+    /// The settings of all trials after the first, which fixes whatever the scenario leaves open.
+    settings: RefCell<Simulation>,
+    done: RefCell<Vec<(Scenario, Outcome)>>,
+    control: &'a Control<'a>,
+}
+
+impl Trials<'_> {
+    fn run(&self, scenario: &Scenario) -> Result<Outcome, String> {
+        let mut done = self.done.borrow_mut();
+        if let Some((_, outcome)) = done.iter().find(|(known, _)| known == scenario) {
+            return Ok(outcome.clone());
+        }
+        let mut settings = self.settings.borrow_mut();
+        let trial = scenario.edit(|spec| spec.simulation = settings.clone()).map_err(|error| error.cause)?;
+        let is_target =
+            |_, quantity: Quantity| self.sizing.targets().iter().any(|target| target.0 == quantity);
+        let runner = Runner::new().only(&is_target).stop_on(self.control.flag());
+        let outcome = runner.run(&[trial]).map_err(|refusal| refusal.reason.cause)?.remove(0);
+        self.control.check().map_err(|error| error.to_string())?;
+        if done.is_empty() && !self.is_replay && settings.estimator == Estimator::Plain {
+            (settings.horizon, settings.warmup, settings.precision) =
+                (Some(outcome.horizon), Some(outcome.warmup), None);
+        } else if done.is_empty() && !self.is_replay {
+            settings.horizon = settings.horizon.map(|cap| cap.min(5.0 * outcome.horizon));
+        }
+        done.push((scenario.clone(), outcome.clone()));
+        self.control.report("confirming", done.len() as f64 / (done.len() as f64 + 3.0).max(TRIALS));
+        Ok(outcome)
+    }
+
+    fn estimates(&self, scenario: &Scenario) -> Result<Vec<Estimate>, String> {
+        let outcome = self.run(scenario)?;
+        Ok(self.sizing.targets().iter().map(|(quantity, _)| outcome.estimates[quantity].clone()).collect())
+    }
+
+    /// The search, with each target judged by the high end of its interval unless it `is_lenient`.
+    fn search(&self, start: &[f64], is_lenient: impl Fn(usize) -> bool) -> Result<Choice, String> {
+        let mut judge = |scenario: &Scenario| {
+            let ratio = |(index, (estimate, target)): (usize, (Estimate, &(Quantity, f64)))| {
+                // An unresolved value only steers the search, which may not end on one.
+                let (low, high) = estimate.interval.unwrap_or((estimate.value / 4.0, estimate.value * 4.0));
+                (if self.is_replay {
+                    estimate.value
+                } else if is_lenient(index) {
+                    low
+                } else {
+                    high
+                }) / target.1
+            };
+            Ok(self
+                .estimates(scenario)?
+                .into_iter()
+                .zip(self.sizing.targets())
+                .enumerate()
+                .map(ratio)
+                .collect())
+        };
+        self.sizing.search(start, if self.is_replay { 1e-6 } else { 2e-3 }, &mut judge)
+    }
+
+    fn at(&self, values: &[f64]) -> Result<Scenario, String> {
+        self.sizing.with(values).map_err(|error| error.cause)
+    }
+
+    fn confirm(&self, knob: Knob, start: &[f64]) -> Result<Confirmed, String> {
+        let (choice, targets) = (self.search(start, |_| false)?, self.sizing.targets());
+        let (scenario, mut notes) = (self.at(&choice.values)?, Vec::new());
+        let warnings = self.run(&scenario)?.warnings;
+        if self.is_replay {
+            let intervals =
+                choice.values.iter().map(|&value| (choice.failed.unwrap_or(value), value)).collect();
+            return Ok(Confirmed {
+                choice,
+                intervals,
+                notes: vec!["exact for the replayed trace".to_owned()],
+                warnings: Vec::new(),
+            });
+        }
+        let is_open = |estimate: &Estimate| estimate.interval.is_none() && !estimate.is_zero_by_model;
+        let (met, missed) = (
+            self.estimates(&scenario)?,
+            self.estimates(&self.at(&choice.failed.map_or(choice.values.clone(), |failed| vec![failed]))?)?,
+        );
+        let is_binding = |index: &usize| {
+            choice.failed.is_none()
+                || missed[*index].interval.map_or(4.0 * missed[*index].value, |interval| interval.1)
+                    > targets[*index].1
+        };
+        if (0..targets.len()).filter(is_binding).all(|index| is_open(&met[index])) {
+            return Err(
+                "unresolved: the simulation saw too little near the targets, so raise simulation.horizon"
+                    .to_owned(),
+            );
+        }
+        let unseen = met.iter().zip(targets).filter(|(estimate, _)| is_open(estimate));
+        notes.extend(unseen.map(|(_, (quantity, _))| {
+            format!("{} is too rare there to be confirmed", scenario.describe(*quantity))
+        }));
+        if self.settings.borrow().estimator == Estimator::RareEvent {
+            notes.push("rare-event estimator".to_owned());
+        }
+        let intervals = if knob == Knob::Weights {
+            // The best weights move furthest when one class is taken at its best and the rest at their worst.
+            let extreme = |lenient: usize| {
+                self.search(&choice.values, |index| index == lenient).map(|extreme| extreme.values)
+            };
+            let extremes = (0..targets.len().min(4)).map(extreme).collect::<Result<Vec<_>, _>>()?;
+            let range = |(class, &value): (usize, &f64)| {
+                extremes.iter().fold((value, value), |(low, high), other| {
+                    (other[class].min(low), other[class].max(high))
+                })
+            };
+            choice.values.iter().enumerate().map(range).collect()
+        } else {
+            let lenient =
+                if choice.values[0] > 0.0 { self.search(&choice.values, |_| true)? } else { choice.clone() };
+            vec![(lenient.failed.unwrap_or(lenient.values[0]).min(choice.values[0]), choice.values[0])]
+        };
+        Ok(Confirmed { choice, intervals, notes, warnings })
+    }
+}
+
+/// Searches from `start`, with the rare-event estimator if the targets call for it.
+pub(super) fn confirm(
+    sizing: &Sizing,
+    knob: Knob,
+    start: &[f64],
+    control: &Control<'_>,
+) -> Result<Confirmed, String> {
+    let scenario = sizing.with(start).map_err(|error| error.cause)?;
+    let is_replay = scenario.trace_length().is_some();
+    let attempt = |estimator: Estimator| {
+        let mut settings = scenario.simulation.clone();
+        if estimator == Estimator::RareEvent {
+            settings.precision.get_or_insert(0.1);
+            // A horizon that was meant for a plain run says nothing about this one.
+            settings.horizon = settings
+                .horizon
+                .filter(|_| settings.estimator == estimator)
+                .or(Some(horizon_for(&scenario, 1.0)));
+        } else if settings.precision.is_none() && !is_replay {
+            settings.horizon.get_or_insert(horizon_for(&scenario, 0.5));
+        }
+        settings.estimator = estimator;
+        Trials { sizing, is_replay, settings: settings.into(), done: RefCell::default(), control }
+            .confirm(knob, start)
+    };
+    let targets = sizing.targets();
+    if !suits_rare_event(&scenario)
+        || targets.iter().any(|(quantity, _)| matches!(quantity.metric, Metric::DelayTail(_)))
+    {
+        return attempt(Estimator::Plain);
+    }
+    if scenario.simulation.estimator == Estimator::RareEvent || targets.iter().any(|(_, most)| *most < RARE) {
+        return attempt(Estimator::RareEvent).or_else(|reason| attempt(Estimator::Plain).or(Err(reason)));
+    }
+    attempt(Estimator::Plain).or_else(|reason| attempt(Estimator::RareEvent).or(Err(reason)))
+}
