@@ -54,11 +54,16 @@ impl ScalarLink {
         let ReferenceLink { capacity, shares, .. } = &self.link;
         let rise = (input.iter().sum::<f64>() - capacity).max(0.0) * time;
         let highest = queues.iter().sum::<f64>() + rise;
-        let alone = |class: usize| queues[class] + (input[class] - shares[class] * capacity) * time;
-        match limits.shared() {
-            Some(size) => highest > size,
-            None => (0..queues.len()).any(|class| alone(class).min(highest) > limits.classes[class]),
+        if let Some(size) = limits.shared() {
+            return highest > size;
         }
+        // A queue is at most the total, and is served at least at its guaranteed rate.
+        let mut may_overflow = false;
+        for (class, queue) in queues.iter().enumerate() {
+            let alone = queue + (input[class] - shares[class] * capacity) * time;
+            may_overflow |= alone > limits.classes[class] && highest > limits.classes[class];
+        }
+        may_overflow
     }
 
     /// The same as [`Self::advance`] in one step, for a time that touches no limit.
