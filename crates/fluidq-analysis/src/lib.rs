@@ -21,6 +21,7 @@
 mod admission;
 mod assumption;
 mod catalogue;
+mod delay;
 mod effort;
 mod findings;
 mod gaussian;

@@ -2,11 +2,11 @@
 
 use std::sync::atomic::AtomicBool;
 
-use fluidq_model::{Metric, Quantity, Scenario, Subject};
+use fluidq_model::{Quantity, Scenario, Subject};
 
-use crate::Assumption;
 use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role};
+use crate::{Assumption, delay};
 
 /// The formula. It is called only where the assumptions hold.
 type Predict = fn(&Scenario, Allowance<'_>, &mut Findings) -> Applies;
@@ -22,6 +22,8 @@ pub struct Method {
     role: Role,
     assumptions: &'static [Assumption],
     predict: Predict,
+    is_proved: fn(&Scenario, Subject) -> bool,
+    is_isolated: bool,
     pub(crate) region: Option<TailsAt>,
     pub(crate) bandwidths: Option<Bandwidths>,
 }
@@ -33,7 +35,26 @@ impl Method {
         assumptions: &'static [Assumption],
         predict: Predict,
     ) -> Self {
-        Self { name, role, assumptions, predict, region: None, bandwidths: None }
+        Self {
+            name,
+            role,
+            assumptions,
+            predict,
+            is_proved: |_, _| false,
+            is_isolated: false,
+            region: None,
+            bandwidths: None,
+        }
+    }
+
+    /// Tells for which subjects the method's bound is a theorem. All its other bounds say in their notes that they are not.
+    pub(crate) const fn proved_for(self, is_proved: fn(&Scenario, Subject) -> bool) -> Self {
+        Self { is_proved, ..self }
+    }
+
+    /// Tells that the method's queue is served at just the guaranteed rate, which sharpens its delay tails.
+    pub(crate) const fn at_guaranteed_rate(self) -> Self {
+        Self { is_isolated: true, ..self }
     }
 
     /// Gives the method an admissible region.
@@ -81,8 +102,23 @@ impl Method {
         if let Err(reason) = (self.predict)(scenario, allowance, &mut findings) {
             findings.reasons.push(reason);
         }
+        for (quantity, prediction) in &mut findings.predictions {
+            let is_bound = matches!(prediction.role, Role::Upper | Role::Lower);
+            if is_bound && !(self.is_proved)(scenario, quantity.subject) {
+                let joint = if prediction.note.is_empty() { "" } else { "; " };
+                prediction.note = format!("{}{joint}not a proved bound", prediction.note);
+            }
+        }
         if !scenario.delays().is_empty() {
-            self.add_delays(scenario, allowance, &mut findings);
+            match delay::at_levels_of_delays(scenario) {
+                Ok(at_delays) => delay::add_delay_tails(
+                    scenario,
+                    &self.predict_within(&at_delays, allowance),
+                    self.is_isolated,
+                    &mut findings,
+                ),
+                Err(reason) => findings.reasons.push(reason),
+            }
         }
         let before = findings.predictions.len();
         findings.predictions.retain(|_, prediction| prediction.value.is_finite());
@@ -95,47 +131,6 @@ impl Method {
                 .push("it gives tails, and the scenario asks for no level that it can serve".to_owned());
         }
         allowance.stop.check().map_or_else(only_reason, |()| findings)
-    }
-
-    /// A class clears a queue of x within x/g, so its delay tail at d is taken as its tail at g·d.
-    fn add_delays(self, scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) {
-        let classes =
-            (0..scenario.classes.len()).map(|class| (Subject::Class(class), scenario.guaranteed_rate(class)));
-        let rates = classes
-            .chain((scenario.classes.len() == 1).then_some((Subject::Total, scenario.capacity())))
-            .filter(|(_, rate)| *rate > 0.0);
-        let pairs: Vec<(Subject, f64, f64)> = rates
-            .flat_map(|(subject, rate)| {
-                scenario.delays().iter().map(move |&delay| (subject, delay, rate * delay))
-            })
-            .collect();
-        let mut levels: Vec<f64> = pairs.iter().map(|pair| pair.2).collect();
-        levels.sort_by(f64::total_cmp);
-        levels.dedup();
-        let at_delays =
-            match scenario.edit(|spec| (spec.measure.levels, spec.measure.delays) = (Some(levels), None)) {
-                Ok(at_delays) => self.predict_within(&at_delays, allowance),
-                Err(error) => return findings.reasons.push(format!("for the delays, {}", error.cause)),
-            };
-        for ((subject, delay, level), case) in
-            pairs.into_iter().flat_map(|pair| (0..scenario.buffer_cases()).map(move |case| (pair, case)))
-        {
-            if let Some(tail) =
-                at_delays.predictions.get(&Quantity::new(subject, Metric::Tail(level)).in_case(case))
-            {
-                let note = format!(
-                    "the queue's tail at the guaranteed rate times the delay{}{}",
-                    if tail.note.is_empty() { "" } else { "; " },
-                    tail.note
-                );
-                findings.add(
-                    Quantity::new(subject, Metric::DelayTail(delay)).in_case(case),
-                    tail.value,
-                    Role::Approximation,
-                    &note,
-                );
-            }
-        }
     }
 }
 

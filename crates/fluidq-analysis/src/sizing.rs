@@ -6,7 +6,9 @@
 use std::sync::atomic::AtomicBool;
 
 use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::{Dimension, Invalid, Link, Metric, Policy, Quantity, Scenario, Subject, Target, share};
+use fluidq_model::{
+    Class, Dimension, Invalid, Link, Metric, Policy, Quantity, Scenario, Subject, Target, share,
+};
 
 use crate::admission::weights::{Balance, Goal};
 use crate::solve::root;
@@ -84,7 +86,11 @@ impl Sizing {
             let size = size
                 .filter(|size| *size > 0.0)
                 .unwrap_or(scenario.capacity() * scenario.shortest_slot().unwrap_or(1.0));
-            scenario = (*scenario).clone().buffer(policy, [size]).check()?;
+            let mut spec = (*scenario).clone().buffer(policy, [size]);
+            // A class whose loss has a target takes the size that is looked for, in place of any of its own.
+            let has_loss_target = |class: &&mut Class| matches!(class.target, Some(Target::Loss { .. }));
+            spec.classes.iter_mut().filter(has_loss_target).for_each(|class| class.buffer = None);
+            scenario = spec.check()?;
         }
         let scenario = scenario.at_targets()?;
         let targets = scenario.targets()?;

@@ -5,6 +5,7 @@
 //! none, and stops compiling instead. They are no part of the public interface.
 #![allow(missing_docs, reason = "each item is documented with its open twin")]
 
+pub use crate::sharing::backlogged_rates;
 pub use crate::source::{Constant, Definition, Fbm, Kind, Markov, OnOff, Ou, Poisson, Trace};
 use crate::{Period, Policy};
 

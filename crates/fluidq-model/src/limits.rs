@@ -8,6 +8,8 @@ pub const SOURCE_ENTRIES: usize = 20_000;
 pub const COUNT: u64 = 1_000_000_000;
 /// Levels, and likewise quantiles and delays.
 pub const LEVELS: usize = 10_000;
+/// Values in any list of a file, which is checked before the file is parsed.
+pub const LIST: usize = 100_000;
 /// Sizes in one `buffer.size` list.
 pub const BUFFER_SIZES: usize = 1_000;
 /// States of one Markov source.

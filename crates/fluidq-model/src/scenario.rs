@@ -77,6 +77,13 @@ impl Scenario {
         self.spec.measure.levels.as_deref().unwrap_or(&[])
     }
 
+    /// Whether the quantity is other than a tail at a level that was picked for another subject's longer queue.
+    #[doc(hidden)]
+    pub fn is_within_reach(&self, Quantity { subject, metric, .. }: Quantity) -> bool {
+        let index = if let Subject::Class(class) = subject { class } else { self.classes.len() };
+        !matches!((metric, self.measure.reach.get(index)), (Metric::Tail(level), Some(&reach)) if level > reach)
+    }
+
     /// The delays of the delay tails.
     pub fn delays(&self) -> &[f64] {
         self.spec.measure.delays.as_deref().unwrap_or(&[])
@@ -205,11 +212,13 @@ impl Scenario {
             spec.measure.levels = Some(of(Metric::Tail));
             spec.measure.delays = Some(of(Metric::DelayTail)).filter(|delays| !delays.is_empty());
             spec.measure.quantiles.clear();
+            spec.measure.reach.clear();
         })
     }
 
     /// How many values a run reports at the most.
-    pub(crate) fn value_count(&self) -> usize {
+    #[doc(hidden)]
+    pub fn value_count(&self) -> usize {
         let levels = self.measure.levels.as_ref().map_or(20, Vec::len);
         (self.classes.len() + 1)
             * self.buffer_cases()

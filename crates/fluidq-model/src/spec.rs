@@ -160,6 +160,10 @@ pub struct Measure {
     pub delays: Option<Vec<f64>>,
     /// When the queues are read.
     pub sampling: Sampling,
+    /// If a pilot run picked the levels: the highest that is meant for each class, and then for the total.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub reach: Vec<f64>,
 }
 
 /// How tails and losses are estimated.

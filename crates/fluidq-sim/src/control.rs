@@ -9,6 +9,8 @@ pub(crate) struct Control<'a> {
     /// Takes each further share of the job that is done.
     pub(crate) advance: &'a (dyn Fn(f64) + Sync),
     pub(crate) stop: Option<&'a AtomicBool>,
+    /// The seconds of work for the rare-event estimator without a horizon, if not the usual.
+    pub(crate) budget: Option<f64>,
     /// Whether a quantity has to reach the precision.
     pub(crate) wanted: &'a (dyn Fn(Quantity) -> bool + Sync),
 }
@@ -16,7 +18,7 @@ pub(crate) struct Control<'a> {
 impl<'a> Control<'a> {
     /// Reports nothing, and wants everything.
     pub(crate) fn silent(stop: Option<&'a AtomicBool>) -> Self {
-        Self { advance: &|_| (), stop, wanted: &|_| true }
+        Self { advance: &|_| (), stop, budget: None, wanted: &|_| true }
     }
 
     pub(crate) fn is_stopped(&self) -> bool {

@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use fluidq_model::{Quantity, Scenario};
 use serde::{Deserialize, Serialize};
 
+use crate::measure::blind_spots::BlindSpots;
+use crate::measure::doubts;
 use crate::measure::estimate::{Estimate, estimates};
 use crate::measure::sample::Sample;
-use crate::plan::Summary;
 use crate::plan::strategy::Strategy;
+use crate::plan::{Streams, Summary};
 
 /// The result of simulating one scenario.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,12 +50,25 @@ impl Outcome {
                 .filter(|estimate| estimate.value != 0.0)
                 .for_each(|estimate| estimate.remark("the longest periods are replaced by their mean"));
         }
-        let warnings = plan
-            .warnings
-            .iter()
-            .cloned()
-            .chain(sample.correlation(scenario).filter(|_| plan.is_one_path))
-            .collect();
+        let mut warnings = plan.warnings.clone();
+        let mut doubts = plan.doubts.clone();
+        if let Some(warning) = sample.correlation(scenario).filter(|_| plan.is_one_path) {
+            warnings.push(warning);
+            doubts.push("adjoining batches are correlated, so the interval is too narrow".to_owned());
+        }
+        for estimate in
+            estimates.values_mut().filter(|estimate| estimate.interval.is_some() && !estimate.is_known())
+        {
+            doubts.iter().for_each(|doubt| estimate.doubt(doubt));
+        }
+        let mut is_settled = plan.is_settled;
+        if let Some(streams) = plan.streams.filter(|_| horizon > 0.0) {
+            // Rounds of other lengths, and a run that was cut short, count as so many streams of this one.
+            let streams = Streams { count: horizon / streams.length, ..streams };
+            let spots = BlindSpots::new(scenario, streams, &plan.cuts, &|_| false);
+            is_settled = doubts::allow_all(scenario, &spots, sample, &mut estimates, horizon);
+            warnings.extend(doubts::warnings(scenario, estimates.iter(), horizon));
+        }
         let horizon = format!("{horizon:.11e}").parse().unwrap_or(horizon);
         Self {
             estimates,
@@ -61,7 +76,7 @@ impl Outcome {
             warmup: plan.warmup,
             batches: sample.batches.len(),
             events: sample.events,
-            is_settled: plan.is_settled,
+            is_settled,
             is_partial,
             warnings,
             strategy: plan.strategy.clone(),

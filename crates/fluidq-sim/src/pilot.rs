@@ -1,11 +1,16 @@
 //! Picks levels from a short run.
 
-use fluidq_model::{Estimator, Invalid, Scenario, Subject};
+use fluidq_model::{Estimator, Invalid, Scenario, Subject, limits};
 
 use crate::control::Control;
 use crate::measure::sample::Sums;
-use crate::plan::{Plan, horizon_for, round_up};
+use crate::plan::relaxation::{relaxation, variance};
+use crate::plan::{Plan, horizon_for, round_up, timescale};
 use crate::streams;
+
+/// A class gets a grid of its own if it spans fewer steps than this of a coarser one.
+const FEWEST_LEVELS: f64 = 4.0;
+const MOST_CLASS_GRIDS: usize = 4;
 
 /// The share of time with a queue, and a function from a tail to its level.
 type Survey = (f64, Box<dyn Fn(f64) -> f64>);
@@ -24,7 +29,7 @@ fn survey(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<Vec
         }
     })?;
     let mut plan = Plan::new(&pilot)?;
-    plan.warmup = plan.warmup.min(horizon_for(scenario, 0.2).max(horizon) / plan.streams_in_all() as f64);
+    plan.warmup = plan.warmup.min(horizon_for(scenario, 0.2).max(horizon) / plan.lanes_in_all() as f64);
     let (sample, layout) =
         (streams::sample(&[&pilot], &plan, 0..plan.groups, control)?.remove(0), Sums::new(&pilot));
     if control.is_stopped() {
@@ -42,8 +47,8 @@ fn survey(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<Vec
     Ok(scenario.subjects().map(of).collect())
 }
 
-/// The scenario with levels: its own, or else up to 21 round ones from a short pilot run. Those
-/// reach from 0 to where the total queue's tail is about a thousandth of that at 0.
+/// The scenario with levels: its own, or else round ones from a short pilot run. Those reach from
+/// 0 to where the tail is about a thousandth of that at 0, for the total queue and for each class with a far shorter one.
 pub fn with_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
     default_levels(scenario, Control::silent(None))
 }
@@ -53,15 +58,52 @@ pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Resul
         return Ok(scenario.clone());
     }
     let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
-    let top = survey(scenario, horizon, control)?.pop().map_or(0.0, |(busy, level)| level(1e-3 * busy));
+    let tops: Vec<f64> =
+        survey(scenario, horizon, control)?.iter().map(|(busy, level)| level(1e-3 * busy)).collect();
+    with_tops(scenario, &tops)
+}
+
+/// The scenario with levels from the model alone, up to where a Gaussian queue's tail would be about a thousandth.
+pub(crate) fn rough_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
+    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    let shortest = timescale::events(scenario).recip();
+    let reach = |time: f64| 3.0 * variance(scenario.sources(), time).sqrt() - spare * time;
+    let top = (0..400).map(|step| reach(shortest * 1.5_f64.powi(step))).fold(0.0, f64::max);
+    let top = if top > 0.0 {
+        top
+    } else {
+        variance(scenario.sources(), timescale::longest_memory(scenario)).sqrt()
+    };
+    with_tops(scenario, &[top.min(scenario.limit(scenario.buffer_cases() - 1, Subject::Total))])
+}
+
+/// The scenario with up to 21 round levels from 0 to the last of the `tops`, which is the total's. A class whose own
+/// top would get few of those has more of its own.
+fn with_tops(scenario: &Scenario, tops: &[f64]) -> Result<Scenario, Invalid> {
+    let limit = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
     let mut levels = vec![0.0];
-    if top > 1e-40 {
-        let step = round_up(top.min(1e49) / 20.0);
+    let mut add_grid = |top: f64, count: u32| {
+        let step = round_up(top.min(1e49) / f64::from(count));
         let round = |index: u32| format!("{:.6e}", f64::from(index) * step).parse::<f64>().ok();
-        let limit = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
-        levels.extend((1..=20).filter_map(round).filter(|&level| level < top + step / 2.0 && level < limit));
+        levels
+            .extend((1..=count).filter_map(round).filter(|&level| level < top + step / 2.0 && level < limit));
+        step
+    };
+    let mut sorted: Vec<f64> = tops.iter().copied().filter(|&top| top > 1e-40).collect();
+    sorted.sort_by(|a, b| b.total_cmp(a));
+    let mut step = sorted.first().map_or(0.0, |&top| add_grid(tops[tops.len() - 1].max(top), 20));
+    let mut room = (limits::VALUES / scenario.value_count()).saturating_sub(1).min(MOST_CLASS_GRIDS);
+    for top in sorted {
+        if top < FEWEST_LEVELS * step && room > 0 {
+            step = add_grid(top, 12);
+            room -= 1;
+        }
     }
-    scenario.edit(|spec| spec.measure.levels = Some(levels))
+    // Each subject is held to the levels up to its own top, and to the next.
+    let reach =
+        |top: &f64| levels.iter().copied().filter(|level| level >= top).reduce(f64::min).unwrap_or(*top);
+    let reach = tops.iter().map(reach).collect();
+    scenario.edit(|spec| (spec.measure.levels, spec.measure.reach) = (Some(levels), reach))
 }
 
 /// For each class and then the total, levels of two digits at which its tail is near the `tails`.
@@ -76,7 +118,7 @@ pub(crate) fn aimed_levels(
     control: Control<'_>,
 ) -> Result<Vec<Vec<f64>>, Invalid> {
     let rarest = tails.iter().copied().fold(1.0, f64::min);
-    let forgetting = crate::plan::timescale::relaxation(scenario, 1.0);
+    let forgetting = relaxation(scenario, 1.0);
     let horizon =
         (100.0 * forgetting / rarest).clamp(horizon_for(scenario, 0.05), horizon_for(scenario, 0.5));
     // Past the rarest tail that the pilot sees often, the levels go on as for an exponential tail.

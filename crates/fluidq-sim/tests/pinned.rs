@@ -149,16 +149,16 @@ fn every_sampler_repeats_its_estimate() {
             &[LONGER, "simulation.precision=0.2"],
             (1011944, 6.595499171253164),
         ),
-        pin("tilting", (2, 2, TALKER), 0.5, &[RARE, LONGER], (1242442, 2.8036544553080245)),
+        pin("tilting", (2, 2, TALKER), 0.5, &[RARE, LONGER], (1224084, 2.8050797669734786)),
         pin(
             "splitting",
             (1, 20, TALKER),
             0.95,
             &[RARE, LONGER, "measure.levels=[30]"],
-            (3967502, 26.81665503371792),
+            (4046126, 26.827304380959404),
         ),
-        pin("most probable paths", (2, 1, FBM), 0.5, &[RARE, LONGER], (459648, 3.993418633784259)),
-        pin("long periods", (1, 1, PARETO), 0.6, &[RARE, LONGER, SHARED], (119184, 2.562928778364105)),
+        pin("most probable paths", (2, 1, FBM), 0.5, &[RARE, LONGER], (279424, 3.993513387227968)),
+        pin("long periods", (1, 1, PARETO), 0.6, &[RARE, LONGER, SHARED], (118898, 2.5644204657279537)),
     ]);
 }
 

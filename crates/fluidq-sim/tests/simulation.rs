@@ -146,7 +146,7 @@ fn input_that_just_fits_leaves_no_queue_and_no_interval() {
 fn a_buffer_of_size_0_loses_all_that_exceeds_the_capacity() {
     for policy in [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned] {
         let outcome = run(alone(0.5, bursty()).buffer(policy, [0.0]).levels([0.0]).horizon(1e5));
-        assert_holds(estimate(&outcome, Total, Metric::LossRatio), 0.75, 1e-9);
+        assert!((estimate(&outcome, Total, Metric::LossRatio).value - 0.75).abs() < 1e-9);
         assert_eq!(estimate(&outcome, Total, Metric::MeanQueue).value, 0.0);
     }
 }
@@ -283,7 +283,8 @@ fn splitting_in_heavy_traffic_meets_the_closed_form() {
     let outcome = rare(alone(capacity, bursty()).levels([0.0, 100.0, 240.0]));
     for level in [0.0, 100.0, 240.0] {
         let estimate = estimate(&outcome, Total, Metric::Tail(level));
-        assert_eq!(estimate.note.as_deref(), Some("splitting"));
+        // At level 0 the plain run beside it is the more precise.
+        assert!(level == 0.0 || estimate.note.as_deref() == Some("splitting"));
         assert_holds(estimate, load * f64::exp(-decay * level), 0.15);
     }
 }

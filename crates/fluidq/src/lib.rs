@@ -51,6 +51,7 @@ pub use fluidq_model::{Diagnostic, Dimension, Metric, Quantity, SCHEMA, Scenario
 pub use fluidq_sim::Estimate;
 pub use results::comparison::{ComparisonRow, Verdict};
 pub use results::table::{Cell, Table};
+pub use results::task::Task;
 pub use results::{Results, Row};
 pub use study::Study;
 pub use tasks::admit::{AdmissionRow, admit};

@@ -1,10 +1,11 @@
 //! A scenario as the user asked for it: read, changed by settings, and swept.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use fluidq_analysis::{Effort, Method};
-use fluidq_model::{Diagnostic, ScenarioFile, SweepPoint, closest};
+use fluidq_model::{Diagnostic, ScenarioFile, Source, SweepPoint, closest};
 
 use crate::builtin;
 use crate::error::{Error, Fallible};
@@ -16,6 +17,8 @@ use crate::error::{Error, Fallible};
 pub struct Study {
     pub(crate) name: String,
     pub(crate) file: ScenarioFile,
+    /// Where the file was read from.
+    path: Option<PathBuf>,
     settings: Vec<String>,
     pub(crate) methods: Vec<String>,
     points: OnceLock<Result<Vec<SweepPoint>, Diagnostic>>,
@@ -37,7 +40,7 @@ impl Study {
             ));
         }
         let stem = path.file_stem().map_or(name, |stem| stem.to_string_lossy().into_owned());
-        Ok(Self::new(stem, ScenarioFile::open(path)?))
+        Ok(Self { path: Some(path.to_owned()), ..Self::new(stem, ScenarioFile::open(path)?) })
     }
 
     /// A built-in scenario, even if a file has the same name.
@@ -63,7 +66,7 @@ impl Study {
     }
 
     pub(crate) fn new(name: String, file: ScenarioFile) -> Self {
-        Self { name, file, settings: Vec::new(), methods: Vec::new(), points: OnceLock::new() }
+        Self { name, file, path: None, settings: Vec::new(), methods: Vec::new(), points: OnceLock::new() }
     }
 
     /// Applies `KEY=VALUE`, where KEY is a dotted path and VALUE is TOML. A swept key is swept no more.
@@ -87,6 +90,22 @@ impl Study {
     /// The checked scenario at every point of the sweep. Without a sweep there is one point.
     pub fn points(&self) -> Result<&[SweepPoint], Error> {
         self.points.get_or_init(|| self.file.points()).as_deref().map_err(|error| error.clone().into())
+    }
+
+    /// The files that it is read from: the scenario's, and those of its traces.
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        let sources = self
+            .points()
+            .unwrap_or_default()
+            .iter()
+            .flat_map(|point| &point.scenario.classes)
+            .flat_map(|class| &class.sources);
+        let traces = sources.filter_map(|copies| {
+            if let Source::Trace { file, .. } = &copies.source { file.as_ref() } else { None }
+        });
+        let paths: BTreeSet<PathBuf> =
+            traces.map(|file| self.file.folder().join(file)).chain(self.path.clone()).collect();
+        paths.into_iter().collect()
     }
 
     /// Whether a setting, and not just the file, has given a key that starts so.

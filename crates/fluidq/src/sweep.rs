@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use crate::error::{Error, Fallible};
+use crate::results::task::Task;
 use crate::results::{Results, RowSource};
 use crate::study::Study;
 
@@ -53,12 +54,12 @@ impl<'a> Sweep<'a> {
     }
 
     /// An error that a library found at one point, with its place in the file or on the command line.
-    pub(crate) fn blame(&self, _point: usize, error: &Invalid) -> Error {
+    pub(crate) fn blame(&self, point: usize, error: &Invalid) -> Error {
         match &error.path[..] {
             [option] if OPTIONS.contains(&option.as_str()) => {
                 Error::input(format!("--{option}: {}", error.cause), &error.help)
             }
-            _ => self.study.file.locate(error).into(),
+            _ => self.study.file.locate_at(point, error).into(),
         }
     }
 
@@ -75,11 +76,12 @@ impl<'a> Sweep<'a> {
     }
 
     /// Results without rows yet, with all that is known before any work. They have the swept keys and then these `columns`.
-    pub(crate) fn results<'c, R>(&self, columns: impl IntoIterator<Item = &'c str>) -> Results<R>
+    pub(crate) fn results<'c, R>(&self, task: Task, columns: impl IntoIterator<Item = &'c str>) -> Results<R>
     where
         Vec<R>: RowSource<R> + 'static,
     {
-        let mut results = Results::new(self.title(), columns);
+        let mut results = Results::new(task, self.title(), columns);
+        results.inputs = self.study.inputs();
         for notice in self.points.iter().flat_map(|point| &point.notices) {
             if !results.warnings.contains(notice) {
                 results.warnings.push(notice.clone());

@@ -107,15 +107,13 @@ fn a_method_that_is_asked_for_says_why_it_does_not_apply() {
 }
 
 #[test]
-fn a_delay_tail_is_predicted_by_the_queue_tail_at_the_guaranteed_rate() {
+fn a_delay_tail_is_bounded_by_the_queue_tail_at_the_guaranteed_rate_times_capacity_over_mean() {
     let done = Desk::new().ok("predict two.toml --set measure.delays=[1.5] --method lzt");
-    assert_eq!(done.row("class=b metric=delay_tail")["role"], "approximation");
-    assert!(
-        (done.number("class=b metric=delay_tail", "predicted") / done.number("class=b x=3", "predicted")
-            - 1.0)
-            .abs()
-            < 1e-12
-    );
+    let row = done.row("class=b metric=delay_tail");
+    assert!(row["role"] == "upper" && row["note"].contains("not a proved bound"));
+    let factor =
+        done.number("class=b metric=delay_tail", "predicted") / done.number("class=b x=3", "predicted");
+    assert!((factor - 4.0 / (4.0 / 3.0)).abs() < 1e-12, "{factor}");
 }
 
 #[test]

@@ -90,6 +90,11 @@ fn a_closed_pipe_ends_quietly() {
 #[cfg(target_os = "linux")]
 #[test]
 fn an_interrupt_prints_what_is_finished_and_marks_it() {
+    ["INT", "TERM"].into_iter().for_each(assert_partial_after);
+}
+
+#[cfg(target_os = "linux")]
+fn assert_partial_after(signal: &str) {
     let desk = Desk::new();
     let line = "simulate two.toml --set simulation.precision=1e-5 --set simulation.horizon=1e13";
     let child = desk.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
@@ -105,7 +110,10 @@ fn an_interrupt_prints_what_is_finished_and_marks_it() {
     while ticks() < 50 {
         std::thread::sleep(std::time::Duration::from_millis(20));
     }
-    std::process::Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap();
+    std::process::Command::new("sh")
+        .args(["-c", &format!("kill -{signal} {}", child.id())])
+        .status()
+        .unwrap();
     let output = child.wait_with_output().unwrap();
     let printed = String::from_utf8(output.stdout).unwrap();
     assert!(

@@ -24,7 +24,7 @@ impl Served<'_> {
     }
 
     /// That work in standard deviations. At time 0 it is the limit for an empty queue.
-    fn deviations(self, level: f64, time: f64) -> f64 {
+    pub(super) fn deviations(self, level: f64, time: f64) -> f64 {
         match time {
             0.0 => quotient(self.needed(0.0, 1.0), self.input.rate_variance().sqrt()),
             _ => quotient(self.needed(level, time), self.input.variance(time).sqrt()),

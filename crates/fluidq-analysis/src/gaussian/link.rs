@@ -90,6 +90,18 @@ impl Split<'_> {
         self.link.classes.len() == 1 || self.final_shares(level, total).1 <= 1e-9
     }
 
+    /// Whether the other classes can stand for one class over this `time`.
+    ///
+    /// Pooled, they fill their guarantees as soon as their sum does. Under GPS one that is overloaded cannot fill that of
+    /// another which is idle. Pooling plainly fails if filling each on its own is ten times rarer than filling the sum.
+    pub(super) fn can_pool(&self, time: f64) -> bool {
+        let squared = |served: Served<'_>| served.deviations(0.0, time).max(0.0).powi(2);
+        let others = (0..self.link.classes.len()).filter(|&other| other != self.class);
+        self.link.classes.len() <= 2
+            || others.map(|other| squared(self.link.class(other))).sum::<f64>()
+                <= squared(self.others()) + 2.0 * std::f64::consts::LN_10
+    }
+
     /// G, for case 2.
     pub(super) fn full_link(&self, level: f64) -> Exponent {
         exponent(self.own(), Some(self.others()), level)

@@ -33,8 +33,9 @@ pub(super) fn predict(
     let (link, levels) = (Link::new(scenario, allowance.stop)?, scenario.levels());
     let longest_slot = scenario.sources().filter_map(|copies| copies.source.slot()).fold(0.0, f64::max);
     let is_gaussian = link.is_gaussian();
-    let mut report = |subject: Subject, points: &[Point]| {
-        for (&level, &point) in levels.iter().zip(points) {
+    let mut report = |subject: Subject, points: &[Option<Point>]| {
+        for (&level, point) in levels.iter().zip(points).filter_map(|(level, point)| Some((level, (*point)?)))
+        {
             let mut notes = Vec::new();
             if subject != Subject::Total && link.classes.len() > 1 {
                 notes.push(if point.is_case_one {
@@ -68,13 +69,13 @@ pub(super) fn predict(
     let total =
         |&level: &f64| Point { exponent: exponent(link.total(), None, level), at_zero, is_case_one: true };
     let totals: Vec<Point> = levels.par_iter().filter(|_| !allowance.stop.is_set()).map(total).collect();
-    report(Subject::Total, &totals);
+    report(Subject::Total, &Vec::from_iter(totals.iter().copied().map(Some)));
 
     let first = first_alike(scenario);
     let kinds = (0..first.len()).filter(|&class| first[class] == class).count();
-    if kinds * levels.len() * link.total().input.size()
-        > if allowance.effort == Effort::Thorough { 10_000_000 } else { 200_000 }
-    {
+    // Each class and level takes a path of the link, some hundred values of the pooled variance, and one of each class's.
+    let work = kinds * levels.len() * (2 + link.total().input.size() + first.len() / 100);
+    if work > if allowance.effort == Effort::Thorough { 20_000_000 } else { 30_000 } {
         return Err(
             "for single classes, so many unlike classes and levels are past the limit on work".to_owned()
         );
@@ -82,16 +83,26 @@ pub(super) fn predict(
     let class_points = |class: usize| {
         let split = link.split(class);
         let at_zero = split.full_link(0.0).value;
-        let point = |(&level, &total): (&f64, &Point)| match split.holds_all(level, total.exponent) {
-            true => total,
-            false => Point { exponent: split.full_link(level), at_zero, is_case_one: false },
+        let point = |(&level, &total): (&f64, &Point)| {
+            let point = match split.holds_all(level, total.exponent) {
+                true => total,
+                false => Point { exponent: split.full_link(level), at_zero, is_case_one: false },
+            };
+            split.can_pool(point.exponent.time).then_some(point)
         };
         levels.iter().zip(&totals).take_while(|_| !allowance.stop.is_set()).map(point).collect()
     };
-    let points: Vec<Vec<Point>> = (0..first.len())
+    let points: Vec<Vec<Option<Point>>> = (0..first.len())
         .into_par_iter()
         .map(|class| if first[class] == class { class_points(class) } else { Vec::new() })
         .collect();
     first.iter().enumerate().for_each(|(class, &first)| report(Subject::Class(class), &points[first]));
+    for class in (0..first.len()).filter(|&class| points[first[class]].iter().any(Option::is_none)) {
+        findings.decline(
+            scenario,
+            class,
+            "the other classes use their guarantees too unequally to be pooled into one",
+        );
+    }
     Ok(())
 }

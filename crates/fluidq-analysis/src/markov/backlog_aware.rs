@@ -13,4 +13,6 @@ pub(crate) const METHOD: Method = Method::new(
     &[UnlimitedBuffer, MarkovInput],
     |scenario, allowance, findings| BOUND.predict(scenario, allowance, findings),
 )
+// A lone class has no neighbours, whose departures are what is approximated.
+.proved_for(|scenario, _| scenario.classes.len() == 1)
 .with_region(|scenario, levels, stop| BOUND.tails_at(scenario, levels, stop));

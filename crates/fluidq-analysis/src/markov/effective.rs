@@ -12,7 +12,7 @@ use super::bandwidth::Bandwidth;
 use super::departures::{Group, claim, groups};
 use super::excess::{Term, log_chernoff, log_excess};
 use super::{Budget, Mix, first_alike};
-use crate::effort::Stop;
+use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role, require};
 use crate::solve::positive_root;
 
@@ -26,7 +26,13 @@ pub(super) enum Form {
 }
 
 impl Form {
-    pub(super) fn predict(self, scenario: &Scenario, stop: Stop<'_>, findings: &mut Findings) -> Applies {
+    pub(super) fn predict(
+        self,
+        scenario: &Scenario,
+        Allowance { effort, stop }: Allowance<'_>,
+        findings: &mut Findings,
+    ) -> Applies {
+        within_effort(scenario, effort)?;
         let (link, first) = (Link::new(scenario, stop)?, first_alike(scenario));
         let solve = |class: usize| {
             (first[class] == class && !stop.is_set()).then(|| link.queue(class).tail(self)).flatten()
@@ -75,6 +81,15 @@ impl Form {
         };
         Ok(targets.iter().map(of_target).collect())
     }
+}
+
+/// Every kind of class is weighed against every other, so the work grows as the square of their number.
+fn within_effort(scenario: &Scenario, effort: Effort) -> Applies {
+    let kinds = first_alike(scenario).into_iter().enumerate().filter(|(class, first)| class == first).count();
+    require(
+        kinds <= 100 || effort == Effort::Thorough,
+        "past 100 unlike classes it runs only if it is asked for by name",
+    )
 }
 
 /// Classes that are alike, as they feed their own queue and as they weigh on the others.

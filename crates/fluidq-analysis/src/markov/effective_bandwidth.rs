@@ -9,7 +9,7 @@ pub(crate) const METHOD: Method = Method::new(
     "effective-bandwidth",
     Role::Approximation,
     &[UnlimitedBuffer, MarkovInput],
-    |scenario, allowance, findings| Form::Chernoff.predict(scenario, allowance.stop, findings),
+    |scenario, allowance, findings| Form::Chernoff.predict(scenario, allowance, findings),
 )
 .with_bandwidths(|scenario, targets, stop| Form::Chernoff.bandwidths(scenario, targets, stop))
 .with_region(|scenario, levels, stop| Form::Chernoff.tails_at(scenario, levels, stop));

@@ -9,6 +9,6 @@ pub(crate) const METHOD: Method = Method::new(
     "effective-bandwidth-loss",
     Role::Approximation,
     &[UnlimitedBuffer, MarkovInput],
-    |scenario, allowance, findings| Form::Loss.predict(scenario, allowance.stop, findings),
+    |scenario, allowance, findings| Form::Loss.predict(scenario, allowance, findings),
 )
 .with_bandwidths(|scenario, targets, stop| Form::Loss.bandwidths(scenario, targets, stop));

@@ -12,7 +12,9 @@ use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role};
 
 pub(crate) const METHOD: Method =
-    Method::new("isolated", Role::Upper, &[UnlimitedBuffer, MarkovInput], predict);
+    Method::new("isolated", Role::Upper, &[UnlimitedBuffer, MarkovInput], predict)
+        .proved_for(|_, _| true)
+        .at_guaranteed_rate();
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
     let mut budget = Budget::new(allowance.effort);

@@ -6,6 +6,7 @@
 
 mod diagnostic;
 mod fields;
+mod lists;
 mod read;
 mod setting;
 mod sources;
@@ -99,5 +100,10 @@ impl ScenarioFile {
     /// Finds the place in the file of an error that was found later, by the simulator for one.
     pub fn locate(&self, error: &Invalid) -> Diagnostic {
         self.root.locate(error)
+    }
+
+    /// The same for an error at the sweep point with this `index`, whose value may be the sweep's.
+    pub fn locate_at(&self, index: usize, error: &Invalid) -> Diagnostic {
+        sweep::locate(&self.root, index, error).unwrap_or_else(|_| self.locate(error))
     }
 }

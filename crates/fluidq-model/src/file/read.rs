@@ -117,6 +117,7 @@ fn read_measure(measure: Field<'_>) -> Parsed<Measure> {
         delays: measure.optional("delays", |delays| read_series(delays, Time))?,
         quantiles: measure.each_at("quantiles", Field::number)?,
         sampling: measure.choice_at("sampling", &SAMPLINGS)?.unwrap_or_default(),
+        reach: Vec::new(),
     })
 }
 

@@ -5,7 +5,7 @@ use super::read::read_scenario;
 use super::setting;
 use super::traces::Traces;
 use super::tree::{Node, Value};
-use crate::{Scenario, limits};
+use crate::{Diagnostic, Invalid, Scenario, limits};
 
 /// One combination of a sweep.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,7 +71,40 @@ fn overrides(later: &str, earlier: &str) -> bool {
         || (later == "weights" && earlier.starts_with("class.") && earlier.ends_with(".weight"))
 }
 
-pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>> {
+/// A scenario without its sweep, and the values of each swept key.
+struct Grid {
+    base: Node,
+    axes: Vec<(String, Vec<Node>)>,
+    count: usize,
+}
+
+impl Grid {
+    /// The tree of the point with this `index`, and its settings.
+    fn at(&self, index: usize) -> Parsed<(Node, Vec<(String, String)>)> {
+        let mut tree = self.base.clone();
+        let mut settings = Vec::new();
+        let mut stride = self.count;
+        for (key, list) in &self.axes {
+            stride /= list.len();
+            let value = &list[index / stride % list.len()];
+            settings.push((key.clone(), value.show()));
+            setting::apply(&mut tree, key, value.clone())?;
+        }
+        Ok((tree, settings))
+    }
+}
+
+fn at_point(error: Diagnostic, settings: &[(String, String)]) -> Diagnostic {
+    if settings.is_empty() { error } else { error.during(&format!("at the sweep point {}", label(settings))) }
+}
+
+/// The place of an `error` at the point with this `index`: in the sweep, if the value is from there.
+pub(super) fn locate(root: &Node, index: usize, error: &Invalid) -> Parsed<Diagnostic> {
+    let (tree, settings) = grid(root)?.at(index)?;
+    Ok(at_point(tree.locate(error), &settings))
+}
+
+fn grid(root: &Node) -> Parsed<Grid> {
     let mut base = root.clone();
     let axes = take_axes(&mut base)?;
     let mut lists = Vec::new();
@@ -83,28 +116,23 @@ pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>
                 field.error(format!("the sweep of `{key}` undoes that of `{earlier}`"), "keep one of them")
             );
         }
-        lists.push(field.list()?.map(|value| value.node).collect::<Vec<_>>());
+        lists.push(field.list()?.map(|value| value.node.clone()).collect::<Vec<_>>());
         count = count.saturating_mul(lists[index].len());
         if count > limits::SWEEP_POINTS {
             let cause = format!("the sweep has more points than the limit of {}", limits::SWEEP_POINTS);
             return Err(field.error(cause, "sweep fewer values, or split the sweep over several runs"));
         }
     }
+    Ok(Grid { base, axes: axes.into_iter().map(|(key, _)| key).zip(lists).collect(), count })
+}
 
+pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>> {
+    let grid = grid(root)?;
     let mut points = Vec::new();
     let mut values = 0;
-    for index in 0..count {
-        let (mut tree, mut settings, mut stride) = (base.clone(), Vec::new(), count);
-        for ((key, _), list) in axes.iter().zip(&lists) {
-            stride /= list.len();
-            let value = list[index / stride % list.len()];
-            settings.push((key.clone(), value.show()));
-            setting::apply(&mut tree, key, value.clone())?;
-        }
-        let scenario = read_scenario(&tree, traces).map_err(|error| match settings.is_empty() {
-            true => error,
-            false => error.during(&format!("at the sweep point {}", label(&settings))),
-        })?;
+    for index in 0..grid.count {
+        let (tree, settings) = grid.at(index)?;
+        let scenario = read_scenario(&tree, traces).map_err(|error| at_point(error, &settings))?;
         values += scenario.value_count();
         if values > limits::SWEEP_VALUES {
             let cause = format!("the sweep measures more values than the limit of {}", limits::SWEEP_VALUES);

@@ -95,6 +95,12 @@ impl Node {
     pub(super) fn parse_document(name: &str, content: &str) -> Result<Self, Diagnostic> {
         let text = Arc::new(Text { name: name.to_owned(), content: content.to_owned() });
         let origin = |offset| Origin::File { text: Arc::clone(&text), offset };
+        if let Some(offset) = super::lists::first_too_long(content) {
+            let cause = format!("the list has more values than the limit of {}", crate::limits::LIST);
+            return Err(
+                origin(offset).error(cause, "ask for fewer; levels and delays may be up to 10000 each")
+            );
+        }
         match DeTable::parse(content) {
             Ok(table) => Ok(Self { value: convert_table(table.get_ref(), &origin), origin: origin(0) }),
             Err(error) => {

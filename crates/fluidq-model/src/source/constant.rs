@@ -25,6 +25,10 @@ impl Definition for Constant {
         self.rate
     }
 
+    fn floor(&self) -> f64 {
+        self.rate
+    }
+
     fn slot(&self) -> Option<f64> {
         None
     }

@@ -16,6 +16,9 @@ pub trait Definition {
     /// The highest rate, which may be infinite.
     fn peak(&self) -> f64;
 
+    /// The lowest rate, which may be minus infinity.
+    fn floor(&self) -> f64;
+
     /// The slot, if work comes slot by slot.
     fn slot(&self) -> Option<f64>;
 
@@ -34,7 +37,7 @@ pub trait Definition {
     /// The variance v(t) of the work in a time t, if it has a closed form.
     fn variance(&self) -> Option<Variance>;
 
-    /// v(`time`), or where that has no closed form a simple estimate that errs on the high side.
+    /// v(`time`), or where that has no closed form an estimate that is right for long times.
     fn rough_variance(&self, time: f64) -> f64;
 
     /// The limit of v(t)/t, which is infinite under long-range dependence.

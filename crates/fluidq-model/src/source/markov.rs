@@ -31,6 +31,10 @@ impl Definition for Markov<'_> {
         self.0.rates().iter().copied().fold(f64::MIN, f64::max)
     }
 
+    fn floor(&self) -> f64 {
+        self.0.rates().iter().copied().fold(f64::MAX, f64::min)
+    }
+
     fn slot(&self) -> Option<f64> {
         None
     }

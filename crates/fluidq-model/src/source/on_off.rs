@@ -21,6 +21,10 @@ impl OnOff {
         self.on.mean() + self.off.mean()
     }
 
+    fn is_exponential(&self) -> bool {
+        matches!((self.on, self.off), (Period::Exponential { .. }, Period::Exponential { .. }))
+    }
+
     /// Whether both periods are deterministic.
     pub fn is_periodic(&self) -> bool {
         matches!((self.on, self.off), (Period::Deterministic { .. }, Period::Deterministic { .. }))
@@ -38,6 +42,10 @@ impl Definition for OnOff {
 
     fn peak(&self) -> f64 {
         self.peak
+    }
+
+    fn floor(&self) -> f64 {
+        0.0
     }
 
     fn slot(&self) -> Option<f64> {
@@ -70,14 +78,15 @@ impl Definition for OnOff {
     }
 
     fn rough_variance(&self, time: f64) -> f64 {
-        if let Some(variance) = self.variance() {
-            return variance.at(time);
+        let activity = self.on.mean() / self.cycle();
+        if self.is_exponential() {
+            let variance = self.peak * self.peak * activity * (1.0 - activity);
+            return Variance::Relaxing { variance, timescale: self.correlation_time() }.at(time);
         }
         if let Some(dispersion) = self.dispersion().filter(|dispersion| dispersion.is_finite()) {
             return dispersion * time;
         }
         // Under infinite variance, the periods that last about as long as `time` dominate.
-        let activity = self.on.mean() / self.cycle();
         let lasting = (1.0 - activity) * self.on.residual_tail(time / 3.0)
             + activity * self.off.residual_tail(time / 3.0);
         (self.peak * time).powi(2) * activity * (1.0 - activity) * lasting
@@ -95,7 +104,7 @@ impl Definition for OnOff {
     }
 
     fn correlation_time(&self) -> f64 {
-        if self.chain().is_some() {
+        if self.is_exponential() {
             1.0 / (1.0 / self.on.mean() + 1.0 / self.off.mean())
         } else {
             self.cycle()

@@ -38,6 +38,10 @@ impl Definition for Ou {
         if self.is_random() { f64::INFINITY } else { self.mean }
     }
 
+    fn floor(&self) -> f64 {
+        if self.is_random() { f64::NEG_INFINITY } else { self.mean }
+    }
+
     fn slot(&self) -> Option<f64> {
         Some(self.slot)
     }

@@ -34,6 +34,10 @@ impl Definition for Poisson {
         if self.is_random() { f64::INFINITY } else { self.mean() }
     }
 
+    fn floor(&self) -> f64 {
+        0.0
+    }
+
     fn slot(&self) -> Option<f64> {
         Some(self.slot)
     }

@@ -37,6 +37,10 @@ impl Definition for Trace<'_> {
         self.scale * self.values.iter().copied().fold(f64::MIN, f64::max) / self.slot
     }
 
+    fn floor(&self) -> f64 {
+        self.scale * self.values.iter().copied().fold(f64::MAX, f64::min) / self.slot
+    }
+
     fn slot(&self) -> Option<f64> {
         Some(self.slot)
     }

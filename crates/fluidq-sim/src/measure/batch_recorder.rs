@@ -55,8 +55,9 @@ pub(crate) struct BatchRecorder<'a> {
     common: RunningSums,
     /// For each case, the tallies of [`Cases::From`] and [`Cases::Only`], made when first needed.
     others: Vec<[Option<RunningSums>; 2]>,
-    /// One for each lane in use; none while the recorder is closed.
+    /// One for each lane in use, until they are closed.
     batches: Vec<Batch>,
+    is_open: bool,
 }
 
 impl<'a> BatchRecorder<'a> {
@@ -65,13 +66,22 @@ impl<'a> BatchRecorder<'a> {
         let (layout, levels) = (Sums::new(scenario), Arc::new(Levels::new(scenario.levels())));
         let common = RunningSums::new(layout.subjects(), Arc::clone(&levels), units);
         let others = (0..layout.cases).map(|_| [None, None]).collect();
-        Self { scenario, layout, levels, units, common, others, batches: Vec::new() }
+        Self { scenario, layout, levels, units, common, others, batches: Vec::new(), is_open: false }
     }
 
-    /// Begins a batch in each of the first `lanes` lanes.
+    /// Begins a batch in each of the first `lanes` lanes, or goes on with those that were paused.
     pub(crate) fn open(&mut self, lanes: usize, link: &VectorLink) {
-        self.batches = vec![Batch { time: 0.0, exposure: 0.0, sums: vec![0.0; self.layout.len()] }; lanes];
+        let sums = self.layout.len();
+        self.batches.resize_with(lanes, || Batch { time: 0.0, exposure: 0.0, sums: vec![0.0; sums] });
         self.add_backlogs(link, -1.0);
+        self.is_open = true;
+    }
+
+    /// Stops measuring. The batches must have been settled.
+    pub(crate) fn pause(&mut self, link: &VectorLink) {
+        if std::mem::take(&mut self.is_open) {
+            self.add_backlogs(link, 1.0);
+        }
     }
 
     fn add_backlogs(&mut self, link: &VectorLink, sign: f64) {
@@ -88,6 +98,9 @@ impl<'a> BatchRecorder<'a> {
     /// Lets the `link` catch up, and moves the tallies and the `offered` into the batches.
     pub(crate) fn settle(&mut self, link: &mut VectorLink, offered: &OfferedWork) {
         link.catch_up(self);
+        if !self.is_open {
+            return;
+        }
         let layout = self.layout;
         let mut shared = vec![0.0; layout.width];
         for (lane, batch) in self.batches.iter_mut().enumerate() {
@@ -114,7 +127,7 @@ impl<'a> BatchRecorder<'a> {
 
     /// Ends the batches, which must have been settled.
     pub(crate) fn close(&mut self, link: &VectorLink) -> Sample {
-        self.add_backlogs(link, 1.0);
+        self.pause(link);
         let (layout, mut batches) = (self.layout, std::mem::take(&mut self.batches));
         for batch in batches.iter_mut().filter(|_| layout.classes > 1) {
             for case in 0..layout.cases {
@@ -132,16 +145,18 @@ impl<'a> BatchRecorder<'a> {
 
     fn spreads(&mut self, units: Units, exposure: f64) -> Vec<Spread> {
         let mut spreads = Vec::new();
-        for (case, [_, only]) in self.others.iter().enumerate() {
-            let shared = self.others[..=case].iter().flat_map(|[from, _]| from).chain([&self.common]);
-            for subject in 0..self.layout.subjects() {
-                let parts = shared.clone().chain(only).map(|tally| &tally.occupancy[subject]);
+        let mut shared = std::mem::take(&mut self.common.occupancy);
+        for [from, only] in &self.others {
+            for (subject, shared) in shared.iter_mut().enumerate() {
+                from.iter().for_each(|tally| shared.add(&tally.occupancy[subject]));
+                let parts = only.iter().map(|tally| &tally.occupancy[subject]).chain([&*shared]);
                 spreads.push(Spread::new(
                     Distribution::new(units, exposure, parts),
                     &self.scenario.measure.quantiles,
                 ));
             }
         }
+        self.common.occupancy = shared;
         for tally in self.others.iter_mut().flatten().flatten().chain([&mut self.common]) {
             tally.occupancy.fill(Occupancy::new(units));
         }
@@ -153,7 +168,7 @@ impl Recorder for BatchRecorder<'_> {
     type Tally = RunningSums;
 
     fn is_open(&self) -> bool {
-        !self.batches.is_empty()
+        self.is_open
     }
 
     #[inline(always)]

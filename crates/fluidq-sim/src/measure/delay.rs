@@ -103,6 +103,11 @@ impl<'a> Delays<'a> {
         Some(Self { scenario, levels: Levels::new(delays), units, cases })
     }
 
+    /// Forgets the work that waits in one lane, for a new stream.
+    pub(crate) fn restart(&mut self, lane: usize) {
+        self.cases.iter_mut().for_each(|(paths, _)| paths[lane].lines.fill(Line::default()));
+    }
+
     /// Follows a span under this `input`, in one buffer case and lane.
     #[inline(always)]
     pub(crate) fn span(
@@ -125,7 +130,7 @@ impl<'a> Delays<'a> {
                     *waited += work * (least + most) / 2.0;
                     self.levels.record(bins, work, least, most);
                     if let Some(occupancy) = occupancy.get_mut(class) {
-                        occupancy.record(work, least, most);
+                        occupancy.record(lane, work, least, most);
                     }
                 }
             };

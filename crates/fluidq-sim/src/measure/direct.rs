@@ -76,7 +76,7 @@ impl<'a> DirectRecorder<'a> {
             return;
         }
         if let Some(occupancy) = self.occupancy.get_mut(self.layout.row(case, subject)) {
-            occupancy.record(exposure, low, high);
+            occupancy.record(self.batches.len() - 1, exposure, low, high);
         }
         let (levels, place) = (self.scenario.levels(), self.layout.at(case, subject));
         let sums = &mut self.batch().sums[place];

@@ -3,17 +3,29 @@
 use std::collections::BTreeMap;
 
 use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::{Metric, Quantity, Scenario, Subject, share};
+use fluidq_model::{Metric, Quantity, Scenario, Subject};
 use serde::{Deserialize, Serialize};
 
 use super::interval::{Ratio, student};
 use super::sample::{Batch, Sample, Spread, Sums};
-use crate::plan::timescale::has_endless_mean_queue;
+use crate::plan::service::Service;
+use crate::plan::timescale;
 
 /// Something must be seen in this many batches for their spread to tell its error.
 const EVIDENCE: usize = 4;
+/// A quantile must be reached in this many batches, each of which holds an independent excursion beyond it.
+const EXCURSIONS: usize = 20;
 
 const ENDLESS: &str = "on periods of infinite variance make the true mean infinite";
+
+/// Why a value is in doubt.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Doubt {
+    Start,
+    Unseen,
+    Weights,
+    Refuted,
+}
 
 /// A simulated value.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,9 +39,31 @@ pub struct Estimate {
     pub note: Option<String>,
     /// Whether the true value is 0 whatever the traffic does, so that no run could resolve it.
     pub is_zero_by_model: bool,
+    /// Whether it is a tail that is 1 whatever the traffic does.
+    #[serde(default)]
+    pub is_one_by_model: bool,
+    /// Whether `note` tells of a doubt: a reason why the value may be further off than its batches show.
+    #[serde(default)]
+    pub is_doubtful: bool,
+    /// For an unresolved tail or loss ratio, a value that the truth is very probably under, if one is known.
+    #[serde(default)]
+    pub ceiling: Option<f64>,
+    /// The kind of doubt, until the warnings have been made.
+    #[serde(skip)]
+    pub(crate) cause: Option<Doubt>,
 }
 
 impl Estimate {
+    /// Whether the model alone fixes the value, at 0 or at 1.
+    pub fn is_known(&self) -> bool {
+        self.is_zero_by_model || self.is_one_by_model
+    }
+
+    pub(crate) fn doubt(&mut self, reason: &str) {
+        self.is_doubtful = true;
+        self.remark(&format!("in doubt: {reason}"));
+    }
+
     pub(crate) fn remark(&mut self, remark: &str) {
         self.note = Some(self.note.take().map_or(remark.to_owned(), |note| format!("{note}; {remark}")));
     }
@@ -45,12 +79,21 @@ impl Estimate {
             value,
             interval: Some((low.clamp(least, value) + 0.0, high.clamp(value, most) + 0.0)),
             note: None,
-            is_zero_by_model: false,
+            ..Self::unresolved(value, String::new())
         }
     }
 
     pub(crate) fn unresolved(value: f64, note: String) -> Self {
-        Self { value: value + 0.0, interval: None, note: Some(note), is_zero_by_model: false }
+        Self {
+            value: value + 0.0,
+            interval: None,
+            note: Some(note),
+            is_zero_by_model: false,
+            is_one_by_model: false,
+            is_doubtful: false,
+            ceiling: None,
+            cause: None,
+        }
     }
 }
 
@@ -65,7 +108,9 @@ struct Queue<'a> {
     subject: Subject,
     case: usize,
     t: f64,
+    service: &'a Service,
     is_random: bool,
+    has_infinite_mean: bool,
     /// Whether any input can be negative.
     is_signed: bool,
 }
@@ -104,19 +149,35 @@ impl Queue<'_> {
         let above = Sums::ABOVE + index;
         let tail = self.ratio(|batch, sums| (sums[above], batch.exposure), (0.0, 1.0));
         let tail = self.given(tail, "passed", self.count(|_, sums| sums[above] > 0.0));
-        if !self.is_random {
+        let dips = self.count(|batch, sums| sums[above] < batch.exposure * (1.0 - 1e-10));
+        if dips == 0
+            && self.is_random
+            && level < self.service.least_queue(self.scenario, self.case, self.subject)
+        {
+            let note = Some("1 by the model: the input is always more than can be served".to_owned());
+            return Estimate {
+                note,
+                is_one_by_model: true,
+                ..Estimate::resolved(1.0, (1.0, 1.0), (0.0, 1.0))
+            };
+        }
+        if !self.is_random
+            || dips >= EVIDENCE
+            || self.scenario.trace_length().is_some()
+            || tail.interval.is_none()
+        {
             return tail;
         }
-        self.given(
-            tail,
-            "at or under the level",
-            self.count(|batch, sums| sums[above] < batch.exposure * (1.0 - 1e-10)),
-        )
+        // The tail is at least the chance that a batch never dips, which the count of those that do bounds.
+        let count = self.batches.len();
+        let least = 1.0 - (dips as f64 + self.t * (dips as f64).sqrt() + self.t * self.t) / count as f64;
+        let note = Some(seen_in("at or under the level", dips, count));
+        Estimate { note, ..Estimate::resolved(tail.value, (least, 1.0), (0.0, 1.0)) }
     }
 
     fn mean_queue(&self) -> Estimate {
         let mean = self.ratio(|batch, sums| (sums[Sums::AREA], batch.exposure), (0.0, self.limit()));
-        if has_endless_mean_queue(self.scenario, self.subject) {
+        if self.has_infinite_mean {
             return Estimate::unresolved(mean.value, ENDLESS.to_owned());
         }
         self.given(mean, "queued", self.count(|_, sums| sums[Sums::AREA] > 0.0))
@@ -168,7 +229,7 @@ impl Queue<'_> {
             _ => (Metric::DelayTail(delay), share(Sums::LATE + index, 1.0, "passed")),
         };
         let mut mean = share(Sums::WAITED, f64::INFINITY, "queued");
-        if has_endless_mean_queue(self.scenario, self.subject) {
+        if self.has_infinite_mean {
             mean = Estimate::unresolved(mean.value, ENDLESS.to_owned());
         }
         self.scenario.delays().iter().enumerate().map(tail).chain([(Metric::MeanDelay, mean)]).collect()
@@ -180,51 +241,85 @@ impl Queue<'_> {
         let t = student(count, self.scenario.simulation.confidence);
         let estimate = |(index, value): (usize, f64)| {
             let value = value.min(most);
-            let highest = spread.sections.iter().map(|section| section[probabilities.len()]);
-            let seen = highest.filter(|&highest| highest > 0.0 && highest >= value * (1.0 - 1e-9)).count();
-            let squares: f64 = spread.sections.iter().map(|section| (section[index] - value).powi(2)).sum();
-            let half_width = (t * (squares / (count * (count - 1)) as f64).sqrt()).max(1e-3 * value);
-            let estimate = match seen < EVIDENCE {
-                true => Estimate::unresolved(
-                    value,
-                    seen_in(if value > 0.0 { "reached" } else { "queued" }, seen, count),
+            let reaches = |highest: &f64| *highest > 0.0 && *highest >= value * (1.0 - 1e-9);
+            let peaks = spread.pooled.peaks();
+            // One path, and a shard of format 1, have the highest queue only of each section.
+            let (seen, among, needed) = match peaks.len() == self.batches.len() {
+                true => (
+                    peaks.iter().copied().filter(reaches).count(),
+                    peaks.len(),
+                    if value > 0.0 { EXCURSIONS } else { EVIDENCE },
                 ),
-                false => Estimate::resolved(value, (value - half_width, value + half_width), (0.0, most)),
+                false => (
+                    spread
+                        .sections
+                        .iter()
+                        .map(|section| section[probabilities.len()])
+                        .filter(reaches)
+                        .count(),
+                    count,
+                    EVIDENCE,
+                ),
             };
+            if seen < needed {
+                let what = if value > 0.0 { "reached" } else { "queued" };
+                return (
+                    metric(probabilities[index]),
+                    Estimate::unresolved(value, seen_in(what, seen, among)),
+                );
+            }
+            let squares: f64 = spread.sections.iter().map(|section| (section[index] - value).powi(2)).sum();
+            let half_width =
+                (t * (squares / (count * (count - 1)) as f64).sqrt()).max(spread.pooled.resolution() * value);
+            let mut high = value + half_width;
+            if needed == EXCURSIONS && seen < among {
+                // The time beyond the quantile is a sum over few excursions, of roughly exponential lengths. Its error
+                // moves the quantile by the scale on which the tail falls just under it.
+                let excursions = -(among as f64) * (1.0 - seen as f64 / among as f64).ln();
+                let lower =
+                    spread.pooled.quantiles(&[(1.0 - 4.0 * (1.0 - probabilities[index])).max(0.0)])[0];
+                high = high.max(
+                    value
+                        + (value - lower) / 4_f64.ln()
+                            * (1.0 + self.t * (2.0 / excursions).sqrt()).ln()
+                            * 1.5,
+                );
+            }
+            let estimate = Estimate::resolved(value, (value - half_width, high), (0.0, most));
             (metric(probabilities[index]), estimate)
         };
         spread.pooled.quantiles(probabilities).into_iter().enumerate().map(estimate).collect()
     }
 }
 
-/// For each class, and then the total, whether its peak rate is served whatever the others send.
-fn peaks_fit(scenario: &Scenario) -> Vec<bool> {
-    let peaks: Vec<f64> = scenario.classes.iter().map(|class| class.peak()).collect();
-    let mut served = vec![0.0; peaks.len()];
-    share(scenario.capacity(), scenario.shares(), &peaks, &mut served);
-    let fits: Vec<bool> = peaks
-        .iter()
-        .zip(served)
-        .map(|(peak, served)| *peak <= served + 1e-12 * scenario.capacity())
-        .collect();
-    fits.iter().copied().chain([!fits.contains(&false)]).collect()
-}
-
 /// Every metric that the scenario asks for.
 pub(crate) fn estimates(scenario: &Scenario, sample: &Sample) -> BTreeMap<Quantity, Estimate> {
     let (layout, t) = (Sums::new(scenario), student(sample.batches.len(), scenario.simulation.confidence));
-    let is_random = scenario.sources().any(|copies| copies.source.is_random());
+    // Periodic sources leave their phases to chance.
+    let is_random = scenario.sources().any(|copies| copies.source.is_random())
+        || timescale::frozen_cycle(scenario).is_some();
     let is_signed = scenario.sources().any(|copies| copies.source.can_be_negative());
-    let fits = peaks_fit(scenario);
-    let cuts_all =
-        !fits[layout.classes] && scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
+    let service = Service::new(scenario);
+    let infinite = service.has_infinite_mean(scenario);
+    let cuts_all = !service.never_queues(Subject::Total)
+        && scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
     let mut all = BTreeMap::new();
     for case in 0..layout.cases {
-        for subject in scenario.subjects() {
+        for (subject, &has_infinite_mean) in scenario.subjects().zip(&infinite) {
             let index = layout.index(subject);
             let batches =
                 sample.batches.iter().map(|batch| (batch, &batch.sums[layout.at(case, index)])).collect();
-            let queue = Queue { scenario, batches, subject, case, t, is_random, is_signed };
+            let queue = Queue {
+                scenario,
+                batches,
+                subject,
+                case,
+                t,
+                service: &service,
+                is_random,
+                has_infinite_mean,
+                is_signed,
+            };
             let levels = scenario.levels().iter().enumerate();
             let mut found: Vec<_> =
                 levels.map(|(index, &level)| (Metric::Tail(level), queue.tail(index, level))).collect();
@@ -241,8 +336,9 @@ pub(crate) fn estimates(scenario: &Scenario, sample: &Sample) -> BTreeMap<Quanti
             if let Some(spread) = sample.spreads.get(layout.row(layout.cases + case, index)) {
                 found.extend(queue.quantiles(spread, Metric::DelayQuantile, f64::INFINITY));
             }
-            for (metric, estimate) in
-                found.iter_mut().filter(|(metric, _)| fits[index] && *metric != Metric::Throughput)
+            for (metric, estimate) in found
+                .iter_mut()
+                .filter(|(metric, _)| service.never_queues(subject) && *metric != Metric::Throughput)
             {
                 let is_cut_with_others = cuts_all && matches!(metric, Metric::LossRate | Metric::LossRatio);
                 if estimate.value == 0.0 && !is_cut_with_others {

@@ -1,35 +1,56 @@
-//! The whole distribution of a queue, to about 0.1%, for quantiles and for picking levels.
+//! The whole distribution of a queue, for quantiles and for picking levels.
 
 use fluidq_model::{Sampling, Scenario, Subject};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::{Plan, timescale};
+use crate::vector::LANES;
 
 /// An `hdrhistogram` counts integers, so queues and times are scaled to these units.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Units {
     work: f64,
     time: f64,
+    /// The decimal digits to which a queue is told apart.
+    digits: u8,
 }
 
 impl Units {
     /// For queues from 1e-5 to 1e10 times the `typical` work between events, and up to `time` in all.
     pub(crate) fn new(typical: f64, time: f64) -> Self {
-        Self { work: (typical.log2().round() - 27.0).exp2(), time: time * 2_f64.powi(-58) }
+        Self { work: (typical.log2().round() - 27.0).exp2(), time: time * 2_f64.powi(-58), digits: 3 }
+    }
+
+    /// The same, but coarser if the scenario has so many queues that their histograms would fill the memory.
+    fn fitting(self, scenario: &Scenario) -> Self {
+        let digits = match (scenario.classes.len() + 1) * scenario.buffer_cases() {
+            ..=256 => 3,
+            257..=4096 => 2,
+            _ => 1,
+        };
+        Self { digits, ..self }
+    }
+
+    /// About the most bytes that one queue's histograms take.
+    pub(crate) fn bytes(self) -> usize {
+        (25 * 48) << octave_bits(self.digits)
     }
 
     /// Those of the queues, if the scenario asks for quantiles.
     pub(crate) fn of_queues(scenario: &Scenario, plan: &Plan) -> Option<Self> {
         let slot = scenario.shortest_slot().filter(|_| scenario.measure.sampling == Sampling::SlotEnd);
         let exposure = slot.map_or(plan.exposure_bound, |slot| plan.exposure_bound / slot + 1.0);
-        Some(Self::new(typical_work(scenario, plan)?, exposure))
+        Some(Self::new(typical_work(scenario, plan)?, exposure).fitting(scenario))
     }
 
     /// Those of the waiting times, which are weighted by the work served.
     pub(crate) fn of_waits(scenario: &Scenario, plan: &Plan) -> Option<Self> {
         let capacity = scenario.capacity();
-        Some(Self::new(typical_work(scenario, plan)? / capacity, plan.exposure_bound * capacity))
+        Some(
+            Self::new(typical_work(scenario, plan)? / capacity, plan.exposure_bound * capacity)
+                .fitting(scenario),
+        )
     }
 }
 
@@ -43,37 +64,55 @@ fn typical_work(scenario: &Scenario, plan: &Plan) -> Option<f64> {
     Some((scenario.capacity() * between_events).min(if largest > 0.0 { largest } else { f64::INFINITY }))
 }
 
-const BITS: u32 = 42;
 const LEAST: f64 = 1024.0;
 const MOST: f64 = (1_u64 << 61) as f64;
 
-/// The time spent in bins of 1/1024 of an octave, recorded in constant time per span.
+/// The time spent in bins of up to 1/1024 of an octave, recorded in constant time per span.
 #[derive(Clone)]
 pub(crate) struct Occupancy {
     per_work: f64,
     /// The time in each bin, and the change in time per unit of queue from the bin above.
     bins: Vec<(f64, f64)>,
-    highest: f64,
+    /// The highest queue in each lane.
+    highest: [f64; LANES],
+    shift: u32,
 }
 
-fn bin_of(queue: f64) -> usize {
-    ((queue.clamp(LEAST, MOST).to_bits() >> BITS) - (LEAST.to_bits() >> BITS)) as usize
+/// An `hdrhistogram` of so many digits has 2 to this power bins in an octave.
+fn octave_bits(digits: u8) -> u32 {
+    3 * u32::from(digits) + 1
 }
 
-fn start_of(bin: usize) -> f64 {
-    f64::from_bits(LEAST.to_bits() + ((bin as u64) << BITS))
+/// The bin of a queue, whose last `shift` bits do not count.
+fn bin_of(queue: f64, shift: u32) -> usize {
+    ((queue.clamp(LEAST, MOST).to_bits() >> shift) - (LEAST.to_bits() >> shift)) as usize
+}
+
+fn start_of(bin: usize, shift: u32) -> f64 {
+    f64::from_bits(LEAST.to_bits() + ((bin as u64) << shift))
 }
 
 impl Occupancy {
     pub(crate) fn new(units: Units) -> Self {
-        Self { per_work: units.work.recip(), bins: Vec::new(), highest: 0.0 }
+        let shift = f64::MANTISSA_DIGITS - 1 - octave_bits(units.digits);
+        Self { per_work: units.work.recip(), bins: Vec::new(), highest: [0.0; LANES], shift }
+    }
+
+    /// Adds what `other` has recorded.
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.bins.resize(self.bins.len().max(other.bins.len()), (0.0, 0.0));
+        for (sum, (time, change)) in self.bins.iter_mut().zip(&other.bins) {
+            *sum = (sum.0 + time, sum.1 + change);
+        }
+        self.highest.iter_mut().zip(other.highest).for_each(|(own, other)| *own = own.max(other));
     }
 
     /// Records a span between `low` and a positive `high`.
-    pub(crate) fn record(&mut self, length: f64, low: f64, high: f64) {
-        self.highest = self.highest.max(high);
+    pub(crate) fn record(&mut self, lane: usize, length: f64, low: f64, high: f64) {
+        let shift = self.shift;
+        self.highest[lane % LANES] = self.highest[lane % LANES].max(high);
         let (low, high) = (low * self.per_work, high * self.per_work);
-        let (first, last) = (bin_of(low), bin_of(high));
+        let (first, last) = (bin_of(low, shift), bin_of(high, shift));
         if last >= self.bins.len() {
             self.bins.resize(last + 1, (0.0, 0.0));
         }
@@ -82,8 +121,8 @@ impl Occupancy {
             return;
         }
         let pace = length / (high - low);
-        self.bins[first].0 += (start_of(first + 1) - low) * pace;
-        self.bins[last].0 += (high - start_of(last)) * pace;
+        self.bins[first].0 += (start_of(first + 1, shift) - low) * pace;
+        self.bins[last].0 += (high - start_of(last, shift)) * pace;
         if first + 1 < last {
             self.bins[last - 1].1 += pace;
             self.bins[first].1 -= pace;
@@ -98,73 +137,99 @@ pub(crate) struct Distribution {
     work: f64,
     counts: Histogram<u64>,
     highest: f64,
+    /// The highest queue of each batch. A shard of format 1 has none.
+    peaks: Vec<f64>,
 }
 
-/// The unit of work, the highest queue, and each bin's value and count.
-type Stored = (f64, f64, Vec<(u64, u64)>);
+/// The unit of work, the highest queue, each bin's value and count, the peaks and the digits.
+#[derive(Serialize, Deserialize)]
+struct Stored(f64, f64, Vec<(u64, u64)>, #[serde(default)] Vec<f64>, #[serde(default)] Option<u8>);
+
+const GROWS: &str = "the histogram grows to fit";
+
+fn histogram(digits: u8) -> Histogram<u64> {
+    Histogram::new(digits.clamp(1, 3)).expect("1 to 3 digits are allowed")
+}
 
 impl From<Distribution> for Stored {
-    fn from(Distribution { work, counts, highest }: Distribution) -> Self {
-        (
-            work,
-            highest,
-            counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value())).collect(),
-        )
+    fn from(Distribution { work, counts, highest, peaks }: Distribution) -> Self {
+        let bins =
+            counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value())).collect();
+        Self(work, highest, bins, peaks, Some(counts.sigfig()))
     }
 }
 
 impl From<Stored> for Distribution {
-    fn from((work, highest, bins): Stored) -> Self {
-        let mut counts = Histogram::new(3).expect("3 digits are allowed");
-        bins.into_iter().for_each(|(value, count)| {
-            counts.record_n(value.min(u64::MAX / 4), count).expect("the histogram grows to fit")
-        });
-        Self { work, counts, highest }
+    fn from(Stored(work, highest, bins, peaks, digits): Stored) -> Self {
+        let mut counts = histogram(digits.unwrap_or(3));
+        bins.into_iter()
+            .for_each(|(value, count)| counts.record_n(value.min(u64::MAX / 4), count).expect(GROWS));
+        Self { work, counts, highest, peaks }
     }
 }
 
 impl Distribution {
     /// Sums `parts`. What they leave of `time` was spent empty.
     pub(crate) fn new<'a>(units: Units, time: f64, parts: impl Iterator<Item = &'a Occupancy>) -> Self {
-        let (mut counts, mut highest) = (Histogram::new(3).expect("3 digits are allowed"), 0.0_f64);
-        let fits = "the histogram grows to fit";
+        let mut counts = histogram(units.digits);
+        let mut peaks = vec![0.0_f64; LANES];
         for part in parts {
-            highest = highest.max(part.highest);
+            peaks.iter_mut().zip(part.highest).for_each(|(peak, highest)| *peak = peak.max(highest));
             let mut pace = 0.0;
             for (bin, &(time, change)) in part.bins.iter().enumerate().rev() {
                 pace += change;
-                let count = (time + pace * (start_of(bin + 1) - start_of(bin))) / units.time;
-                counts.record_n(start_of(bin) as u64, count.round() as u64).expect(fits);
+                let start = start_of(bin, part.shift);
+                let count = (time + pace * (start_of(bin + 1, part.shift) - start)) / units.time;
+                counts.record_n(start as u64, count.round() as u64).expect(GROWS);
             }
         }
-        counts.record_n(0, ((time / units.time) as u64).saturating_sub(counts.len())).expect(fits);
-        Self { work: units.work, counts, highest }
+        counts.record_n(0, ((time / units.time) as u64).saturating_sub(counts.len())).expect(GROWS);
+        Self { work: units.work, counts, highest: peaks.iter().copied().fold(0.0, f64::max), peaks }
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
-        self.counts.add(&other.counts).expect("the histogram grows to fit");
+        self.counts.add(&other.counts).expect(GROWS);
         self.highest = self.highest.max(other.highest);
+        self.peaks.extend(&other.peaks);
     }
 
     pub(crate) fn highest(&self) -> f64 {
         self.highest
     }
 
+    pub(crate) fn peaks(&self) -> &[f64] {
+        &self.peaks
+    }
+
+    /// The share of its value by which a quantile may be off for the width of its bin.
+    pub(crate) fn resolution(&self) -> f64 {
+        [0.03, 4e-3, 1e-3][usize::from(self.counts.sigfig()) - 1]
+    }
+
     /// The quantiles at sorted `probabilities`. The top bin, often a full buffer, gives the exact maximum.
     pub(crate) fn quantiles(&self, probabilities: &[f64]) -> Vec<f64> {
-        let mut bins = self.counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value()));
-        let (total, top) = (self.counts.len() as f64, start_of(bin_of(self.highest / self.work)) as u64);
-        let (mut value, mut seen) = (0, 0);
+        let counts = &self.counts;
+        let mut bins = counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value()));
+        let top = counts.lowest_equivalent((self.highest / self.work).clamp(LEAST, MOST) as u64);
+        let (mut value, mut count, mut seen) = (0, 0, 0);
         let quantile = |probability: &f64| {
-            while (seen as f64) < probability * total * (1.0 - 1e-13)
-                && let Some((next, count)) = bins.next()
+            let wanted = probability * counts.len() as f64 * (1.0 - 1e-13);
+            while (seen as f64) < wanted
+                && let Some(bin) = bins.next()
             {
-                (value, seen) = (next, seen + count);
+                (value, count) = bin;
+                seen += count;
             }
             match value {
                 0 => 0.0,
                 _ if value >= top => self.highest,
-                _ => self.counts.median_equivalent(value) as f64 * self.work,
+                _ if counts.sigfig() == 3 => counts.median_equivalent(value) as f64 * self.work,
+                // Within a coarse bin the time is taken as evenly spread.
+                _ => {
+                    (value as f64
+                        - counts.equivalent_range(value) as f64 * (seen as f64 - wanted) / count as f64)
+                        * self.work
+                }
             }
         };
         probabilities.iter().map(quantile).collect()

@@ -1,8 +1,10 @@
 //! From spans of the queues to sums per batch, and from those to estimates with intervals.
 
 pub(crate) mod batch_recorder;
+pub(crate) mod blind_spots;
 pub(crate) mod delay;
 pub(crate) mod direct;
+pub(crate) mod doubts;
 pub(crate) mod estimate;
 pub(crate) mod histogram;
 pub(crate) mod interval;

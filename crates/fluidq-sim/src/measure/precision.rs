@@ -2,10 +2,10 @@
 
 use super::estimate::Estimate;
 
-/// The half-width over the value: infinite if it is unresolved, and 0 if it is 0 by the model.
+/// The half-width over the value: infinite if it is unresolved, and 0 if the model fixes it.
 pub(crate) fn width(estimate: &Estimate) -> f64 {
     match estimate.interval {
-        _ if estimate.is_zero_by_model => 0.0,
+        _ if estimate.is_known() => 0.0,
         Some((low, high)) => (high - low) / 2.0 / estimate.value,
         None => f64::INFINITY,
     }

@@ -90,7 +90,7 @@ impl RunningSums {
         }
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
             lanes_in(busy.to_bitmask())
-                .for_each(|lane| occupancy.record(length[lane], low[lane], high[lane]));
+                .for_each(|lane| occupancy.record(lane, length[lane], low[lane], high[lane]));
         }
     }
 
@@ -99,7 +99,7 @@ impl RunningSums {
     fn place(&mut self, subject: usize, lane: usize, length: f64, (from, to): (f64, f64)) -> usize {
         let (size, low, high) = (self.levels.marks().len() + 1, from.min(to), from.max(to));
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
-            occupancy.record(length, low, high);
+            occupancy.record(lane, length, low, high);
         }
         let bins = &mut self.bins[(subject * LANES + lane) * size..][..size];
         let (first, end) = self.levels.record(bins, length, low, high);
@@ -233,8 +233,11 @@ impl Tally for RunningSums {
             }
         }
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
-            let positive = queues.iter().flat_map(|queue| queue.0).filter(|&queue| queue > 0.0);
-            positive.for_each(|queue| occupancy.record(1.0, queue, queue));
+            let positive = queues
+                .iter()
+                .flat_map(|queue| queue.0.into_iter().enumerate())
+                .filter(|&(_, queue)| queue > 0.0);
+            positive.for_each(|(lane, queue)| occupancy.record(lane, 1.0, queue, queue));
         }
     }
 

@@ -124,6 +124,20 @@ impl Sample {
         *self = std::mem::take(self).merge(section);
     }
 
+    /// Adds the later half of the batches to the earlier half, if they hold too many sums. They stay independent.
+    pub(crate) fn pool_if_large(&mut self) {
+        let count = self.batches.len();
+        if count < 128 || count * self.batches[0].sums.len() < 1 << 25 {
+            return;
+        }
+        let later = self.batches.split_off(count.div_ceil(2));
+        for (batch, later) in self.batches.iter_mut().zip(later) {
+            batch.time += later.time;
+            batch.exposure += later.exposure;
+            batch.sums.iter_mut().zip(later.sums).for_each(|(sum, later)| *sum += later);
+        }
+    }
+
     /// Appends a later part of the run. However the parts are bracketed, the result is the same.
     pub(crate) fn merge(mut self, later: Self) -> Self {
         if self.spreads.is_empty() {

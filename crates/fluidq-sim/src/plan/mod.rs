@@ -1,13 +1,18 @@
 //! Decides how a run is cut into streams and batches. It depends on the scenario alone.
 
+pub(crate) mod episodes;
+pub(crate) mod relaxation;
+pub(crate) mod service;
 pub(crate) mod strategy;
 pub(crate) mod timescale;
 pub(crate) mod truncation;
 
-use fluidq_model::{Invalid, Period, Scenario, Source, Synthesis};
+use fluidq_model::exhaustive::Kind;
+use fluidq_model::{Invalid, Scenario};
 use serde::{Deserialize, Serialize};
 
 use crate::vector::LANES;
+use relaxation::relaxation;
 use strategy::Strategy;
 use truncation::Truncations;
 
@@ -17,6 +22,10 @@ const PATH_BATCHES: f64 = 20.0;
 const WARMUP_BUDGET: f64 = 2.0;
 /// The seconds of work at which a run to a precision gives up, if it has no horizon.
 const PRECISION_BUDGET: f64 = 60.0;
+/// The events of a short stream, beside which starting it costs little.
+const SHORT_STREAM: f64 = 256.0;
+/// Past so many values, the batches are kept few, because each holds them all.
+const MANY_VALUES: usize = 50_000;
 /// The most events in a run: years of work.
 const MOST_EVENTS: f64 = 1e16;
 
@@ -30,8 +39,10 @@ pub(crate) struct Plan {
     pub(crate) warmup: f64,
     /// The lengths of the batches in each stream.
     pub(crate) batches: Vec<f64>,
-    /// Whether the warm-up is long enough for the queues to forget their start.
-    pub(crate) is_settled: bool,
+    /// How many streams, one after another, are added up into the batch of each lane.
+    pub(crate) restarts: u64,
+    /// Whether it is one path that is taken as it is, with no steady state to reach.
+    pub(crate) is_one_path: bool,
     pub(crate) truncations: Truncations,
     /// Whether the reference engine runs it.
     pub(crate) is_reference: bool,
@@ -41,6 +52,8 @@ pub(crate) struct Plan {
     pub(crate) exposure_bound: f64,
     /// What the user should know about it.
     pub(crate) warnings: Vec<String>,
+    /// What is in doubt of every value.
+    pub(crate) doubts: Vec<String>,
 }
 
 /// All of a plan that it takes to turn its sample into an outcome. Shards store it, so a new field needs a default.
@@ -54,6 +67,20 @@ pub(crate) struct Summary {
     pub(crate) is_one_path: bool,
     pub(crate) warnings: Vec<String>,
     pub(crate) strategy: Strategy,
+    pub(crate) doubts: Vec<String>,
+    /// Unless it is one path.
+    pub(crate) streams: Option<Streams>,
+    /// The cuts of the off and on periods of each source, if any are truncated.
+    pub(crate) cuts: Vec<[Option<f64>; 2]>,
+}
+
+/// The independent streams of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Streams {
+    pub(crate) count: f64,
+    pub(crate) warmup: f64,
+    /// The measured time of each.
+    pub(crate) length: f64,
 }
 
 /// `count`, or the whole number that it misses only by rounding.
@@ -92,11 +119,14 @@ impl Plan {
                 let horizon = asked.unwrap_or_else(|| horizon_for(scenario, 0.1));
                 Self {
                     warnings: vec![warning.to_owned()],
+                    doubts: vec!["the queues grow for ever, so the value depends on the horizon".to_owned()],
                     ..Self::path(scenario, Some(horizon), f64::INFINITY)
                 }
             }
             None => {
                 let seconds = if scenario.simulation.precision.is_some() { PRECISION_BUDGET } else { 1.0 };
+                // Many sizes are paid for half by a shorter horizon, and half by a longer wait.
+                let seconds = seconds / timescale::slowdown_by_sizes(scenario).sqrt();
                 Self::streams(scenario, asked.unwrap_or_else(|| horizon_for(scenario, seconds)))
             }
         };
@@ -106,11 +136,11 @@ impl Plan {
                 plan.horizon()
             ));
         }
-        let is_rough = |source: &Source| matches!(*source, Source::Fbm { hurst, method: Synthesis::Rmd, .. } if hurst < 0.3);
-        if !plan.is_reference && scenario.sources().any(|copies| is_rough(&copies.source)) {
-            let warning = "under a Hurst parameter of 0.3, the variance of `rmd` traffic is off by 4% to 40%.\n\
-                           Set method = \"circulant\", which is exact.";
+        if !plan.is_reference && strategy::is_too_rough(scenario, plan.lanes, plan.stream_length()) {
+            let warning = "under a Hurst parameter of 0.5 the variance of `rmd` traffic is off by up to 40%, and these streams \
+                           are too long to be drawn exactly.\nShorten simulation.warmup, or lengthen the `slot`.";
             plan.warnings.push(warning.to_owned());
+            plan.doubts.push("`rmd` is not exact for this Hurst parameter".to_owned());
         }
         let events = plan.total_time() * timescale::events(scenario);
         if events > MOST_EVENTS && scenario.simulation.precision.is_none() {
@@ -143,102 +173,77 @@ impl Plan {
             lanes: 1,
             warmup,
             batches,
-            is_settled: true,
+            restarts: 1,
+            is_one_path: true,
             truncations,
             defers_holding_times: false,
             is_reference: strategy::is_reference(scenario),
             exposure_bound: horizon,
             warnings: Vec::new(),
+            doubts: Vec::new(),
         }
     }
 
-    /// Independent streams, each a warm-up and one batch.
+    /// Independent streams, each a warm-up and a measured time.
     pub(crate) fn streams(scenario: &Scenario, horizon: f64) -> Self {
         let given = scenario.simulation.warmup;
-        let wanted = given.unwrap_or_else(|| timescale::relaxation(scenario, 4.5));
-        // More streams give better intervals and work for more threads, if their warm-ups cost little.
-        let affordable = |streams: &usize| horizon / *streams as f64 >= 100.0 * wanted;
-        let streams = [256, 128].into_iter().find(affordable).unwrap_or(64);
-        let length = horizon / streams as f64;
-        let most = length.max(WARMUP_BUDGET / timescale::cost(scenario) / streams as f64);
+        let wanted = given.unwrap_or_else(|| relaxation(scenario, 4.5));
+        // More batches give better intervals and work for more threads, if their warm-ups cost little.
+        let affordable = |batches: &usize| {
+            horizon / *batches as f64 >= 100.0 * wanted && scenario.value_count() <= MANY_VALUES
+        };
+        let batches = [256, 128].into_iter().find(affordable).unwrap_or(64);
+        let restarts = restarts(scenario, horizon / batches as f64, wanted);
+        let length = horizon / batches as f64 / restarts;
+        let most = length.max(WARMUP_BUDGET / timescale::cost(scenario) / batches as f64);
         let warmup = given.unwrap_or_else(|| {
             // Where no warm-up would be enough, more of it gains little.
             let most = if wanted > 1000.0 * most { most.min(8.0 * length) } else { most };
             // A run that is short beside its warm-up is too rough to show what is left after three sigmas.
-            let enough = timescale::relaxation(scenario, 3.0).max(length).max(most / 100.0);
+            let enough = relaxation(scenario, 3.0).max(length).max(most / 100.0);
             wanted.min(enough).max(length / 200.0).min(most)
         });
-        let mut warnings = Vec::new();
-        let needed = timescale::relaxation(scenario, 2.0);
-        let is_settled = warmup >= needed || timescale::events(scenario) == 0.0;
-        if !is_settled {
-            let remedy = if given.is_some() {
-                "Raise simulation.warmup, or leave it out"
-            } else {
-                "Raise simulation.horizon"
-            };
-            let need = match needed.is_finite() {
-                true => format!("the queues need about {needed:.1e} to forget their start"),
-                false => "the queues never quite forget their start".to_owned(),
-            };
-            warnings.push(format!(
-                "each stream warms up for {warmup:.1e}, but {need}, so long queues may be undercounted.\n{remedy}, and see whether the results move."
-            ));
-        }
-        if length < needed / 4.0
-            && needed.is_finite()
-            && timescale::events(scenario) > 0.0
-            && warnings.is_empty()
-        {
-            warnings.push(format!(
-                "the horizon is short beside the {needed:.1e} that the queues take to forget, so it holds few independent busy periods.\n\
-                 Raise simulation.horizon to {:.0e} or more, or set simulation.precision.",
-                round_up(100.0 * needed)
-            ));
-        }
         // Streams are whole slots, or whole cycles of a periodic source, so that their ends favour no phase.
-        let cycle = scenario.sources().find_map(|copies| match copies.source {
-            Source::OnOff {
-                on: Period::Deterministic { value: on },
-                off: Period::Deterministic { value: off },
-                ..
-            } => Some(on + off),
+        let cycle = scenario.sources().find_map(|copies| match copies.source.kind() {
+            Kind::OnOff(source) if source.is_periodic() => Some(source.cycle()),
             _ => None,
         });
         let step = scenario.shortest_slot().or(cycle.filter(|cycle| *cycle <= length));
-        let whole_slots = |time: f64| step.map_or(time, |step| nearly_whole(time / step).ceil() * step);
+        let whole_steps = |time: f64| step.map_or(time, |step| nearly_whole(time / step).ceil() * step);
         let is_reference = strategy::is_reference(scenario);
-        let truncations =
-            if is_reference { Truncations::default() } else { Truncations::new(scenario, horizon) };
-        if horizon < truncations.least_horizon(scenario) {
-            warnings.push(format!(
-                "the horizon is too short to hold the longest on periods, so losses may be too low and their intervals too narrow.\n\
-                 Raise simulation.horizon to {:.0e} or more, or leave out the largest buffer sizes.",
-                round_up(5.0 * truncations.least_horizon(scenario))
-            ));
-        }
-        let (warmup, length) = (whole_slots(warmup), whole_slots(length));
-        let exposure_bound = length * streams as f64;
-        Self {
+        let mut plan = Self {
             seed: scenario.simulation.seed,
-            groups: streams / LANES,
+            groups: batches / LANES,
             lanes: LANES,
-            warmup,
-            batches: vec![length],
-            is_settled,
-            truncations,
+            warmup: whole_steps(warmup),
+            batches: vec![whole_steps(length)],
+            restarts: restarts as u64,
+            is_one_path: false,
+            truncations: if is_reference {
+                Truncations::default()
+            } else {
+                Truncations::new(scenario, horizon)
+            },
             defers_holding_times: strategy::defers_holding_times(scenario),
             is_reference,
-            exposure_bound,
-            warnings,
+            exposure_bound: whole_steps(length) * restarts * batches as f64,
+            warnings: Vec::new(),
+            doubts: Vec::new(),
+        };
+        let needed = relaxation(scenario, 2.0);
+        if length < needed / 4.0 && needed <= warmup && timescale::events(scenario) > 0.0 {
+            plan.warnings.push(format!(
+                "the horizon is short beside the time that the queues take to forget, so it holds few independent busy periods.\n\
+                 Raise simulation.horizon to {:.0e} or more, or set simulation.precision.",
+                round_up(100.0 * needed)
+            ));
+            plan.doubts.push("the horizon holds few independent busy periods".to_owned());
         }
+        plan
     }
 
-    pub(crate) fn is_one_path(&self) -> bool {
-        self.lanes == 1
-    }
-
-    pub(crate) fn streams_in_all(&self) -> usize {
+    /// The streams that run at the same time, if there are threads enough.
+    pub(crate) fn lanes_in_all(&self) -> usize {
         self.groups * self.lanes
     }
 
@@ -246,26 +251,62 @@ impl Plan {
         self.warmup + self.batches.iter().sum::<f64>()
     }
 
+    fn stream_count(&self) -> f64 {
+        self.lanes_in_all() as f64 * self.restarts as f64
+    }
+
     /// The measured time of all streams.
     pub(crate) fn horizon(&self) -> f64 {
-        self.streams_in_all() as f64 * self.batches.iter().sum::<f64>()
+        self.stream_count() * self.batches.iter().sum::<f64>()
     }
 
     /// The time of all streams, with their warm-ups.
     pub(crate) fn total_time(&self) -> f64 {
-        self.streams_in_all() as f64 * self.stream_length()
+        self.stream_count() * self.stream_length()
+    }
+
+    /// The number of the random stream of a `group`, the `restart`-th time that it starts.
+    pub(crate) fn stream_number(group: usize, restart: u64) -> u64 {
+        restart << 20 | group as u64
     }
 
     pub(crate) fn summary(&self, scenario: &Scenario) -> Summary {
+        let streams = Streams { count: self.stream_count(), warmup: self.warmup, length: self.batches[0] };
         Summary {
             groups: self.groups,
             horizon: self.horizon(),
             warmup: self.warmup,
-            is_settled: self.is_settled,
+            is_settled: true,
             is_truncated: !self.truncations.is_empty(),
-            is_one_path: self.is_one_path(),
+            is_one_path: self.is_one_path,
             warnings: self.warnings.clone(),
-            strategy: Strategy::plain(scenario, self.defers_holding_times),
+            strategy: Strategy::new(
+                scenario,
+                self.is_reference,
+                (self.lanes, self.stream_length()),
+                self.defers_holding_times,
+            ),
+            doubts: self.doubts.clone(),
+            streams: Some(streams).filter(|_| !self.is_one_path && timescale::events(scenario) > 0.0),
+            cuts: self.truncations.cuts(scenario),
         }
     }
+}
+
+/// Into how many streams a batch of this `length` is cut, if each wants this `warmup`.
+///
+/// Sources that keep their phase need a fresh one often. Rough fBm is drawn exactly, so each stream has to fit in memory.
+fn restarts(scenario: &Scenario, length: f64, warmup: f64) -> f64 {
+    let short = timescale::frozen_cycle(scenario).map(|cycle| {
+        let enough = cycle.max(SHORT_STREAM / timescale::events(scenario));
+        enough.max(if scenario.sources().any(|copies| copies.source.is_random()) {
+            4.0 * warmup
+        } else {
+            warmup
+        })
+    });
+    let in_memory = strategy::longest_exact_stream(scenario)
+        .map(|longest| (longest / 4.0).max(10.0 * warmup).min(longest / 2.0).max(warmup));
+    let longest = short.into_iter().chain(in_memory).fold(f64::INFINITY, f64::min);
+    (length / longest).ceil().clamp(1.0, 1e12)
 }

@@ -7,6 +7,8 @@ use fluidq_model::exhaustive::{DropPolicy, Fbm, Kind, OnOff, Ou, Poisson, Trace}
 use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Subject, Synthesis, Variance};
 use serde::{Deserialize, Serialize};
 
+use super::episodes::visits;
+
 /// What was chosen to simulate a scenario, by name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -20,17 +22,23 @@ pub struct Strategy {
 }
 
 impl Strategy {
-    /// That of a run which takes the traffic as it comes.
-    pub(crate) fn plain(scenario: &Scenario, defers_holding_times: bool) -> Self {
+    /// That of a run which takes the traffic as it comes, in `streams` of so many lanes and so long.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        is_reference: bool,
+        streams: (usize, f64),
+        defers_holding_times: bool,
+    ) -> Self {
         let samplers = vec!["plain".to_owned()];
-        if is_reference(scenario) {
+        if is_reference {
             return Self {
                 generators: vec!["reference".to_owned()],
                 engine: "reference".to_owned(),
                 samplers,
             };
         }
-        let mut names: Vec<&str> = generators(scenario).iter().map(|entry| entry.generator.name()).collect();
+        let mut names: Vec<&str> =
+            generators(scenario, streams).iter().map(|entry| entry.generator.name()).collect();
         if defers_holding_times {
             names.push("deferred-holding-times");
         }
@@ -146,6 +154,8 @@ struct Company {
     has_few_clocks: bool,
     /// Whether the entry's class has many unlike on-off or Markov entries.
     is_varied: bool,
+    /// Whether the streams of all rough fBm fit in memory.
+    has_room: bool,
 }
 
 /// An event touches every countdown timer, but in all lanes at once. The event calendar takes one lane at a
@@ -156,6 +166,36 @@ const MOST_LUMPS_IN_CLASS: usize = 32;
 const SMALL_LUMP: u64 = 10;
 /// Past this mean count in a slot, an alias table would not stay in the cache.
 const MOST_TABULATED_MEAN: f64 = 1e5;
+
+/// The most Gaussian slots that one thread holds, over all its lanes and sources.
+pub(crate) const MOST_GAUSSIAN_SLOTS: u64 = 1 << 25;
+
+/// Whether the source is fBm whose neighbouring slots are negatively correlated. Midpoint displacement looks
+/// at too few of them, and is off in the variance by 0.8% at H = 0.4 and 3.8% at 0.3, so it is drawn exactly.
+fn is_rough(copies: &Copies) -> bool {
+    matches!(copies.source.kind(), Kind::Fbm(Fbm { hurst, variance, method: Synthesis::Rmd, .. }) if hurst < 0.5 && variance > 0.0)
+}
+
+/// The slots per unit time that are held in memory, if any source is rough.
+fn exact_slot_rate(scenario: &Scenario) -> Option<f64> {
+    let is_exact = |copies: &&Copies| {
+        is_rough(copies)
+            || matches!(copies.source.kind(), Kind::Fbm(Fbm { method, .. }) | Kind::Ou(Ou { method, .. }) if method != Synthesis::Rmd)
+    };
+    let rates = scenario.sources().filter(is_exact).map(|copies| copies.source.kind().event_rate(1.0));
+    scenario.sources().any(is_rough).then(|| rates.sum())
+}
+
+/// The longest stream in which rough fBm is drawn exactly and quickly, if there is any.
+pub(crate) fn longest_exact_stream(scenario: &Scenario) -> Option<f64> {
+    exact_slot_rate(scenario).map(|rate| (MOST_GAUSSIAN_SLOTS / 16) as f64 / rate)
+}
+
+/// Whether some rough fBm is left to midpoint displacement, because streams of this `length` in so many `lanes` are too long.
+pub(crate) fn is_too_rough(scenario: &Scenario, lanes: usize, length: f64) -> bool {
+    exact_slot_rate(scenario)
+        .is_some_and(|rate| rate * length * lanes as f64 > 0.99 * MOST_GAUSSIAN_SLOTS as f64)
+}
 
 fn two_states(copies: &Copies) -> Option<Chain> {
     copies.source.chain().filter(|chain| chain.rates().len() == 2)
@@ -184,6 +224,7 @@ fn generator(copies: &Copies, company: Company) -> Option<Generator<'_>> {
         Kind::Markov(source) => Generator::CalendarOfStates(source.0.clone()),
         Kind::Fbm(Fbm { method, .. }) | Kind::Ou(Ou { method, .. }) => match method {
             Synthesis::Circulant => Generator::Circulant(kind.variance()?),
+            _ if is_rough(copies) && company.has_room => Generator::Circulant(kind.variance()?),
             _ => Generator::Rmd(kind.variance()?),
         },
         Kind::Poisson(source) if copies.count as f64 * source.rate * source.slot > MOST_TABULATED_MEAN => {
@@ -195,16 +236,18 @@ fn generator(copies: &Copies, company: Company) -> Option<Generator<'_>> {
 }
 
 /// The generator of every entry that has any copies, in a scenario that [is not the reference's](is_reference).
-pub(crate) fn generators(scenario: &Scenario) -> Vec<Assignment<'_>> {
+/// It runs in so many `lanes`, for this `length` of time.
+pub(crate) fn generators(scenario: &Scenario, (lanes, length): (usize, f64)) -> Vec<Assignment<'_>> {
     let unlumped = scenario.sources().filter(switches).filter(|copies| two_states(copies).is_none());
     // More classes make every event dearer anyway, so a few more timers matter less.
     let most_timers = MOST_TIMERS + scenario.classes.len() as u64 / 8;
     let has_few_clocks = unlumped.map(|copies| copies.count).sum::<u64>() <= most_timers;
+    let has_room = !is_too_rough(scenario, lanes, length);
     let mut all = Vec::new();
     for (class, members) in scenario.classes.iter().enumerate() {
         let is_varied = members.present().filter(switches).count() > MOST_LUMPS_IN_CLASS;
         for (index, copies) in members.sources.iter().enumerate().filter(|(_, copies)| copies.count > 0) {
-            if let Some(generator) = generator(copies, Company { has_few_clocks, is_varied }) {
+            if let Some(generator) = generator(copies, Company { has_few_clocks, is_varied, has_room }) {
                 all.push(Assignment { class, index, copies, generator });
             }
         }
@@ -272,21 +315,21 @@ pub(crate) fn technique(scenario: &Scenario) -> Result<Technique, &'static str> 
     } else if varying.clone().all(|kind| kind.chain().is_some()) {
         // Many ordinary jumps conspire, at rates that a tilt describes.
         Ok(Technique::Tilting)
-    } else if varying.clone().all(|kind| kind.slot().is_some()) {
-        // The work keeps near a most probable path, along which its mean can be shifted.
+    } else if varying.clone().all(|kind| kind.slot().is_some() || kind.chain().is_some()) {
+        // The work keeps near a most probable path, towards which it can be tilted.
         Ok(Technique::Shifting)
     } else if varying.all(|kind| kind.slot().is_none()) {
         // One period is long, and all else is ordinary.
         Ok(Technique::LongPeriods)
     } else {
-        Err("it has slotted sources beside on-off or Markov ones")
+        Err("it has slotted sources beside on-off ones with other than exponential periods")
     }
 }
 
 /// Whether any queue can be split. A path is copied by copying one lumped chain and one set of queues.
 pub(crate) fn can_split(scenario: &Scenario) -> bool {
     let is_lumped = |entry: &Assignment<'_>| matches!(entry.generator, Generator::LumpedChain(_));
-    let mut entries = generators(scenario);
+    let mut entries = generators(scenario, (1, 0.0));
     entries.retain(|entry| !matches!(entry.generator, Generator::Constant));
     scenario.buffer.is_none() && !entries.is_empty() && entries.iter().all(is_lumped)
 }
@@ -298,6 +341,28 @@ pub(crate) fn can_split(scenario: &Scenario) -> bool {
 /// than a tilted walk. It must not pass several zones unseen, and the work grows as their square.
 pub(crate) fn splits(strength: f64, between_looks: f64, zones: f64) -> bool {
     strength <= 0.7 && between_looks <= 1.0 && zones <= 20.0
+}
+
+/// Whether a queue of Markov input is tilted, given the exponent of the tilt's `onset`. If not, it is shifted.
+///
+/// One tilt is right for a climb that is long beside the time in which the sources change their ways. With many
+/// sources, most of the rarity lies in getting their rate up at all, and with a slow source beside quick ones the
+/// best tilt depends on the level. A mixture over all the times of a climb serves both.
+pub(crate) fn tilts(scenario: &Scenario, onset: f64) -> bool {
+    let lengths =
+        scenario.sources().filter(|copies| copies.source.is_random()).flat_map(|copies| {
+            match copies.source.kind() {
+                Kind::Markov(source) => visits(source)
+                    .into_iter()
+                    .filter(|visit| visit.rate > source.0.mean())
+                    .map(|visit| visit.length)
+                    .collect(),
+                kind => vec![kind.correlation_time()],
+            }
+        });
+    let (shortest, longest) =
+        lengths.fold((f64::INFINITY, 0.0_f64), |(least, most), length| (least.min(length), most.max(length)));
+    onset <= 4.0 && longest <= 8.0 * shortest
 }
 
 /// Whether a class is read from the paths that are tilted for the total, given the `strength` of that

@@ -1,9 +1,7 @@
-//! How long a scenario's queues take to forget their start, and how often things happen.
-//!
-//! Nothing here looks at the weights or the levels, so sweeps over those can share their traffic.
+//! How often things happen in a scenario, and what that costs.
 
 use fluidq_model::exhaustive::Kind;
-use fluidq_model::{Copies, Scenario, Source, Subject};
+use fluidq_model::{Copies, Scenario};
 
 use super::strategy;
 
@@ -41,72 +39,31 @@ pub(crate) fn cost(scenario: &Scenario) -> f64 {
     1e-9 * scenario.sources().fold(0.0, |sum, copies| sum + event_rate(copies) * (link + source(copies)))
 }
 
+/// How many times the [`cost`] a long list of buffer sizes takes. The first few add little, as they are seldom full.
+pub(crate) fn slowdown_by_sizes(scenario: &Scenario) -> f64 {
+    let each = if scenario.measure.quantiles.is_empty() { 0.5 } else { 1.7 };
+    1.0 + each * scenario.buffer_cases().saturating_sub(16) as f64
+}
+
 /// The longest time over which any source's rate stays correlated.
 pub(crate) fn longest_memory(scenario: &Scenario) -> f64 {
     scenario.sources().map(|copies| copies.source.kind().correlation_time()).fold(0.0, f64::max)
 }
 
-/// The rate at which the total queue grows during a long on period of one copy of `source`.
-pub(crate) fn overload(scenario: &Scenario, source: &Source) -> f64 {
-    source.peak() - source.mean() + scenario.mean(Subject::Total) - scenario.capacity()
-}
-
-/// Whether a single on period of infinite variance overloads the link. The queue of its class then
-/// has no finite mean, unless the class is guaranteed that much.
-pub(crate) fn has_endless_mean_queue(scenario: &Scenario, subject: Subject) -> bool {
-    let endless = |class: usize| {
-        scenario.classes[class].present().any(|Copies { source, .. }| {
-            let burst = source.peak() - source.mean() + scenario.mean(Subject::Class(class));
-            matches!(source, Source::OnOff { on, .. } if on.variance().is_infinite())
-                && overload(scenario, source) > 0.0
-                && (subject == Subject::Total || burst > scenario.guaranteed_rate(class))
-        })
-    };
-    scenario.buffer.is_none()
-        && scenario.trace_length().is_none()
-        && match subject {
-            Subject::Class(class) => endless(class),
-            Subject::Total => (0..scenario.classes.len()).any(endless),
+/// The longest cycle of the sources that keep their phase, if there are two or more such copies. Their
+/// relative phases then stay as they were drawn, however long a stream is.
+pub(crate) fn frozen_cycle(scenario: &Scenario) -> Option<f64> {
+    let mut longest = 0.0_f64;
+    let mut count = 0;
+    for copies in scenario.sources() {
+        if let Kind::OnOff(source) = copies.source.kind()
+            && source.peak > 0.0
+            // The phase of such a source takes a thousand cycles or more to drift by one.
+            && source.on.variance() + source.off.variance() < 1e-3 * source.cycle().powi(2)
+        {
+            longest = longest.max(source.cycle());
+            count += copies.count;
         }
-}
-
-/// The first time on a geometric grid from `start` after which `test` always holds, if any.
-fn time_from_which(start: f64, test: impl Fn(f64) -> bool) -> f64 {
-    let grid = (0..=240).rev().map(|step| start * 2_f64.powf(f64::from(step) / 4.0));
-    grid.take_while(|&time| test(time)).last().unwrap_or(f64::INFINITY)
-}
-
-/// The time after which queues that started empty are in their steady state. It may be infinite.
-///
-/// An unlimited queue is the most that input has exceeded service over any past time. Times over
-/// which the spare capacity is `sigmas` standard deviations of the input no longer matter. A finite
-/// queue has forgotten its start as soon as it has had time to cross the buffer.
-pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
-    let memory = longest_memory(scenario);
-    let spare = scenario.capacity() - scenario.mean(Subject::Total);
-    let buffer = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
-    if events(scenario) == 0.0 {
-        // Constant input costs nothing to run, so even the slowest drift gets the time to end.
-        return if buffer.is_finite() { 1e9 * buffer / scenario.capacity() } else { 0.0 };
     }
-    let variance =
-        |copies: &Copies, time: f64| copies.count as f64 * copies.source.kind().rough_variance(time);
-    let deviation = |time: f64| scenario.sources().map(|copies| variance(copies, time)).sum::<f64>().sqrt();
-    let heavy = scenario
-        .sources()
-        .any(|copies| matches!(&copies.source, Source::OnOff { on, .. } if on.is_subexponential()));
-    let start = 3.0 * sigmas * memory;
-    let unlimited = match heavy {
-        true => f64::INFINITY,
-        false => time_from_which(start, |time| {
-            spare * time >= sigmas * deviation(time) && spare >= -1e-12 * scenario.capacity()
-        }),
-    };
-    if buffer.is_infinite() {
-        return unlimited;
-    }
-    let crossing = time_from_which(start, |time| {
-        spare.abs() * time >= 2.0 * sigmas * buffer || deviation(time) >= sigmas * buffer
-    });
-    unlimited.min(crossing)
+    (count > 1).then_some(longest)
 }

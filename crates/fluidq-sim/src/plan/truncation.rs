@@ -1,15 +1,20 @@
 //! Truncates heavy-tailed periods, when the buffer is finite.
 //!
 //! A period longer than some cut is replaced by the mean of such periods. Seen through any window
-//! no longer than the cut, the traffic then has exactly the law that it had. So if the queues forget
-//! their past within the cut, no result moves, but a batch's variance is no longer infinite.
+//! no longer than the cut, the traffic then has exactly the law that it had. So if every queue forgets
+//! its past within the cut, no result moves, but a batch's variance is no longer infinite.
 
+use fluidq_model::exhaustive::Kind;
 use fluidq_model::{Copies, Period, Scenario, Source, Subject};
 
+use super::relaxation::variance;
+use super::service::Service;
 use super::timescale;
 
 /// So many periods in a run are replaced, if the queues allow: enough for their number to be nearly normal.
 const REPLACED: f64 = 100.0;
+/// Every source is checked against every class. Past so many pairs, nothing is truncated.
+const MOST_CHECKS: usize = 4_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Truncation {
@@ -43,56 +48,51 @@ pub(crate) struct Truncations(Vec<(Source, [Truncation; 2])>);
 
 impl Truncations {
     pub(crate) fn new(scenario: &Scenario, horizon: f64) -> Self {
-        let buffer = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
-        let mut varying =
-            scenario.sources().filter(|copies| !matches!(copies.source, Source::Constant { .. }));
-        let is_lone = scenario.classes.len() == 1
-            && varying.next().is_some_and(|first| first.count == 1)
-            && varying.next().is_none();
-        let (excess, memory) =
-            (scenario.mean(Subject::Total) - scenario.capacity(), timescale::longest_memory(scenario));
-        let truncation = |source: &Source| {
-            let Source::OnOff { peak, on, off, .. } = *source else { return None };
-            let of = |law: Period, rate: f64| {
-                // Alone, a source fills or empties the buffer in a known time. Among others, that varies.
-                let crossing = buffer / (excess + rate - source.mean()).abs();
-                let forgetting = if is_lone { crossing } else { 4.0 * crossing + 3.0 * memory };
-                let periods = horizon / (on.mean() + off.mean());
-                let mut cuts =
-                    (0..800).map(|step| forgetting.max(law.mean()) * 2_f64.powf(f64::from(step) / 4.0));
-                let cut =
-                    cuts.find(|&cut| periods * law.tail(cut) <= REPLACED).filter(|_| law.is_subexponential());
-                cut.map_or(Truncation::NONE, |cut| Truncation::at(law, cut))
-            };
-            Some((source.clone(), [of(off, 0.0), of(on, peak)]))
-                .filter(|(_, truncations)| *truncations != [Truncation::NONE; 2])
-        };
-        Self(
-            scenario
-                .sources()
-                .filter(|_| buffer.is_finite())
-                .filter_map(|copies| truncation(&copies.source))
-                .collect(),
-        )
-    }
-
-    /// The horizon that holds one of the longest on periods of the fastest source, among those that can overload
-    /// the link and whose periods have infinite variance. A shorter run has not seen what decides its mean.
-    pub(crate) fn least_horizon(&self, scenario: &Scenario) -> f64 {
-        let horizon = |Copies { source, count, .. }: &Copies| match *source {
-            Source::OnOff { on, off, .. }
-                if on.variance().is_infinite() && timescale::overload(scenario, source) > 0.0 =>
-            {
-                let cut = Some(self.of(source)[1].cut).filter(|cut| cut.is_finite())?;
-                Some((source.peak(), (on.mean() + off.mean()) / on.tail(cut) / *count as f64))
+        let heavy = |(class, copies): (usize, &Copies)| match copies.source.kind() {
+            Kind::OnOff(source) if source.on.is_subexponential() || source.off.is_subexponential() => {
+                Some((class, copies.source.clone(), source))
             }
             _ => None,
         };
-        scenario
-            .sources()
-            .filter_map(horizon)
-            .max_by(|a, b| a.0.total_cmp(&b.0))
-            .map_or(0.0, |(_, horizon)| horizon)
+        let heavy: Vec<_> = scenario.sources_by_class().filter_map(heavy).collect();
+        if scenario.buffer.is_none() || heavy.is_empty() || heavy.len() * scenario.classes.len() > MOST_CHECKS
+        {
+            return Self::default();
+        }
+        let forgetting = Forgetting::new(scenario);
+        let mut all: Vec<(Source, [Truncation; 2])> = Vec::new();
+        for (class, source, periods) in heavy {
+            let of = |law: Period, rate: f64| {
+                if !law.is_subexponential() {
+                    return Truncation::NONE;
+                }
+                let (of_total, of_all) = forgetting.during(class, rate - source.mean());
+                let mut cuts =
+                    (0..800).map(|step| of_total.max(law.mean()) * 2_f64.powf(f64::from(step) / 4.0));
+                let cut =
+                    cuts.find(|&cut| cut >= of_all && horizon / periods.cycle() * law.tail(cut) <= REPLACED);
+                cut.map_or(Truncation::NONE, |cut| Truncation::at(law, cut))
+            };
+            let found = [of(periods.off, 0.0), of(periods.on, periods.peak)];
+            // Equal sources share their generator, so the one in the slowest class decides.
+            match all.iter_mut().find(|(known, _)| *known == source) {
+                Some((_, known)) => {
+                    *known = [0, 1]
+                        .map(|side| if found[side].cut > known[side].cut { found[side] } else { known[side] })
+                }
+                None => all.push((source, found)),
+            }
+        }
+        all.retain(|(_, truncations)| *truncations != [Truncation::NONE; 2]);
+        Self(all)
+    }
+
+    /// The cuts of the off and on periods of each of the scenario's sources, or nothing if there are none.
+    pub(crate) fn cuts(&self, scenario: &Scenario) -> Vec<[Option<f64>; 2]> {
+        let cuts = |copies: &Copies| {
+            self.of(&copies.source).map(|truncation| Some(truncation.cut).filter(|cut| cut.is_finite()))
+        };
+        scenario.sources().filter(|_| !self.is_empty()).map(cuts).collect()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -104,5 +104,63 @@ impl Truncations {
             .iter()
             .find(|(known, _)| known == source)
             .map_or([Truncation::NONE; 2], |&(_, truncations)| truncations)
+    }
+}
+
+/// How long the queues take to forget their past while one source stays on or off.
+struct Forgetting<'a> {
+    scenario: &'a Scenario,
+    service: Service,
+    /// Whether one source is all that varies, so that it fills or empties a buffer in a known time.
+    is_lone: bool,
+    memory: f64,
+    /// For each class, the time in which its own swings cross its buffer, leaving heavy tails aside.
+    diffusion: Vec<f64>,
+}
+
+impl<'a> Forgetting<'a> {
+    fn new(scenario: &'a Scenario) -> Self {
+        let varying = scenario.sources().filter(|copies| !matches!(copies.source, Source::Constant { .. }));
+        let memory = timescale::longest_memory(scenario);
+        let diffusion = |class: usize| {
+            let is_light = |copies: &&Copies| !matches!(copies.source, Source::OnOff { on, off, .. } if on.is_subexponential() || off.is_subexponential());
+            let size = scenario.limit(scenario.buffer_cases() - 1, Subject::Class(class));
+            let mut times = (0..100).map(|step| memory * 2_f64.powi(step));
+            times
+                .find(|&time| {
+                    variance(scenario.classes[class].present().filter(is_light), time) >= size * size
+                })
+                .unwrap_or(f64::INFINITY)
+        };
+        Self {
+            scenario,
+            service: Service::new(scenario),
+            is_lone: scenario.classes.len() == 1 && varying.map(|copies| copies.count).sum::<u64>() == 1,
+            memory,
+            diffusion: (0..scenario.classes.len()).map(diffusion).collect(),
+        }
+    }
+
+    /// The time of the total and that of the slowest queue, while a class sends a `surplus` over its mean.
+    fn during(&self, class: usize, surplus: f64) -> (f64, f64) {
+        let scenario = self.scenario;
+        let size = |subject| scenario.limit(scenario.buffer_cases() - 1, subject);
+        // Among other sources the time to cross a buffer varies, so it gets a margin.
+        let with_margin =
+            |crossing: f64| if self.is_lone { crossing } else { 4.0 * crossing + 3.0 * self.memory };
+        let of_total =
+            size(Subject::Total) / (scenario.mean(Subject::Total) - scenario.capacity() + surplus).abs();
+        let drifts = self.service.drifts(scenario, &[(class, surplus)]);
+        let of_class = |(other, drift): (usize, &f64)| {
+            let never_queues = self.service.never_queues(Subject::Class(other));
+            if never_queues {
+                0.0
+            } else {
+                (size(Subject::Class(other)) / drift.abs()).min(self.diffusion[other])
+            }
+        };
+        let slowest =
+            drifts.iter().enumerate().filter(|_| drifts.len() > 1).map(of_class).fold(of_total, f64::max);
+        (with_margin(of_total), with_margin(slowest))
     }
 }

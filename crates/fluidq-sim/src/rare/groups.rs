@@ -1,12 +1,14 @@
 //! Makes a sampler for each set of queues that are read from the same paths.
 
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject};
 use rayon::prelude::*;
 
+use super::shifting::Windows;
 use super::splitting::{self, Aim, Splitting};
-use super::{Sampler, long_periods, shifting, tilting, top_level};
+use super::{Sampler, long_periods, tilting, top_level};
 use crate::control::Control;
 use crate::measure::estimate::Estimate;
 use crate::plan::Plan;
@@ -27,7 +29,7 @@ pub(super) fn technique(scenario: &Scenario) -> Result<Technique, Invalid> {
     let within_limits = |technique: Technique| {
         match technique {
             Technique::Tilting | Technique::Splitting => tilting::check(scenario)?,
-            Technique::Shifting => shifting::check(scenario)?,
+            Technique::Shifting => Windows::new(scenario)?.check()?,
             Technique::LongPeriods => long_periods::check(scenario)?,
         }
         Ok(technique)
@@ -38,29 +40,15 @@ pub(super) fn technique(scenario: &Scenario) -> Result<Technique, Invalid> {
     })
 }
 
-/// The sampler of some subjects. Only tilting is ever given more than one.
-fn prepare<'a>(
-    technique: Technique,
-    scenario: &'a Scenario,
-    subjects: &[Subject],
-    plan: &Plan,
-) -> Box<dyn Sampler + 'a> {
-    match technique {
-        Technique::Tilting | Technique::Splitting => tilting::prepare(scenario, subjects, plan),
-        Technique::Shifting => shifting::prepare(scenario, subjects[0]),
-        Technique::LongPeriods => long_periods::prepare(scenario, subjects[0], plan),
-    }
-}
-
-/// Sorts the `subjects` into groups. The `plain` estimates are from a short run by this `plan`.
+/// Sorts the `subjects` into groups, and warns of those that are left to the `plain` estimates, from a short run by this `plan`.
 pub(super) fn groups<'a>(
     scenario: &'a Scenario,
+    technique: Technique,
     mut subjects: Vec<Subject>,
     plan: &Plan,
     plain: &BTreeMap<Quantity, Estimate>,
     control: Control<'_>,
-) -> Result<Vec<SamplerGroup<'a>>, Invalid> {
-    let technique = technique(scenario)?;
+) -> (Vec<SamplerGroup<'a>>, Vec<String>) {
     let mut groups = Vec::new();
     if let Some(splitting) = split(scenario, &subjects, plain, control) {
         let taken = splitting.subjects();
@@ -71,20 +59,43 @@ pub(super) fn groups<'a>(
             technique: Technique::Splitting,
         });
     }
-    let follows =
-        |&subject: &Subject| technique == Technique::Tilting && tilting::follows_total(scenario, subject);
+    let is_tilted = |subject: Subject| technique == Technique::Tilting && tilting::suits(scenario, subject);
+    let follows = |&subject: &Subject| is_tilted(subject) && tilting::follows_total(scenario, subject);
     let (together, alone): (Vec<Subject>, Vec<Subject>) = subjects.into_par_iter().partition(follows);
+    let windows = OnceLock::new();
+    let prepare = |subjects: Vec<Subject>| {
+        let subject = subjects[0];
+        let (sampler, technique): (Box<dyn Sampler + 'a>, _) = match technique {
+            Technique::LongPeriods => (long_periods::prepare(scenario, subject, plan), technique),
+            _ if is_tilted(subject) => (tilting::prepare(scenario, &subjects), Technique::Tilting),
+            _ => {
+                let windows = windows
+                    .get_or_init(|| Windows::new(scenario))
+                    .as_ref()
+                    .map_err(|reason| (subject, *reason))?;
+                let sampler = windows.sampler(subject, top_level(scenario, &subjects, control), control);
+                (Box::new(sampler.map_err(|reason| (subject, reason))?), Technique::Shifting)
+            }
+        };
+        Ok(SamplerGroup { subjects, sampler, technique })
+    };
     let others = alone
         .into_par_iter()
         .map(|subject| vec![subject])
         .chain([together])
         .filter(|subjects| !subjects.is_empty());
-    groups.par_extend(others.map(|subjects| SamplerGroup {
-        sampler: prepare(technique, scenario, &subjects, plan),
-        subjects,
-        technique,
-    }));
-    Ok(groups)
+    let mut warnings = Vec::new();
+    for prepared in others.map(prepare).collect::<Vec<Result<_, (Subject, &str)>>>() {
+        match prepared {
+            Ok(group) => groups.push(group),
+            Err((subject, reason)) => warnings.push(format!(
+                "the rare-event estimator cannot follow \"{}\", whose values are those of a short plain run: {reason}.\n\
+                 Set simulation.estimator = \"plain\", with a long horizon.",
+                scenario.name(subject)
+            )),
+        }
+    }
+    (groups, warnings)
 }
 
 /// The splitting of those `subjects` that it suits, if there are any.

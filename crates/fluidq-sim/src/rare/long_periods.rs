@@ -5,7 +5,7 @@
 //! runs until that period is over and the queues have emptied. Each period that a path has been in
 //! since it was last empty adds a known term to the density of copies, and that gives the weight.
 
-use fluidq_model::exhaustive::Law;
+use fluidq_model::exhaustive::{DropPolicy, Law};
 use fluidq_model::{Period, Scenario, Source, Subject};
 use rand::RngExt;
 use rand_distr::Exp1;
@@ -16,6 +16,8 @@ use super::{Sampler, Weighted, highest_mark, part};
 use crate::control::Control;
 use crate::link::fast::scalar::ScalarLink;
 use crate::link::reference::Limits;
+use crate::plan::episodes::Episode;
+use crate::plan::service::Service;
 use crate::plan::truncation::{Truncation, Truncations};
 use crate::plan::{Plan, timescale};
 use crate::traffic::renewal::residual;
@@ -25,20 +27,37 @@ fn periods(source: &Source) -> Option<[Period; 2]> {
     if let Source::OnOff { on, off, .. } = *source { Some([off, on]) } else { None }
 }
 
-/// The rate at which the queues grow while the source is in a long period, if they do.
-fn overload(scenario: &Scenario, source: &Source) -> Option<f64> {
-    Some(timescale::overload(scenario, source))
-        .filter(|rate| *rate > 0.0 && periods(source).is_some_and(|[_, on]| on.is_subexponential()))
+/// The slowest and the fastest that the queues which matter to a `subject` grow, of those that do, while a source
+/// of this `class` is in a long on period. A class can grow far more slowly than the total, or while that does not.
+fn growth(
+    scenario: &Scenario,
+    service: &Service,
+    subject: Subject,
+    (class, source): (usize, &Source),
+) -> Option<(f64, f64)> {
+    periods(source).filter(|[_, on]| on.is_subexponential())?;
+    let surplus = source.peak() - source.mean();
+    let mut rates = service.drifts(scenario, &[(class, surplus)]);
+    if let Subject::Class(own) = subject {
+        rates = vec![rates[own]];
+    } else if scenario.drop_policy().is_none_or(DropPolicy::is_shared) {
+        rates.clear();
+    }
+    let total = surplus + scenario.mean(Subject::Total) - scenario.capacity();
+    let growing = rates.into_iter().chain([total]).filter(|rate| *rate > 1e-9 * scenario.capacity());
+    Some((growing.reduce(f64::min)?, total.max(0.0)))
 }
 
 pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
-    let mut varying = scenario.sources().filter(|copies| !matches!(copies.source, Source::Constant { .. }));
+    let varying = scenario.sources().filter(|copies| !matches!(copies.source, Source::Constant { .. }));
     let is_few = varying.clone().map(|copies| copies.count).sum::<u64>() <= 1000 && scenario.load() < 1.0;
     (is_few && varying.clone().all(|copies| periods(&copies.source).is_some()))
         .then_some(())
         .ok_or("beside general periods it takes only on-off sources, up to 1000, at a load under 1")?;
-    varying
-        .any(|copies| overload(scenario, &copies.source).is_some())
+    let service = Service::new(scenario);
+    scenario
+        .sources_by_class()
+        .any(|(class, copies)| growth(scenario, &service, Subject::Total, (class, &copies.source)).is_some())
         .then_some(())
         .ok_or("no single heavy-tailed on period overloads the link")
 }
@@ -75,10 +94,12 @@ struct LongPeriods<'a> {
     /// About how long a copy runs.
     lifetime: f64,
     warmup: f64,
+    cuts: Vec<[Option<f64>; 2]>,
 }
 
 pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan) -> Box<dyn Sampler + 'a> {
     let (truncations, top) = (Truncations::new(scenario, 0.0), highest_mark(scenario, subject));
+    let service = Service::new(scenario);
     let (mut members, mut constant) = (Vec::new(), vec![0.0; scenario.classes.len()]);
     let (spare, mut starts, mut lifetime) =
         (scenario.capacity() - scenario.mean(Subject::Total), 0.0, 0.0_f64);
@@ -87,12 +108,13 @@ pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan)
             constant[class] += copies.count as f64 * copies.source.mean();
             continue;
         };
-        let longest = overload(scenario, &copies.source)
-            .map(|rate| (rate, (2.0 * top / rate).max(10.0 * laws[1].mean())));
+        let longest = growth(scenario, &service, subject, (class, &copies.source))
+            .map(|(slowest, of_total)| (of_total, (2.0 * top / slowest).max(10.0 * laws[1].mean())));
         let reach = longest.map(|(_, longest)| -laws[1].tail(longest).max(1e-280).ln());
         if let Some((rate, longest)) = longest {
             starts += copies.count as f64 / (laws[0].mean() + laws[1].mean());
-            lifetime = lifetime.max(0.3 * longest * (1.0 + rate / spare));
+            let backlog = (longest * rate).min(scenario.limit(scenario.buffer_cases() - 1, Subject::Total));
+            lifetime = lifetime.max(0.3 * (longest + backlog / spare));
         }
         members.extend((0..copies.count).map(|_| Member {
             class,
@@ -117,6 +139,7 @@ pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject, plan: &Plan)
         chance: (4.0 / (starts * lifetime)).min(1.0),
         lifetime,
         warmup,
+        cuts: truncations.cuts(scenario),
     })
 }
 
@@ -152,6 +175,19 @@ impl Sampler for LongPeriods<'_> {
         (30.0 * self.lifetime).max(self.warmup)
     }
 
+    fn samples(&self, episode: &Episode) -> bool {
+        let is_copied = |member: &Member| {
+            let surplus =
+                member.peak * member.laws[0].mean() / (member.laws[0].mean() + member.laws[1].mean());
+            matches!(episode.surplus[..], [(class, extra)] if class == member.class && (extra / surplus - 1.0).abs() < 1e-9)
+        };
+        self.members.iter().filter(|member| member.reach.is_some()).any(is_copied)
+    }
+
+    fn cuts(&self) -> Vec<[Option<f64>; 2]> {
+        self.cuts.clone()
+    }
+
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted {
         let start = |member: &Member| {
             let is_on =
@@ -169,7 +205,7 @@ impl Sampler for LongPeriods<'_> {
             queues: vec![0.0; self.constant.len() * self.limits.len()],
             ended: 0.0,
         };
-        let found = Weighted::new(self.scenario, 0.0);
+        let found = Weighted::new(self.scenario);
         let mut walker = Walker {
             model: self,
             link: ScalarLink::new(self.scenario),
@@ -180,6 +216,7 @@ impl Sampler for LongPeriods<'_> {
         };
         walker.walk(&mut path, Role::Warming, self.warmup);
         walker.found.exposure = walker.walk(&mut path, Role::Ordinary, time / 6.0);
+        walker.found.ordinary = walker.found.exposure;
         walker.found
     }
 }

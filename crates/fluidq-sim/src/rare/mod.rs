@@ -8,48 +8,54 @@ mod groups;
 mod long_periods;
 mod shifting;
 mod splitting;
+mod task;
 mod tilt;
 mod tilting;
-
-use std::collections::BTreeMap;
 
 use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario, Subject};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
 use crate::control::Control;
+use crate::measure::doubts;
 use crate::measure::estimate::Estimate;
-use crate::measure::interval::{Ratio, student};
-use crate::measure::precision::growth;
 use crate::outcome::Outcome;
+use crate::plan::episodes::Episode;
 use crate::plan::{Plan, horizon_for};
 use crate::streams;
-use crate::vector::random::stream;
 use groups::{SamplerGroup, groups, technique};
+use task::Task;
 
 const BATCHES: usize = 64;
-/// If fewer batches than this carry a value, in effect, its weights have degenerated.
-const LEAST_CARRIERS: f64 = 8.0;
 
 /// Weighted sums.
+#[derive(Default)]
 pub(super) struct Weighted {
     /// For each subject and buffer case, the loss and then the exposure above each level.
     sums: Vec<Vec<f64>>,
     /// What the sums are divided by.
     exposure: f64,
+    /// The time of the ordinary path that the others branch from, if there is one.
+    ordinary: f64,
     /// The simulated time of all paths, and their events.
     spent: f64,
     events: u64,
 }
 
 impl Weighted {
-    fn new(scenario: &Scenario, exposure: f64) -> Self {
+    fn new(scenario: &Scenario) -> Self {
         Self {
             sums: vec![vec![0.0; 1 + scenario.levels().len()]; scenario.buffer_cases()],
-            exposure,
-            spent: 0.0,
-            events: 0,
+            ..Self::default()
         }
+    }
+
+    fn add(&mut self, more: Self) {
+        self.sums.iter_mut().flatten().zip(more.sums.iter().flatten()).for_each(|(sum, more)| *sum += more);
+        self.exposure += more.exposure;
+        self.ordinary += more.ordinary;
+        self.spent += more.spent;
+        self.events += more.events;
     }
 }
 
@@ -72,6 +78,21 @@ trait Sampler: Send + Sync {
     /// while, so the steps are kept short.
     fn most_growth(&self) -> f64 {
         1.5
+    }
+
+    /// The time for which the ordinary path runs unmeasured, if that alone has to forget its start.
+    fn warmup(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whether it brings about such episodes, however rare they are.
+    fn samples(&self, _: &Episode) -> bool {
+        false
+    }
+
+    /// The cuts of each source's off and on periods, if it truncates any.
+    fn cuts(&self) -> Vec<[Option<f64>; 2]> {
+        Vec::new()
     }
 
     /// An independent batch that spends about `time`.
@@ -99,164 +120,82 @@ fn top_level(scenario: &Scenario, subjects: &[Subject], control: Control<'_>) ->
     scenario.levels().iter().copied().rfind(is_wanted).unwrap_or(0.0)
 }
 
-pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, Invalid> {
-    technique(scenario)?;
-    let seconds = if scenario.simulation.precision.is_some() { 100.0 } else { 3.0 };
-    let asked = scenario.simulation.horizon;
-    let brief = scenario.edit(|spec| {
-        spec.simulation.horizon = Some(horizon_for(scenario, 0.1).min(asked.unwrap_or(f64::INFINITY) / 10.0));
-        (spec.simulation.estimator, spec.simulation.precision) = (Estimator::Plain, None);
+/// A plain run of this `horizon`, with its plan.
+fn run_plainly(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<(Outcome, Plan), Invalid> {
+    let plain = scenario.edit(|spec| {
+        spec.simulation.horizon = Some(horizon);
+        spec.simulation.estimator = Estimator::Plain;
+        spec.simulation.precision = None;
     })?;
-    let plan = Plan::new(&brief)?;
+    let plan = Plan::new(&plain)?;
     let sample =
-        streams::sample(&[&brief], &plan, 0..plan.groups, Control { advance: &|_| (), ..control })?.remove(0);
-    let mut outcome = Outcome::new(&brief, &plan.summary(&brief), &sample);
+        streams::sample(&[&plain], &plan, 0..plan.groups, Control { advance: &|_| (), ..control })?.remove(0);
+    Ok((Outcome::new(&plain, &plan.summary(&plain), &sample), plan))
+}
 
-    outcome.warnings.retain(|_| !outcome.is_settled);
-
-    let is_open = |(quantity, estimate): (&Quantity, &Estimate)| {
-        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRate | Metric::LossRatio)
-            && !estimate.is_zero_by_model
-            && (control.wanted)(*quantity)
+pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, Invalid> {
+    let technique = technique(scenario)?;
+    let asked = scenario.simulation.horizon;
+    let is_capped = scenario.simulation.precision.is_some();
+    let seconds = control.budget.unwrap_or(if is_capped { 100.0 } else { 3.0 });
+    // The plain run gives the other metrics, and checks the samplers where both can see.
+    let brief = match asked {
+        Some(asked) if !is_capped => asked / 10.0,
+        _ => horizon_for(scenario, if is_capped { 0.1 } else { 0.4 })
+            .min(asked.unwrap_or(f64::INFINITY) / 10.0),
     };
-    let mut subjects: Vec<Subject> = outcome
-        .estimates
-        .iter()
-        .filter(|entry| is_open(*entry))
-        .map(|(quantity, _)| quantity.subject)
-        .collect();
+    let (mut outcome, plan) = run_plainly(scenario, brief, control)?;
+
+    let is_open = |(quantity, estimate): &(&Quantity, &Estimate)| {
+        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRate | Metric::LossRatio)
+            && !estimate.is_known()
+            && (control.wanted)(**quantity)
+    };
+    let mut subjects: Vec<Subject> =
+        outcome.estimates.iter().filter(is_open).map(|(quantity, _)| quantity.subject).collect();
     subjects.dedup();
-    subjects.truncate(if scenario.classes.len() == 1 { 1 } else { usize::MAX });
-    let groups = groups(scenario, subjects, &plan, &outcome.estimates, control)?;
+    if scenario.classes.len() == 1 && !subjects.is_empty() {
+        subjects = vec![Subject::Class(0)];
+    }
+    let (groups, mut warnings) = groups(scenario, technique, subjects, &plan, &outcome.estimates, control);
     // The groups get equal shares of the work, so a quicker sampler gets more of the time.
     let speed: f64 = groups.iter().map(|group| group.sampler.slowdown().recip()).sum();
-    let estimate = |SamplerGroup { subjects, sampler, technique }: &SamplerGroup<'_>| {
+    let estimate = |group: &SamplerGroup<'_>| {
         let advance = |share: f64| (control.advance)(share / groups.len() as f64);
-        let (least, share) = (sampler.least_time() * BATCHES as f64, sampler.slowdown().recip() / speed);
+        let slowdown = group.sampler.slowdown();
+        let least = group.sampler.least_time() * BATCHES as f64;
+        let share = slowdown.recip() / speed;
+        let budget = |seconds: f64| horizon_for(scenario, seconds / slowdown) / groups.len() as f64;
         let limit = match asked {
             Some(asked) => (asked - outcome.horizon) * share,
-            None => {
-                (horizon_for(scenario, seconds / sampler.slowdown()) / groups.len() as f64).max(4.0 * least)
-            }
+            // A sampler may overrun its budget to make its batches, but not without end.
+            None => budget(seconds).max((4.0 * least).min(budget((3.0 * seconds).max(30.0)))),
         };
-        let task = Task { scenario, subjects, name: technique.names().1, plain: &outcome.estimates };
-        (task.run(&**sampler, limit, Control { advance: &advance, ..control }), least / share)
+        let task = Task { scenario, group, plain: &outcome.estimates };
+        (task.run(limit, Control { advance: &advance, ..control }), least / share)
     };
-    for group in &groups {
-        let name = group.technique.names().0.to_owned();
-        if !outcome.strategy.samplers.contains(&name) {
-            outcome.strategy.samplers.push(name);
-        }
-    }
     let results: Vec<_> = groups.par_iter().with_max_len(1).map(estimate).collect();
-    for ((estimates, batches), needed) in results {
+    let mut lacking = 0.0_f64;
+    for (group, ((estimates, batches), needed)) in groups.iter().zip(results) {
+        let name = group.technique.names().0.to_owned();
         if batches.is_empty() && !control.is_stopped() {
-            outcome.warnings.push(format!("the horizon is too short for the rare-event estimator, so the values are those of a plain run.\nRaise simulation.horizon to {:.0e} or more.", 3.0 * needed));
+            lacking = lacking.max(4.0 * needed);
+        } else if !outcome.strategy.samplers.contains(&name) {
+            outcome.strategy.samplers.push(name);
         }
         outcome.estimates.extend(estimates);
         outcome.horizon += batches.iter().map(|batch| batch.spent).sum::<f64>();
         outcome.events += batches.iter().map(|batch| batch.events).sum::<u64>();
     }
-    outcome.warnings.dedup();
-    let mut wanted = outcome.estimates.iter().filter(|(quantity, _)| (control.wanted)(**quantity));
-    if wanted.any(|(_, estimate)| estimate.note.as_ref().is_some_and(|note| note.contains("degenerate"))) {
-        outcome.warnings.push("the weights of the rare-event estimator have degenerated for some values, which are left unresolved.\nRaise simulation.horizon.".to_owned());
+    if lacking > 0.0 {
+        warnings.push(format!(
+            "the horizon is too short for the rare-event estimator, so some values are those of a plain run.\n\
+             Raise simulation.horizon to {lacking:.0e} or more."
+        ));
     }
+    warnings.dedup();
+    let wanted = outcome.estimates.iter().filter(|(quantity, _)| (control.wanted)(**quantity));
+    outcome.warnings =
+        [plan.warnings, warnings, doubts::warnings(scenario, wanted, outcome.horizon)].concat();
     Ok(Outcome { is_partial: control.is_stopped(), ..outcome })
-}
-
-/// The estimation of some subjects' tails and losses, from one set of paths.
-struct Task<'a> {
-    scenario: &'a Scenario,
-    subjects: &'a [Subject],
-    name: &'static str,
-    plain: &'a BTreeMap<Quantity, Estimate>,
-}
-
-impl Task<'_> {
-    /// Adds rounds of batches until the precision is reached or the time `limit` is spent.
-    fn run(
-        &self,
-        sampler: &dyn Sampler,
-        limit: f64,
-        control: Control<'_>,
-    ) -> (Vec<(Quantity, Estimate)>, Vec<Weighted>) {
-        let (least, precision) = (sampler.least_time() * BATCHES as f64, self.scenario.simulation.precision);
-        let place = if let Subject::Class(class) = self.subjects[0] { class as u64 + 2 } else { 1 };
-        let (mut batches, mut estimates, mut spent) = (Vec::new(), Vec::new(), 0.0);
-        let mut next = if precision.is_some() { 2.0 * least } else { limit };
-        // What a round spends is random, so it aims a little under what is left.
-        while let Some(time) = Some(next.max(least).min(0.9 * (limit - spent)))
-            .filter(|time| *time >= least.max(0.1 * spent) && !control.is_stopped())
-        {
-            let batch = |index: usize| {
-                let batch = sampler.batch(
-                    time / BATCHES as f64,
-                    &mut stream(self.scenario.simulation.seed, place << 32 | index as u64),
-                    control,
-                );
-                (control.advance)(batch.spent / limit);
-                batch
-            };
-            let round: Vec<Weighted> =
-                (batches.len()..batches.len() + BATCHES).into_par_iter().with_max_len(1).map(batch).collect();
-            spent += round.iter().map(|batch| batch.spent).sum::<f64>();
-            batches.extend(round.into_iter().filter(|batch| batch.exposure > 0.0));
-            estimates = if batches.len() > 2 { self.estimates(&batches) } else { Vec::new() };
-            let wanted = estimates
-                .iter()
-                .filter(|(quantity, _)| (control.wanted)(*quantity))
-                .map(|(_, estimate)| estimate);
-            let Some(growth) = precision.and_then(|precision| growth(wanted, precision)) else { break };
-            next = spent * (growth.min(sampler.most_growth()) - 1.0);
-        }
-        (control.advance)(1.0 - spent / limit);
-        (estimates, batches)
-    }
-
-    fn estimates(&self, batches: &[Weighted]) -> Vec<(Quantity, Estimate)> {
-        let (scenario, t) = (self.scenario, student(batches.len(), self.scenario.simulation.confidence));
-        let estimate = |row: usize, index: usize, scale: f64, most: f64| {
-            let parts = batches.iter().map(|batch| (batch.sums[row][index] * scale, batch.exposure));
-            let (ratio, total) = (Ratio::new(parts.clone()), parts.clone().map(|(sum, _)| sum).sum::<f64>());
-            let carriers = parts.map(|(sum, _)| (sum / total).powi(2)).sum::<f64>().recip();
-            let mut estimate = match total > 1e-290 {
-                false => Estimate::unresolved(0.0, "never reached".to_owned()),
-                true if carriers < LEAST_CARRIERS => Estimate::unresolved(
-                    ratio.value.min(most),
-                    format!("the weights have degenerated to {carriers:.1} batches"),
-                ),
-                true => Estimate::resolved(ratio.value, ratio.interval(t), (0.0, most)),
-            };
-            estimate.remark(self.name);
-            estimate
-        };
-        let mut found = Vec::new();
-        let rows = self
-            .subjects
-            .iter()
-            .flat_map(|&subject| (0..scenario.buffer_cases()).map(move |case| (subject, case)));
-        for (row, (subject, case)) in rows.enumerate() {
-            let tails = scenario
-                .levels()
-                .iter()
-                .enumerate()
-                .map(|(index, &level)| (Metric::Tail(level), 1 + index, 1.0, 1.0));
-            let losses = [
-                (Metric::LossRate, 0, 1.0, f64::INFINITY),
-                (Metric::LossRatio, 0, scenario.mean(subject).recip(), 1.0),
-            ];
-            for (metric, index, scale, most) in
-                tails.chain(losses).filter(|(_, _, scale, _)| scale.is_finite())
-            {
-                let subjects =
-                    [subject].into_iter().chain((scenario.classes.len() == 1).then_some(Subject::Total));
-                let quantities = subjects.map(|subject| Quantity::new(subject, metric).in_case(case));
-                let open = quantities
-                    .filter(|quantity| self.plain.get(quantity).is_some_and(|plain| !plain.is_zero_by_model));
-                found.extend(open.map(|quantity| (quantity, estimate(row, index, scale, most))));
-            }
-        }
-        found
-    }
 }

@@ -17,6 +17,7 @@ use crate::control::Control;
 use crate::link::fast::VectorLink;
 use crate::measure::batch_recorder::BatchRecorder;
 use crate::measure::levels::Levels;
+use crate::plan::relaxation::relaxation;
 use crate::plan::truncation::Truncations;
 use crate::plan::{strategy, timescale};
 use crate::traffic::{Block, Recipe, Traffic};
@@ -74,7 +75,7 @@ pub(super) struct Splitting<'a> {
 impl<'a> Splitting<'a> {
     pub(super) fn new(scenario: &'a Scenario, recipe: Recipe, aims: Vec<Aim>) -> Self {
         let most = |of: fn(&Aim) -> f64| aims.iter().map(of).fold(0.0, f64::max);
-        let settled = || most(|aim| aim.climb) + timescale::relaxation(scenario, 3.0);
+        let settled = || most(|aim| aim.climb) + relaxation(scenario, 3.0);
         let (warmup, paths_per_root) =
             (scenario.simulation.warmup.unwrap_or_else(settled), 1.0 + 0.5 * most(|aim| aim.zones));
         Self { scenario, recipe, aims, levels: Levels::new(scenario.levels()), warmup, paths_per_root }
@@ -150,6 +151,10 @@ impl Sampler for Splitting<'_> {
         4.0
     }
 
+    fn warmup(&self) -> Option<f64> {
+        Some(self.warmup)
+    }
+
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
         let mut paths = Paths {
@@ -223,6 +228,7 @@ impl Sampler for Splitting<'_> {
             sums: readings.chunks(width).map(sums).collect(),
             // A batch that was cut short lacks its copies, and so counts for nothing.
             exposure: if control.is_stopped() { 0.0 } else { looks as f64 * self.roots() as f64 },
+            ordinary: looks as f64 * self.roots() as f64 * between,
             spent: strides as f64 * between,
             events: paths.traffic.events(),
         }

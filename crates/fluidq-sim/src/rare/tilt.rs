@@ -6,6 +6,8 @@
 
 use fluidq_model::{Chain, Scenario, Subject, share};
 
+use crate::plan::timescale;
+
 pub(super) struct Tilted {
     /// h
     pub(super) weights: Vec<f64>,
@@ -58,6 +60,8 @@ pub(super) struct Tilt {
     pub(super) decay: f64,
     /// How different the sources look under the tilt, from 0 in heavy traffic to 1.
     pub(super) strength: f64,
+    /// The exponent of keeping the tilt up for one correlation time, which is about that of getting there.
+    pub(super) onset: f64,
 }
 
 /// The best tilt for the subject's queue, if that is not a common sight and can grow at all.
@@ -102,12 +106,10 @@ pub(super) fn best(scenario: &Scenario, subject: Subject) -> Option<Tilt> {
             }
             (thetas[other], parts[other]) = (low, class_at(other, low));
         }
-        let strength = 20.0
-            * crate::plan::timescale::longest_memory(scenario)
-            * parts.iter().map(|part| part.1).sum::<f64>();
-        (gain(&parts), Tilt { thetas, drift: drift(&parts), decay, strength: strength.min(1.0) })
+        let onset = timescale::longest_memory(scenario) * parts.iter().map(|part| part.1).sum::<f64>();
+        (gain(&parts), Tilt { thetas, drift: drift(&parts), decay, strength: (20.0 * onset).min(1.0), onset })
     };
-    let typical = crate::plan::timescale::events(scenario) / scenario.capacity();
+    let typical = timescale::events(scenario) / scenario.capacity();
     if typical == 0.0 || drift(&Vec::from_iter((0..chains.len()).map(|class| class_at(class, 0.0)))) >= 0.0 {
         return None;
     }

@@ -43,6 +43,7 @@ pub fn simulate(scenario: &Scenario) -> Result<Outcome, Invalid> {
 pub struct Runner<'a> {
     progress: Option<&'a (dyn Fn(f64) + Sync)>,
     stop: Option<&'a AtomicBool>,
+    budget: Option<f64>,
     wanted: Option<&'a (dyn Fn(usize, Quantity) -> bool + Sync)>,
 }
 
@@ -68,6 +69,11 @@ impl<'a> Runner<'a> {
         Self { stop: Some(stop), ..self }
     }
 
+    /// Lets the rare-event estimator work for about so many `seconds` on one thread, where a scenario has no horizon.
+    pub fn budget(self, seconds: f64) -> Self {
+        Self { budget: Some(seconds), ..self }
+    }
+
     /// Holds only some tails and losses to a scenario's precision. `wanted` is given the scenario's index.
     pub fn only(self, wanted: &'a (dyn Fn(usize, Quantity) -> bool + Sync)) -> Self {
         Self { wanted: Some(wanted), ..self }
@@ -76,6 +82,11 @@ impl<'a> Runner<'a> {
     /// [`with_levels`](crate::with_levels), which ends early, with levels of no use, once it is stopped.
     pub fn with_levels(&self, scenario: &Scenario) -> Result<Scenario, Invalid> {
         pilot::default_levels(scenario, Control::silent(self.stop))
+    }
+
+    /// The same, but from the model alone if the scenario is past the simulator's limits.
+    pub fn with_levels_or_rough_ones(&self, scenario: &Scenario) -> Result<Scenario, Invalid> {
+        self.with_levels(scenario).or_else(|_| pilot::rough_levels(scenario))
     }
 
     /// The same for [`levels_for_tails`](crate::levels_for_tails).
@@ -131,17 +142,35 @@ impl<'a> Runner<'a> {
                     progress((done.fetch_add(step, Ordering::Relaxed) + step) as f64 / WHOLE)
                 });
             };
-            let wanted = |quantity: Quantity| self.wanted.is_none_or(|wanted| wanted(index, quantity));
-            job(group, Control { advance: &advance, stop: self.stop, wanted: &wanted })
+            let wanted = |quantity: Quantity| {
+                scenarios[index].is_within_reach(quantity)
+                    && self.wanted.is_none_or(|wanted| wanted(index, quantity))
+            };
+            job(group, Control { advance: &advance, stop: self.stop, budget: self.budget, wanted: &wanted })
                 .map_err(|reason| Refusal { index, reason })
         };
-        traffic_groups.par_iter().with_max_len(1).map(run).collect()
+        // Only so many run at one time as the memory allows, with all the groups of each counted.
+        let bytes = |group: &TrafficGroup| {
+            streams::bytes_of_group(&scenarios[group.members[0]], &group.plan)
+                * group.plan.groups
+                * group.members.len()
+        };
+        let at_once = (streams::MOST_BYTES / traffic_groups.iter().map(bytes).max().unwrap_or(1)).max(1);
+        let mut done = Vec::new();
+        for round in traffic_groups.chunks(if at_once > 4 * rayon::current_num_threads() {
+            usize::MAX
+        } else {
+            at_once
+        }) {
+            done.extend(round.par_iter().with_max_len(1).map(run).collect::<Result<Vec<T>, Refusal>>()?);
+        }
+        Ok(done)
     }
 }
 
 /// Whether the run is a fixed set of independent groups, which can be shared out or shared.
 fn is_divisible(scenario: &Scenario, plan: &Plan) -> bool {
-    !plan.is_one_path()
+    !plan.is_one_path
         && scenario.simulation.precision.is_none()
         && scenario.simulation.estimator == Estimator::Plain
 }
@@ -149,7 +178,7 @@ fn is_divisible(scenario: &Scenario, plan: &Plan) -> bool {
 fn run_whole(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Result<Outcome, Invalid> {
     let mut outcome = match (scenario.simulation.estimator, scenario.simulation.precision) {
         (Estimator::RareEvent, _) => rare::run(scenario, control)?,
-        (_, Some(precision)) if !plan.is_one_path() => precision::run(scenario, plan, precision, control)?,
+        (_, Some(precision)) if !plan.is_one_path => precision::run(scenario, plan, precision, control)?,
         _ => Outcome::new(
             scenario,
             &plan.summary(scenario),

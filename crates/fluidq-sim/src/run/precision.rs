@@ -13,7 +13,7 @@ use crate::measure::estimate::Estimate;
 use crate::measure::precision::{growth, width};
 use crate::measure::sample::Sample;
 use crate::outcome::Outcome;
-use crate::plan::{Plan, horizon_for};
+use crate::plan::{Plan, Summary, horizon_for};
 use crate::streams;
 
 /// `cap` is the plan for the whole horizon.
@@ -26,6 +26,8 @@ pub(super) fn run(
     let (limit, mut sample) = (scenario.simulation.horizon.unwrap_or(cap.horizon()), Sample::default());
     let (mut spent, mut next) =
         (0.0, horizon_for(scenario, 0.02).max(64.0 * cap.warmup.min(horizon_for(scenario, 0.01))));
+    // The plan of the longest round so far, which has the most weight.
+    let mut longest = Summary::default();
     for round in 0.. {
         // A last round that would be tiny is joined to this one.
         let is_last = spent + 1.2 * next >= limit;
@@ -39,11 +41,13 @@ pub(super) fn run(
         sample = sample.merge(
             streams::sample(&[scenario], &plan, groups, Control { advance: &advance, ..control })?.remove(0),
         );
+        sample.pool_if_large();
+        if plan.horizon() >= longest.horizon {
+            longest = plan.summary(scenario);
+        }
         spent += plan.horizon();
-        let outcome = Outcome {
-            is_partial: control.is_stopped(),
-            ..Outcome::new(scenario, &plan.summary(scenario), &sample)
-        };
+        let outcome =
+            Outcome { is_partial: control.is_stopped(), ..Outcome::new(scenario, &longest, &sample) };
         let wanted = outcome
             .estimates
             .iter()

@@ -63,6 +63,16 @@ impl<'a> Station<'a> {
         }
     }
 
+    /// Empties the queues, for a new set of streams.
+    fn restart(&mut self, scenario: &Scenario, plan: &Plan) {
+        self.recorder.pause(&self.link);
+        self.link = VectorLink::new(scenario, strategy::vector_engine(scenario, plan.defers_holding_times));
+        if let Some(DelayRun { delays, cases, .. }) = &mut self.delays {
+            (0..plan.lanes).for_each(|lane| delays.restart(lane));
+            cases.iter_mut().flat_map(|(_, lanes)| lanes).for_each(|queues| queues.fill(0.0));
+        }
+    }
+
     fn serve(&mut self, block: &Block) {
         self.link.serve(block, &mut self.recorder);
         if let Some(delays) = &mut self.delays {
@@ -85,33 +95,46 @@ pub(super) fn run_group(
     group: usize,
     control: Control<'_>,
 ) -> Vec<Sample> {
-    let mut traffic = recipe.start(plan.seed, group as u64);
     let mut block = recipe.block();
     let mut stations: Vec<Station<'_>> =
         scenarios.iter().map(|scenario| Station::new(scenario, plan)).collect();
-    let phases = [plan.warmup].into_iter().chain(plan.batches.iter().copied());
-    for (phase, length) in phases.enumerate().take_while(|_| !control.is_stopped()) {
-        if phase > 0 {
-            stations.iter_mut().for_each(|station| station.recorder.open(plan.lanes, &station.link));
-            if plan.defers_holding_times {
-                traffic.defer_holding_times();
+    let mut events = 0;
+    for restart in (0..plan.restarts).take_while(|_| !control.is_stopped()) {
+        if restart > 0 {
+            stations
+                .iter_mut()
+                .zip(scenarios)
+                .for_each(|(station, scenario)| station.restart(scenario, plan));
+        }
+        let mut traffic = recipe.start(plan.seed, Plan::stream_number(group, restart));
+        let phases = [plan.warmup].into_iter().chain(plan.batches.iter().copied());
+        for (phase, length) in phases.enumerate().take_while(|_| !control.is_stopped()) {
+            if phase > 0 {
+                stations.iter_mut().for_each(|station| station.recorder.open(plan.lanes, &station.link));
+                if plan.defers_holding_times {
+                    traffic.defer_holding_times();
+                }
+            }
+            traffic.extend(length);
+            let mut going = true;
+            while going {
+                let mut offered = OfferedWork::new(block.classes);
+                while going && !offered.is_due() {
+                    going = traffic.fill(&mut block) && !control.is_stopped();
+                    offered.add(&block);
+                    stations.iter_mut().for_each(|station| station.serve(&block));
+                }
+                stations.iter_mut().for_each(|station| station.recorder.settle(&mut station.link, &offered));
+                (control.advance)(offered.time() / plan.total_time() * plan.lanes as f64);
+            }
+            if phase > 0 && plan.restarts == 1 {
+                stations.iter_mut().for_each(Station::close);
             }
         }
-        traffic.extend(length);
-        let mut going = true;
-        while going {
-            let mut offered = OfferedWork::new(block.classes);
-            while going && !offered.is_due() {
-                going = traffic.fill(&mut block) && !control.is_stopped();
-                offered.add(&block);
-                stations.iter_mut().for_each(|station| station.serve(&block));
-            }
-            stations.iter_mut().for_each(|station| station.recorder.settle(&mut station.link, &offered));
-            (control.advance)(offered.time() / plan.stream_length() / plan.groups as f64);
-        }
-        if phase > 0 {
-            stations.iter_mut().for_each(Station::close);
-        }
+        events += traffic.events();
     }
-    stations.into_iter().map(|station| Sample { events: traffic.events(), ..station.sample }).collect()
+    if plan.restarts > 1 {
+        stations.iter_mut().for_each(Station::close);
+    }
+    stations.into_iter().map(|station| Sample { events, ..station.sample }).collect()
 }

@@ -11,10 +11,23 @@ use fluidq_model::{Invalid, Scenario};
 use rayon::prelude::*;
 
 use crate::control::Control;
-use crate::measure::sample::Sample;
+use crate::measure::histogram::Units;
+use crate::measure::sample::{Sample, Sums};
 use crate::plan::Plan;
 use crate::traffic::Recipe;
 use crate::traffic::reference::Sources;
+
+/// The memory that the groups which run at one time may take.
+pub(crate) const MOST_BYTES: usize = 1 << 30;
+
+/// About the most memory that one group of streams takes to measure a scenario.
+pub(crate) fn bytes_of_group(scenario: &Scenario, plan: &Plan) -> usize {
+    let layout = Sums::new(scenario);
+    let histograms = Units::of_queues(scenario, plan).map_or(0, Units::bytes)
+        * (1 + usize::from(scenario.measure.delays.is_some()));
+    // Each sum has bins of three numbers in up to two tallies, and a place in the batch, in every lane.
+    layout.len() * plan.lanes * 56 + layout.cases * layout.subjects() * (histograms + 2500)
+}
 
 /// The samples of scenarios that have the same traffic, from these `groups` of the plan.
 pub(crate) fn sample(
@@ -30,7 +43,13 @@ pub(crate) fn sample(
         let merge = |earlier: Vec<Sample>, later: Vec<Sample>| {
             earlier.into_iter().zip(later).map(|(a, b)| a.merge(b)).collect()
         };
-        groups.clone().into_par_iter().with_max_len(1).map(run).reduce_with(merge).unwrap_or_default()
+        // Groups that take much memory run a few at a time.
+        let groups = Vec::from_iter(groups.clone());
+        let rounds =
+            groups.chunks((MOST_BYTES / bytes_of_group(scenarios[0], plan) / scenarios.len()).max(1));
+        let samples = rounds
+            .filter_map(|round| round.par_iter().with_max_len(1).map(|&group| run(group)).reduce_with(merge));
+        samples.reduce(merge).unwrap_or_default()
     };
     if plan.is_reference {
         let sources = Sources::new(scenarios[0], plan.stream_length())?;

@@ -26,12 +26,18 @@ pub(super) fn run_group(
     let mut delays = Delays::new(scenario, plan);
     let mut input = vec![0.0; scenario.classes.len()];
     let mut sample = Sample::default();
-    for lane in 0..plan.lanes {
+    let streams = (0..plan.lanes).flat_map(|lane| {
+        (0..plan.restarts)
+            .take_while(|&restart| restart == 0 || !control.is_stopped())
+            .map(move |restart| (lane, restart))
+    });
+    for (lane, restart) in streams {
+        delays.iter_mut().for_each(|delays| delays.restart(lane));
         let mut stream = sources.start(&mut rng);
         let mut queues = vec![vec![0.0; input.len()]; cases.len()];
         for (phase, &time) in [plan.warmup].iter().chain(&plan.batches).enumerate() {
             let is_measured = phase > 0;
-            if is_measured {
+            if is_measured && restart == 0 {
                 recorder.begin_batch();
             }
             stream.extend(time);
@@ -59,7 +65,8 @@ pub(super) fn run_group(
             }
             (control.advance)(unreported);
             // A section of the run is one batch of every stream in the group. Only a lone stream has several.
-            if is_measured && lane + 1 == plan.lanes {
+            if is_measured && lane + 1 == plan.lanes && (restart + 1 == plan.restarts || control.is_stopped())
+            {
                 sample.add_section(recorder.close(), |section| {
                     delays.iter_mut().for_each(|delays| delays.close(section))
                 });

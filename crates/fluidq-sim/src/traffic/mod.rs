@@ -20,7 +20,7 @@ use crate::plan::truncation::Truncations;
 use crate::vector::Lanes;
 use crate::vector::random::{Words, stream};
 pub(crate) use block::Block;
-use gaussian::circulant::{self, Circulant};
+use gaussian::circulant::Circulant;
 use gaussian::rmd::Rmd;
 use markov::{Lump, Lumps};
 use poisson::Counts;
@@ -47,7 +47,7 @@ impl Recipe {
         let mut constant = vec![0.0; scenario.classes.len()];
         let mut slotted = SlottedRecipe::new(scenario, lanes);
         let mut switching = SwitchingRecipe::default();
-        let mut room = circulant::MOST_VALUES / lanes as u64;
+        let mut room = strategy::MOST_GAUSSIAN_SLOTS / lanes as u64;
         let peak = |class: &fluidq_model::Class| {
             class
                 .present()
@@ -56,7 +56,8 @@ impl Recipe {
                 .sum()
         };
         let peaks: Vec<f64> = scenario.classes.iter().map(peak).collect();
-        for Assignment { class, index, copies, generator } in strategy::generators(scenario) {
+        for Assignment { class, index, copies, generator } in strategy::generators(scenario, (lanes, length))
+        {
             let refuse = |(cause, help): (String, &str)| {
                 Invalid::new(&format!("class.{}.source.{}", class + 1, index + 1), cause, help)
             };

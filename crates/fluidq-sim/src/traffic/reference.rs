@@ -8,9 +8,10 @@ use rand_distr::weighted::WeightedIndex;
 use rand_distr::{Distribution, Exp1, LogNormal, Pareto, Poisson, StandardNormal, Weibull};
 use rand_pcg::Pcg64;
 
-use super::gaussian::circulant::{Circulant, MOST_VALUES};
+use super::gaussian::circulant::Circulant;
 use super::renewal::residual;
 use crate::plan::nearly_whole;
+use crate::plan::strategy::MOST_GAUSSIAN_SLOTS;
 
 /// Every event looks at every clock.
 const MOST_SOURCES: u64 = 100_000;
@@ -83,7 +84,7 @@ fn starter<'a>(copies: &'a Copies, length: f64, room: &mut u64) -> Result<Starte
             let (variance, slot) = kind.variance().zip(kind.slot()).expect("a Gaussian source has both");
             let slots = nearly_whole(length / slot).ceil() as u64 + 1;
             *room = room.checked_sub(slots.saturating_mul(copies.count)).ok_or_else(|| {
-                format!("the reference engine holds each Gaussian stream in memory, up to {MOST_VALUES} slots in all")
+                format!("the reference engine holds each Gaussian stream in memory, up to {MOST_GAUSSIAN_SLOTS} slots in all")
             })?;
             let embedding =
                 Circulant::new(variance, slot, slots, &mut { slots }).map_err(|(cause, _)| cause)?;
@@ -131,7 +132,7 @@ impl<'a> Sources<'a> {
                 "use fewer copies, or set engine = \"fast\"",
             ));
         }
-        let mut room = MOST_VALUES;
+        let mut room = MOST_GAUSSIAN_SLOTS;
         let mut starters = Vec::new();
         for (class, copies) in scenario.sources_by_class() {
             let help = "shorten simulation.horizon or the slots, or set engine = \"fast\"";

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use fluidq::{
     Cell, Control, Diagnostic, Dimension, Error, Experiments, Measurement, Mode, PathRequest, Results, Row,
-    Shards, Study, Table,
+    Shards, Study, Table, Task,
 };
 
 use arguments::{Cli, Command, FitArgs, Format, Generate, Named, Options, Reproduce, Simulated};
@@ -22,6 +22,9 @@ use terminal::{Progress, tell};
 
 pub(crate) fn main() -> ExitCode {
     let (status, message) = match execute(Cli::parse()) {
+        Ok(Ending::Complete) if signals::has_come() => {
+            (1, "interrupted, but the results are complete".to_owned())
+        }
         Ok(Ending::Complete) => return ExitCode::SUCCESS,
         // The reader of the output has gone, as `head` does once it has enough.
         Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
@@ -62,20 +65,22 @@ fn execute(Cli { command, options }: Cli) -> Result<Ending, Error> {
         Command::Simulate(Simulated { named, shard: Some(shard) }) => {
             run_shard(&named, Mode::Simulation, shard, options)
         }
-        Command::Run(args) => on_study(&args.named, options, fluidq::run),
-        Command::Simulate(args) => on_study(&args.named, options, fluidq::simulate),
-        Command::Predict(named) => on_study(&named, options, fluidq::predict),
+        Command::Run(args) => on_study(Task::Run, &args.named, options, fluidq::run),
+        Command::Simulate(args) => on_study(Task::Run, &args.named, options, fluidq::simulate),
+        Command::Predict(named) => on_study(Task::Run, &named, options, fluidq::predict),
         Command::Admit(args) if args.region => {
-            on_study(&args.named, options, |study, control| fluidq::region(study, args.step, control))
+            on_study(Task::Admit, &args.named, options, |study, control| {
+                fluidq::region(study, args.step, control)
+            })
         }
-        Command::Admit(args) => on_study(&args.named, options, fluidq::admit),
-        Command::Stress(args) => on_study(&args.named, options, |study, control| {
+        Command::Admit(args) => on_study(Task::Admit, &args.named, options, fluidq::admit),
+        Command::Stress(args) => on_study(Task::Stress, &args.named, options, |study, control| {
             Ok(fluidq::stress(study, &args.tails, control)?.results)
         }),
-        Command::Size(args) => {
-            on_study(&args.named, options, |study, control| fluidq::size(study, args.what.into(), control))
-        }
-        Command::Path(args) => on_study(&args.named, options, |study, control| {
+        Command::Size(args) => on_study(Task::Size, &args.named, options, |study, control| {
+            fluidq::size(study, args.what.into(), control)
+        }),
+        Command::Path(args) => on_study(Task::Path, &args.named, options, |study, control| {
             let mut request = PathRequest::new(amount(study, "level", &args.level, Dimension::Work)?);
             request.class.clone_from(&args.class);
             request.balance = args.balance;
@@ -121,12 +126,13 @@ fn watched<T>(options: &Options, task: impl FnOnce(&Control<'_>) -> T) -> T {
 }
 
 fn on_study<R: Row>(
+    kind: Task,
     named: &Named,
     options: &Options,
     task: impl FnOnce(&Study, &Control<'_>) -> Result<Results<R>, Error>,
 ) -> Result<Ending, Error> {
     let study = open(named, options)?;
-    let output = Output::new(options)?;
+    let output = Output::new(options, kind, &study.inputs())?;
     output.deliver(&watched(options, |control| task(&study, control))?)
 }
 
@@ -166,7 +172,7 @@ fn generate(args: &Generate, options: &Options) -> Result<Ending, Error> {
     let format = options.format.unwrap_or(Format::Csv);
     let table =
         (format != Format::Csv).then(|| watched(options, |control| traffic.table(control))).transpose()?;
-    if let Some(folder) = Output::new(options)?.folder {
+    if let Some(folder) = Output::new(options, Task::Generate, &study.inputs())?.folder {
         watched(options, |control| traffic.save_in(folder, control))?;
     }
     match table {
@@ -183,7 +189,7 @@ fn fit(args: &FitArgs, options: &Options) -> Result<Ending, Error> {
         args.slot.iter().map(|slot| format!("slot={slot}")).chain(options.set.clone()).collect();
     // Nothing has been written yet, so a signal can end the program at once.
     let mut fitted = fluidq::fit(&measurement, &Control::new())?;
-    let output = Output::new(options)?;
+    let output = Output::new(options, Task::Fit, std::slice::from_ref(&args.trace))?;
     if let Some(folder) = &options.out {
         fitted.add_scenarios(folder);
     }
@@ -200,7 +206,7 @@ fn reproduce(args: Reproduce, options: &Options) -> Result<Ending, Error> {
             "leave out --set and --method, or use `fluidq run`",
         );
     }
-    let output = Output::new(options)?;
+    let output = Output::new(options, Task::Reproduce, &[])?;
     let Some(folder) = &output.folder else {
         return refuse("`reproduce` needs a folder for its figures", "add --out DIR");
     };
@@ -220,7 +226,9 @@ fn run_shard(
     options: &Options,
 ) -> Result<Ending, Error> {
     let study = open(named, options)?;
-    let (Some(folder), Some(path)) = (Output::new(options)?.folder, &options.out) else {
+    let (Some(folder), Some(path)) =
+        (Output::new(options, Task::Shard, &study.inputs())?.folder, &options.out)
+    else {
         return refuse("--shard needs a folder for its share", "add --out DIR");
     };
     let has_run =
@@ -236,10 +244,7 @@ fn merge(folders: &[impl AsRef<Path>], options: &Options) -> Result<Ending, Erro
     if !options.set.is_empty() || options.seed.is_some() {
         return refuse("`merge` cannot change the scenario that was run", "leave out --set and --seed");
     }
-    if let Some(out) = options.out.as_ref().filter(|out| out.join("shard.json").exists()) {
-        return refuse(format!("{} holds a shard", out.display()), "give --out a folder of its own");
-    }
     let shards = Shards::open(folders)?;
-    let output = Output::new(options)?;
+    let output = Output::new(options, Task::Run, &[])?;
     output.deliver(&watched(options, |control| shards.merge(&options.method, control))?)
 }

@@ -1,8 +1,9 @@
 //! Where a command's results go: standard output, standard error, and the folder of `--out`.
 
 use std::io::{self, BufWriter, IsTerminal, Write};
+use std::path::PathBuf;
 
-use fluidq::{Error, Folder, Results, Row, Table, printable};
+use fluidq::{Error, Folder, Results, Row, Table, Task, printable};
 
 use super::arguments::{Format, Options};
 use super::terminal::tell;
@@ -17,11 +18,13 @@ pub(super) struct Output<'a> {
 }
 
 impl<'a> Output<'a> {
-    /// Opens the folder, if there is one, for the command that was typed.
-    pub(super) fn new(options: &'a Options) -> Result<Self, Error> {
+    /// Opens the folder, if there is one, for the command that was typed, which does this `task` on these `inputs`.
+    pub(super) fn new(options: &'a Options, task: Task, inputs: &[PathBuf]) -> Result<Self, Error> {
         let words: Vec<String> =
             std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-        let folder = options.out.as_ref().map(|path| signals::defer(|_| Folder::open(path))).transpose()?;
+        let folder =
+            options.out.as_ref().map(|path| signals::defer(|_| Folder::open(path, task))).transpose()?;
+        folder.iter().try_for_each(|folder| folder.spare(inputs))?;
         Ok(Self { options, folder: folder.map(|folder| folder.made_by(&words)) })
     }
 

@@ -3,23 +3,26 @@
 use std::collections::HashMap;
 use std::io::{self, Write};
 
-use comfy_table::{CellAlignment, presets};
 use fluidq::{Cell, Table, printable};
+use unicode_width::UnicodeWidthStr;
 
-pub(super) fn write(table: &Table<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let (columns, used) = (table.columns(), table.used_columns());
+/// Shows `visit` the heading and then each row, as text in the `used` columns. Returns the notes, in the order of their numbers.
+fn lines(
+    table: &Table<'_>,
+    used: &[(usize, bool)],
+    mut visit: impl FnMut(Vec<String>) -> io::Result<()>,
+) -> io::Result<Vec<String>> {
+    let columns = table.columns();
+    let one_line = |text: &str| printable(text).replace('\n', " ");
+    visit(used.iter().map(|&(column, _)| one_line(&columns[column])).collect())?;
     // A simulated value is shown once for all the methods that it is compared with.
     let shared = columns.windows(2).position(|pair| pair == ["ci_high", "method"]);
     let mut notes = Vec::new();
     let mut numbers = HashMap::new();
-    let mut shown = comfy_table::Table::new();
-    shown
-        .load_style(presets::NOTHING)
-        .set_header(used.iter().map(|&(column, _)| printable(&columns[column])));
     let mut previous = Vec::new();
     for row in table.rows() {
         let repeated = shared.filter(|&last| previous.starts_with(&row[..=last]));
-        shown.add_row(used.iter().map(|&(column, _)| match &row[column] {
+        let text = |&(column, _): &(usize, bool)| match &row[column] {
             _ if repeated.is_some_and(|last| column <= last) => String::new(),
             Cell::Text(note) if columns[column] == "note" => {
                 let number = numbers.entry(note.clone()).or_insert_with(|| {
@@ -29,17 +32,33 @@ pub(super) fn write(table: &Table<'_>, out: &mut dyn Write) -> io::Result<()> {
                 format!("[{number}]")
             }
             Cell::Number(ratio) if columns[column] == "log10_ratio" => format!("{ratio:+.2}"),
-            cell => printable(&cell.readable()),
-        }));
+            cell => one_line(&cell.readable()),
+        };
+        visit(used.iter().map(text).collect())?;
         previous = row;
     }
-    for (column, &(_, is_numeric)) in shown.column_iter_mut().zip(&used) {
-        column.set_padding((0, 2));
-        if is_numeric {
-            column.set_cell_alignment(CellAlignment::Right);
-        }
-    }
-    writeln!(out, "{}", shown.trim_fmt())?;
+    Ok(notes)
+}
+
+/// Goes through the rows twice, for their widths and then to write them, so that it never holds them all.
+pub(super) fn write(table: &Table<'_>, out: &mut dyn Write) -> io::Result<()> {
+    let used = table.used_columns();
+    let mut widths = vec![1; used.len()];
+    lines(table, &used, |cells| {
+        widths.iter_mut().zip(cells).for_each(|(width, cell)| *width = cell.width().max(*width));
+        Ok(())
+    })?;
+    let notes = lines(table, &used, |cells| {
+        let padded = |((cell, width), &(_, is_numeric)): ((String, &usize), &(usize, bool))| {
+            let padding = " ".repeat(width - cell.width());
+            if is_numeric { padding + &cell } else { cell + &padding }
+        };
+        writeln!(
+            out,
+            "{}",
+            cells.into_iter().zip(&widths).zip(&used).map(padded).collect::<Vec<_>>().join("  ").trim_end()
+        )
+    })?;
     notes.iter().enumerate().try_for_each(|(index, note)| {
         writeln!(out, "{}[{}] {}", if index == 0 { "\n" } else { "" }, index + 1, printable(note))
     })

@@ -1,10 +1,10 @@
 //! A folder of results. Files are replaced atomically, and only if fluidq wrote them.
 //!
 //! `run.json` lists the hash of every file that was written. A file that is not listed, or has been
-//! edited since, is the user's.
+//! edited since, is the user's. Nor is anything replaced that another task wrote, or that is being read.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -14,8 +14,11 @@ use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
 use crate::error::{Error, Fallible};
+use crate::results::task::Task;
 
 pub(crate) const RECORD: &str = "run.json";
+/// What the name of a file starts with until it is put in place.
+const TEMPORARY: &str = ".fluidq-";
 /// The version of `run.json` and of the files beside it.
 const FORMAT_VERSION: u64 = 1;
 
@@ -45,9 +48,36 @@ pub(crate) fn read_record(folder: &Path) -> Fallible<Option<Map<String, Value>>>
     }
 }
 
+/// Locks a folder, and clears away the temporary files of a run that was killed in it.
+fn lock(path: &Path) -> Fallible<Option<File>> {
+    let Ok(folder) = File::open(path) else { return Ok(None) };
+    match folder.try_lock() {
+        Ok(()) => {}
+        Err(TryLockError::WouldBlock) => {
+            let cause = format!("another fluidq is writing to {}", path.display());
+            return Err(Error::input(cause, "wait for it to end, or give --out another folder"));
+        }
+        Err(TryLockError::Error(_)) => return Ok(None),
+    }
+    for entry in fs::read_dir(path).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        let random = name.to_str().and_then(|name| name.strip_prefix(TEMPORARY));
+        if random.is_some_and(|random| {
+            random.len() == 6 && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
+        }) {
+            // One that cannot be removed is in nobody's way.
+            let _ = fs::remove_file(entry.path());
+        }
+    }
+    Ok(Some(folder))
+}
+
 /// A folder that results may be saved in. Opening it before a long task shows early whether they can be.
 pub struct Folder {
     pub(crate) path: PathBuf,
+    task: Task,
+    /// Keeps other runs out for as long as it is open, where the file system has locks.
+    _lock: Option<File>,
     /// The command line that makes the results again.
     command: Option<String>,
     opened: Instant,
@@ -57,8 +87,8 @@ pub struct Folder {
 }
 
 impl Folder {
-    /// Makes the folder, and checks before any long work that the usual files may be written.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+    /// Makes the folder for a `task`'s results, and checks before any long work that they may be written.
+    pub fn open(path: impl AsRef<Path>, task: Task) -> Result<Self, Error> {
         let path = path.as_ref();
         let unusable = |error| {
             Error::input(
@@ -66,9 +96,13 @@ impl Folder {
                 "give --out a folder that you can write to",
             )
         };
-        fs::create_dir_all(path).and_then(|()| NamedTempFile::new_in(path)).map_err(unusable)?;
+        fs::create_dir_all(path).map_err(unusable)?;
+        let _lock = lock(path)?;
+        tempfile::Builder::new().prefix(TEMPORARY).tempfile_in(path).map_err(unusable)?;
         let mut folder = Self {
             path: path.to_owned(),
+            task,
+            _lock,
             command: None,
             opened: Instant::now(),
             earlier: BTreeMap::new(),
@@ -92,9 +126,45 @@ impl Folder {
                 );
             }
         }
+        if let Some(other) =
+            record.as_ref().and_then(Task::of).filter(|&other| other != task && !folder.earlier.is_empty())
+        {
+            let cause = format!("{} holds {}", path.display(), other.results());
+            return Err(Error::input(
+                cause,
+                "give --out a folder of its own; no command replaces what another has written",
+            ));
+        }
         let usual = ["results.csv", "report.html"].into_iter().chain(record.is_none().then_some(RECORD));
         usual.into_iter().try_for_each(|name| folder.check(name))?;
         Ok(folder)
+    }
+
+    /// Fails if saving would replace or remove one of these `inputs`.
+    pub fn spare(&self, inputs: &[PathBuf]) -> Result<(), Error> {
+        let earlier: Vec<PathBuf> = self
+            .earlier
+            .keys()
+            .map(String::as_str)
+            .chain([RECORD])
+            .filter_map(|name| self.path.join(name).canonicalize().ok())
+            .collect();
+        match inputs.iter().find(|input| input.canonicalize().is_ok_and(|input| earlier.contains(&input))) {
+            Some(input) => Err(Error::input(
+                format!("{} is an input, and saving would replace it", input.display()),
+                "give --out another folder",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Fails unless the results of this `task`, from these `inputs`, may be saved here.
+    pub(crate) fn accept(&self, task: Task, inputs: &[PathBuf]) -> Fallible {
+        if task != self.task {
+            let cause = format!("{} was opened for {}", self.path.display(), self.task.results());
+            return Err(Error::input(cause, "open it for the task whose results are saved"));
+        }
+        self.spare(inputs)
     }
 
     /// Records the arguments with which the `fluidq` command makes the same results.
@@ -146,7 +216,7 @@ impl Folder {
         let attempt = || {
             // Made as an ordinary file, so that it gets the usual permissions.
             let file = tempfile::Builder::new()
-                .prefix(".fluidq-")
+                .prefix(TEMPORARY)
                 .make_in(&self.path, |path| File::create_new(path))?;
             let mut writer = BufWriter::new(file.as_file());
             write(&mut writer)?;
@@ -173,6 +243,7 @@ impl Folder {
         record.insert("program".into(), json!("fluidq"));
         record.insert("format_version".into(), json!(FORMAT_VERSION));
         record.insert("program_version".into(), json!(env!("CARGO_PKG_VERSION")));
+        record.insert("task".into(), json!(self.task));
         record.insert("command".into(), json!(self.command));
         record.insert("wall_time".into(), json!(self.opened.elapsed().as_secs_f64()));
         record.extend(facts);

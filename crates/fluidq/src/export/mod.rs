@@ -21,11 +21,12 @@ impl<R: Row> Results<R> {
 
     /// Writes `results.csv`, the figures, `report.html` and `run.json` to the folder at `path`.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        self.save_in(Folder::open(path)?)
+        self.save_in(Folder::open(path, self.task)?)
     }
 
     /// The same for a folder that was opened before the work.
     pub fn save_in(&self, mut folder: Folder) -> Result<(), Error> {
+        folder.accept(self.task, &self.inputs)?;
         let table = self.table();
         folder.stage("results.csv", |out| table.write_csv(out))?;
         let figures: Vec<(String, String)> =

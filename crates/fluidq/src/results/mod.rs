@@ -2,7 +2,9 @@
 
 pub(crate) mod comparison;
 pub(crate) mod table;
+pub(crate) mod task;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use fluidq_model::{Dimension, SweepPoint};
@@ -10,6 +12,7 @@ use serde_json::{Map, Value};
 
 use crate::figure::Figure;
 use table::{Cell, Table};
+use task::Task;
 
 pub(crate) mod sealed {
     use super::Cell;
@@ -58,6 +61,9 @@ pub struct Results<R> {
     pub refusals: Vec<String>,
     /// Whether a simulation was cancelled, so that the values rest on what it had measured by then.
     pub is_partial: bool,
+    pub(crate) task: Task,
+    /// The files that were read, which saving must not replace.
+    pub(crate) inputs: Vec<PathBuf>,
     pub(crate) points: Arc<[SweepPoint]>,
     columns: Vec<String>,
     pub(crate) rows: Arc<dyn RowSource<R>>,
@@ -73,7 +79,7 @@ pub struct Results<R> {
 }
 
 impl<R> Results<R> {
-    pub(crate) fn new<'a>(title: String, columns: impl IntoIterator<Item = &'a str>) -> Self
+    pub(crate) fn new<'a>(task: Task, title: String, columns: impl IntoIterator<Item = &'a str>) -> Self
     where
         Vec<R>: RowSource<R> + 'static,
     {
@@ -83,6 +89,8 @@ impl<R> Results<R> {
             warnings: Vec::new(),
             refusals: Vec::new(),
             is_partial: false,
+            task,
+            inputs: Vec::new(),
             points: Arc::new([]),
             columns: columns.into_iter().map(str::to_owned).collect(),
             rows: Arc::new(Vec::new()),

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fluidq_analysis::Method;
 use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject, SweepPoint};
-use fluidq_sim::{Estimate, Outcome, Runner};
+use fluidq_sim::{Estimate, Outcome, Runner, suits_rare_event};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -15,6 +15,7 @@ use crate::control::Control;
 use crate::error::{Error, Fallible};
 use crate::figure::Figure;
 use crate::results::comparison::{COLUMNS, Comparison, ComparisonRow};
+use crate::results::task::Task;
 use crate::results::{Results, RowSource};
 use crate::study::Study;
 use crate::sweep::{Sweep, refusal};
@@ -54,8 +55,12 @@ fn run_in(mode: Mode, study: &Study, control: &Control<'_>) -> Fallible<Results<
 }
 
 /// Gives levels to the points that have none.
-pub(super) fn pick_levels(sweep: &mut Sweep<'_>, control: &Control<'_>) -> Fallible {
-    sweep.change(|_, scenario| Runner::new().stop_on(control.flag()).with_levels(scenario))?;
+pub(super) fn pick_levels(sweep: &mut Sweep<'_>, mode: Mode, control: &Control<'_>) -> Fallible {
+    let runner = Runner::new().stop_on(control.flag());
+    sweep.change(|_, scenario| match mode {
+        Mode::Prediction => runner.with_levels_or_rough_ones(scenario),
+        _ => runner.with_levels(scenario),
+    })?;
     control.check()
 }
 
@@ -86,7 +91,7 @@ pub(super) fn compare(
     runner: Runner<'_>,
     control: &Control<'_>,
 ) -> Fallible<Vec<Comparison>> {
-    pick_levels(sweep, control)?;
+    pick_levels(sweep, mode, control)?;
     let mut comparisons = predictions(sweep, mode, control)?;
     if mode != Mode::Prediction {
         let progress = |share| control.report("simulating", share);
@@ -152,12 +157,14 @@ pub(super) fn present_with(
     comparisons: Vec<Comparison>,
     figures: Option<Vec<Figure>>,
 ) -> Results<ComparisonRow> {
-    let mut results = sweep.results(COLUMNS.split(','));
+    let mut results = sweep.results(Task::Run, COLUMNS.split(','));
     let outcomes = || comparisons.iter().filter_map(|comparison| comparison.outcome.as_ref());
+    let mut everywhere: Vec<&String> = outcomes().take(1).flat_map(|outcome| &outcome.warnings).collect();
+    everywhere.retain(|warning| outcomes().all(|outcome| outcome.warnings.contains(warning)));
     for (index, (point, comparison)) in sweep.points.iter().zip(&comparisons).enumerate() {
         if let Some(outcome) = &comparison.outcome {
             for warning in outcome.warnings.iter().cloned().chain(rarities(outcome, &point.scenario)) {
-                if !outcomes().all(|other| other.warnings.contains(&warning)) {
+                if !everywhere.contains(&&warning) {
                     results.warnings.push(sweep.at(index, &warning));
                 } else if index == 0 {
                     results.warnings.push(warning);
@@ -195,7 +202,9 @@ pub(super) fn present_with(
 /// A warning for the tails and the losses that were seen too rarely.
 fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
     let is_rare = |(quantity, estimate): &(&Quantity, &Estimate)| {
-        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRate | Metric::DelayTail(_))
+        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRatio | Metric::DelayTail(_))
+            && scenario.is_within_reach(**quantity)
+            && !estimate.is_doubtful
             && estimate.interval.is_none()
             && !estimate.is_zero_by_model
             && estimate.value < 0.5
@@ -207,10 +216,13 @@ fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
         0 => "is".to_owned(),
         count => format!("and {count} more values are"),
     };
+    let can_sample = || !matches!(first.metric, Metric::DelayTail(_)) && suits_rare_event(scenario);
     let remedy = match (scenario.trace_length(), scenario.simulation.estimator) {
         (Some(_), _) => "The values are exact for this trace; only an interval needs a longer one.",
-        (None, Estimator::Plain) => "Raise simulation.horizon, or set simulation.estimator = \"rare-event\".",
-        (None, _) => "Raise simulation.horizon.",
+        (None, Estimator::Plain) if can_sample() => {
+            "Raise simulation.horizon, or set simulation.estimator = \"rare-event\"."
+        }
+        (None, _) => "Raise simulation.horizon, or ask for lower levels or smaller buffers.",
     };
     let why = estimate.note.as_deref().unwrap_or_default();
     Some(format!(

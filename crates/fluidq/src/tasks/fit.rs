@@ -12,6 +12,7 @@ use crate::figure::{Axis, Figure, Panel, Series, Style};
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
+use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::Sweep;
 use crate::text::{exact, rounded};
@@ -145,7 +146,7 @@ pub fn fit(measurement: &Measurement, control: &Control<'_>) -> Result<Fitted, E
     control.check()?;
     let fit =
         fit.map_err(|error| Error::input(format!("{}: {}", trace.display(), error.cause), error.help))?;
-    let mut results = sweep.results(["model", "parameter", "value", "ci_low", "ci_high"]);
+    let mut results = sweep.results(Task::Fit, ["model", "parameter", "value", "ci_low", "ci_high"]);
     results.scenario = None;
     results.facts.clear();
     results.warnings.extend(fit.warnings.iter().cloned());

@@ -12,6 +12,7 @@ use crate::export::csv::{inert, write_row};
 use crate::export::folder::Folder;
 use crate::results::Results;
 use crate::results::table::{Cell, Table};
+use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::Sweep;
 use crate::text::exact;
@@ -49,7 +50,7 @@ pub fn generate(study: &Study, slot: f64, slots: u64) -> Result<Traffic, Error> 
     }
     let arrivals = Arrivals::new(scenario, slot, slots).map_err(|error| sweep.blame(0, &error))?;
     let classes = scenario.classes.iter().map(|class| class.name.clone()).collect();
-    Ok(Traffic { arrivals, slots, classes, header: sweep.results([]) })
+    Ok(Traffic { arrivals, slots, classes, header: sweep.results(Task::Generate, []) })
 }
 
 impl Traffic {
@@ -120,6 +121,7 @@ impl Traffic {
 
     /// Writes `results.csv` and `run.json` to the folder.
     pub fn save_in(&self, mut folder: Folder, control: &Control<'_>) -> Result<(), Error> {
+        folder.accept(Task::Generate, &self.header.inputs)?;
         folder.stage("results.csv", |out| match self.write_csv(out, control) {
             Err(Error::Write { source, .. }) => Err(source),
             _ => Ok(()),

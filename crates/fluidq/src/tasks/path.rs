@@ -10,6 +10,7 @@ use crate::figure::{Axis, Figure, Panel, Series};
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
+use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::Sweep;
 use crate::text::rounded;
@@ -94,8 +95,10 @@ pub fn path(study: &Study, request: &PathRequest, control: &Control<'_>) -> Resu
             })
         })?;
     }
-    let mut results =
-        sweep.results(["time", "class", "rate", "queue"].into_iter().chain(balance.then_some("weight")));
+    let mut results = sweep.results(
+        Task::Path,
+        ["time", "class", "rate", "queue"].into_iter().chain(balance.then_some("weight")),
+    );
     let mut rows = Vec::new();
     let mut plotted = Vec::new();
     for (index, point) in sweep.points.iter().enumerate() {

@@ -10,6 +10,7 @@ use crate::figure::{Axis, Figure, Panel, Series};
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::{Cell, Table};
+use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::Sweep;
 
@@ -63,7 +64,7 @@ pub(super) fn find(
         |prefix: &'static str| scenario.classes.iter().map(move |class| format!("{prefix}.{}", class.name));
     let columns: Vec<String> =
         ["method".to_owned()].into_iter().chain(of_classes("count")).chain(of_classes("weight")).collect();
-    let mut results = sweep.results(columns.iter().map(String::as_str).chain(["utilisation"]));
+    let mut results = sweep.results(Task::Admit, columns.iter().map(String::as_str).chain(["utilisation"]));
     let mut rows = Vec::new();
     let mut gains = Vec::new();
     for (index, region) in regions.iter().enumerate() {

@@ -16,6 +16,7 @@ use crate::error::{Error, Fallible};
 use crate::export::folder::{Folder, hash, read_record};
 use crate::results::Results;
 use crate::results::comparison::ComparisonRow;
+use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::Sweep;
 
@@ -46,6 +47,9 @@ struct Stored {
     folder: PathBuf,
     /// The levels of each point, which a pilot run may have picked.
     levels: Vec<Vec<f64>>,
+    /// How far up those are meant for each subject.
+    #[serde(default)]
+    reach: Vec<Vec<f64>>,
     measured: Shard,
 }
 
@@ -130,9 +134,10 @@ pub fn run_shard(
     if read(&folder.path)?.is_ok_and(|stored| stored.run == run && stored.index == index) {
         return Ok(false);
     }
+    folder.accept(Task::Shard, &study.inputs())?;
     // A damaged shard is of no use to anyone, so it is run again.
     folder.reclaim(FILE, "{\"format_version\":")?;
-    pick_levels(&mut sweep, control)?;
+    pick_levels(&mut sweep, Mode::Simulation, control)?;
     let progress = |share| control.report("simulating", share);
     let measured =
         Runner::new().progress(&progress).stop_on(control.flag()).run_shard(&sweep.scenarios(), index, count);
@@ -147,6 +152,7 @@ pub fn run_shard(
             .filter(|_| has_traces)
             .unwrap_or_default(),
         levels: sweep.points.iter().map(|point| point.scenario.levels().to_vec()).collect(),
+        reach: sweep.points.iter().map(|point| point.scenario.measure.reach.clone()).collect(),
         measured: measured.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?,
     };
     folder.stage(FILE, |out| Ok(serde_json::to_writer(out, &stored)?))?;
@@ -236,9 +242,12 @@ impl Shards {
             self.study.methods = methods.to_vec();
         }
         let mut sweep = Sweep::new(&self.study)?;
-        let Stored { run, levels, .. } = &self.stored[0];
+        let Stored { run, levels, reach, .. } = &self.stored[0];
         sweep.change(|index, scenario| {
-            scenario.edit(|spec| spec.measure.levels = levels.get(index).cloned())
+            scenario.edit(|spec| {
+                spec.measure.levels = levels.get(index).cloned();
+                spec.measure.reach = reach.get(index).cloned().unwrap_or_default();
+            })
         })?;
         let mut comparisons = predictions(&sweep, run.mode, control)?;
         let outcomes =

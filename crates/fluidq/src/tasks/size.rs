@@ -11,6 +11,7 @@ use crate::error::Error;
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
+use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::{Sweep, refusal};
 use crate::text::rounded;
@@ -69,7 +70,7 @@ pub fn size(study: &Study, knob: Knob, control: &Control<'_>) -> Result<Results<
         methods.retain(|method| method.role() != Role::Lower);
         effort = Effort::Repeated;
     }
-    let mut results = sweep.results(COLUMNS);
+    let mut results = sweep.results(Task::Size, COLUMNS);
     let mut rows = Vec::new();
     let mut records = Vec::new();
     for (index, point) in sweep.points.iter().enumerate() {

@@ -11,6 +11,7 @@ use crate::error::{Error, Fallible};
 use crate::figure::{Content, Figure, HeatMap, Tile};
 use crate::results::comparison::{ComparisonRow, Verdict};
 use crate::results::table::{Cell, Table};
+use crate::results::task::Task;
 use crate::results::{Results, setting_cells};
 use crate::study::Study;
 use crate::sweep::Sweep;
@@ -224,6 +225,7 @@ pub fn stress(study: &Study, tails: &[f64], control: &Control<'_>) -> Result<Str
     }
     scores.sort_by_key(|score| Method::all().iter().position(|method| *method == score.method));
     let mut results = present(&sweep, comparisons);
+    results.task = Task::Stress;
     summarise(&sweep, &scores, &mut results);
     Ok(Stressed { results, scores })
 }

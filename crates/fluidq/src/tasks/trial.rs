@@ -7,9 +7,12 @@ use fluidq_model::{Estimator, Metric, Quantity, Scenario, Simulation};
 use fluidq_sim::{Estimate, Outcome, Runner, horizon_for, suits_rare_event};
 
 use crate::control::Control;
+use crate::text::rounded;
 
 /// Under this target, a plain run of a few seconds has too little to go on.
 const RARE: f64 = 1e-5;
+/// The seconds of work in a trial with the rare-event estimator.
+const BUDGET: f64 = 4.0;
 /// About how many trials a search takes, for the progress bar.
 const TRIALS: f64 = 20.0;
 
@@ -40,7 +43,7 @@ impl Trials<'_> {
         let trial = scenario.edit(|spec| spec.simulation = settings.clone()).map_err(|error| error.cause)?;
         let is_target =
             |_, quantity: Quantity| self.sizing.targets().iter().any(|target| target.0 == quantity);
-        let runner = Runner::new().only(&is_target).stop_on(self.control.flag());
+        let runner = Runner::new().only(&is_target).budget(BUDGET).stop_on(self.control.flag());
         let outcome = runner.run(&[trial]).map_err(|refusal| refusal.reason.cause)?.remove(0);
         self.control.check().map_err(|error| error.to_string())?;
         if done.is_empty() && !self.is_replay && settings.estimator == Estimator::Plain {
@@ -88,6 +91,36 @@ impl Trials<'_> {
         self.sizing.with(values).map_err(|error| error.cause)
     }
 
+    /// Why there is no answer, with the nearest trial that is sure to miss a target.
+    fn unresolved(&self, knob: Knob) -> String {
+        let miss = |(scenario, outcome): &(Scenario, Outcome)| {
+            let value = match knob {
+                Knob::Capacity => scenario.capacity(),
+                Knob::Buffer => *scenario.buffer.as_ref()?.sizes.first()?,
+                _ => return None,
+            };
+            let ratio =
+                |(quantity, target): &(Quantity, f64)| Some(outcome.estimates[quantity].interval?.0 / target);
+            Some((value, self.sizing.targets().iter().filter_map(ratio).find(|ratio| *ratio > 1.0)?))
+        };
+        let nearest = self.done.borrow().iter().filter_map(miss).max_by(|a, b| a.0.total_cmp(&b.0));
+        let bound = nearest.map_or(String::new(), |(value, ratio)| {
+            format!(
+                ", but a {} of {} misses one {} times over",
+                knob.name(),
+                rounded(value, 3),
+                rounded(ratio, 2)
+            )
+        });
+        let estimator = match self.settings.borrow().estimator {
+            Estimator::RareEvent => " with simulation.estimator = \"rare-event\"",
+            _ => "",
+        };
+        format!(
+            "unresolved: the simulation saw too little near the targets{bound}. Ask for less, or raise simulation.horizon{estimator}"
+        )
+    }
+
     fn confirm(&self, knob: Knob, start: &[f64]) -> Result<Confirmed, String> {
         let (choice, targets) = (self.search(start, |_| false)?, self.sizing.targets());
         let (scenario, mut notes) = (self.at(&choice.values)?, Vec::new());
@@ -102,7 +135,7 @@ impl Trials<'_> {
                 warnings: Vec::new(),
             });
         }
-        let is_open = |estimate: &Estimate| estimate.interval.is_none() && !estimate.is_zero_by_model;
+        let is_open = |estimate: &Estimate| estimate.interval.is_none() && !estimate.is_known();
         let (met, missed) = (
             self.estimates(&scenario)?,
             self.estimates(&self.at(&choice.failed.map_or(choice.values.clone(), |failed| vec![failed]))?)?,
@@ -113,14 +146,19 @@ impl Trials<'_> {
                     > targets[*index].1
         };
         if (0..targets.len()).filter(is_binding).all(|index| is_open(&met[index])) {
-            return Err(
-                "unresolved: the simulation saw too little near the targets, so raise simulation.horizon"
-                    .to_owned(),
-            );
+            return Err(self.unresolved(knob));
         }
         let unseen = met.iter().zip(targets).filter(|(estimate, _)| is_open(estimate));
         notes.extend(unseen.map(|(_, (quantity, _))| {
             format!("{} is too rare there to be confirmed", scenario.describe(*quantity))
+        }));
+        let doubted = met.iter().zip(targets).filter(|(estimate, _)| estimate.is_doubtful);
+        notes.extend(doubted.map(|(estimate, (quantity, _))| {
+            format!(
+                "{} there: {}",
+                scenario.describe(*quantity),
+                estimate.note.as_deref().unwrap_or_default()
+            )
         }));
         if self.settings.borrow().estimator == Estimator::RareEvent {
             notes.push("rare-event estimator".to_owned());
@@ -160,10 +198,7 @@ pub(super) fn confirm(
         if estimator == Estimator::RareEvent {
             settings.precision.get_or_insert(0.1);
             // A horizon that was meant for a plain run says nothing about this one.
-            settings.horizon = settings
-                .horizon
-                .filter(|_| settings.estimator == estimator)
-                .or(Some(horizon_for(&scenario, 1.0)));
+            settings.horizon = settings.horizon.filter(|_| settings.estimator == estimator);
         } else if settings.precision.is_none() && !is_replay {
             settings.horizon.get_or_insert(horizon_for(&scenario, 0.5));
         }

@@ -1,195 +1,201 @@
-//! Rare events of Gaussian and Poisson input.
+//! Rare events along most probable paths, for Gaussian, Poisson and Markov input.
 //!
-//! Each path is a window that starts from empty queues and is read in its last slot. Its mean is
-//! shifted along a most probable path: to one of the levels, over one of many times, with the other
-//! classes either helping to fill the link or just using their guarantee. The weight is that of the
-//! whole mixture of shifts. Gaussian work is always drawn exactly, by circulant embedding.
+//! Each path is a window that starts from empty queues and is read at its end. Its work in the latest time t is
+//! tilted so as to just build one of the levels, for one of many t, with the other classes either helping to fill
+//! the link or just using their share. The weight is that of the whole mixture. A total over a level has been built
+//! in some time, so its weight is at most the Chernoff bound for that time, over the chance of that shift.
 
+mod chains;
+mod cumulants;
+mod mixture;
 mod shifts;
 
 use fluidq_model::{Scenario, Subject};
-use rand::{RngExt, SeedableRng};
-use rand_distr::weighted::WeightedAliasIndex;
-use rand_distr::{Distribution, Poisson};
-use rand_pcg::Pcg64;
+use rand::SeedableRng;
+use rand_pcg::{Pcg64, Pcg64Mcg};
 
 use super::{Sampler, Weighted};
 use crate::control::Control;
 use crate::link::fast::VectorLink;
 use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
 use crate::measure::sample::Sums;
-use crate::plan::strategy;
+use crate::plan::episodes::Episode;
+use crate::plan::{strategy, timescale};
 use crate::traffic::Block;
-use crate::traffic::gaussian::circulant::Circulant;
-use crate::vector::random::Bulk;
+use crate::vector::random::{Bulk, stream};
 use crate::vector::{LANES, Lanes};
-use shifts::{Entry, LONGEST_WINDOW, Shift, entries, shifts, window};
+use cumulants::{Cumulants, Entry, Law, MOST_SLOTS};
+use mixture::{Mixture, Path};
+use shifts::{DEPTH, Way};
 
-pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
-    let mut slots = scenario.sources().filter_map(|copies| copies.source.slot());
-    let fits = slots.clone().count() <= 32
-        && slots.all(|slot| Some(slot) == scenario.shortest_slot())
-        && scenario.load() < 1.0;
-    fits.then_some(())
-        .ok_or("it takes up to 32 slotted sources, all with the same slot, at a load under 1")?;
-    let reaches = scenario
-        .subjects()
-        .all(|subject| window(&shifts(scenario, subject, &entries(scenario))) <= LONGEST_WINDOW);
-    reaches.then_some(()).ok_or("its queues take over 2^18 slots to build or to forget their start")
+/// The most changes of state, and the most copies of chains, in one window.
+const MOST_CHANGES: f64 = 300_000.0;
+
+/// What the samplers of all subjects have in common.
+pub(super) struct Windows<'a> {
+    scenario: &'a Scenario,
+    entries: Vec<Entry>,
+    cumulants: Cumulants,
 }
 
-/// A shift as a part of the mixture.
-struct Part {
-    slots: usize,
-    pulls: Vec<f64>,
-    /// The logarithm of its density is `offset` plus the sum of these times each entry's work over its mean.
-    slopes: Vec<f64>,
-    offset: f64,
+impl<'a> Windows<'a> {
+    pub(super) fn new(scenario: &'a Scenario) -> Result<Self, &'static str> {
+        let entries = cumulants::entries(scenario);
+        let states =
+            |entry: &Entry| if let Law::Markov { chain, .. } = &entry.law { chain.rates().len() } else { 0 };
+        let mut slots = scenario.sources().filter_map(|copies| copies.source.slot());
+        if entries.len() > 32 || scenario.classes.len() > 32 || entries.iter().any(|entry| states(entry) > 16)
+        {
+            return Err(
+                "it takes up to 32 classes and 32 random source entries, and chains of up to 16 states",
+            );
+        }
+        if !slots.all(|slot| Some(slot) == scenario.shortest_slot()) {
+            return Err("its slots are not all of one length");
+        }
+        Ok(Self { scenario, cumulants: Cumulants::new(scenario, &entries), entries })
+    }
+
+    /// The changes of state and the copies of chains in a window of so many `steps`.
+    fn changes(&self, steps: u64) -> f64 {
+        let switching = self.scenario.sources().filter(strategy::switches);
+        let time = steps as f64 * self.cumulants.unit;
+        switching
+            .map(|copies| copies.count as f64 * (1.0 + time * copies.source.kind().event_rate(1.0)))
+            .sum()
+    }
+
+    fn window(&self, ways: &[Way], depth: f64) -> Result<u64, &'static str> {
+        let fits = |&steps: &u64| {
+            self.changes(steps) <= MOST_CHANGES
+                && (self.scenario.shortest_slot().is_none() || steps <= MOST_SLOTS)
+        };
+        shifts::window(self.scenario, &self.cumulants, ways, depth).filter(fits).ok_or(
+            "its queues take over 2^18 slots or 300,000 changes of state to build, or to forget their start",
+        )
+    }
+
+    /// Whether the windows of every subject are short enough.
+    pub(super) fn check(&self) -> Result<(), &'static str> {
+        let fits = |subject| {
+            self.window(&shifts::ways(self.scenario, &self.cumulants, subject, f64::INFINITY), DEPTH)
+                .map(drop)
+        };
+        self.scenario.subjects().try_for_each(fits)
+    }
+
+    /// The sampler of a subject's losses, and of its levels up to `top`.
+    pub(super) fn sampler(
+        &self,
+        subject: Subject,
+        top: f64,
+        control: Control<'_>,
+    ) -> Result<Shifting<'a>, &'static str> {
+        let Self { scenario, entries, cumulants } = self;
+        let ways = shifts::ways(scenario, cumulants, subject, top);
+        let mut depth = DEPTH;
+        for round in 0.. {
+            let window = self.window(&ways, depth)?;
+            let mixture = Mixture::new(
+                scenario,
+                entries,
+                cumulants,
+                shifts::mixture(cumulants, &ways, depth, window),
+                window,
+            );
+            let slots =
+                if scenario.shortest_slot().is_some() { window as f64 * entries.len() as f64 } else { 200.0 };
+            let seconds =
+                1e-9 * (30.0 * slots + 120.0 * self.changes(window) + 12.0 * mixture.parts() as f64);
+            let sampler = Shifting { scenario, subject, mixture, seconds };
+            // The Chernoff bound of Gaussian work is tight. For other work it can be far above the truth, and then
+            // says too soon that longer build-ups do not matter. A short trial tells by how much.
+            if round == 3 || entries.iter().all(|entry| matches!(entry.law, Law::Gaussian(_))) {
+                return Ok(sampler);
+            }
+            let paths = (0.03 / seconds).clamp(64.0, 2000.0);
+            let mut rng = stream(!scenario.simulation.seed, round);
+            let trial = sampler.batch(paths / LANES as f64 * sampler.least_time(), &mut rng, control);
+            let needed = ways
+                .iter()
+                .filter(|way| way.is_own)
+                .filter_map(|way| sampler.looseness(way, &trial))
+                .fold(0.0, f64::max)
+                + 4.5;
+            if needed < depth + 1.0 {
+                return Ok(sampler);
+            }
+            depth = needed.min(60.0);
+        }
+        unreachable!("the last round returns")
+    }
 }
 
-/// A generator, and how much the variance grows with each slot.
-type Gaussian = (Circulant, Vec<f64>);
-
-struct Shifting<'a> {
+pub(super) struct Shifting<'a> {
     scenario: &'a Scenario,
     subject: Subject,
-    slot: f64,
-    window: usize,
-    entries: Vec<(Entry, Option<Gaussian>)>,
-    parts: Vec<Part>,
-    choice: WeightedAliasIndex<f64>,
-}
-
-pub(super) fn prepare<'a>(scenario: &'a Scenario, subject: Subject) -> Box<dyn Sampler + 'a> {
-    let (entries, slot) = (entries(scenario), scenario.shortest_slot().unwrap_or(1.0));
-    let mut shifts = shifts(scenario, subject, &entries);
-    let window = window(&shifts);
-    // A shift stands for all the times up to the next, and the likelier ones get more of the draws.
-    let mut chances: Vec<f64> = shifts.iter().map(|shift| (-shift.rarity / 3.0).exp()).collect();
-    chances.push(0.03 * chances.iter().sum::<f64>() + f64::MIN_POSITIVE);
-    shifts.push(Shift { slots: 1, pulls: vec![0.0; entries.len()], exponent: 0.0, rarity: 0.0 });
-    let total: f64 = chances.iter().sum();
-    let part = |(Shift { slots, pulls, .. }, chance): (Shift, &f64)| {
-        let term = |(entry, &pull): (&Entry, &f64)| match entry.size {
-            None => (pull, pull * pull * entry.variance.at(slots as f64 * slot) / 2.0),
-            Some(size) => (
-                (pull * size).ln_1p() / size,
-                entry.mean * slots as f64 * (pull - (pull * size).ln_1p() / size),
-            ),
-        };
-        let (slopes, costs): (Vec<f64>, Vec<f64>) = entries.iter().zip(&pulls).map(term).unzip();
-        Part { slots, pulls, slopes, offset: (chance / total).ln() - costs.iter().sum::<f64>() }
-    };
-    let parts = shifts.into_iter().zip(&chances).map(part).collect();
-    let with_generator = |entry: Entry| {
-        let gaussian = entry.size.is_none().then(|| {
-            let generator = Circulant::new(entry.variance, slot, window as u64, &mut { u64::MAX })
-                .expect("fBm and ou always have an embedding");
-            (
-                generator,
-                (0..window)
-                    .map(|lag| {
-                        entry.variance.at((lag + 1) as f64 * slot) - entry.variance.at(lag as f64 * slot)
-                    })
-                    .collect(),
-            )
-        });
-        (entry, gaussian)
-    };
-    let choice = WeightedAliasIndex::new(chances).expect("the chances are positive");
-    Box::new(Shifting {
-        scenario,
-        subject,
-        slot,
-        window,
-        entries: entries.into_iter().map(with_generator).collect(),
-        parts,
-        choice,
-    })
+    mixture: Mixture,
+    /// About how long one path takes.
+    seconds: f64,
 }
 
 impl Shifting<'_> {
-    /// Shifts one path of work over the mean, newest slot first, and returns its weight.
-    fn shift(&self, path: &mut [Vec<f64>], sums: &mut Vec<Vec<f64>>, rng: &mut Pcg64) -> f64 {
-        let Part { slots, pulls, .. } = &self.parts[self.choice.sample(rng)];
-        for (((entry, gaussian), work), &pull) in self.entries.iter().zip(&mut *path).zip(pulls) {
-            let (recent, earlier) = work.split_at_mut(*slots);
-            match (gaussian, entry.size) {
-                (Some((_, rises)), _) => {
-                    recent
-                        .iter_mut()
-                        .zip(rises.iter().zip(rises[..*slots].iter().rev()))
-                        .for_each(|(work, (a, b))| *work += pull * (a + b) / 2.0);
-                    earlier
-                        .iter_mut()
-                        .zip(rises[*slots..].iter().zip(rises))
-                        .for_each(|(work, (a, b))| *work += pull * (a - b) / 2.0);
-                }
-                (None, size) => {
-                    let size = size.unwrap_or(1.0);
-                    for (work, rate) in [(recent, 1.0 + pull * size), (earlier, 1.0)] {
-                        let law = Poisson::new(rate * entry.mean / size).ok();
-                        work.fill_with(|| law.map_or(0.0, |law| size * law.sample(rng) - entry.mean));
-                    }
-                }
-            }
-        }
-        sums.resize(path.len(), Vec::new());
-        for (sums, work) in sums.iter_mut().zip(path) {
-            let mut sum = 0.0;
-            sums.clear();
-            sums.extend(work.iter().map(|work| {
-                sum += work;
-                sum
-            }));
-        }
-        let density = |part: &Part| {
-            (part.offset
-                + part
-                    .slopes
-                    .iter()
-                    .zip(&*sums)
-                    .map(|(slope, sums)| slope * sums[part.slots - 1])
-                    .sum::<f64>())
-            .exp()
-        };
-        self.parts.iter().map(density).sum::<f64>().recip()
+    /// By how many powers of e the Chernoff bound of a `way` lies over what a `trial` found there, if it found anything.
+    fn looseness(&self, way: &Way, trial: &Weighted) -> Option<f64> {
+        let scenario = self.scenario;
+        let of_level = scenario
+            .levels()
+            .iter()
+            .position(|&level| level == way.level)
+            .map(|index| trial.sums[trial.sums.len() - 1][1 + index]);
+        let case = (0..scenario.buffer_cases()).find(|&case| scenario.limit(case, self.subject) == way.level);
+        let found = case.map(|case| trial.sums[case][0] / scenario.capacity()).or(of_level)? / trial.exposure;
+        // A loss is a small part of the rate, so it is allowed to be that much under its chance.
+        (found > 0.0).then(|| -found.ln() - way.least - if case.is_some() { 3.0 } else { 0.0 })
     }
 
-    /// Runs one path in each lane through the link, and adds what their last slots show to `found`.
-    fn read(&self, paths: &[Vec<Vec<f64>>], weights: &[f64], found: &mut Weighted) {
+    /// Runs one path in each lane through the link, and adds what their ends show to `found`.
+    fn read(&self, paths: &[Path], block: &mut Block, found: &mut Weighted) {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
-        let (mut link, mut recorder, mut block) = (
-            VectorLink::new(scenario, strategy::vector_engine(scenario, false)),
-            BatchRecorder::new(scenario, None),
-            Block::new(classes, 64),
-        );
-        block.lengths.fill(Lanes::all(self.slot));
-        let (mut left, per_time) = (self.window, self.slot.recip());
-        while left > 0 {
-            block.pieces = block.lengths.len().min(left - 1).max(1);
-            for (index, rate) in block.rates.iter_mut().enumerate() {
-                *rate = Lanes::all(scenario.mean(Subject::Class(index % classes)));
-            }
-            for (lane, path) in paths.iter().enumerate() {
-                for ((entry, _), work) in self.entries.iter().zip(path) {
-                    let rates = block.rates[entry.class..].iter_mut().step_by(classes);
-                    rates
-                        .zip(work[left - block.pieces..left].iter().rev())
-                        .for_each(|(rate, work)| rate[lane] += work * per_time);
-                }
-            }
-            left -= block.pieces;
-            if left == 0 {
-                block.ends_slot[0] = true;
+        let mut link = VectorLink::new(scenario, strategy::vector_engine(scenario, false));
+        let mut recorder = BatchRecorder::new(scenario, None);
+        let mut offered = OfferedWork::new(classes);
+        for is_read in [false, true] {
+            // The lanes end together, so those with fewer pieces wait at the start.
+            let pieces = |path: &'_ Path| {
+                if is_read { 0..path.read } else { path.read..path.pieces.len() / (classes + 1) }
+            };
+            let mut left = paths.iter().map(|path| pieces(path).len()).max().unwrap_or(0);
+            if is_read {
                 recorder.open(LANES, &link);
             }
-            link.serve(&block, &mut recorder);
+            while left > 0 {
+                block.pieces = block.lengths.len().min(left);
+                block.lengths.fill(Lanes::ZERO);
+                for (lane, path) in paths.iter().enumerate() {
+                    let range = pieces(path);
+                    for piece in left.saturating_sub(range.len())..block.pieces {
+                        let record =
+                            &path.pieces[(range.start + left - 1 - piece) * (classes + 1)..][..=classes];
+                        block.lengths[piece][lane] = record[0];
+                        block.rates[piece * classes..]
+                            .iter_mut()
+                            .zip(&record[1..])
+                            .for_each(|(rates, &rate)| rates[lane] = rate);
+                    }
+                }
+                left -= block.pieces;
+                block.ends_slot.fill(false);
+                block.ends_slot[block.pieces - 1] = is_read && left == 0;
+                if is_read {
+                    offered.add(block);
+                }
+                link.serve(block, &mut recorder);
+            }
         }
-        let (mut offered, layout) = (OfferedWork::new(classes), Sums::new(scenario));
-        offered.add(&block);
         recorder.settle(&mut link, &offered);
-        for (batch, weight) in recorder.close(&link).batches.iter().zip(weights) {
+        let layout = Sums::new(scenario);
+        for (batch, Path { weight, .. }) in recorder.close(&link).batches.iter().zip(paths) {
             for (case, found) in found.sums.iter_mut().enumerate() {
                 let sums = &batch.sums[layout.at(case, layout.index(self.subject))];
                 found[0] += weight * sums[Sums::LOST] / batch.time;
@@ -200,39 +206,41 @@ impl Shifting<'_> {
             }
         }
     }
+
+    fn length(&self) -> f64 {
+        self.mixture.window as f64 * self.mixture.unit
+    }
 }
 
 impl Sampler for Shifting<'_> {
     fn least_time(&self) -> f64 {
-        (LANES * self.window) as f64 * self.slot
+        LANES as f64 * self.length()
+    }
+
+    fn slowdown(&self) -> f64 {
+        self.seconds / (self.length() * timescale::cost(self.scenario))
+    }
+
+    fn most_growth(&self) -> f64 {
+        3.0
+    }
+
+    fn samples(&self, _: &Episode) -> bool {
+        true
     }
 
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted {
-        let (mut found, mut bulk, mut sums) = (
-            Weighted::new(self.scenario, 0.0),
-            Bulk::new(&mut Pcg64::seed_from_u64(rng.random())),
-            Vec::new(),
-        );
-        let mut paths = vec![vec![vec![0.0; self.window]; self.entries.len()]; LANES];
+        let mut found = Weighted::new(self.scenario);
+        let mut space = self.mixture.workspace(Pcg64Mcg::from_rng(rng), Bulk::new(rng));
+        let mut paths = vec![Path::default(); LANES];
+        let mut block = Block::new(self.scenario.classes.len(), 64);
         for _ in (0..(time / self.least_time()).max(1.0) as u64).take_while(|_| !control.is_stopped()) {
-            for pair in paths.chunks_mut(2) {
-                for (index, (generator, _)) in self
-                    .entries
-                    .iter()
-                    .enumerate()
-                    .filter_map(|(index, (_, gaussian))| Some((index, gaussian.as_ref()?)))
-                {
-                    // Each half of the circle is a path. They are not independent, but they are in the same batch.
-                    let circle = generator.draw(|normals| bulk.normals(normals));
-                    pair.iter_mut()
-                        .zip(circle.chunks(circle.len() / 2))
-                        .for_each(|(path, half)| path[index].copy_from_slice(&half[..self.window]));
-                }
-            }
-            let weights: Vec<f64> = paths.iter_mut().map(|path| self.shift(path, &mut sums, rng)).collect();
-            self.read(&paths, &weights, &mut found);
-            (found.exposure, found.spent) = (found.exposure + LANES as f64, found.spent + self.least_time());
-            found.events += (LANES * self.window * self.entries.len()) as u64;
+            paths.iter_mut().for_each(|path| self.mixture.draw(&mut space, path));
+            self.read(&paths, &mut block, &mut found);
+            found.exposure += LANES as f64;
+            found.spent += self.least_time();
+            found.events +=
+                paths.iter().map(|path| path.pieces.len() / (block.classes + 1)).sum::<usize>() as u64;
         }
         found
     }

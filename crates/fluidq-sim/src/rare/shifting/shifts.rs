@@ -1,127 +1,185 @@
-//! The most probable paths to a subject's levels, over every time that matters.
+//! The most probable ways to a subject's levels, over every time that matters.
 
-use fluidq_model::{Scenario, Source, Subject, Variance};
+use std::collections::BTreeMap;
 
-pub(super) const LONGEST_WINDOW: usize = 1 << 18;
-/// Queues that take longer than the window to build are rarer by this much in twice the exponent.
-const DEPTH: f64 = 14.0;
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::{Scenario, Subject, share};
 
-pub(super) struct Entry {
-    pub(super) class: usize,
-    /// Per slot.
-    pub(super) mean: f64,
-    pub(super) variance: Variance,
-    /// The size of an arrival, if it is Poisson.
-    pub(super) size: Option<f64>,
-}
+use super::cumulants::Cumulants;
+use crate::plan::relaxation::relaxation;
 
-pub(super) fn entries(scenario: &Scenario) -> Vec<Entry> {
-    let (slot, all) = (scenario.shortest_slot().unwrap_or(1.0), scenario.classes.iter().enumerate());
-    let random = all
-        .flat_map(|(index, class)| class.present().map(move |copies| (index, copies)))
-        .filter(|(_, copies)| copies.source.is_random());
-    let entry = |(class, copies): (usize, &fluidq_model::Copies)| {
-        let (count, size) = (
-            copies.count as f64,
-            if let Source::Poisson { size, .. } = copies.source { Some(size) } else { None },
-        );
-        Some(Entry {
-            class,
-            mean: count * copies.source.mean() * slot,
-            variance: copies.source.variance()?.times(count),
-            size,
-        })
-    };
-    random.filter_map(entry).collect()
-}
+/// Build-ups that are rarer than the likeliest by this much in the exponent are left out of the window.
+pub(super) const DEPTH: f64 = 7.0;
+/// The most levels that are looked at.
+const MOST_MARKS: usize = 100;
 
-/// A shift over the last `slots` slots. Each entry's mean moves by its pull times its covariance with its work in those.
-#[derive(Clone)]
+/// A tilt of each class over the latest stretch of time, all as indices into the [`Cumulants`].
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Shift {
-    pub(super) slots: usize,
-    pub(super) pulls: Vec<f64>,
-    /// Twice the exponent of the path's probability, and how far that is above the least for its level and case.
-    pub(super) exponent: f64,
-    pub(super) rarity: f64,
+    pub(super) time: usize,
+    pub(super) tilts: Vec<usize>,
 }
 
-/// The shifts to the subject's levels and buffer sizes, thinned out where those lie close together.
-pub(super) fn shifts(scenario: &Scenario, subject: Subject, entries: &[Entry]) -> Vec<Shift> {
-    let slot = scenario.shortest_slot().unwrap_or(1.0);
+/// The best shift to one level for each time in which it can be reached, with its exponent.
+pub(super) struct Way {
+    pub(super) level: f64,
+    /// Whether it leads to the subject's own level, and not to the total's.
+    pub(super) is_own: bool,
+    shifts: Vec<(Shift, f64)>,
+    pub(super) least: f64,
+}
+
+/// The levels and buffer sizes that paths are aimed at.
+fn marks(scenario: &Scenario, subject: Subject, top: f64) -> Vec<f64> {
     let sizes = (0..scenario.buffer_cases())
         .map(|case| scenario.limit(case, subject))
         .filter(|size| size.is_finite());
-    let mut marks: Vec<f64> = scenario
-        .levels()
-        .iter()
-        .copied()
-        .filter(|&level| level < scenario.limit(scenario.buffer_cases() - 1, subject))
-        .chain(sizes)
-        .collect();
+    let largest = scenario.limit(scenario.buffer_cases() - 1, subject);
+    let mut marks: Vec<f64> =
+        scenario.levels().iter().copied().filter(|&level| level < largest && level <= top).collect();
+    marks.extend(sizes.clone());
+    if subject != Subject::Total && scenario.drop_policy() == Some(DropPolicy::LongestQueueDrop) {
+        // A class loses work as soon as its queue is the longest.
+        marks.extend(sizes.flat_map(|size| [size / 2.0, size / scenario.classes.len() as f64]));
+    }
     marks.sort_by(f64::total_cmp);
-    let is_own = |entry: &Entry| subject == Subject::Class(entry.class);
-    let times: Vec<(usize, [f64; 2])> =
-        std::iter::successors(Some(1_usize), |slots| Some(slots + slots.div_ceil(24)))
-            .take_while(|&slots| slots <= 4 * LONGEST_WINDOW)
-            .map(|slots| {
-                (
-                    slots,
-                    [true, false].map(|own| {
-                        entries
-                            .iter()
-                            .filter(|entry| is_own(entry) == own)
-                            .map(|entry| entry.variance.at(slots as f64 * slot))
-                            .sum()
-                    }),
-                )
-            })
-            .collect();
+    marks.dedup();
+    let stride = marks.len().div_ceil(MOST_MARKS).max(1);
+    marks.into_iter().rev().step_by(stride).rev().collect()
+}
+
+/// For one time, the ways in which the other classes can squeeze a `class`: their tilts, the exponent of
+/// that, and the work that the class is then served. They all get one tilt, but none more than fills its share.
+fn squeezes(
+    scenario: &Scenario,
+    cumulants: &Cumulants,
+    class: usize,
+    time: usize,
+) -> Vec<(Vec<usize>, f64, f64)> {
+    let length = cumulants.time(time);
+    let means: Vec<f64> =
+        (0..scenario.classes.len()).map(|other| scenario.mean(Subject::Class(other)) * length).collect();
+    let mut served = vec![0.0; means.len()];
+    let mut found: Vec<(Vec<usize>, f64, f64)> = Vec::new();
+    for tilt in 0..cumulants.thetas.len() - 1 {
+        let demand = |other: usize| match cumulants.excess(other, time, tilt) {
+            _ if tilt == 0 && other != class => means[other],
+            excess if other != class && excess.is_finite() => means[other] + excess,
+            _ => f64::INFINITY,
+        };
+        let demands: Vec<f64> = (0..means.len()).map(demand).collect();
+        share(scenario.capacity() * length, scenario.shares(), &demands, &mut served);
+        if found.last().is_some_and(|last| served[class] >= last.2 - 1e-4 * (last.2 - means[class]).abs()) {
+            continue;
+        }
+        let aim = |other: usize| {
+            if other == class {
+                Some((0, 0.0))
+            } else {
+                cumulants.aim(other, time, (served[other] - means[other]) * (1.0 - 1e-6))
+            }
+        };
+        let Some(aims) = (0..means.len()).map(aim).collect::<Option<Vec<_>>>() else { break };
+        found.push((
+            aims.iter().map(|aim| aim.0).collect(),
+            aims.iter().map(|aim| aim.1).sum(),
+            served[class],
+        ));
+    }
+    found
+}
+
+/// The ways to the subject's levels up to `top` and to its buffer sizes, thinned out where those lie close together.
+pub(super) fn ways(scenario: &Scenario, cumulants: &Cumulants, subject: Subject, top: f64) -> Vec<Way> {
+    let classes = scenario.classes.len();
+    let times = 0..cumulants.steps.len();
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
-    let own_spare = if let Subject::Class(class) = subject {
-        Some(scenario.guaranteed_rate(class) - scenario.mean(subject))
-    } else {
-        None
+    let of_total = |level: f64, time: usize| {
+        let (tilt, exponent) = cumulants.aim(classes, time, level + spare * cumulants.time(time))?;
+        Some((Shift { time, tilts: vec![tilt; classes] }, exponent))
     };
     let mut all = Vec::new();
-    for own_spare in [None].into_iter().chain(own_spare.filter(|_| scenario.classes.len() > 1).map(Some)) {
+    let mut add = |marks: &[f64], is_own: bool, best: &dyn Fn(f64, usize) -> Option<(Shift, f64)>| {
         let mut last_deviations = f64::NEG_INFINITY;
         for (index, &level) in marks.iter().enumerate() {
-            let shift = |&(slots, [own, rest]): &(usize, [f64; 2])| {
-                let (time, pull) = (
-                    slots as f64 * slot,
-                    |work: f64, variance: f64| if work > 0.0 { work / variance } else { 0.0 },
-                );
-                let [mine, theirs] = match own_spare {
-                    None => [pull(level + spare * time, own + rest); 2],
-                    Some(own_spare) => {
-                        [pull(level + own_spare * time, own), pull((spare - own_spare) * time, rest)]
-                    }
-                };
-                let pulls = entries.iter().map(|entry| if is_own(entry) { mine } else { theirs }).collect();
-                Some(Shift {
-                    slots,
-                    pulls,
-                    exponent: mine * mine * own + theirs * theirs * rest,
-                    rarity: 0.0,
-                })
-                .filter(|shift| shift.exponent < 1500.0)
-            };
-            let of_level: Vec<Shift> = times.iter().filter_map(shift).collect();
-            let least = of_level.iter().map(|shift| shift.exponent).fold(f64::INFINITY, f64::min);
-            if least.sqrt() > last_deviations + 0.5 || index + 1 == marks.len() {
-                last_deviations = least.sqrt();
-                all.extend(
-                    of_level
-                        .into_iter()
-                        .map(|shift| Shift { rarity: shift.exponent - least, ..shift })
-                        .filter(|shift| shift.rarity < DEPTH),
-                );
+            let shifts: Vec<(Shift, f64)> = times.clone().filter_map(|time| best(level, time)).collect();
+            let least = shifts.iter().map(|(_, exponent)| *exponent).fold(f64::INFINITY, f64::min);
+            if least.is_finite() && ((2.0 * least).sqrt() > last_deviations + 0.5 || index + 1 == marks.len())
+            {
+                last_deviations = (2.0 * least).sqrt();
+                all.push(Way { level, is_own, shifts, least });
             }
         }
+    };
+    let own_marks = marks(scenario, subject, top);
+    let is_partitioned = scenario.drop_policy().is_some_and(|policy| !policy.is_shared());
+    let mut of_class = |class: usize, marks: &[f64], is_own: bool| {
+        let squeezes: Vec<_> = times.clone().map(|time| squeezes(scenario, cumulants, class, time)).collect();
+        add(marks, is_own, &|level, time| {
+            let mean = scenario.mean(Subject::Class(class)) * cumulants.time(time);
+            let with_own = |(_, exponent, served): &(Vec<usize>, f64, f64)| {
+                let (tilt, own) = cumulants.aim(class, time, level + served - mean)?;
+                Some((tilt, exponent + own))
+            };
+            let best = squeezes[time]
+                .iter()
+                .enumerate()
+                .filter_map(|(place, squeeze)| Some((place, with_own(squeeze)?)));
+            let (place, (tilt, exponent)) = best.min_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
+            let mut tilts = squeezes[time][place].0.clone();
+            tilts[class] = tilt;
+            Some((Shift { time, tilts }, exponent))
+        });
+    };
+    match subject {
+        Subject::Class(class) if classes > 1 => of_class(class, &own_marks, true),
+        // Separate buffers lose work as soon as one of them is full.
+        _ if is_partitioned && classes > 1 => (0..classes)
+            .for_each(|class| of_class(class, &marks(scenario, Subject::Class(class), 0.0), false)),
+        _ => {}
     }
+    // Whether the neighbours are backlogged is a matter of the total queue.
+    let of_others = subject != Subject::Total && classes > 1;
+    let from_zero = [0.0].into_iter().filter(|_| of_others).chain(own_marks);
+    add(&Vec::from_iter(from_zero), !of_others, &of_total);
     all
 }
 
-pub(super) fn window(shifts: &[Shift]) -> usize {
-    shifts.iter().map(|shift| shift.slots + 1).max().unwrap_or(1).max(32).next_power_of_two()
+/// The steps of a window that holds every build-up along the `ways` within this `depth` of the likeliest, if the
+/// grid is long enough. A finite queue needs none longer than it takes to forget.
+pub(super) fn window(scenario: &Scenario, cumulants: &Cumulants, ways: &[Way], depth: f64) -> Option<u64> {
+    let times =
+        ways.iter().flat_map(|way| way.shifts.iter().filter(|(_, exponent)| *exponent < way.least + depth));
+    let beyond = times.map(|(shift, _)| shift.time + 1).max().unwrap_or(0);
+    let by_rarity = cumulants.steps.get(beyond).map_or(f64::INFINITY, |&steps| steps as f64);
+    let by_forgetting = if scenario.buffer.is_some() {
+        (relaxation(scenario, 4.5) / cumulants.unit).ceil()
+    } else {
+        f64::INFINITY
+    };
+    let steps = if scenario.load() < 1.0 { by_rarity.min(by_forgetting) } else { by_forgetting };
+    (steps < 1e15).then_some((steps as u64).max(32))
+}
+
+/// The shifts that fit the `window`, each with its chance of being drawn.
+pub(super) fn mixture(cumulants: &Cumulants, ways: &[Way], depth: f64, window: u64) -> BTreeMap<Shift, f64> {
+    let mut chances = BTreeMap::new();
+    for way in ways {
+        // A shift stands for all the times up to the next, which may be further off if the exponent is small.
+        let stride = ((40.0 / way.least) as usize).clamp(1, 4);
+        let is_kept = |(shift, exponent): &&(Shift, f64)| {
+            (shift.time % stride == 0 || shift.time < 12 || *exponent == way.least)
+                && cumulants.steps[shift.time] <= window
+                && *exponent < way.least + depth
+        };
+        let weight = |exponent: f64| (4.5 * (way.least - exponent) / depth).exp();
+        let sum: f64 = way.shifts.iter().filter(is_kept).map(|(_, exponent)| weight(*exponent)).sum();
+        for (shift, exponent) in way.shifts.iter().filter(is_kept) {
+            let is_ordinary = shift.tilts.iter().all(|&tilt| tilt == 0);
+            let shift = Shift { time: if is_ordinary { 0 } else { shift.time }, tilts: shift.tilts.clone() };
+            *chances.entry(shift).or_insert(0.0) +=
+                weight(*exponent) / sum * if way.is_own { 1.0 } else { 0.4 };
+        }
+    }
+    chances
 }

@@ -13,7 +13,8 @@ use super::tilt::{Tilt, best, tilted};
 use super::{Sampler, highest_mark};
 use crate::link::reference::Limits;
 use crate::measure::levels::Levels;
-use crate::plan::{Plan, strategy, timescale};
+use crate::plan::relaxation::relaxation;
+use crate::plan::{strategy, timescale};
 
 /// Tilted copies per lifetime of one, and the most untilted copies of those per lifetime of one.
 const LAUNCHES: f64 = 8.0;
@@ -27,6 +28,11 @@ pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
         && states.sum::<usize>() <= 400;
     fits.then_some(())
         .ok_or("it takes up to 32 classes, and Markov sources of up to 16 states each and 400 in all")
+}
+
+/// Whether one tilt serves the subject's queue.
+pub(super) fn suits(scenario: &Scenario, subject: Subject) -> bool {
+    best(scenario, subject).is_some_and(|tilt| strategy::tilts(scenario, tilt.onset))
 }
 
 /// Whether the tilt of the total queue serves this subject too, so that one set of paths is read for both.
@@ -93,11 +99,7 @@ fn thetas(scenario: &Scenario, (aim, tilt): &(Subject, Tilt), class: usize) -> [
 }
 
 /// The tilts are aimed at the last of the `subjects`.
-pub(super) fn prepare<'a>(
-    scenario: &'a Scenario,
-    subjects: &[Subject],
-    plan: &Plan,
-) -> Box<dyn Sampler + 'a> {
+pub(super) fn prepare<'a>(scenario: &'a Scenario, subjects: &[Subject]) -> Box<dyn Sampler + 'a> {
     let subject = subjects[subjects.len() - 1];
     // A shared buffer can also fill with the work of all classes.
     let is_part = subject != Subject::Total && scenario.classes.len() > 1;
@@ -155,7 +157,7 @@ pub(super) fn prepare<'a>(
         states,
         dynamics: [Dynamics::default()].into_iter().chain(tilts.iter().map(of_tilt)).collect(),
         fading: 1.25 / memory,
-        warmup: scenario.simulation.warmup.unwrap_or(plan.warmup.min(timescale::relaxation(scenario, 2.5))),
+        warmup: scenario.simulation.warmup.unwrap_or(relaxation(scenario, 2.5)),
         limits: Limits::of_cases(scenario),
     })
 }

@@ -53,6 +53,10 @@ impl Sampler for Tilting<'_> {
         self.dynamics[1..].iter().map(|tilt| 10.0 / tilt.ending).fold(self.warmup, f64::max)
     }
 
+    fn warmup(&self) -> Option<f64> {
+        Some(self.warmup)
+    }
+
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted {
         let mut counts = Vec::new();
         for (chain, count, _) in &self.entries {
@@ -98,6 +102,7 @@ impl Sampler for Tilting<'_> {
         Weighted {
             sums: walker.readings.chunks(width).map(sums).collect(),
             exposure,
+            ordinary: exposure,
             spent: walker.spent,
             events: walker.events,
         }

@@ -11,9 +11,6 @@ use crate::traffic::sequence::{Sequence, Supply};
 use crate::vector::random::Bulk;
 use crate::vector::{LANES, Lanes};
 
-/// The most slots that one thread holds, over all its lanes and sources.
-pub(crate) const MOST_VALUES: u64 = 1 << 25;
-
 pub(crate) struct Circulant {
     slots: usize,
     /// The standard deviation of the real and of the imaginary part at each frequency.

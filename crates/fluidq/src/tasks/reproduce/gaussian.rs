@@ -9,6 +9,7 @@ use crate::error::Fallible;
 use crate::figure::{Figure, Panel, Series, Style};
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
+use crate::results::task::Task;
 use crate::sweep::Sweep;
 use crate::tasks::path;
 
@@ -128,7 +129,8 @@ pub(super) fn paths(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let study = lab.open("gaussian-fair", &[], &[])?;
     let sweep = Sweep::new(&study)?;
     let mut rows = Vec::new();
-    let mut results = sweep.results(["subject", "level", "weight", "time", "class", "rate", "queue"]);
+    let mut results =
+        sweep.results(Task::Reproduce, ["subject", "level", "weight", "time", "class", "rate", "queue"]);
     results.title = "Most probable paths of Gaussian classes".to_owned();
     let mut last = None;
     for (name, cases) in FIGURES {

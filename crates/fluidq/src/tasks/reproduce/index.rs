@@ -13,6 +13,7 @@ use crate::export::report;
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::{Cell, Table};
+use crate::results::task::Task;
 
 pub(super) const FILES: [&str; 2] = ["index.md", "index.html"];
 const TITLE: &str = "Published experiments, reproduced";
@@ -141,7 +142,8 @@ impl Index {
             TITLE,
             &format!("<p>{key}</p>\n{}", self.0.iter().map(Entry::html).collect::<String>()),
         );
-        let mut results = Results::new(TITLE.to_owned(), ["experiment"].into_iter().chain(COLUMNS));
+        let mut results =
+            Results::new(Task::Reproduce, TITLE.to_owned(), ["experiment"].into_iter().chain(COLUMNS));
         results.files = FILES.map(str::to_owned).into_iter().zip([markdown, html]).collect();
         results.record("experiments", json!(self.0));
         results.with_rows(rows)

@@ -12,6 +12,7 @@ use crate::error::Fallible;
 use crate::export::folder::Folder;
 use crate::figure::Figure;
 use crate::results::comparison::{Comparison, Verdict};
+use crate::results::task::Task;
 use crate::results::{Results, Row};
 use crate::study::Study;
 use crate::sweep::Sweep;
@@ -56,7 +57,7 @@ impl<'a> Lab<'a> {
         let seeded = seed.map(|seed| format!("--seed={seed}"));
         let options = is_quick.then_some("--quick").into_iter().chain(seeded.as_deref());
         let words: Vec<&str> = ["reproduce", name, "--out", "results"].into_iter().chain(options).collect();
-        let folder = Some(Folder::open(parent.join(name))?.made_by(&words));
+        let folder = Some(Folder::open(parent.join(name), Task::Reproduce)?.made_by(&words));
         Ok(Self {
             name,
             is_quick,
@@ -110,6 +111,7 @@ impl<'a> Lab<'a> {
         claims
             .iter_mut()
             .for_each(|claim| claim.is_reconstruction = results.title.contains("reconstruction"));
+        results.task = Task::Reproduce;
         results.remarks.extend(claims.iter().map(Claim::sentence));
         self.figures = results.figures.iter().map(Figure::file_name).collect();
         self.title.clone_from(&results.title);

@@ -1,0 +1,381 @@
+//! What a run has not seen, worked out from the model.
+//!
+//! The spread of the batches knows nothing of episodes too rare to have come, or of what an empty start has
+//! left out of every stream. Both are sized here for each value, on a rough model of its queue.
+
+mod lone_queue;
+
+use std::sync::Arc;
+
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::{Metric, Quantity, Scenario, Subject};
+
+use crate::plan::Streams;
+use crate::plan::episodes::{Bin, Episode, Exposure};
+use crate::plan::relaxation::{ClassMotion, motions};
+use crate::plan::service::Service;
+use lone_queue::{Aspect, LoneQueue, Swings};
+
+/// The episodes that are looked at for one queue: those that take the most time unseen.
+const MOST_EPISODES: usize = 12;
+
+/// How far the truth may lie from a value, beyond what its batches show.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Allowance {
+    /// Upwards, for episodes that may not have come.
+    pub(crate) unseen: f64,
+    /// Downwards, for off periods that may not have come.
+    pub(crate) unseen_lull: f64,
+    /// Upwards, for the empty start.
+    pub(crate) start: f64,
+}
+
+impl Allowance {
+    fn combine(self, other: Self, join: fn(f64, f64) -> f64) -> Self {
+        Self { unseen: join(self.unseen, other.unseen), start: join(self.start, other.start), ..self }
+    }
+
+    fn plus(self, other: Self) -> Self {
+        self.combine(other, |a, b| a + b)
+    }
+
+    fn times(self, factor: f64) -> Self {
+        // What cannot happen stays so, even beside an infinite factor.
+        self.combine(
+            Self { unseen: factor, start: factor, ..self },
+            |a, b| if a == 0.0 { 0.0 } else { a * b },
+        )
+    }
+}
+
+/// One subject's input, and the episodes in which it is over its mean.
+struct Input {
+    swings: Swings,
+    episodes: Vec<(f64, Vec<Bin>)>,
+    /// The work per unit time in unseen episodes over the mean, and in those under it.
+    unseen_work: [f64; 2],
+}
+
+pub(crate) struct BlindSpots<'a> {
+    scenario: &'a Scenario,
+    streams: Streams,
+    service: Service,
+    motions: Vec<ClassMotion>,
+    /// Of each class, and then of the total.
+    inputs: Vec<Input>,
+    /// Each class's swings with those that reach it through its service.
+    felt: Vec<Swings>,
+    /// The share of time in unseen episodes under the mean.
+    lulls: f64,
+    /// For each buffer case, the share of time in which some class's queue is unlike any that was seen.
+    disturbed: Vec<Allowance>,
+    has_start: bool,
+}
+
+fn unseen_share(bins: &[Bin]) -> f64 {
+    bins.iter().map(|bin| bin.unseen * bin.rate * bin.length).sum()
+}
+
+impl<'a> BlindSpots<'a> {
+    /// Those of a run of such `streams`, whose sources have these `cuts`. Episodes that `is_sampled` claims are seen by other means.
+    pub(crate) fn new(
+        scenario: &'a Scenario,
+        streams: Streams,
+        cuts: &[[Option<f64>; 2]],
+        is_sampled: &dyn Fn(&Episode) -> bool,
+    ) -> Self {
+        let service = Service::new(scenario);
+        let exposure = Exposure { horizon: streams.count * streams.length, streams: streams.count };
+        let mut episodes = exposure.episodes(scenario, cuts);
+        if (2..=64).contains(&scenario.classes.len()) {
+            let of_class =
+                |class: usize| exposure.overlap(scenario, Subject::Class(class), service.least[class], cuts);
+            episodes.extend((0..scenario.classes.len()).filter_map(of_class));
+        }
+        episodes.retain(|episode| !is_sampled(episode));
+        episodes.sort_by(|a, b| unseen_share(&b.bins).total_cmp(&unseen_share(&a.bins)));
+
+        let memories = scenario
+            .sources()
+            .map(|copies| copies.source.slot().unwrap_or(copies.source.kind().correlation_time() / 8.0));
+        let whole = streams.warmup + streams.length;
+        let shortest =
+            memories.filter(|&memory| memory > 0.0).fold(whole / 4096.0, f64::min).max(whole * 1e-15);
+        let times: Arc<[f64]> = std::iter::successors(Some(shortest), |time| Some(time * 1.5))
+            .take_while(|&time| time < 1e6 * whole)
+            .collect();
+        let input = |subject: Subject| {
+            let swings = match subject {
+                Subject::Class(class) => Swings::new(&times, scenario.classes[class].present()),
+                Subject::Total => Swings::new(&times, scenario.sources()),
+            };
+            let own = episodes
+                .iter()
+                .map(|episode| (episode.surplus_of(subject), &episode.bins))
+                .filter(|(surplus, _)| *surplus != 0.0);
+            let work = |sign: f64| {
+                own.clone()
+                    .map(|(surplus, bins)| ((sign * surplus).max(0.0) * unseen_share(bins)).powi(2))
+                    .sum::<f64>()
+                    .sqrt()
+            };
+            let bursts = own.clone().filter(|(surplus, _)| *surplus > 0.0).take(MOST_EPISODES);
+            Input {
+                swings,
+                unseen_work: [work(1.0), work(-1.0)],
+                episodes: bursts.map(|(surplus, bins)| (surplus, bins.clone())).collect(),
+            }
+        };
+        let inputs: Vec<Input> = scenario.subjects().map(input).collect();
+        let (motions, passes) = motions(scenario, &service);
+        let passed = Swings::new(
+            &times,
+            scenario.sources_by_class().filter(|(class, _)| passes[*class]).map(|(_, copies)| copies),
+        );
+        let felt = |(input, motion): (&Input, &ClassMotion)| {
+            let mut swings = input.swings.clone();
+            for (own, others) in [(&mut swings.all, &passed.all), (&mut swings.quick, &passed.quick)] {
+                own.iter_mut()
+                    .zip(others)
+                    .for_each(|(own, others)| *own = own.max(motion.coupling.powi(2) * others));
+            }
+            swings.headroom += if motion.coupling > 0.0 { passed.headroom } else { 0.0 };
+            swings
+        };
+        let felt = inputs.iter().zip(&motions).map(felt).collect();
+        let lulls = episodes.iter().filter(|episode| episode.surplus_of(Subject::Total) < 0.0);
+        let lulls = lulls.map(|episode| unseen_share(&episode.bins).powi(2)).sum::<f64>().sqrt();
+        let mut spots = Self {
+            scenario,
+            streams,
+            service,
+            motions,
+            inputs,
+            felt,
+            lulls,
+            disturbed: Vec::new(),
+            has_start: true,
+        };
+        spots.disturbed = (0..scenario.buffer_cases()).map(|case| spots.disturbance(case)).collect();
+        spots
+    }
+
+    /// The same for paths whose start is seen to by other means.
+    pub(crate) fn without_start(self) -> Self {
+        Self { has_start: false, ..self }
+    }
+
+    fn total_input(&self) -> &Input {
+        &self.inputs[self.inputs.len() - 1]
+    }
+
+    fn total_queue(&self, case: usize) -> LoneQueue<'_> {
+        let spare = self.scenario.capacity() - self.scenario.mean(Subject::Total);
+        LoneQueue {
+            swings: &self.total_input().swings,
+            spare,
+            buffer: self.scenario.limit(case, Subject::Total),
+        }
+    }
+
+    /// A class's queue as it moves in the long run.
+    fn moving_queue(&self, case: usize, class: usize) -> LoneQueue<'_> {
+        LoneQueue {
+            swings: &self.felt[class],
+            spare: -self.motions[class].drift,
+            buffer: self.scenario.limit(case, Subject::Class(class)),
+        }
+    }
+
+    /// Adds up what the `input`'s episodes do to a `queue`, by this `measure` of a bin and its surplus.
+    fn over_episodes(
+        &self,
+        input: &Input,
+        queue: LoneQueue<'_>,
+        measure: impl Fn(&Bin, f64) -> f64,
+    ) -> Allowance {
+        let mut sum = Allowance::default();
+        for (surplus, bins) in &input.episodes {
+            let mut unseen = 0.0;
+            for bin in bins {
+                let missed = queue.missed_at_start(self.streams, bin, *surplus);
+                if bin.unseen > 0.0 || missed > 0.0 {
+                    let amount = measure(bin, *surplus);
+                    unseen += bin.unseen * amount;
+                    sum.start += (1.0 - bin.unseen) * missed * amount;
+                }
+            }
+            // Whether one kind of episode has come is independent of the others.
+            sum.unseen = sum.unseen.hypot(unseen);
+        }
+        sum
+    }
+
+    fn on_queue(&self, input: &Input, queue: LoneQueue<'_>, aspect: Aspect) -> Allowance {
+        let mut sum =
+            self.over_episodes(input, queue, |bin, surplus| queue.contribution(aspect, bin, surplus));
+        sum.start += queue.unforgotten(aspect, self.streams);
+        sum
+    }
+
+    fn disturbance(&self, case: usize) -> Allowance {
+        let queue = self.total_queue(case);
+        let mut sum =
+            self.over_episodes(self.total_input(), queue, |bin, surplus| queue.affected(bin, surplus));
+        sum.start += queue.unforgotten(Aspect::Above(0.0), self.streams);
+        sum
+    }
+
+    /// Whether the streams have as good as forgotten their start.
+    pub(crate) fn is_settled(&self) -> bool {
+        let case = self.disturbed.len() - 1;
+        self.disturbed[case].start < 0.02
+            && self.scenario.subjects().all(|subject| self.of(subject, case, Aspect::Above(0.0)).start < 0.02)
+    }
+
+    fn of_class(&self, class: usize, case: usize, aspect: Aspect) -> Allowance {
+        let (scenario, input) = (self.scenario, &self.inputs[class]);
+        let policy = scenario.drop_policy();
+        let is_shared = policy.is_none_or(DropPolicy::is_shared);
+        let of_total = || self.on_queue(self.total_input(), self.total_queue(case), aspect);
+        if let (Aspect::Loss, true) = (aspect, policy.is_some_and(DropPolicy::cuts_empty_classes)) {
+            // A class is cut in proportion to its input, which may be at its peak.
+            let largest = input.episodes.iter().map(|(surplus, _)| *surplus).fold(0.0, f64::max);
+            return of_total().times(
+                ((self.service.means[class] + largest)
+                    / scenario.capacity().max(scenario.mean(Subject::Total)))
+                .min(1.0),
+            );
+        }
+        if self.service.never_queues(Subject::Class(class)) {
+            return Allowance::default();
+        }
+        let mut moving = self.moving_queue(case, class);
+        if let (Aspect::Loss, true) = (aspect, is_shared) {
+            // The longest queue may lose work as soon as it has its part of the buffer.
+            moving.buffer /= scenario.classes.len() as f64;
+        }
+        // The worst that the neighbours can do is to leave the class its least service.
+        let squeezed = LoneQueue {
+            swings: &input.swings,
+            spare: self.service.least[class] - self.service.means[class],
+            ..moving
+        };
+        let own = match self.service.is_protected(class) {
+            true => {
+                self.on_queue(input, squeezed, aspect).combine(self.on_queue(input, moving, aspect), f64::max)
+            }
+            false => self.on_queue(input, moving, aspect),
+        };
+        let worst = match aspect {
+            _ if self.service.is_protected(class) => squeezed.steady(aspect),
+            Aspect::Above(_) => 1.0,
+            Aspect::Mean => moving.buffer,
+            Aspect::Loss => self.service.means[class],
+        };
+        let sum = own.plus(self.disturbed[case].times(worst));
+        // While the total empties now and then, and is one queue, it bounds every class.
+        let unlimited = LoneQueue { buffer: f64::INFINITY, ..self.total_queue(case) };
+        if !is_shared || unlimited.spare <= 0.0 {
+            return sum;
+        }
+        let mut bound = of_total();
+        bound.start +=
+            moving.unforgotten(aspect, self.streams).min(unlimited.unforgotten(aspect, self.streams));
+        sum.combine(bound, f64::min)
+    }
+
+    fn of(&self, subject: Subject, case: usize, aspect: Aspect) -> Allowance {
+        let classes = self.scenario.classes.len();
+        let of_classes = |aspect| {
+            (0..classes)
+                .map(|class| self.of_class(class, case, aspect))
+                .fold(Allowance::default(), Allowance::plus)
+        };
+        match (subject, aspect) {
+            (Subject::Class(class), _) if classes > 1 => self.of_class(class, case, aspect),
+            _ if classes == 1 || self.scenario.drop_policy().is_none_or(DropPolicy::is_shared) => {
+                self.on_queue(self.total_input(), self.total_queue(case), aspect)
+            }
+            // Separate buffers are not one queue. Their sum is over a level only if one has its part of it.
+            (_, Aspect::Above(level)) => {
+                let whole = self.on_queue(self.total_input(), self.total_queue(case), aspect);
+                let parts = of_classes(Aspect::Above(level / classes as f64));
+                Allowance { unseen: whole.unseen.min(parts.unseen), ..parts }
+            }
+            _ => of_classes(aspect),
+        }
+    }
+
+    /// The same for the work of a class that waits longer than a `delay`, or for its mean wait.
+    fn of_waits(&self, class: usize, case: usize, delay: Option<f64>) -> Allowance {
+        let Service { means, least, usual, .. } = &self.service;
+        let throughput = means[class].min(usual[class]).max(1e-3 * means[class]).max(f64::MIN_POSITIVE);
+        let clearing = if self.service.is_protected(class) { least[class] } else { throughput };
+        match delay {
+            Some(delay) => self
+                .of(Subject::Class(class), case, Aspect::Above(delay * clearing))
+                .times(usual[class].max(throughput) / throughput),
+            None => self.of(Subject::Class(class), case, Aspect::Mean).times(throughput.recip()),
+        }
+    }
+
+    /// The allowance for a quantity with this `value`. For a quantile it is that of the tail there.
+    pub(crate) fn allowance(
+        &self,
+        Quantity { subject, metric, case, .. }: Quantity,
+        value: f64,
+    ) -> Allowance {
+        let mean = self.scenario.mean(subject).max(f64::MIN_POSITIVE);
+        let waits = |delay: Option<f64>| match subject {
+            Subject::Class(class) => self.of_waits(class, case, delay),
+            Subject::Total => {
+                let part = |(class, own): (usize, &f64)| self.of_waits(class, case, delay).times(own / mean);
+                self.service.means.iter().enumerate().map(part).fold(Allowance::default(), Allowance::plus)
+            }
+        };
+        // A lull takes away at most what is not always there, and no more loss than the work that it lacks.
+        let least = self.service.least_queue(self.scenario, case, subject);
+        let least_delay = least / self.scenario.capacity();
+        let over = |level: f64, least: f64, share: f64| {
+            if least > 0.0 && level < least * (1.0 + 1e-9) { 0.0 } else { self.lulls * share }
+        };
+        let less_lost = |rate: f64| (self.lulls * rate).min(self.total_input().unseen_work[1]);
+        let (upwards, unseen_lull) = match metric {
+            Metric::Tail(level) => (self.of(subject, case, Aspect::Above(level)), self.lulls * value),
+            Metric::QueueQuantile(probability) => {
+                (self.of(subject, case, Aspect::Above(value)), over(value, least, 1.0 - probability))
+            }
+            Metric::DelayTail(delay) => (waits(Some(delay)), over(delay, least_delay, value)),
+            Metric::DelayQuantile(probability) => (waits(Some(value)), self.lulls * (1.0 - probability)),
+            Metric::MeanQueue => {
+                (self.of(subject, case, Aspect::Mean), self.lulls * (value - least).max(0.0))
+            }
+            Metric::MeanDelay => (waits(None), self.lulls * (value - least_delay).max(0.0)),
+            Metric::LossRate => (self.of(subject, case, Aspect::Loss), less_lost(value)),
+            Metric::LossRatio => {
+                (self.of(subject, case, Aspect::Loss).times(mean.recip()), less_lost(value * mean) / mean)
+            }
+            _ => return self.of_throughput(subject, case, value),
+        };
+        Allowance { unseen_lull, start: if self.has_start { upwards.start } else { 0.0 }, ..upwards }
+    }
+
+    fn of_throughput(&self, subject: Subject, case: usize, value: f64) -> Allowance {
+        let index = if let Subject::Class(class) = subject { class } else { self.inputs.len() - 1 };
+        let [more, less] = self.inputs[index].unseen_work;
+        // A class that loses work is served more while its neighbours are quiet, and less while they are busy.
+        let is_limited = self.scenario.buffer.is_some() && subject != Subject::Total;
+        let lost = if is_limited { self.of(subject, case, Aspect::Loss).unseen } else { 0.0 };
+        let [others_more, others_less] = self.total_input().unseen_work;
+        let regained = (self.lulls * (self.scenario.mean(subject) - value).max(0.0)).min(others_less);
+        let regained = if is_limited { regained } else { 0.0 };
+        // A queue that is still growing holds back what it gains.
+        let held = self.of(subject, case, Aspect::Mean).start / self.streams.length;
+        Allowance {
+            unseen: more + regained,
+            unseen_lull: less + lost.min(self.disturbed[case].unseen * value).min(others_more),
+            start: held.min(value),
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Widens intervals by what the run has not seen, and says so where that is most of an interval.
+
+use std::collections::BTreeMap;
+
+use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject};
+
+use super::blind_spots::{Allowance, BlindSpots};
+pub(crate) use super::estimate::Doubt;
+use super::estimate::Estimate;
+use super::sample::{Sample, Sums};
+use crate::plan::relaxation::relaxation;
+use crate::plan::round_up;
+
+/// The rough model can be too low, so its allowances are raised by this factor.
+const MARGIN: f64 = 1.3;
+/// Under this share of the half-width, an allowance is within what the batches show anyway.
+const NEGLIGIBLE: f64 = 0.4;
+
+impl Doubt {
+    fn reason(self) -> &'static str {
+        match self {
+            Self::Start => "the queues have not forgotten their empty start",
+            Self::Unseen => "the run is too short for the rare, long periods that matter here",
+            Self::Weights => "the weights of the rare-event estimator have degenerated",
+            Self::Refuted => "the rare-event estimator disagrees with a plain run where both can see",
+        }
+    }
+
+    pub(crate) fn cast(self, estimate: &mut Estimate) {
+        let allowed = if estimate.interval.is_some() { ", and the interval allows for that" } else { "" };
+        estimate.doubt(&format!("{}{allowed}", self.reason()));
+        estimate.cause = Some(self);
+    }
+}
+
+/// The half-widths down and up, widened by an allowance, and the doubt if that is most of them.
+fn widen((down, up): (f64, f64), allowance: Allowance) -> ((f64, f64), Option<Doubt>) {
+    let counted = |amount: f64, half: f64| if amount > NEGLIGIBLE * half { MARGIN * amount } else { 0.0 };
+    let unseen = counted(allowance.unseen, up);
+    let lull = counted(allowance.unseen_lull, down);
+    // The start moves every stream the same way, so it adds to the width, while chance adds in squares.
+    let start = counted(allowance.start, up / 2.0);
+    let widened = (down.hypot(lull), up.hypot(unseen) + start);
+    let doubt = if start > unseen.max(lull) { Doubt::Start } else { Doubt::Unseen };
+    (widened, (widened.0 + widened.1 > 2.0 * (down + up)).then_some(doubt))
+}
+
+/// The most that a metric can be.
+fn ceiling(scenario: &Scenario, Quantity { subject, metric, case, .. }: Quantity) -> f64 {
+    match metric {
+        Metric::Tail(_) | Metric::DelayTail(_) | Metric::LossRatio => 1.0,
+        Metric::MeanQueue | Metric::QueueQuantile(_) => scenario.limit(case, subject),
+        Metric::Throughput if subject == Subject::Total => scenario.capacity(),
+        _ => f64::INFINITY,
+    }
+}
+
+/// Allows for the blind `spots` in one estimate. A quantile needs the `sample`, to turn shares of time into levels.
+pub(crate) fn allow(
+    scenario: &Scenario,
+    spots: &BlindSpots<'_>,
+    sample: Option<&Sample>,
+    quantity: Quantity,
+    estimate: &mut Estimate,
+) {
+    let value = estimate.value;
+    let Some((low, high)) = estimate.interval else { return };
+    let mut allowance = spots.allowance(quantity, value);
+    let layout = Sums::new(scenario);
+    let quantile = match quantity.metric {
+        Metric::QueueQuantile(probability) => Some((probability, quantity.case)),
+        Metric::DelayQuantile(probability) => Some((probability, layout.cases + quantity.case)),
+        _ => None,
+    };
+    let most = ceiling(scenario, quantity).max(high);
+    if let Some(((probability, case), sample)) = quantile.zip(sample) {
+        let pooled = &sample.spreads[layout.row(case, layout.index(quantity.subject))].pooled;
+        let moved = |share: f64| match share.abs() / (1.0 - probability) {
+            ..1e-4 => 0.0,
+            ..0.7 => (pooled.quantiles(&[(probability + share).max(0.0)])[0] - value).abs(),
+            _ => most - value,
+        };
+        allowance = Allowance {
+            unseen: moved(allowance.unseen),
+            unseen_lull: moved(-allowance.unseen_lull),
+            start: moved(allowance.start),
+        };
+    }
+    // Neither can take a value further than the end of its range.
+    allowance.unseen = allowance.unseen.min(most - value);
+    allowance.start = allowance.start.min(most - value);
+    let (down, up) = (value - low, high - value);
+    let ((wider_down, wider_up), doubt) = widen((down, up), allowance);
+    let low = if wider_down > down { (value - wider_down).max(low.min(0.0)) } else { low };
+    let high = if wider_up > up { (value + wider_up).min(most) } else { high };
+    estimate.interval = high.is_finite().then_some((low, high));
+    // A widening of a thousandth is no reason to doubt a value, however narrow its interval was.
+    if let Some(doubt) = doubt.filter(|_| high - low > 2e-3 * value.abs()) {
+        doubt.cast(estimate);
+    }
+}
+
+/// Allows for the blind `spots` in all the estimates of a plain run of this `horizon`. Returns whether it has settled.
+pub(crate) fn allow_all(
+    scenario: &Scenario,
+    spots: &BlindSpots<'_>,
+    sample: &Sample,
+    estimates: &mut BTreeMap<Quantity, Estimate>,
+    horizon: f64,
+) -> bool {
+    let is_settled = spots.is_settled();
+    for (&quantity, estimate) in estimates.iter_mut().filter(|(_, estimate)| !estimate.is_known()) {
+        if estimate.interval.is_some() {
+            allow(scenario, spots, Some(sample), quantity, estimate);
+        } else if !is_settled {
+            Doubt::Start.cast(estimate);
+        } else if let Subject::Class(class) = quantity.subject
+            && scenario.classes[class].target.is_some_and(|target| target.bound().0 == quantity.metric)
+        {
+            // What was seen under four times comes at most ten times in such a run, and lasts no longer than the queues remember.
+            let of_time = 10.0 * relaxation(scenario, 2.0) / horizon;
+            let of_work = of_time * (scenario.capacity() / scenario.mean(quantity.subject)).max(1.0);
+            let Allowance { unseen, start, .. } = spots.allowance(quantity, estimate.value);
+            let most = estimate.value
+                + MARGIN * (unseen + start)
+                + if matches!(quantity.metric, Metric::Tail(_)) { of_time } else { of_work };
+            estimate.ceiling = Some(most).filter(|most| *most < 1.0);
+        }
+    }
+    is_settled
+}
+
+/// One warning for each kind of doubt among the `estimates` of a run of this `horizon`.
+pub(crate) fn warnings<'a>(
+    scenario: &Scenario,
+    estimates: impl Iterator<Item = (&'a Quantity, &'a Estimate)>,
+    horizon: f64,
+) -> Vec<String> {
+    let mut doubts: BTreeMap<Doubt, (Quantity, usize)> = BTreeMap::new();
+    for (quantity, doubt) in estimates.filter_map(|(quantity, estimate)| Some((*quantity, estimate.cause?))) {
+        doubts.entry(doubt).or_insert((quantity, 0)).1 += 1;
+    }
+    let simulation = &scenario.simulation;
+    let warning = |(doubt, (first, count)): (Doubt, (Quantity, usize))| {
+        let more = if count == 1 { "is".to_owned() } else { format!("and {} more values are", count - 1) };
+        let without_cap =
+            if simulation.precision.is_some() { " and leave out simulation.precision" } else { "" };
+        let longer = format!(
+            "Raise simulation.horizon to {:.0e} or more{without_cap}, which narrows the intervals",
+            round_up(100.0 * horizon)
+        );
+        let remedy = match doubt {
+            Doubt::Start if simulation.warmup.is_some() => {
+                "Raise simulation.warmup, or leave it out".to_owned()
+            }
+            Doubt::Refuted if simulation.estimator != Estimator::Plain => {
+                "Set simulation.estimator = \"plain\", with a long horizon".to_owned()
+            }
+            Doubt::Start | Doubt::Unseen if scenario.buffer.is_none() => {
+                format!("{longer}, or give [buffer] a size")
+            }
+            _ => longer,
+        };
+        format!("{} {more} in doubt: {}.\n{remedy}.", scenario.describe(first), doubt.reason())
+    };
+    doubts.into_iter().map(warning).collect()
+}

@@ -1,0 +1,144 @@
+//! How long the queues take to forget that they started empty.
+//!
+//! An unlimited queue is the most that input has exceeded service over any past time. Times over which the
+//! spare capacity is many standard deviations of the input no longer matter. A finite queue has forgotten
+//! its start as soon as it has had time to cross the buffer. That is judged for the total and for each class.
+
+use std::cell::OnceCell;
+
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::{Copies, Scenario, Source, Subject};
+
+use super::service::Service;
+use super::timescale;
+
+/// The steps of a quarter of an octave over which a time is looked for.
+const STEPS: usize = 240;
+
+/// The variance of the work of these `sources` in a `time`.
+pub(crate) fn variance<'a>(sources: impl Iterator<Item = &'a Copies>, time: f64) -> f64 {
+    sources.map(|copies| copies.count as f64 * copies.source.kind().rough_variance(time)).sum()
+}
+
+/// The first step at which a `test` holds, if it holds at all later ones.
+fn first_step(test: impl Fn(usize) -> bool) -> Option<usize> {
+    let steps: [usize; STEPS + 1] = std::array::from_fn(|step| step);
+    Some(steps.partition_point(|&step| !test(step))).filter(|&step| step <= STEPS)
+}
+
+/// What the queue of a class follows in a finite buffer, where it can be far slower than the total.
+pub(crate) struct ClassMotion {
+    /// The long-run drift, among those that it can have, that is nearest 0.
+    pub(crate) drift: f64,
+    /// The part of the other classes' swings that reaches it through its service.
+    pub(crate) coupling: f64,
+}
+
+/// The motion of each class, and whether each passes its swings on. One that is always backlogged does not.
+pub(crate) fn motions(scenario: &Scenario, service: &Service) -> (Vec<ClassMotion>, Vec<bool>) {
+    let shares = scenario.shares();
+    let passes: Vec<bool> =
+        service.means.iter().zip(&service.usual).map(|(mean, usual)| mean < usual).collect();
+    let backlogged: f64 =
+        shares.iter().zip(&passes).filter(|(_, passes)| !**passes).map(|(share, _)| share).sum();
+    // A neighbour with little room loses work, and so leaves more than its mean would suggest.
+    let carried = |(class, &mean): (usize, &f64)| {
+        let room = scenario.limit(scenario.buffer_cases() - 1, Subject::Class(class));
+        let memory = scenario.classes[class]
+            .present()
+            .map(|copies| copies.source.kind().correlation_time())
+            .fold(0.0, f64::max);
+        let burst = variance(scenario.classes[class].present(), memory).sqrt();
+        if room < 10.0 * burst { mean * room / (room + burst) } else { mean }
+    };
+    let generous = super::service::rates_beside(
+        scenario,
+        &Vec::from_iter(service.means.iter().enumerate().map(carried)),
+    );
+    let load = scenario.load();
+    let motion = |class: usize| {
+        let mean = service.means[class];
+        let mut drifts =
+            vec![mean - mean.clamp(service.usual[class], generous[class].max(service.usual[class]))];
+        if load >= 1.0 {
+            // On the way to its steady state, an overloaded link may have every class backlogged.
+            drifts.push(mean - scenario.guaranteed_rate(class));
+            if scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes) {
+                drifts.push(mean / load - scenario.guaranteed_rate(class));
+            }
+        }
+        let rivals = backlogged + if passes[class] { shares[class] } else { 0.0 };
+        let coupling = match service.is_protected(class) {
+            true => 0.0,
+            false if rivals > 0.0 => shares[class] / rivals,
+            false => 1.0,
+        };
+        ClassMotion {
+            drift: drifts.into_iter().min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0),
+            coupling,
+        }
+    };
+    ((0..shares.len()).map(motion).collect(), passes)
+}
+
+/// The time after which all queues are in their steady state, to so many `sigmas`. It may be infinite.
+///
+/// Where a class is slower than the total, the time is the total's times a power of 4. So a small change of
+/// weights leaves it as it is, and the points of a sweep can share their traffic.
+pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
+    let largest = scenario.buffer_cases() - 1;
+    let buffer = scenario.limit(largest, Subject::Total);
+    if timescale::events(scenario) == 0.0 {
+        // Constant input costs nothing to run, so even the slowest drift gets the time to end.
+        return if buffer.is_finite() { 1e9 * buffer / scenario.capacity() } else { 0.0 };
+    }
+    let start = 3.0 * sigmas * timescale::longest_memory(scenario);
+    let time = |step: usize| start * 2_f64.powf(step as f64 / 4.0);
+    let empties = |spare: f64, variance: &dyn Fn(usize) -> f64| {
+        first_step(|step| {
+            spare * time(step) >= sigmas * variance(step).sqrt() && spare >= -1e-12 * scenario.capacity()
+        })
+    };
+    let crosses = |drift: f64, size: f64, variance: &dyn Fn(usize) -> f64| {
+        first_step(|step| {
+            drift.abs() * time(step) >= 2.0 * sigmas * size || variance(step).sqrt() >= sigmas * size
+        })
+    };
+    let is_heavy =
+        |copies: &Copies| matches!(&copies.source, Source::OnOff { on, .. } if on.is_subexponential());
+    let sooner = |first: Option<usize>, second: Option<usize>| {
+        first.into_iter().chain(second).min().map_or(f64::INFINITY, time)
+    };
+
+    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    let of_all = |step: usize| variance(scenario.sources(), time(step));
+    // When the total empties, so does every class.
+    let emptying = empties(spare, &of_all).filter(|_| !scenario.sources().any(is_heavy));
+    let total = sooner(emptying, crosses(spare, buffer, &of_all).filter(|_| buffer.is_finite()));
+    if buffer.is_infinite() || total.is_infinite() || scenario.classes.len() == 1 {
+        return total;
+    }
+
+    let service = Service::new(scenario);
+    let (motions, passes) = motions(scenario, &service);
+    let passed: Vec<OnceCell<f64>> = vec![OnceCell::new(); STEPS + 1];
+    let passing =
+        || scenario.sources_by_class().filter(|(class, _)| passes[*class]).map(|(_, copies)| copies);
+    let of_class = |(class, ClassMotion { drift, coupling }): (usize, ClassMotion)| {
+        let sources = scenario.classes[class].present();
+        let own = |step: usize| variance(sources.clone(), time(step));
+        let felt = |step: usize| {
+            own(step).max(coupling * coupling * passed[step].get_or_init(|| variance(passing(), time(step))))
+        };
+        let is_light = service.is_protected(class) && !sources.clone().any(is_heavy);
+        let alone = empties(service.least[class] - service.means[class], &own).filter(|_| is_light);
+        sooner(
+            emptying.into_iter().chain(alone).min(),
+            crosses(drift, scenario.limit(largest, Subject::Class(class)), &felt),
+        )
+    };
+    let queueing =
+        motions.into_iter().enumerate().filter(|(class, _)| !service.never_queues(Subject::Class(*class)));
+    let slowest = queueing.map(of_class).fold(total, f64::max);
+    total * 4_f64.powf((slowest / total).log(4.0).ceil())
+}

@@ -1,0 +1,134 @@
+//! The least and the most service that each class can get, and what follows from them for certain.
+
+use fluidq_model::exhaustive::{DropPolicy, Kind, OnOff, backlogged_rates};
+use fluidq_model::{Class, Scenario, Subject};
+
+/// The rates that bound each class's queue.
+pub(crate) struct Service {
+    pub(crate) means: Vec<f64>,
+    /// What a class with a queue is served while the others send their peaks, their means, and their least.
+    pub(crate) least: Vec<f64>,
+    pub(crate) usual: Vec<f64>,
+    pub(crate) most: Vec<f64>,
+    peaks: Vec<f64>,
+    floors: Vec<f64>,
+    capacity: f64,
+}
+
+/// What each class with a queue is served while the others send their `demands`.
+pub(crate) fn rates_beside(scenario: &Scenario, demands: &[f64]) -> Vec<f64> {
+    backlogged_rates(scenario.capacity(), scenario.shares(), demands)
+}
+
+impl Service {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
+        let floor = |class: &Class| {
+            class.present().map(|copies| copies.count as f64 * copies.source.kind().floor()).sum()
+        };
+        let floors: Vec<f64> = scenario.classes.iter().map(floor).collect();
+        let peaks: Vec<f64> = scenario.classes.iter().map(Class::peak).collect();
+        let means: Vec<f64> = (0..peaks.len()).map(|class| scenario.mean(Subject::Class(class))).collect();
+        // Negative input is capacity for the others, without limit.
+        let is_signed = floors.iter().any(|&floor| floor < 0.0);
+        Self {
+            least: rates_beside(scenario, &peaks),
+            usual: rates_beside(scenario, &means),
+            most: if is_signed { vec![f64::INFINITY; peaks.len()] } else { rates_beside(scenario, &floors) },
+            means,
+            peaks,
+            floors,
+            capacity: scenario.capacity(),
+        }
+    }
+
+    /// Whether the subject's peak rate is served whatever the others send.
+    pub(crate) fn never_queues(&self, subject: Subject) -> bool {
+        match subject {
+            Subject::Class(class) => self.peaks[class] <= self.least[class] + 1e-12 * self.capacity,
+            Subject::Total => self.peaks.iter().sum::<f64>() <= self.capacity * (1.0 + 1e-12),
+        }
+    }
+
+    /// The queue that is always there in a buffer `case`, because it is fed faster than it can ever be served.
+    pub(crate) fn least_queue(&self, scenario: &Scenario, case: usize, subject: Subject) -> f64 {
+        let limit = |subject| scenario.limit(case, subject);
+        let classes = scenario.classes.len();
+        let never_drains = |subject: &Subject| self.never_drains(*subject);
+        match (scenario.drop_policy(), subject) {
+            (None, _) => 0.0,
+            (Some(DropPolicy::Partitioned), Subject::Total) => {
+                (0..classes).map(Subject::Class).filter(never_drains).map(limit).sum()
+            }
+            _ if !never_drains(&subject) => 0.0,
+            (Some(DropPolicy::Partitioned), _) | (_, Subject::Total) => limit(subject),
+            // Only the longest queue is pushed out, and that has at least its part of the buffer.
+            (Some(DropPolicy::LongestQueueDrop), _) => limit(subject) / classes as f64,
+            (Some(DropPolicy::TailDrop), _) if classes == 1 => limit(subject),
+            (Some(DropPolicy::TailDrop), _) => 0.0,
+        }
+    }
+
+    /// Whether the subject's least input is more than it can ever be served.
+    pub(crate) fn never_drains(&self, subject: Subject) -> bool {
+        match subject {
+            Subject::Class(class) => self.floors[class] > self.most[class] + 1e-12 * self.capacity,
+            Subject::Total => self.floors.iter().sum::<f64>() > self.capacity * (1.0 + 1e-12),
+        }
+    }
+
+    /// Whether the class's mean is under its least service, so that no neighbour can make its queue grow for long.
+    pub(crate) fn is_protected(&self, class: usize) -> bool {
+        self.means[class] < self.least[class] || self.never_queues(Subject::Class(class))
+    }
+
+    /// How fast each class's queue grows while it has one, if some classes send a `surplus` over their means.
+    pub(crate) fn drifts(&self, scenario: &Scenario, surplus: &[(usize, f64)]) -> Vec<f64> {
+        let mut demands = self.means.clone();
+        surplus.iter().for_each(|&(class, extra)| demands[class] += extra);
+        demands.iter().zip(rates_beside(scenario, &demands)).map(|(demand, served)| demand - served).collect()
+    }
+
+    /// For each class and then the total, whether long on periods make the mean of an unlimited queue infinite.
+    ///
+    /// Pareto periods of shapes α that together make a queue grow give its tail the power −Σ(α − 1), and
+    /// the mean is infinite if that sum is 1 or less. The sets are built greedily, so one may be missed.
+    pub(crate) fn has_infinite_mean(&self, scenario: &Scenario) -> Vec<bool> {
+        let classes = scenario.classes.len();
+        let mut infinite = vec![false; classes + 1];
+        if scenario.buffer.is_some() || scenario.trace_length().is_some() {
+            return infinite;
+        }
+        // Each source's class, copies, surplus while on, and power.
+        let mut heavy: Vec<(usize, u64, f64, f64)> = Vec::new();
+        for (class, copies) in scenario.sources_by_class() {
+            if let Kind::OnOff(OnOff { peak, on: fluidq_model::Period::Pareto { shape, .. }, .. }) =
+                copies.source.kind()
+            {
+                heavy.push((class, copies.count, peak - copies.source.mean(), shape - 1.0));
+            }
+        }
+        let spare = self.capacity - self.means.iter().sum::<f64>();
+        // The largest surplus first, and then the largest for its power.
+        for exponent in [0, 1] {
+            heavy.sort_by(|a, b| (b.2 / b.3.powi(exponent)).total_cmp(&(a.2 / a.3.powi(exponent))));
+            let set = |is_member: &dyn Fn(usize) -> bool| {
+                let mut left = 1.0 + 1e-12;
+                let mut surplus = Vec::new();
+                for &(class, count, extra, power) in heavy.iter().filter(|source| is_member(source.0)) {
+                    let taken = (count as f64).min((left / power).floor());
+                    left -= taken * power;
+                    surplus.push((class, taken * extra));
+                }
+                surplus
+            };
+            let anywhere = set(&|_| true);
+            let is_over = |drift: f64| drift > 1e-12 * self.capacity;
+            infinite[classes] |= is_over(anywhere.iter().map(|(_, extra)| extra).sum::<f64>() - spare);
+            for (class, drift) in self.drifts(scenario, &anywhere).into_iter().enumerate() {
+                let own: f64 = set(&|member| member == class).iter().map(|(_, extra)| extra).sum();
+                infinite[class] |= is_over(drift) || is_over(self.means[class] + own - self.usual[class]);
+            }
+        }
+        infinite
+    }
+}

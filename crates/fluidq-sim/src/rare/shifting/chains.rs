@@ -1,0 +1,178 @@
+//! Draws a Markov source backwards in time from the present, under the tilt e^(θ·A) of its work A in the latest time t.
+//!
+//! With M the generator of the reversed chain and R its rates, K = M + θ·(R − m) + a·I has no negative entry
+//! for a large enough a. The tilted path then makes n steps at uniform times, with a chance in proportion to
+//! tⁿ/n!·π·Kⁿ·1, and a step that has k after it goes to state s in proportion to K(·, s)·(Kᵏ·1)(s). That is exact.
+
+use fluidq_model::Chain;
+use rand::RngExt;
+use rand_distr::Exp1;
+use rand_pcg::Pcg64Mcg;
+
+/// The index at which these `weights` add up to a uniform part of their sum.
+fn choose(weights: impl Iterator<Item = f64> + Clone, rng: &mut Pcg64Mcg) -> usize {
+    let mut left = rng.random::<f64>() * weights.clone().sum::<f64>();
+    let mut chosen = 0;
+    for (index, weight) in weights.enumerate().filter(|(_, weight)| *weight > 0.0) {
+        chosen = index;
+        left -= weight;
+        if left < 0.0 {
+            break;
+        }
+    }
+    chosen
+}
+
+/// A chain in reversed time.
+pub(super) struct Reversed {
+    rates: Vec<f64>,
+    shares: Vec<f64>,
+    /// The rates of the jumps, row by row, with 0 on the diagonal.
+    jumps: Vec<f64>,
+    leaving: Vec<f64>,
+    mean: f64,
+}
+
+/// The steps of a reversed chain under one θ.
+pub(super) struct Steps {
+    /// K, row by row.
+    matrix: Vec<f64>,
+    shift: f64,
+    /// Kᵏ·1 for each k so far, over its mean under π, and the logarithm of that mean.
+    powers: Vec<f64>,
+    logs: Vec<f64>,
+}
+
+/// The law of the number of steps in one time.
+pub(super) struct StepCounts {
+    least: usize,
+    /// The running sums of the chances from there on.
+    sums: Vec<f64>,
+    /// Λ(θ, t)
+    pub(super) cumulant: f64,
+}
+
+impl Reversed {
+    pub(super) fn new(chain: &Chain) -> Self {
+        let (size, shares) = (chain.rates().len(), chain.stationary().to_vec());
+        let mut jumps = vec![0.0; size * size];
+        for (from, to, rate) in chain.transitions() {
+            jumps[to * size + from] = rate * shares[from] / shares[to].max(f64::MIN_POSITIVE);
+        }
+        let leaving = jumps.chunks(size).map(|row| row.iter().sum()).collect();
+        Self { rates: chain.rates().to_vec(), shares, jumps, leaving, mean: chain.mean() }
+    }
+
+    pub(super) fn mean(&self) -> f64 {
+        self.mean
+    }
+
+    pub(super) fn steps(&self, theta: f64) -> Steps {
+        let diagonal: Vec<f64> = self
+            .rates
+            .iter()
+            .zip(&self.leaving)
+            .map(|(rate, leaving)| theta * (rate - self.mean) - leaving)
+            .collect();
+        let shift = -diagonal.iter().copied().fold(f64::INFINITY, f64::min);
+        let mut matrix = self.jumps.clone();
+        matrix
+            .iter_mut()
+            .step_by(diagonal.len() + 1)
+            .zip(&diagonal)
+            .for_each(|(entry, own)| *entry = own + shift);
+        Steps { matrix, shift, powers: vec![1.0; diagonal.len()], logs: vec![0.0] }
+    }
+
+    /// The law of the number of `steps` in this `time`, unless there can be over `most`.
+    pub(super) fn counts(&self, steps: &mut Steps, time: f64, most: f64) -> Option<StepCounts> {
+        let size = self.rates.len();
+        let mean = time * steps.matrix.chunks(size).map(|row| row.iter().sum::<f64>()).fold(0.0, f64::max);
+        let end = Some(mean + 10.0 * mean.sqrt() + 40.0).filter(|end| *end <= most)? as usize;
+        while steps.logs.len() < end {
+            let last = &steps.powers[steps.powers.len() - size..];
+            let next: Vec<f64> = steps
+                .matrix
+                .chunks(size)
+                .map(|row| row.iter().zip(last).map(|(entry, value)| entry * value).sum())
+                .collect();
+            let scale: f64 = next.iter().zip(&self.shares).map(|(value, share)| value * share).sum();
+            steps.powers.extend(next.iter().map(|value| value / scale));
+            steps.logs.push(steps.logs[steps.logs.len() - 1] + scale.ln());
+        }
+        let mut log_poisson = 0.0;
+        let log_weight = |count: usize| {
+            log_poisson += if count > 0 { (time / count as f64).ln() } else { 0.0 };
+            log_poisson + steps.logs[count]
+        };
+        let logs: Vec<f64> = (0..end).map(log_weight).collect();
+        let top = logs.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        let matters = |log: &f64| *log > top - 40.0;
+        let (least, last) = (logs.iter().position(matters)?, logs.iter().rposition(matters)?);
+        let mut sum = 0.0;
+        let add = |log: &f64| {
+            sum += (log - top).exp();
+            sum
+        };
+        let sums = logs[least..=last].iter().map(add).collect();
+        Some(StepCounts { least, sums, cumulant: top + sum.ln() - steps.shift * time })
+    }
+
+    /// Draws one copy over a `window`, with any `tilt` over the latest part of it. Returns its present rate, and tells
+    /// `change` each earlier time, counted back from now, at which that changes, and by how much.
+    pub(super) fn draw(
+        &self,
+        tilt: Option<(&Steps, &StepCounts, f64)>,
+        window: f64,
+        (rng, gaps): (&mut Pcg64Mcg, &mut Vec<f64>),
+        mut change: impl FnMut(f64, f64),
+    ) -> f64 {
+        let size = self.rates.len();
+        let mut count = 0;
+        let mut state = match tilt {
+            Some((steps, counts, _)) => {
+                let uniform = rng.random::<f64>() * counts.sums[counts.sums.len() - 1];
+                count = counts.least + counts.sums.partition_point(|&sum| sum < uniform);
+                choose(
+                    self.shares.iter().zip(&steps.powers[count * size..]).map(|(share, value)| share * value),
+                    rng,
+                )
+            }
+            None => choose(self.shares.iter().copied(), rng),
+        };
+        let present = self.rates[state];
+        let mut go = |state: &mut usize, next: usize, age: f64| {
+            if self.rates[next] != self.rates[*state] {
+                change(age, self.rates[next] - self.rates[*state]);
+            }
+            *state = next;
+        };
+        if let Some((steps, _, time)) = tilt.filter(|_| count > 0) {
+            // Sorted uniform times are the running sums of exponentials, over the whole sum.
+            gaps.clear();
+            gaps.extend((0..=count).map(|_| rng.sample::<f64, _>(Exp1)));
+            let scale = time / gaps.iter().sum::<f64>();
+            let mut age = 0.0;
+            for (after, gap) in (0..count).rev().zip(&*gaps) {
+                age += gap * scale;
+                let row = steps.matrix[state * size..][..size].iter();
+                let next =
+                    choose(row.zip(&steps.powers[after * size..]).map(|(entry, value)| entry * value), rng);
+                go(&mut state, next, age);
+            }
+        }
+        let mut age = tilt.map_or(0.0, |(.., time)| time);
+        loop {
+            age += rng.sample::<f64, _>(Exp1) / self.leaving[state];
+            if age >= window {
+                return present;
+            }
+            let next = if size == 2 {
+                1 - state
+            } else {
+                choose(self.jumps[state * size..][..size].iter().copied(), rng)
+            };
+            go(&mut state, next, age);
+        }
+    }
+}

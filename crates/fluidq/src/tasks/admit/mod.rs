@@ -1,0 +1,209 @@
+//! `admit`: whether every class meets its target.
+
+mod simulated;
+
+use fluidq_analysis::{Admission, Effort, Method, Role, admit_until};
+use fluidq_model::{Dimension, Quantity, Scenario};
+use fluidq_sim::Estimate;
+use serde_json::{Map, json};
+
+use crate::control::Control;
+use crate::error::Error;
+use crate::results::Results;
+use crate::results::sealed::Cells;
+use crate::results::table::Cell;
+use crate::results::task::Task;
+use crate::study::Study;
+use crate::sweep::{Sweep, refusal};
+use crate::text::rounded;
+
+const SIMULATION: &str = "simulation";
+const COLUMNS: &str =
+    "class,method,admitted,predicted,target,metric,buffer,x,role,effective_bandwidth,c_star,note";
+
+/// What one method says about one class's target.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct AdmissionRow {
+    /// The index of the sweep point.
+    pub point: usize,
+    /// The name of the class.
+    pub class: String,
+    /// The name of the method, or `simulation`.
+    pub method: &'static str,
+    /// Whether the target is met. The simulation admits only what its whole interval does.
+    pub admitted: bool,
+    /// What the target is set on.
+    pub quantity: Quantity,
+    /// The size of the buffer, if it has a limit.
+    pub buffer: Option<f64>,
+    /// What the method gives for it.
+    pub value: f64,
+    /// The simulation's confidence interval for it.
+    pub interval: Option<(f64, f64)>,
+    /// The most that the target allows.
+    pub target: f64,
+    /// What the method claims of its value.
+    pub role: Option<Role>,
+    /// For the methods that have them, the class's effective bandwidth and the rate c* that it has to fit in.
+    pub bandwidth: Option<(f64, f64)>,
+    /// Which case of the method was used, and any doubt; often empty.
+    pub note: String,
+}
+
+impl Cells for AdmissionRow {
+    fn point(&self) -> Option<usize> {
+        Some(self.point)
+    }
+
+    fn cells(&self) -> Vec<Cell> {
+        let metric = self.quantity.metric;
+        vec![
+            self.class.as_str().into(),
+            self.method.into(),
+            self.admitted.into(),
+            self.value.into(),
+            self.target.into(),
+            metric.name().into(),
+            Cell::amount(self.buffer, Some(Dimension::Work)),
+            Cell::amount(metric.x(), metric.x_dimension()),
+            self.role.map(Role::name).into(),
+            Cell::amount(self.bandwidth.map(|(needed, _)| needed), Some(Dimension::Rate)),
+            Cell::amount(self.bandwidth.map(|(_, granted)| granted), Some(Dimension::Rate)),
+            self.note.as_str().into(),
+        ]
+    }
+}
+
+/// Puts every class's target to every method that applies, and to a simulation. If the study names methods, it
+/// is simulated only if `simulation` is among them.
+pub fn admit(study: &Study, control: &Control<'_>) -> Result<Results<AdmissionRow>, Error> {
+    let sweep = Sweep::new(study)?;
+    let known: Vec<&str> = Method::all().iter().map(|method| method.name()).chain([SIMULATION]).collect();
+    let chosen = study.chosen_among(&known)?;
+    let methods: Vec<Method> = chosen.iter().filter_map(|name| Method::named(name)).collect();
+    let effort = if study.names_methods() { Effort::Thorough } else { Effort::Quick };
+    let mut results = sweep.results(Task::Admit, COLUMNS.split(','));
+    let mut rows = Vec::new();
+    let mut records = Vec::new();
+    for (index, point) in sweep.points.iter().enumerate() {
+        control.report("predicting", index as f64 / sweep.points.len() as f64);
+        let scenario = &point.scenario;
+        let (mut admissions, reasons) = admit_until(scenario, &methods, effort, control.flag())
+            .map_err(|error| sweep.blame(index, &error))?;
+        control.check()?;
+        // A lower bound that meets a target says nothing about whether the class does.
+        let is_lower = |name| Method::named(name).is_some_and(|method| method.role() == Role::Lower);
+        admissions.retain(|admission| study.names_methods() || !is_lower(admission.method));
+        let mut silent = Map::new();
+        for (method, reasons) in methods.iter().zip(reasons).filter(|(_, reasons)| !reasons.is_empty()) {
+            if study.names_methods() {
+                let is_partial = admissions.iter().any(|admission| admission.method == method.name());
+                results.refusals.push(sweep.at(index, &refusal(method.name(), &reasons, is_partial)));
+            }
+            silent.insert(method.name().to_owned(), json!(reasons));
+        }
+        records.push(json!({ "not_applicable": silent }));
+        let first = rows.len();
+        for Admission { quantity, method, admitted, prediction, target, bandwidth, .. } in admissions {
+            rows.push(AdmissionRow {
+                point: index,
+                class: scenario.name(quantity.subject).to_owned(),
+                method,
+                admitted,
+                quantity,
+                buffer: scenario.buffer_size(quantity.case, quantity.subject),
+                value: prediction.value,
+                interval: None,
+                target,
+                role: Some(prediction.role),
+                bandwidth,
+                note: prediction.note,
+            });
+        }
+        let targets = scenario.targets().unwrap_or_default();
+        if chosen.contains(&SIMULATION) {
+            let outcome = simulated::simulate(scenario, &targets, control);
+            control.check()?;
+            match outcome {
+                Ok(outcome) => {
+                    let of_target = |target: &(Quantity, f64)| {
+                        Some(by_simulation(index, scenario, *target, outcome.estimates.get(&target.0)?))
+                    };
+                    rows.extend(targets.iter().filter_map(of_target));
+                }
+                Err(error) => {
+                    results.refusals.push(sweep.at(index, &refusal(SIMULATION, &[error.cause], false)))
+                }
+            }
+        }
+        rows[first..].sort_by_key(|row| row.quantity);
+        for (quantity, _) in targets {
+            let of_target = &rows[first..][rows[first..].partition_point(|row| row.quantity < quantity)..];
+            let of_target = &of_target[..of_target.partition_point(|row| row.quantity == quantity)];
+            results
+                .warnings
+                .extend(warning(scenario, quantity, of_target).map(|warning| sweep.at(index, &warning)));
+        }
+    }
+    results.record("points", records.into());
+    Ok(results.with_rows(rows))
+}
+
+/// The row of a simulated `estimate` at a `point`.
+fn by_simulation(
+    point: usize,
+    scenario: &Scenario,
+    (quantity, target): (Quantity, f64),
+    estimate: &Estimate,
+) -> AdmissionRow {
+    let meets = simulated::meets(scenario, estimate, target);
+    let is_replay = scenario.trace_length().is_some();
+    let evidence = match (estimate.interval, estimate.ceiling) {
+        _ if is_replay => Some("exact for the replayed trace".to_owned()),
+        (Some((low, high)), _) => Some(format!("interval {} to {}", rounded(low, 3), rounded(high, 3))),
+        (None, ceiling) => ceiling.map(|ceiling| format!("under {}", rounded(ceiling, 2))),
+    };
+    let undecided =
+        meets.is_none().then(|| "unresolved: it cannot tell whether the target is met".to_owned());
+    let notes = [undecided, evidence, estimate.note.clone().filter(|_| !is_replay)];
+    AdmissionRow {
+        point,
+        class: scenario.name(quantity.subject).to_owned(),
+        method: SIMULATION,
+        admitted: meets == Some(true),
+        quantity,
+        buffer: scenario.buffer_size(quantity.case, quantity.subject),
+        value: estimate.value,
+        interval: if is_replay { Some((estimate.value, estimate.value)) } else { estimate.interval },
+        target,
+        role: None,
+        bandwidth: None,
+        note: notes.into_iter().flatten().collect::<Vec<_>>().join("; "),
+    }
+}
+
+/// What the user should know of the `rows` of one target.
+fn warning(scenario: &Scenario, quantity: Quantity, rows: &[AdmissionRow]) -> Option<String> {
+    let what = scenario.describe(quantity);
+    let Some(simulated) = rows.iter().find(|row| row.method == SIMULATION) else {
+        return rows.is_empty().then(|| format!("no method predicts {what}.\nAdd --method simulation."));
+    };
+    if simulated.admitted {
+        return None;
+    }
+    if simulated.interval.is_none_or(|(low, _)| low <= simulated.target) {
+        return Some(format!(
+            "the simulation cannot tell whether {what} meets its target, so it does not admit it.\n\
+             Set a longer simulation.horizon, or a simulation.precision."
+        ));
+    }
+    let lenient: Vec<&str> = rows.iter().filter(|row| row.admitted).map(|row| row.method).collect();
+    let times = rounded(simulated.value / simulated.target, 3);
+    (!lenient.is_empty()).then(|| {
+        format!(
+            "the simulation refuses what is admitted by {}: {what} is {times} times its target.\nGo by the simulation.",
+            lenient.join(", ")
+        )
+    })
+}

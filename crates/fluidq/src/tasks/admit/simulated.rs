@@ -1,0 +1,64 @@
+//! Puts the targets to a simulation.
+
+use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario};
+use fluidq_sim::{Estimate, Outcome, Runner, horizon_for, suits_rare_event};
+
+use crate::control::Control;
+
+/// Whether an estimate shows that its `target` is met, or that it is missed. `None` if it cannot tell.
+pub(super) fn meets(scenario: &Scenario, estimate: &Estimate, target: f64) -> Option<bool> {
+    match estimate.interval {
+        _ if estimate.is_known() || scenario.trace_length().is_some() => Some(estimate.value <= target),
+        Some((_, high)) if high <= target => Some(true),
+        Some((low, _)) => (low > target).then_some(false),
+        None => estimate.ceiling.filter(|&ceiling| ceiling <= target).map(|_| true),
+    }
+}
+
+/// A run at the `targets`, in which those that it leaves undecided are tried again with more effort.
+pub(super) fn simulate(
+    scenario: &Scenario,
+    targets: &[(Quantity, f64)],
+    control: &Control<'_>,
+) -> Result<Outcome, Invalid> {
+    let run = |scenario: Scenario, targets: &[(Quantity, f64)]| {
+        let is_target = |_, quantity: Quantity| targets.iter().any(|target| target.0 == quantity);
+        let progress = |share| control.report("simulating", share);
+        let runner = Runner::new().only(&is_target).progress(&progress).stop_on(control.flag());
+        runner.run(&[scenario]).map(|mut outcomes| outcomes.remove(0)).map_err(|refusal| refusal.reason)
+    };
+    let scenario = scenario.at_targets()?;
+    let mut outcome = run(scenario.clone(), targets)?;
+    let is_undecided = |outcome: &Outcome, (quantity, target): &(Quantity, f64)| {
+        outcome.estimates.get(quantity).is_some_and(|estimate| meets(&scenario, estimate, *target).is_none())
+    };
+    let settings = &scenario.simulation;
+    for estimator in [Estimator::RareEvent, Estimator::Plain] {
+        let mut open: Vec<_> =
+            targets.iter().copied().filter(|target| is_undecided(&outcome, target)).collect();
+        let is_worthwhile = if estimator == Estimator::RareEvent {
+            open.retain(|(quantity, _)| !matches!(quantity.metric, Metric::DelayTail(_)));
+            !open.is_empty() && settings.estimator != estimator && suits_rare_event(&scenario)
+        } else {
+            !open.is_empty() && settings.horizon.is_none() && settings.precision.is_none()
+        };
+        if !is_worthwhile {
+            continue;
+        }
+        let longer = scenario.edit(|spec| {
+            spec.simulation.estimator = estimator;
+            spec.simulation.horizon = (estimator == Estimator::Plain).then(|| horizon_for(&scenario, 8.0));
+            spec.simulation.precision = None;
+        })?;
+        let mut again = run(longer, &open)?;
+        for (quantity, target) in open {
+            let is_better = |estimate: &Estimate| {
+                estimate.interval.is_some() || meets(&scenario, estimate, target).is_some()
+            };
+            outcome
+                .estimates
+                .extend(again.estimates.remove_entry(&quantity).filter(|(_, estimate)| is_better(estimate)));
+        }
+    }
+    Ok(outcome)
+}
