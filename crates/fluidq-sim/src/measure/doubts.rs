@@ -36,7 +36,7 @@ impl Doubt {
 /// The half-widths down and up, widened by an allowance, and the doubt if that is most of them.
 fn widen((down, up): (f64, f64), allowance: Allowance) -> ((f64, f64), Option<Doubt>) {
     let counted = |amount: f64, half: f64| if amount > NEGLIGIBLE * half { MARGIN * amount } else { 0.0 };
-    let unseen = counted(allowance.unseen, up);
+    let unseen = counted(allowance.unseen.hypot(allowance.familiar.min(up)), up);
     let lull = counted(allowance.unseen_lull, down);
     // The start moves every stream the same way, so it adds to the width, while chance adds in squares.
     let start = counted(allowance.start, up / 2.0);
@@ -82,6 +82,7 @@ pub(crate) fn allow(
         };
         allowance = Allowance {
             unseen: moved(allowance.unseen),
+            familiar: moved(allowance.familiar),
             unseen_lull: moved(-allowance.unseen_lull),
             start: moved(allowance.start),
         };
@@ -120,9 +121,9 @@ pub(crate) fn allow_all(
             // What was seen under four times comes at most ten times in such a run, and lasts no longer than the queues remember.
             let of_time = 10.0 * relaxation(scenario, 2.0) / horizon;
             let of_work = of_time * (scenario.capacity() / scenario.mean(quantity.subject)).max(1.0);
-            let Allowance { unseen, start, .. } = spots.allowance(quantity, estimate.value);
+            let Allowance { unseen, familiar, start, .. } = spots.allowance(quantity, estimate.value);
             let most = estimate.value
-                + MARGIN * (unseen + start)
+                + MARGIN * (unseen + familiar + start)
                 + if matches!(quantity.metric, Metric::Tail(_)) { of_time } else { of_work };
             estimate.ceiling = Some(most).filter(|most| *most < 1.0);
         }

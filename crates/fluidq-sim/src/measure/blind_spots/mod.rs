@@ -3,6 +3,7 @@
 //! The spread of the batches knows nothing of episodes too rare to have come, or of what an empty start has
 //! left out of every stream. Both are sized here for each value, on a rough model of its queue.
 
+mod allowance;
 mod lone_queue;
 
 use std::sync::Arc;
@@ -14,39 +15,11 @@ use crate::plan::Streams;
 use crate::plan::episodes::{Bin, Episode, Exposure};
 use crate::plan::relaxation::{ClassMotion, motions};
 use crate::plan::service::Service;
+pub(crate) use allowance::Allowance;
 use lone_queue::{Aspect, LoneQueue, Swings};
 
 /// The episodes that are looked at for one queue: those that take the most time unseen.
 const MOST_EPISODES: usize = 12;
-
-/// How far the truth may lie from a value, beyond what its batches show.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Allowance {
-    /// Upwards, for episodes that may not have come.
-    pub(crate) unseen: f64,
-    /// Downwards, for off periods that may not have come.
-    pub(crate) unseen_lull: f64,
-    /// Upwards, for the empty start.
-    pub(crate) start: f64,
-}
-
-impl Allowance {
-    fn combine(self, other: Self, join: fn(f64, f64) -> f64) -> Self {
-        Self { unseen: join(self.unseen, other.unseen), start: join(self.start, other.start), ..self }
-    }
-
-    fn plus(self, other: Self) -> Self {
-        self.combine(other, |a, b| a + b)
-    }
-
-    fn times(self, factor: f64) -> Self {
-        // What cannot happen stays so, even beside an infinite factor.
-        self.combine(
-            Self { unseen: factor, start: factor, ..self },
-            |a, b| if a == 0.0 { 0.0 } else { a * b },
-        )
-    }
-}
 
 /// One subject's input, and the episodes in which it is over its mean.
 struct Input {
@@ -196,17 +169,24 @@ impl<'a> BlindSpots<'a> {
     ) -> Allowance {
         let mut sum = Allowance::default();
         for (surplus, bins) in &input.episodes {
-            let mut unseen = 0.0;
+            let similar =
+                bins.iter().find(|bin| bin.unseen > 0.0).map_or(f64::INFINITY, |bin| bin.length / 4.0);
+            let (mut unseen, mut variance) = (0.0, 0.0);
             for bin in bins {
                 let missed = queue.missed_at_start(self.streams, bin, *surplus);
-                if bin.unseen > 0.0 || missed > 0.0 {
+                if bin.length >= similar || missed > 0.0 {
                     let amount = measure(bin, *surplus);
+                    let expected = bin.rate * self.streams.count * self.streams.length;
                     unseen += bin.unseen * amount;
                     sum.start += (1.0 - bin.unseen) * missed * amount;
+                    if bin.length >= similar {
+                        variance += (1.0 - bin.unseen) * amount * amount / expected.max(1.0);
+                    }
                 }
             }
             // Whether one kind of episode has come is independent of the others.
-            sum.unseen = sum.unseen.hypot(unseen);
+            let part = if unseen <= 2.0 * variance.sqrt() { &mut sum.familiar } else { &mut sum.unseen };
+            *part = part.hypot(unseen);
         }
         sum
     }
@@ -282,7 +262,7 @@ impl<'a> BlindSpots<'a> {
         let mut bound = of_total();
         bound.start +=
             moving.unforgotten(aspect, self.streams).min(unlimited.unforgotten(aspect, self.streams));
-        sum.combine(bound, f64::min)
+        sum.within(bound)
     }
 
     fn of(&self, subject: Subject, case: usize, aspect: Aspect) -> Allowance {
@@ -301,7 +281,7 @@ impl<'a> BlindSpots<'a> {
             (_, Aspect::Above(level)) => {
                 let whole = self.on_queue(self.total_input(), self.total_queue(case), aspect);
                 let parts = of_classes(Aspect::Above(level / classes as f64));
-                Allowance { unseen: whole.unseen.min(parts.unseen), ..parts }
+                parts.within(Allowance { start: parts.start, ..whole })
             }
             _ => of_classes(aspect),
         }
@@ -376,6 +356,7 @@ impl<'a> BlindSpots<'a> {
             unseen: more + regained,
             unseen_lull: less + lost.min(self.disturbed[case].unseen * value).min(others_more),
             start: held.min(value),
+            familiar: 0.0,
         }
     }
 }

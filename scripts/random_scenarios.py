@@ -1,0 +1,179 @@
+"""Draws scenarios over all kinds of source, weights, policies, loads and time scales."""
+
+import math
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+
+POLICIES = ["longest-queue-drop", "tail-drop", "partitioned"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One entry of a class, and what a scenario is scaled by."""
+
+    keys: str
+    mean: float
+    events: float
+    """Changes of rate per unit time."""
+    time: float
+    """How long a burst lasts."""
+    states: float = math.inf
+    """Of its Markov chain, if it has one."""
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A scenario, and what the audit has to know about it."""
+
+    family: str
+    text: str
+    capacity: float
+    buffer: float | None
+    events: float
+    states: float
+    alone: str | None
+    """If class `a` is a lone queue beside a neighbour that is always busy: that queue."""
+
+
+def between(rng: random.Random, low: float, high: float) -> float:
+    """Uniform in the logarithm, to four digits."""
+    return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.4g}")
+
+
+def period(law: str, mean: float, rng: random.Random) -> str:
+    """A period of this law and mean."""
+    if law == "pareto":
+        shape = between(rng, 1.3, 3.5)
+        return f'{{ dist = "pareto", shape = {shape}, scale = {mean * (shape - 1) / shape} }}'
+    if law == "weibull":
+        shape = between(rng, 0.4, 2.5)
+        scale = mean / math.gamma(1 + 1 / shape)
+        return f'{{ dist = "weibull", shape = {shape}, scale = {scale} }}'
+    if law == "lognormal":
+        sigma = between(rng, 0.3, 1.6)
+        return f'{{ dist = "lognormal", mu = {math.log(mean) - sigma**2 / 2}, sigma = {sigma} }}'
+    return f'{{ dist = "deterministic", value = {mean} }}' if law == "deterministic" else str(mean)
+
+
+def on_off(*laws: str) -> Callable[[random.Random, float], Source]:
+    """Makes on-off sources whose on periods have one of these laws."""
+
+    def draw(rng: random.Random, time: float) -> Source:
+        law = rng.choice(laws)
+        count = rng.choice([1, 1, 2, 3, 5, 10, 40])
+        off, peak = time * between(rng, 0.3, 30), between(rng, 0.5, 5) / math.sqrt(count)
+        periods = f"on = {period(law, time, rng)}, off = "
+        periods += period(law if rng.random() < 0.3 else "exponential", off, rng)
+        keys = f'kind = "on-off", count = {count}, peak = {peak}, {periods}'
+        states = count + 1 if law == "exponential" else math.inf
+        cycles = count / (time + off)
+        return Source(keys, cycles * time * peak, 2 * cycles, time, states)
+
+    return draw
+
+
+def markov(rng: random.Random, time: float) -> Source:
+    """Three states in a row, of which the last may be rare and long."""
+    up, down = between(rng, 0.1, 1) / time, 1 / time
+    back = between(rng, 0.01, 1) / time
+    on = back * between(rng, 0.003, 1)
+    rates = [0, between(rng, 0.5, 2), between(rng, 1, 5)]
+    weights = [1, up / down, up / down * on / back]
+    generator = [[-up, up, 0], [down, -down - on, on], [0, back, -back]]
+    mean = sum(weight * rate for weight, rate in zip(weights, rates, strict=True)) / sum(weights)
+    events = sum(-weights[state] * generator[state][state] for state in range(3)) / sum(weights)
+    keys = f'kind = "markov", rates = {rates}, generator = {generator}'
+    return Source(keys, mean, events, time, 3)
+
+
+def constant(rng: random.Random, time: float) -> Source:
+    """A steady rate."""
+    rate = between(rng, 0.1, 2)
+    return Source(f'kind = "constant", rate = {rate}', rate, 0, time, 1)
+
+
+def fbm(rng: random.Random, _: float) -> Source:
+    """Fractional Brownian motion, rough or with long memory."""
+    mean, hurst = between(rng, 0.5, 3), round(rng.uniform(0.25, 0.9), 2)
+    variance = mean**2 * between(rng, 0.03, 1)
+    keys = f'kind = "fbm", mean = {mean}, variance = {variance}, hurst = {hurst}'
+    return Source(keys, mean, 1, 1)
+
+
+def ou(rng: random.Random, time: float) -> Source:
+    """A Gaussian rate with one time scale."""
+    mean = between(rng, 0.5, 3)
+    variance = mean**2 * between(rng, 0.03, 0.5)
+    keys = f'kind = "ou", mean = {mean}, variance = {variance}, timescale = {time}'
+    return Source(keys, mean, 1, time)
+
+
+def poisson(rng: random.Random, time: float) -> Source:
+    """Jobs that are as large as they are rare."""
+    size, rate = time * between(rng, 0.3, 3), between(rng, 0.05, 3) / time
+    return Source(f'kind = "poisson", rate = {rate}, size = {size}', rate * size, 1, time)
+
+
+FAMILIES: dict[str, list[Callable[[random.Random, float], Source]]] = {
+    "markov": [on_off("exponential"), on_off("exponential"), markov],
+    "gaussian": [fbm, fbm, ou],
+    "poisson": [poisson],
+    "heavy-tailed": [on_off("pareto")],
+    "general": [on_off("weibull", "lognormal", "deterministic")],
+}
+FAMILIES["mixed"] = [maker for makers in FAMILIES.values() for maker in makers]
+
+
+def class_table(name: str, weight: float, sources: list[Source]) -> str:
+    """One `[[class]]`."""
+    entries = ", ".join(f"{{ {source.keys} }}" for source in sources)
+    return f'[[class]]\nname = "{name}"\nweight = {weight}\nsource = [{entries}]\n'
+
+
+def draw(seed: int) -> Drawn:
+    """The scenario of this seed."""
+    rng = random.Random(seed)
+    family = rng.choice(["markov", *FAMILIES])
+    decades = rng.choice([0.5, 0.5, 1, 1, 2, 3, 6])
+
+    def source(makers: list[Callable[[random.Random, float], Source]]) -> Source:
+        return rng.choice(makers)(rng, between(rng, 1, 10**decades))
+
+    has_greedy = rng.random() < 0.15
+    count = 1 if has_greedy else rng.choice([1, 1, 2, 2, 2, 3, 3, 4, 5, 6])
+    makers = FAMILIES[family]
+    classes = [[source(makers)] for _ in range(count)]
+    for sources in classes:
+        sources += [source([*makers, constant])] if rng.random() < 0.25 else []
+    weights = [between(rng, 1, rng.choice([3, 100])) for _ in classes]
+    weights[1:] = [0 if rng.random() < 0.15 else weight for weight in weights[1:]]
+    rng.shuffle(weights)
+    everything = [source for sources in classes for source in sources]
+    light, usual, over = between(rng, 0.01, 0.3), rng.uniform(0.3, 0.97), rng.uniform(1, 1.5)
+    load = rng.choices([light, usual, over], [1, 7, 2])[0]
+    capacity = float(f"{sum(source.mean for source in everything) / load:.5g}")
+    burst = rng.choice([source for source in everything if source.events > 0])
+    work = burst.time * max(burst.mean, min(capacity, 2))
+    is_limited = has_greedy or load > 0.98 or family == "heavy-tailed" or rng.random() < 0.5
+    buffer = between(rng, 0.3 * work, 30 * work) if is_limited else None
+
+    levels = [float(f"{work * factor:.3g}") for factor in (0, 0.1, 0.5, 2, 8)]
+    delays = [float(f"{work / capacity * factor:.3g}") for factor in (0.3, 3)]
+    head = f"measure = {{ levels = {levels}, delays = {delays}, quantiles = [0.9, 0.999] }}\n"
+    if buffer:
+        policy = "partitioned" if has_greedy else rng.choice(POLICIES)
+        head += f'buffer = {{ size = {buffer}, policy = "{policy}" }}\n'
+    tables = "".join(map(class_table, "abcdef", weights, classes))
+    alone = None
+    if has_greedy:
+        alone = f"link.capacity = {capacity}\n{head}{tables}"
+        weight = weights[0] * between(rng, 0.1, 10)
+        capacity *= 1 + weight / weights[0]
+        greedy = Source(f'kind = "constant", rate = {2 * capacity}', 0, 0, 0)
+        tables += class_table("greedy", weight, [greedy])
+    slots = any("on-off" not in s.keys and s.states == math.inf for s in everything)
+    events = slots + sum(s.events for s in everything if "on-off" in s.keys or s.states < math.inf)
+    states = math.prod(source.states for source in everything)
+    text = f"link.capacity = {capacity}\n{head}{tables}"
+    return Drawn(family, text, capacity, buffer, events, states, alone)
