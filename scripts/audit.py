@@ -144,7 +144,8 @@ def judge_decisions(drawn: Drawn, path: str, settings: list[str], truths: dict[K
     """Makes a true value of class `a` its target. `size` has then to find the scenario's own
     capacity or buffer, and `admit` to refuse a target of two thirds of it."""
     for (name, metric, level), truth in reversed(truths.items()):
-        is_target = metric == "loss_ratio" or (metric == "tail" and float(level) > 0)
+        # In a finite buffer a tail can rise with the capacity, and the least is then not known.
+        is_target = metric == "loss_ratio" if drawn.buffer else metric == "tail" and float(level) > 0
         if name == "a" and is_target and 10 * truth.error < truth.value < 0.3:
             break
     else:
@@ -155,7 +156,7 @@ def judge_decisions(drawn: Drawn, path: str, settings: list[str], truths: dict[K
         distance = math.inf if cells["admitted"] == "true" else 0
         yield Verdict("admit", "decision", distance, False, strict)
     target = f"class.a.target={{ {key} = {truth.value} }}"
-    quantity, answer = ("capacity", drawn.capacity) if level else ("buffer", drawn.buffer)
+    quantity, answer = ("buffer", drawn.buffer) if drawn.buffer and drawn.load < 1 else ("capacity", drawn.capacity)
     for cells in rows_of("size", path, f"--for={quantity}", target, *settings):
         if cells["method"] == "simulation" and cells["ci_low"] and cells["ci_high"] and answer:
             low, high = float(cells["ci_low"]), float(cells["ci_high"])

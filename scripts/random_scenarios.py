@@ -29,6 +29,7 @@ class Drawn:
     family: str
     text: str
     capacity: float
+    load: float
     buffer: float | None
     events: float
     states: float
@@ -176,4 +177,4 @@ def draw(seed: int) -> Drawn:
     events = slots + sum(s.events for s in everything if "on-off" in s.keys or s.states < math.inf)
     states = math.prod(source.states for source in everything)
     text = f"link.capacity = {capacity}\n{head}{tables}"
-    return Drawn(family, text, capacity, buffer, events, states, alone)
+    return Drawn(family, text, capacity, load, buffer, events, states, alone)
