@@ -18,6 +18,7 @@ const ALL: &[Method] = &[
     heavy_tail::minimal_sets::METHOD,
     heavy_tail::reduced_load::METHOD,
     heavy_tail::finite_dam::METHOD,
+    heavy_tail::pollaczek_khinchine::METHOD,
     heavy_traffic::METHOD,
 ];
 

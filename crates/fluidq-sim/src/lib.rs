@@ -21,6 +21,7 @@
 
 mod control;
 mod generate;
+mod graded;
 mod link;
 mod measure;
 mod outcome;

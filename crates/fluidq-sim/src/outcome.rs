@@ -19,9 +19,9 @@ pub struct Outcome {
     /// Every value that the scenario asks for.
     #[serde(with = "as_pairs")]
     pub estimates: BTreeMap<Quantity, Estimate>,
-    /// The measured time, over all batches.
+    /// The measured time, over all batches. With a graded past, the time that ordinary streams would cover for the same work.
     pub horizon: f64,
-    /// The unmeasured time at the start of each stream.
+    /// The unmeasured time at the start of each stream: its warm-up, or the span of its graded past.
     pub warmup: f64,
     /// How many batches the intervals rest on.
     pub batches: usize,
@@ -40,7 +40,8 @@ pub struct Outcome {
 
 impl Outcome {
     pub(crate) fn new(scenario: &Scenario, plan: &Summary, sample: &Sample) -> Self {
-        let horizon = sample.batches.iter().fold(0.0, |sum, batch| sum + batch.time);
+        let measured = sample.batches.iter().fold(0.0, |sum, batch| sum + batch.time);
+        let horizon = measured * plan.graded.map_or(1.0, |graded| graded.worth);
         let is_partial = horizon < plan.horizon * (1.0 - 1e-6);
         let mut estimates =
             if sample.batches.is_empty() { BTreeMap::new() } else { estimates(scenario, sample) };
@@ -49,6 +50,10 @@ impl Outcome {
                 .values_mut()
                 .filter(|estimate| estimate.value != 0.0)
                 .for_each(|estimate| estimate.remark("the longest periods are replaced by their mean"));
+        }
+        if plan.graded.is_some() {
+            let unknown = estimates.values_mut().filter(|estimate| !estimate.is_known());
+            unknown.for_each(|estimate| estimate.remark("started from a graded past"));
         }
         let mut warnings = plan.warnings.clone();
         let mut doubts = plan.doubts.clone();
@@ -64,9 +69,12 @@ impl Outcome {
         let mut is_settled = plan.is_settled;
         if let Some(streams) = plan.streams.filter(|_| horizon > 0.0) {
             // Rounds of other lengths, and a run that was cut short, count as so many streams of this one.
-            let streams = Streams { count: horizon / streams.length, ..streams };
-            let spots = BlindSpots::new(scenario, streams, &plan.cuts, &|_| false);
-            is_settled = doubts::allow_all(scenario, &spots, sample, &mut estimates, horizon);
+            let streams = Streams { count: measured / streams.length, ..streams };
+            let spots = match plan.graded {
+                Some(graded) => BlindSpots::of_graded_past(scenario, streams, graded.is_whole),
+                None => BlindSpots::new(scenario, streams, &plan.cuts, &|_| false),
+            };
+            is_settled = doubts::allow_all(scenario, &spots, sample, &mut estimates);
             warnings.extend(doubts::warnings(scenario, estimates.iter(), horizon));
         }
         let horizon = format!("{horizon:.11e}").parse().unwrap_or(horizon);

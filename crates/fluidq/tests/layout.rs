@@ -7,7 +7,7 @@ const ORDERS: [(&str, &str); 3] = [
     ("fluidq-trace", "error options input text bins capture table reader fit"),
     (
         "fluidq-sim",
-        "testing vector control plan traffic link measure streams outcome rare pilot run generate",
+        "testing vector control plan traffic link measure graded streams outcome rare pilot run generate",
     ),
     ("fluidq", "text error control builtin figure results export study sweep tasks"),
 ];

@@ -2,6 +2,7 @@
 
 pub(crate) mod finite_dam;
 pub(crate) mod minimal_sets;
+pub(crate) mod pollaczek_khinchine;
 pub(crate) mod reduced_load;
 mod sets;
 

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 use statrs::function::erf::erfc;
-use statrs::function::gamma::{gamma_ur, ln_gamma};
+use statrs::function::gamma::{gamma_lr, gamma_ur, ln_gamma};
 
 use crate::invalid::{Checked, finite, positive, require};
 use crate::limits::MAGNITUDE;
@@ -43,13 +43,38 @@ impl Period {
 
     fn moment(&self, order: f64) -> f64 {
         match *self {
-            Self::Exponential { mean } => mean.powf(order) * order,
+            Self::Exponential { mean } => mean.powf(order) * (1..=order as u32).map(f64::from).product::<f64>(),
             Self::Pareto { shape, .. } if shape <= order => f64::INFINITY,
             Self::Pareto { shape, scale } => scale.powf(order) * shape / (shape - order),
             Self::Weibull { shape, scale } => scale.powf(order) * ln_gamma(1.0 + order / shape).exp(),
             Self::Lognormal { mu, sigma } => (order * mu + (order * sigma).powi(2) / 2.0).exp(),
             Self::Deterministic { value } => value.powf(order),
         }
+    }
+
+    /// E\[τⁿ; τ ≤ `longest`\] for n = 1, 2 and 3.
+    #[doc(hidden)]
+    pub fn moments_up_to(&self, longest: f64) -> [f64; 3] {
+        let share_under = |shape: f64, reduced: f64| match reduced {
+            0.0 => 0.0,
+            f64::INFINITY => 1.0,
+            _ => gamma_lr(shape, reduced),
+        };
+        [1.0, 2.0, 3.0].map(|order| match *self {
+            Self::Exponential { mean } => self.moment(order) * share_under(1.0 + order, longest / mean),
+            Self::Pareto { shape, scale } => {
+                let span = (longest / scale).ln().max(0.0);
+                let integral = if order == shape { span } else { ((order - shape) * span).exp_m1() / (order - shape) };
+                shape * scale.powf(order) * integral
+            }
+            Self::Weibull { shape, scale } => {
+                self.moment(order) * share_under(1.0 + order / shape, (longest / scale).powf(shape))
+            }
+            Self::Lognormal { mu, sigma } => {
+                self.moment(order) * erfc((order * sigma - (longest.ln() - mu) / sigma) / std::f64::consts::SQRT_2) / 2.0
+            }
+            Self::Deterministic { value } => self.moment(order) * f64::from(value <= longest),
+        })
     }
 
     /// P(τ > `time`)

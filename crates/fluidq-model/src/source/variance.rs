@@ -72,6 +72,34 @@ impl Variance {
         }
     }
 
+    /// The covariance of the work in two times of lengths `first` and `second`, with a `gap` between them.
+    #[doc(hidden)]
+    pub fn across(&self, first: f64, second: f64, gap: f64) -> f64 {
+        match *self {
+            Self::Power { hurst, .. } => {
+                let (short, long) = (first.min(second), first.max(second));
+                // v(time + short) − v(time)
+                let rise = |time: f64| match time > short {
+                    true => self.at(time) * (2.0 * hurst * (short / time).ln_1p()).exp_m1(),
+                    false => self.at(time + short) - self.at(time),
+                };
+                (rise(gap + long) - rise(gap)) / 2.0
+            }
+            Self::Relaxing { variance, timescale } => {
+                let integral = |length: f64| timescale * (-length / timescale).exp_m1();
+                variance * integral(first) * integral(second) * (-gap / timescale).exp()
+            }
+        }
+    }
+
+    /// The same function with a `variance` of 1, and the factor that makes this one of it.
+    #[doc(hidden)]
+    pub fn normalised(mut self) -> (Self, f64) {
+        let (Self::Power { variance, .. } | Self::Relaxing { variance, .. }) = &mut self;
+        let factor = std::mem::replace(variance, 1.0);
+        (self, factor)
+    }
+
     /// The variance function of the sum of `copies` independent inputs like this one.
     pub fn times(mut self, copies: f64) -> Self {
         let (Self::Power { variance, .. } | Self::Relaxing { variance, .. }) = &mut self;

@@ -140,7 +140,7 @@ impl<'a> BatchRecorder<'a> {
         }
         let exposure = batches.iter().map(|batch| batch.exposure).sum();
         let spreads = self.units.map_or(Vec::new(), |units| self.spreads(units, exposure));
-        Sample { batches, spreads, events: 0 }
+        Sample { batches, spreads, ..Sample::default() }
     }
 
     fn spreads(&mut self, units: Units, exposure: f64) -> Vec<Spread> {

@@ -29,15 +29,15 @@ struct Line {
 
 impl Line {
     /// Follows a span in which `admitted` is let in per unit time and the queue goes `from` one size
-    /// `to` another. Each part served is told to `record` as its work and its least and most wait.
+    /// `to` another, by this `growth`. Each part served is told to `record` as its work and its least and most wait.
     fn pass(
         &mut self,
         length: f64,
         admitted: f64,
-        (from, to): (f64, f64),
+        (from, to, growth): (f64, f64, f64),
         mut record: impl FnMut(f64, f64, f64),
     ) {
-        let mut due = admitted * length + from - to;
+        let mut due = admitted * length - growth;
         if from == 0.0 && to == 0.0 {
             return record(due.max(0.0), 0.0, 0.0);
         }
@@ -52,7 +52,8 @@ impl Line {
             (last.work, dropped) = (last.work - part, dropped - part);
             self.runs.pop_back_if(|last| last.work <= 0.0);
         }
-        let (pace, tolerance, mut time) = (length / due, 1e-11 * (from + to), self.now);
+        let (pace, mut time) = (length / due, self.now);
+        let tolerance = 1e-11 * (from + to).min(1e6 * (due.abs() + growth.abs()));
         while due > tolerance
             && let Some(first) = self.runs.front_mut()
         {
@@ -137,7 +138,7 @@ impl<'a> Delays<'a> {
             line.pass(
                 span.length,
                 input[class] - span.loss[class],
-                (span.from[class], span.to[class]),
+                (span.from[class], span.to[class], span.growth(class)),
                 record,
             );
         }

@@ -43,11 +43,12 @@ impl<'a> DirectRecorder<'a> {
     pub(crate) fn span(&mut self, case: usize, input: &[f64], span: &Span<'_>) {
         for subject in 0..self.layout.subjects() {
             let (from, to) = (part(subject, span.from), part(subject, span.to));
+            let classes = if subject < input.len() { subject..subject + 1 } else { 0..subject };
             let place = self.layout.at(case, subject);
             let sums = &mut self.batch().sums[place];
             sums[Sums::OFFERED] += part(subject, input) * span.length;
             sums[Sums::LOST] += part(subject, span.loss) * span.length;
-            sums[Sums::GROWTH] += to - from;
+            sums[Sums::GROWTH] += classes.map(|class| span.growth(class)).sum::<f64>();
             if self.is_continuous() {
                 self.queue(case, subject, span.length, (from.min(to), from.max(to)));
             }
@@ -56,17 +57,23 @@ impl<'a> DirectRecorder<'a> {
 
     /// Records that a piece of this `length` has passed, after which each case has these `queues`.
     pub(crate) fn end_piece(&mut self, length: f64, ends_slot: bool, queues: &[Vec<f64>]) {
+        self.pass(length, usize::from(ends_slot));
+        if ends_slot && !self.is_continuous() {
+            queues.iter().enumerate().for_each(|(case, queues)| self.reading(case, queues));
+        }
+    }
+
+    /// Records that a time of this `length` has passed, in which so many `slots` have ended.
+    pub(crate) fn pass(&mut self, length: f64, slots: usize) {
         self.batch().time += length;
-        if self.is_continuous() {
-            self.batch().exposure += length;
-        } else if ends_slot {
-            self.batch().exposure += 1.0;
-            for (case, queues) in queues.iter().enumerate() {
-                for subject in 0..self.layout.subjects() {
-                    let queue = part(subject, queues);
-                    self.queue(case, subject, 1.0, (queue, queue));
-                }
-            }
+        self.batch().exposure += if self.is_continuous() { length } else { slots as f64 };
+    }
+
+    /// Records the `queues` of one buffer case at the end of a slot.
+    pub(crate) fn reading(&mut self, case: usize, queues: &[f64]) {
+        for subject in 0..self.layout.subjects() {
+            let queue = part(subject, queues);
+            self.queue(case, subject, 1.0, (queue, queue));
         }
     }
 
@@ -99,7 +106,7 @@ impl<'a> DirectRecorder<'a> {
                 *occupancy = Occupancy::new(units);
             }
         }
-        Sample { batches, spreads, events: 0 }
+        Sample { batches, spreads, ..Sample::default() }
     }
 }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject};
 
 use super::blind_spots::{Allowance, BlindSpots};
+use super::coarseness::Coarseness;
 pub(crate) use super::estimate::Doubt;
 use super::estimate::Estimate;
 use super::sample::{Sample, Sums};
@@ -21,6 +22,7 @@ impl Doubt {
         match self {
             Self::Start => "the queues have not forgotten their empty start",
             Self::Unseen => "the run is too short for the rare, long periods that matter here",
+            Self::Coarse => "the steps of the graded past are too coarse for it",
             Self::Weights => "the weights of the rare-event estimator have degenerated",
             Self::Refuted => "the rare-event estimator disagrees with a plain run where both can see",
         }
@@ -101,25 +103,42 @@ pub(crate) fn allow(
     }
 }
 
-/// Allows for the blind `spots` in all the estimates of a plain run of this `horizon`. Returns whether it has settled.
+/// Widens an interval on both sides by what the steps of a graded past have left out.
+pub(crate) fn allow_for_steps(scenario: &Scenario, coarseness: &Coarseness, quantity: Quantity, estimate: &mut Estimate) {
+    let Some((low, high)) = estimate.interval else { return };
+    let value = estimate.value;
+    let amount = coarseness.allowance(scenario, quantity, value);
+    let most = ceiling(scenario, quantity).max(high);
+    if amount > 0.0 {
+        estimate.interval = Some((
+            (value - (value - low).hypot(amount)).max(low.min(0.0)),
+            (value + (high - value).hypot(amount)).min(most),
+        ));
+    }
+    if amount > (high - low).max(0.03 * value) && !estimate.is_doubtful {
+        Doubt::Coarse.cast(estimate);
+    }
+}
+
+/// Allows for the blind `spots` in all the estimates of a plain run. Returns whether it has settled.
 pub(crate) fn allow_all(
     scenario: &Scenario,
     spots: &BlindSpots<'_>,
     sample: &Sample,
     estimates: &mut BTreeMap<Quantity, Estimate>,
-    horizon: f64,
 ) -> bool {
     let is_settled = spots.is_settled();
     for (&quantity, estimate) in estimates.iter_mut().filter(|(_, estimate)| !estimate.is_known()) {
         if estimate.interval.is_some() {
             allow(scenario, spots, Some(sample), quantity, estimate);
+            allow_for_steps(scenario, &sample.coarseness, quantity, estimate);
         } else if !is_settled {
             Doubt::Start.cast(estimate);
         } else if let Subject::Class(class) = quantity.subject
             && scenario.classes[class].target.is_some_and(|target| target.bound().0 == quantity.metric)
         {
             // What was seen under four times comes at most ten times in such a run, and lasts no longer than the queues remember.
-            let of_time = 10.0 * relaxation(scenario, 2.0) / horizon;
+            let of_time = 10.0 * spots.share_of_one_excursion();
             let of_work = of_time * (scenario.capacity() / scenario.mean(quantity.subject)).max(1.0);
             let Allowance { unseen, familiar, start, .. } = spots.allowance(quantity, estimate.value);
             let most = estimate.value
@@ -154,6 +173,10 @@ pub(crate) fn warnings<'a>(
             Doubt::Start if simulation.warmup.is_some() => {
                 "Raise simulation.warmup, or leave it out".to_owned()
             }
+            Doubt::Coarse => format!(
+                "Set simulation.warmup to {:.0e} or more for ordinary streams, if a run can be that long",
+                round_up(relaxation(scenario, 4.5).min(1e50))
+            ),
             Doubt::Refuted if simulation.estimator != Estimator::Plain => {
                 "Set simulation.estimator = \"plain\", with a long horizon".to_owned()
             }

@@ -23,6 +23,7 @@ const ENDLESS: &str = "on periods of infinite variance make the true mean infini
 pub(crate) enum Doubt {
     Start,
     Unseen,
+    Coarse,
     Weights,
     Refuted,
 }
@@ -270,7 +271,7 @@ impl Queue<'_> {
             }
             let squares: f64 = spread.sections.iter().map(|section| (section[index] - value).powi(2)).sum();
             let half_width =
-                (t * (squares / (count * (count - 1)) as f64).sqrt()).max(spread.pooled.resolution() * value);
+                (t * (squares / (count * (count - 1)) as f64).sqrt()).max(spread.pooled.resolution(value));
             let mut high = value + half_width;
             if needed == EXCURSIONS && seen < among {
                 // The time beyond the quantile is a sum over few excursions, of roughly exponential lengths. Its error

@@ -14,12 +14,24 @@ pub(crate) struct Units {
     time: f64,
     /// The decimal digits to which a queue is told apart.
     digits: u8,
+    /// Past the [`KNEE`], the root of this order is counted, so that far longer queues fit.
+    root: f64,
+}
+
+/// A queue in units of work, as it is counted under a `root`.
+#[inline]
+fn compress(queue: f64, root: f64) -> f64 {
+    if root > 1.0 && queue > KNEE { KNEE * (queue / KNEE).powf(root.recip()) } else { queue }
+}
+
+fn expand(counted: f64, root: f64) -> f64 {
+    if root > 1.0 && counted > KNEE { KNEE * (counted / KNEE).powf(root) } else { counted }
 }
 
 impl Units {
     /// For queues from 1e-5 to 1e10 times the `typical` work between events, and up to `time` in all.
     pub(crate) fn new(typical: f64, time: f64) -> Self {
-        Self { work: (typical.log2().round() - 27.0).exp2(), time: time * 2_f64.powi(-58), digits: 3 }
+        Self { work: (typical.log2().round() - 27.0).exp2(), time: time * 2_f64.powi(-58), digits: 3, root: 1.0 }
     }
 
     /// The same, but coarser if the scenario has so many queues that their histograms would fill the memory.
@@ -32,6 +44,12 @@ impl Units {
         Self { digits, ..self }
     }
 
+    /// The same, but wide enough for all that can build up at this `rate` in the plan's graded past, if it has one.
+    fn spanning(self, plan: &Plan, rate: f64) -> Self {
+        let longest = plan.grading.as_ref().map_or(0.0, |grading| rate * grading.span() / self.work);
+        Self { root: ((longest / KNEE).ln() / (MOST / KNEE).ln()).max(1.0), ..self }
+    }
+
     /// About the most bytes that one queue's histograms take.
     pub(crate) fn bytes(self) -> usize {
         (25 * 48) << octave_bits(self.digits)
@@ -41,7 +59,7 @@ impl Units {
     pub(crate) fn of_queues(scenario: &Scenario, plan: &Plan) -> Option<Self> {
         let slot = scenario.shortest_slot().filter(|_| scenario.measure.sampling == Sampling::SlotEnd);
         let exposure = slot.map_or(plan.exposure_bound, |slot| plan.exposure_bound / slot + 1.0);
-        Some(Self::new(typical_work(scenario, plan)?, exposure).fitting(scenario))
+        Some(Self::new(typical_work(scenario, plan)?, exposure).fitting(scenario).spanning(plan, scenario.capacity()))
     }
 
     /// Those of the waiting times, which are weighted by the work served.
@@ -49,7 +67,7 @@ impl Units {
         let capacity = scenario.capacity();
         Some(
             Self::new(typical_work(scenario, plan)? / capacity, plan.exposure_bound * capacity)
-                .fitting(scenario),
+                .fitting(scenario).spanning(plan, 1.0),
         )
     }
 }
@@ -65,12 +83,14 @@ fn typical_work(scenario: &Scenario, plan: &Plan) -> Option<f64> {
 }
 
 const LEAST: f64 = 1024.0;
+const KNEE: f64 = (1_u64 << 37) as f64;
 const MOST: f64 = (1_u64 << 61) as f64;
 
 /// The time spent in bins of up to 1/1024 of an octave, recorded in constant time per span.
 #[derive(Clone)]
 pub(crate) struct Occupancy {
     per_work: f64,
+    root: f64,
     /// The time in each bin, and the change in time per unit of queue from the bin above.
     bins: Vec<(f64, f64)>,
     /// The highest queue in each lane.
@@ -95,7 +115,7 @@ fn start_of(bin: usize, shift: u32) -> f64 {
 impl Occupancy {
     pub(crate) fn new(units: Units) -> Self {
         let shift = f64::MANTISSA_DIGITS - 1 - octave_bits(units.digits);
-        Self { per_work: units.work.recip(), bins: Vec::new(), highest: [0.0; LANES], shift }
+        Self { per_work: units.work.recip(), root: units.root, bins: Vec::new(), highest: [0.0; LANES], shift }
     }
 
     /// Adds what `other` has recorded.
@@ -111,7 +131,7 @@ impl Occupancy {
     pub(crate) fn record(&mut self, lane: usize, length: f64, low: f64, high: f64) {
         let shift = self.shift;
         self.highest[lane % LANES] = self.highest[lane % LANES].max(high);
-        let (low, high) = (low * self.per_work, high * self.per_work);
+        let (low, high) = (compress(low * self.per_work, self.root), compress(high * self.per_work, self.root));
         let (first, last) = (bin_of(low, shift), bin_of(high, shift));
         if last >= self.bins.len() {
             self.bins.resize(last + 1, (0.0, 0.0));
@@ -135,15 +155,16 @@ impl Occupancy {
 #[serde(from = "Stored", into = "Stored")]
 pub(crate) struct Distribution {
     work: f64,
+    root: f64,
     counts: Histogram<u64>,
     highest: f64,
     /// The highest queue of each batch. A shard of format 1 has none.
     peaks: Vec<f64>,
 }
 
-/// The unit of work, the highest queue, each bin's value and count, the peaks and the digits.
+/// The unit of work, the highest queue, each bin's value and count, the peaks, the digits and the root.
 #[derive(Serialize, Deserialize)]
-struct Stored(f64, f64, Vec<(u64, u64)>, #[serde(default)] Vec<f64>, #[serde(default)] Option<u8>);
+struct Stored(f64, f64, Vec<(u64, u64)>, #[serde(default)] Vec<f64>, #[serde(default)] Option<u8>, #[serde(default)] Option<f64>);
 
 const GROWS: &str = "the histogram grows to fit";
 
@@ -152,19 +173,19 @@ fn histogram(digits: u8) -> Histogram<u64> {
 }
 
 impl From<Distribution> for Stored {
-    fn from(Distribution { work, counts, highest, peaks }: Distribution) -> Self {
+    fn from(Distribution { work, root, counts, highest, peaks }: Distribution) -> Self {
         let bins =
             counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value())).collect();
-        Self(work, highest, bins, peaks, Some(counts.sigfig()))
+        Self(work, highest, bins, peaks, Some(counts.sigfig()), Some(root))
     }
 }
 
 impl From<Stored> for Distribution {
-    fn from(Stored(work, highest, bins, peaks, digits): Stored) -> Self {
+    fn from(Stored(work, highest, bins, peaks, digits, root): Stored) -> Self {
         let mut counts = histogram(digits.unwrap_or(3));
         bins.into_iter()
             .for_each(|(value, count)| counts.record_n(value.min(u64::MAX / 4), count).expect(GROWS));
-        Self { work, counts, highest, peaks }
+        Self { work, root: root.unwrap_or(1.0), counts, highest, peaks }
     }
 }
 
@@ -184,7 +205,7 @@ impl Distribution {
             }
         }
         counts.record_n(0, ((time / units.time) as u64).saturating_sub(counts.len())).expect(GROWS);
-        Self { work: units.work, counts, highest: peaks.iter().copied().fold(0.0, f64::max), peaks }
+        Self { work: units.work, root: units.root, counts, highest: peaks.iter().copied().fold(0.0, f64::max), peaks }
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
@@ -201,16 +222,17 @@ impl Distribution {
         &self.peaks
     }
 
-    /// The share of its value by which a quantile may be off for the width of its bin.
-    pub(crate) fn resolution(&self) -> f64 {
-        [0.03, 4e-3, 1e-3][usize::from(self.counts.sigfig()) - 1]
+    /// How far a quantile of this `value` may be off for the width of its bin.
+    pub(crate) fn resolution(&self, value: f64) -> f64 {
+        let stretch = if value > KNEE * self.work { self.root } else { 1.0 };
+        value * stretch * [0.03, 4e-3, 1e-3][usize::from(self.counts.sigfig()) - 1]
     }
 
     /// The quantiles at sorted `probabilities`. The top bin, often a full buffer, gives the exact maximum.
     pub(crate) fn quantiles(&self, probabilities: &[f64]) -> Vec<f64> {
         let counts = &self.counts;
         let mut bins = counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value()));
-        let top = counts.lowest_equivalent((self.highest / self.work).clamp(LEAST, MOST) as u64);
+        let top = counts.lowest_equivalent(compress(self.highest / self.work, self.root).clamp(LEAST, MOST) as u64);
         let (mut value, mut count, mut seen) = (0, 0, 0);
         let quantile = |probability: &f64| {
             let wanted = probability * counts.len() as f64 * (1.0 - 1e-13);
@@ -223,12 +245,11 @@ impl Distribution {
             match value {
                 0 => 0.0,
                 _ if value >= top => self.highest,
-                _ if counts.sigfig() == 3 => counts.median_equivalent(value) as f64 * self.work,
+                _ if counts.sigfig() == 3 => expand(counts.median_equivalent(value) as f64, self.root) * self.work,
                 // Within a coarse bin the time is taken as evenly spread.
                 _ => {
-                    (value as f64
-                        - counts.equivalent_range(value) as f64 * (seen as f64 - wanted) / count as f64)
-                        * self.work
+                    let above = counts.equivalent_range(value) as f64 * (seen as f64 - wanted) / count as f64;
+                    expand(value as f64 - above, self.root) * self.work
                 }
             }
         };

@@ -2,6 +2,7 @@
 
 pub(crate) mod batch_recorder;
 pub(crate) mod blind_spots;
+pub(crate) mod coarseness;
 pub(crate) mod delay;
 pub(crate) mod direct;
 pub(crate) mod doubts;

@@ -3,6 +3,7 @@
 use fluidq_model::{Scenario, Subject};
 use serde::{Deserialize, Serialize};
 
+use super::coarseness::Coarseness;
 use super::histogram::Distribution;
 
 /// Where the sums of each buffer case and subject lie in a [`Batch`].
@@ -94,6 +95,9 @@ pub(crate) struct Sample {
     /// By [`Sums::row`], for the queues and then for the waits. Empty unless quantiles are asked for.
     pub(crate) spreads: Vec<Spread>,
     pub(crate) events: u64,
+    /// Empty unless the streams start from a graded past.
+    #[serde(default)]
+    pub(crate) coarseness: Coarseness,
 }
 
 impl Sample {
@@ -150,6 +154,7 @@ impl Sample {
         }
         self.batches.extend(later.batches);
         self.events += later.events;
+        self.coarseness.merge(&later.coarseness);
         self
     }
 }

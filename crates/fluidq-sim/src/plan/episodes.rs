@@ -6,8 +6,12 @@
 use fluidq_model::exhaustive::{Kind, Markov};
 use fluidq_model::{Period, Scenario, Subject};
 
+use super::Streams;
+
 /// Episodes that last longer than the rarest so many in a run are seldom seen, whatever they contribute.
 const UNSEEN: f64 = 3.0;
+/// So many episodes of a light-tailed length give a fair picture of all.
+const WELL_KNOWN: f64 = 50.0;
 /// Rarer lengths than so many in a run are lumped.
 const RAREST: f64 = 1e-9;
 
@@ -18,6 +22,8 @@ pub(crate) struct Bin {
     pub(crate) length: f64,
     /// How many begin per unit time.
     pub(crate) rate: f64,
+    /// How many the run can expect to see.
+    pub(crate) expected: f64,
     /// The part of them that the run cannot count on seeing.
     pub(crate) unseen: f64,
 }
@@ -32,6 +38,11 @@ pub(crate) struct Episode {
 }
 
 impl Episode {
+    /// Whether its length is light-tailed, and so many come that their spread tells of the longer ones.
+    pub(crate) fn is_well_known(&self) -> bool {
+        !self.is_heavy && self.bins.iter().map(|bin| bin.expected).sum::<f64>() >= WELL_KNOWN
+    }
+
     /// What the subject sends over its mean.
     pub(crate) fn surplus_of(&self, subject: Subject) -> f64 {
         let is_counted = |class: usize| subject == Subject::Total || subject == Subject::Class(class);
@@ -42,9 +53,11 @@ impl Episode {
 /// How much of the traffic a run sees.
 #[derive(Clone, Copy)]
 pub(crate) struct Exposure {
-    pub(crate) horizon: f64,
-    /// Each stream starts in the steady state, and so may start within an episode.
-    pub(crate) streams: f64,
+    horizon: f64,
+    /// The sources of each stream start in the steady state, and so may start within an episode.
+    streams: f64,
+    /// If the queues do too, and so may start in its aftermath: the spare capacity and the largest buffer.
+    draining: Option<(f64, f64)>,
 }
 
 /// So many copies that are in periods of one law at the same time, each with this chance.
@@ -55,11 +68,24 @@ struct Member {
 }
 
 impl Exposure {
-    /// The bins of an episode of these `members`, which can be chosen in e^`log_ways` ways. Periods past the
-    /// `cut` are all replaced by their mean, and so are seen if any of them is.
-    fn bins(self, members: &[Member], log_ways: f64, cut: f64) -> Vec<Bin> {
-        // The rate of episodes longer than a time, and the share of time in them. With R the chance that more
-        // than t is left of one, those are −R′(t) and R − t·R′.
+    pub(crate) fn of_empty_starts(streams: Streams) -> Self {
+        Self { horizon: streams.count * streams.length, streams: streams.count, draining: None }
+    }
+
+    pub(crate) fn of_steady_starts(scenario: &Scenario, streams: Streams) -> Self {
+        let spare = scenario.capacity() - scenario.mean(Subject::Total);
+        let buffer = scenario.limit(scenario.buffer_cases() - 1, Subject::Total);
+        Self { draining: (spare > 0.0).then_some((spare, buffer)), ..Self::of_empty_starts(streams) }
+    }
+
+    /// The bins of an episode of these `members`, which send a `surplus` and can be chosen in e^`log_ways` ways. Periods
+    /// past the `cut` are all replaced by their mean, and so are seen if any of them is.
+    fn bins(self, members: &[Member], surplus: f64, log_ways: f64, cut: f64) -> Vec<Bin> {
+        let aftermath = |rate: f64, share: f64| {
+            self.draining.map_or(0.0, |(spare, buffer)| ((surplus - spare) * share).min(buffer * rate).max(0.0) / spare)
+        };
+        // The rate of episodes longer than a time, the share of time in them, and how many are seen. With R the chance
+        // that more than t is left of one, the first two are −R′(t) and R − t·R′.
         let beyond = |time: f64| {
             let left = |member: &Member| member.law.residual_tail(time);
             let log_chance: f64 =
@@ -68,24 +94,25 @@ impl Exposure {
             let hazard =
                 |member: &Member| member.count * member.law.tail(time) / (member.law.mean() * left(member));
             let rate = if chance > 0.0 { chance * members.iter().map(hazard).sum::<f64>() } else { 0.0 };
-            (rate, chance + time * rate)
+            let share = chance + time * rate;
+            (rate, share, self.horizon * rate + self.streams * (share + aftermath(rate, share)).min(1.0))
         };
-        let expected = |(rate, share): (f64, f64)| self.horizon * rate + self.streams * share.min(1.0);
+        let expected = |(.., expected): (f64, f64, f64)| expected;
         let mut edge =
             members.iter().map(|member| member.law.mean() / member.count).fold(f64::INFINITY, f64::min) / 2.0;
         let mut from = beyond(f64::MIN_POSITIVE);
         let mut bins = Vec::new();
         while from.0 > 0.0 {
             let is_last = expected(from) < RAREST
-                || self.horizon * from.0 < RAREST * RAREST
+                || self.horizon * from.0 < RAREST * RAREST && self.draining.is_none()
                 || edge > cut
-                || bins.len() > 150;
-            let to = if is_last { (0.0, 0.0) } else { beyond(edge) };
+                || bins.len() > if self.draining.is_some() { 600 } else { 150 };
+            let to = if is_last { (0.0, 0.0, 0.0) } else { beyond(edge) };
             let (rate, share) = (from.0 - to.0, from.1 - to.1);
             if rate > 1e-9 * from.0 && share > 0.0 {
-                let unseen = ((UNSEEN - expected(to)) / (expected(from) - expected(to))).clamp(0.0, 1.0);
+                let unseen = ((UNSEEN - expected(to)) / (expected(from) - expected(to)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
                 let is_replaced = edge > cut && expected(from) > 3.0 * UNSEEN;
-                bins.push(Bin { length: share / rate, rate, unseen: if is_replaced { 0.0 } else { unseen } });
+                bins.push(Bin { length: share / rate, rate, expected: self.horizon * rate + self.streams * (share + aftermath(rate, share)), unseen: if is_replaced { 0.0 } else { unseen } });
             }
             from = to;
             edge *= std::f64::consts::SQRT_2;
@@ -101,6 +128,7 @@ impl Exposure {
             let mut add = |rate: f64, law: Period, chance: f64, cut: Option<f64>| {
                 let bins = self.bins(
                     &[Member { law, chance, count: 1.0 }],
+                    rate - kind.mean(),
                     (copies.count as f64).ln(),
                     cut.unwrap_or(f64::INFINITY),
                 );
@@ -175,8 +203,8 @@ impl Exposure {
                 // Among very many sources the overlaps are a Gaussian swing, and no episode.
                 let is_few = members.iter().map(|member| member.count).sum::<f64>() <= 8.0;
                 return is_few.then(|| Episode {
+                    bins: self.bins(&members, surplus.iter().map(|(_, extra)| extra).sum(), log_ways, longest_cut),
                     surplus,
-                    bins: self.bins(&members, log_ways, longest_cut),
                     is_heavy: true,
                 });
             }

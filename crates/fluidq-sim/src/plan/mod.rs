@@ -1,6 +1,7 @@
 //! Decides how a run is cut into streams and batches. It depends on the scenario alone.
 
 pub(crate) mod episodes;
+pub(crate) mod grading;
 pub(crate) mod relaxation;
 pub(crate) mod service;
 pub(crate) mod strategy;
@@ -12,6 +13,7 @@ use fluidq_model::{Invalid, Scenario};
 use serde::{Deserialize, Serialize};
 
 use crate::vector::LANES;
+use grading::Grading;
 use relaxation::relaxation;
 use strategy::Strategy;
 use truncation::Truncations;
@@ -26,6 +28,8 @@ const PRECISION_BUDGET: f64 = 60.0;
 const SHORT_STREAM: f64 = 256.0;
 /// Past so many values, the batches are kept few, because each holds them all.
 const MANY_VALUES: usize = 50_000;
+/// The fewest graded pasts in a batch.
+const LEAST_PASTS: f64 = 4.0;
 /// The most events in a run: years of work.
 const MOST_EVENTS: f64 = 1e16;
 
@@ -44,6 +48,10 @@ pub(crate) struct Plan {
     /// Whether it is one path that is taken as it is, with no steady state to reach.
     pub(crate) is_one_path: bool,
     pub(crate) truncations: Truncations,
+    /// The graded past from which each stream starts, in place of a warm-up.
+    pub(crate) grading: Option<Grading>,
+    /// The horizon that a unit of measured time counts for. With a graded past, that is the time which ordinary streams would cover for the same work.
+    pub(crate) worth: f64,
     /// Whether the reference engine runs it.
     pub(crate) is_reference: bool,
     /// Whether the holding times of chains are worked out only where there is a queue.
@@ -72,6 +80,17 @@ pub(crate) struct Summary {
     pub(crate) streams: Option<Streams>,
     /// The cuts of the off and on periods of each source, if any are truncated.
     pub(crate) cuts: Vec<[Option<f64>; 2]>,
+    #[serde(default)]
+    pub(crate) graded: Option<Graded>,
+}
+
+/// What a [`Summary`] has to tell of a graded past.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Graded {
+    /// See [`Plan::worth`].
+    pub(crate) worth: f64,
+    /// Whether it reaches back as far as the queues remember.
+    pub(crate) is_whole: bool,
 }
 
 /// The independent streams of a run.
@@ -127,7 +146,11 @@ impl Plan {
                 let seconds = if scenario.simulation.precision.is_some() { PRECISION_BUDGET } else { 1.0 };
                 // Many sizes are paid for half by a shorter horizon, and half by a longer wait.
                 let seconds = seconds / timescale::slowdown_by_sizes(scenario).sqrt();
-                Self::streams(scenario, asked.unwrap_or_else(|| horizon_for(scenario, seconds)))
+                let horizon = asked.unwrap_or_else(|| horizon_for(scenario, seconds));
+                match strategy::grading(scenario, horizon * timescale::cost(scenario)) {
+                    Some(grading) => Self::graded(scenario, grading, horizon),
+                    None => Self::streams(scenario, horizon),
+                }
             }
         };
         if asked.is_some_and(|asked| plan.horizon() < asked * (1.0 - 1e-9)) {
@@ -136,7 +159,7 @@ impl Plan {
                 plan.horizon()
             ));
         }
-        if !plan.is_reference && strategy::is_too_rough(scenario, plan.lanes, plan.stream_length()) {
+        if !plan.is_reference && plan.grading.is_none() && strategy::is_too_rough(scenario, plan.lanes, plan.stream_length()) {
             let warning = "under a Hurst parameter of 0.5 the variance of `rmd` traffic is off by up to 40%, and these streams \
                            are too long to be drawn exactly.\nShorten simulation.warmup, or lengthen the `slot`.";
             plan.warnings.push(warning.to_owned());
@@ -176,12 +199,46 @@ impl Plan {
             restarts: 1,
             is_one_path: true,
             truncations,
+            grading: None,
+            worth: 1.0,
             defers_holding_times: false,
             is_reference: strategy::is_reference(scenario),
             exposure_bound: horizon,
             warnings: Vec::new(),
             doubts: Vec::new(),
         }
+    }
+
+    /// Short streams from graded pasts, as many as take the work of ordinary streams of this `horizon`.
+    pub(crate) fn graded(scenario: &Scenario, grading: Grading, horizon: f64) -> Self {
+        let each = grading.cost(scenario) / timescale::cost(scenario) / timescale::slowdown_by_sizes(scenario);
+        let batches = if horizon / each >= 4096.0 && scenario.value_count() <= MANY_VALUES { 256 } else { 64 };
+        let restarts = (horizon / each / batches as f64).round().clamp(LEAST_PASTS, 1e12);
+        let measured = grading.age(0) * restarts * batches as f64;
+        Self {
+            seed: scenario.simulation.seed,
+            groups: batches / LANES,
+            lanes: LANES,
+            warmup: 0.0,
+            batches: vec![grading.age(0)],
+            restarts: restarts as u64,
+            is_one_path: false,
+            truncations: Truncations::default(),
+            grading: Some(grading),
+            worth: horizon / measured,
+            is_reference: false,
+            defers_holding_times: false,
+            exposure_bound: measured,
+            warnings: Vec::new(),
+            doubts: Vec::new(),
+        }
+    }
+
+    /// A plan of the same kind for another `horizon`.
+    pub(crate) fn with_horizon(&self, scenario: &Scenario, horizon: f64) -> Self {
+        let Some(grading) = &self.grading else { return Self::streams(scenario, horizon) };
+        // Rounds are pooled, so their measured times have to count alike.
+        Self { worth: self.worth, ..Self::graded(scenario, grading.clone(), horizon) }
     }
 
     /// Independent streams, each a warm-up and a measured time.
@@ -224,6 +281,8 @@ impl Plan {
             } else {
                 Truncations::new(scenario, horizon)
             },
+            grading: None,
+            worth: 1.0,
             defers_holding_times: strategy::defers_holding_times(scenario),
             is_reference,
             exposure_bound: whole_steps(length) * restarts * batches as f64,
@@ -251,18 +310,18 @@ impl Plan {
         self.warmup + self.batches.iter().sum::<f64>()
     }
 
-    fn stream_count(&self) -> f64 {
+    pub(crate) fn stream_count(&self) -> f64 {
         self.lanes_in_all() as f64 * self.restarts as f64
     }
 
-    /// The measured time of all streams.
+    /// The measured time of all streams, or what that counts for.
     pub(crate) fn horizon(&self) -> f64 {
-        self.stream_count() * self.batches.iter().sum::<f64>()
+        self.stream_count() * self.batches.iter().sum::<f64>() * self.worth
     }
 
     /// The time of all streams, with their warm-ups.
     pub(crate) fn total_time(&self) -> f64 {
-        self.stream_count() * self.stream_length()
+        self.stream_count() * self.stream_length() * self.worth
     }
 
     /// The number of the random stream of a `group`, the `restart`-th time that it starts.
@@ -271,24 +330,24 @@ impl Plan {
     }
 
     pub(crate) fn summary(&self, scenario: &Scenario) -> Summary {
-        let streams = Streams { count: self.stream_count(), warmup: self.warmup, length: self.batches[0] };
+        let warmup = self.grading.as_ref().map_or(self.warmup, Grading::span);
+        let streams = Streams { count: self.stream_count(), warmup, length: self.batches[0] };
+        let of_streams = || {
+            Strategy::new(scenario, self.is_reference, (self.lanes, self.stream_length()), self.defers_holding_times)
+        };
         Summary {
             groups: self.groups,
             horizon: self.horizon(),
-            warmup: self.warmup,
+            warmup,
             is_settled: true,
             is_truncated: !self.truncations.is_empty(),
             is_one_path: self.is_one_path,
             warnings: self.warnings.clone(),
-            strategy: Strategy::new(
-                scenario,
-                self.is_reference,
-                (self.lanes, self.stream_length()),
-                self.defers_holding_times,
-            ),
+            strategy: if self.grading.is_some() { Strategy::of_graded_past() } else { of_streams() },
             doubts: self.doubts.clone(),
             streams: Some(streams).filter(|_| !self.is_one_path && timescale::events(scenario) > 0.0),
             cuts: self.truncations.cuts(scenario),
+            graded: self.grading.as_ref().map(|grading| Graded { worth: self.worth, is_whole: grading.is_whole }),
         }
     }
 }

@@ -5,12 +5,11 @@
 //! runs until that period is over and the queues have emptied. Each period that a path has been in
 //! since it was last empty adds a known term to the density of copies, and that gives the weight.
 
-use fluidq_model::exhaustive::{DropPolicy, Law};
+use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Period, Scenario, Source, Subject};
 use rand::RngExt;
 use rand_distr::Exp1;
 use rand_pcg::Pcg64;
-use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::{Sampler, Weighted, highest_mark, part};
 use crate::control::Control;
@@ -20,7 +19,7 @@ use crate::plan::episodes::Episode;
 use crate::plan::service::Service;
 use crate::plan::truncation::{Truncation, Truncations};
 use crate::plan::{Plan, timescale};
-use crate::traffic::renewal::residual;
+use crate::traffic::renewal::{length_at, residual};
 
 /// The off and the on period of an on-off source.
 fn periods(source: &Source) -> Option<[Period; 2]> {
@@ -60,17 +59,6 @@ pub(super) fn check(scenario: &Scenario) -> Result<(), &'static str> {
         .any(|(class, copies)| growth(scenario, &service, Subject::Total, (class, &copies.source)).is_some())
         .then_some(())
         .ok_or("no single heavy-tailed on period overloads the link")
-}
-
-/// The period that is exceeded with the chance e^(−`rarity`).
-fn length_at(law: Period, rarity: f64) -> f64 {
-    match law.into() {
-        Law::Exponential { mean } => mean * rarity,
-        Law::Pareto { shape, scale } => scale * (rarity / shape).exp(),
-        Law::Weibull { shape, scale } => scale * rarity.powf(shape.recip()),
-        Law::Lognormal { mu, sigma } => (mu - sigma * Normal::standard().inverse_cdf((-rarity).exp())).exp(),
-        Law::Deterministic { value } => value,
-    }
 }
 
 struct Member {

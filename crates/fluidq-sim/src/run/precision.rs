@@ -33,7 +33,7 @@ pub(super) fn run(
         let is_last = spent + 1.2 * next >= limit;
         let plan = Plan {
             exposure_bound: cap.exposure_bound,
-            ..Plan::streams(scenario, if is_last { limit - spent } else { next })
+            ..cap.with_horizon(scenario, if is_last { limit - spent } else { next })
         };
         let part = plan.horizon() / limit;
         let advance = |share: f64| (control.advance)(share * part);

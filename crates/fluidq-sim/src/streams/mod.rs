@@ -1,6 +1,7 @@
 //! Runs groups of streams: traffic, through the link, into batches.
 
 mod fast;
+pub(crate) mod graded;
 mod reference;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ use fluidq_model::{Invalid, Scenario};
 use rayon::prelude::*;
 
 use crate::control::Control;
+use crate::graded::Past;
 use crate::measure::histogram::Units;
 use crate::measure::sample::{Sample, Sums};
 use crate::plan::Plan;
@@ -51,6 +53,12 @@ pub(crate) fn sample(
             .filter_map(|round| round.par_iter().with_max_len(1).map(|&group| run(group)).reduce_with(merge));
         samples.reduce(merge).unwrap_or_default()
     };
+    if let Some(grading) = &plan.grading {
+        let pasts: Vec<Past<'_>> = scenarios.iter().map(|scenario| Past::new(scenario, grading)).collect();
+        let advance = |share: f64| (control.advance)(share / scenarios.len() as f64);
+        let control = Control { advance: &advance, ..control };
+        return Ok(each(&|group| pasts.iter().map(|past| graded::run_group(past, plan, group, control)).collect()));
+    }
     if plan.is_reference {
         let sources = Sources::new(scenarios[0], plan.stream_length())?;
         let advance = |share: f64| (control.advance)(share / scenarios.len() as f64);

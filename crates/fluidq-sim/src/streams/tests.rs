@@ -66,7 +66,7 @@ fn reference_run(scenario: &Scenario, case: usize, path: &[(f64, Vec<f64>)]) -> 
     let mut queues = vec![0.0; scenario.classes.len()];
     let piece = |(length, input): &(f64, Vec<f64>)| {
         let mut steps = Vec::new();
-        reference.advance(&limits, &mut queues, input, *length, |Span { length, from, to, loss }| {
+        reference.advance(&limits, &mut queues, input, *length, |Span { length, from, to, loss, .. }| {
             assert!(steps.len() < 100, "the engine stalls");
             steps.push(Step {
                 length,

@@ -3,7 +3,7 @@
 
 mod block;
 pub(crate) mod gaussian;
-mod markov;
+pub(crate) mod markov;
 mod poisson;
 pub(crate) mod reference;
 pub(crate) mod renewal;

@@ -48,7 +48,7 @@ impl Trials<'_> {
         self.control.check().map_err(|error| error.to_string())?;
         if done.is_empty() && !self.is_replay && settings.estimator == Estimator::Plain {
             (settings.horizon, settings.warmup, settings.precision) =
-                (Some(outcome.horizon), Some(outcome.warmup), None);
+                (Some(outcome.horizon), Some(outcome.warmup).filter(|_| !outcome.strategy.has_graded_past()), None);
         } else if done.is_empty() && !self.is_replay {
             settings.horizon = settings.horizon.map(|cap| cap.min(5.0 * outcome.horizon));
         }

@@ -63,7 +63,7 @@ impl SharedSpans {
             for (index, (queue, to)) in queues.iter_mut().zip(to).enumerate() {
                 *queue = to + if index == class { gap } else { 0.0 };
             }
-            observe(Span { length: record[0], from, to: queues, loss });
+            observe(Span { length: record[0], from, to: queues, loss, drift: &[] });
         }
         true
     }

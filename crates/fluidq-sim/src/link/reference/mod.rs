@@ -50,6 +50,19 @@ pub(crate) struct Span<'a> {
     pub(crate) to: &'a [f64],
     /// Work lost per unit time.
     pub(crate) loss: &'a [f64],
+    /// How fast each queue grows. It is empty if that is left to be worked out from the ends.
+    pub(crate) drift: &'a [f64],
+}
+
+impl Span<'_> {
+    /// How much a class's queue grows, even if it is too long for its ends to differ.
+    #[inline(always)]
+    pub(crate) fn growth(&self, class: usize) -> f64 {
+        match self.drift.get(class).map(|drift| drift * self.length) {
+            Some(growth) if growth.abs() < 1e-6 * self.to[class] => growth,
+            _ => self.to[class] - self.from[class],
+        }
+    }
 }
 
 /// The rule by which the capacity is shared out.
@@ -137,7 +150,7 @@ impl<S: Sharing> ReferenceLink<S> {
                 let held = if to < limit { to } else { limit };
                 *queue = if to > EMPTY * *queue + f64::MIN_POSITIVE { held } else { 0.0 };
             }
-            observe(Span { length, from, to: queues, loss: rates.loss });
+            observe(Span { length, from, to: queues, loss: rates.loss, drift: rates.drift });
             time -= length;
         }
     }

@@ -13,7 +13,7 @@ use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use crate::plan::Streams;
 use crate::plan::episodes::{Bin, Episode, Exposure};
-use crate::plan::relaxation::{ClassMotion, motions};
+use crate::plan::relaxation::{ClassMotion, motions, relaxation};
 use crate::plan::service::Service;
 pub(crate) use allowance::Allowance;
 use lone_queue::{Aspect, LoneQueue, Swings};
@@ -57,8 +57,23 @@ impl<'a> BlindSpots<'a> {
         cuts: &[[Option<f64>; 2]],
         is_sampled: &dyn Fn(&Episode) -> bool,
     ) -> Self {
+        Self::with_exposure(scenario, streams, Exposure::of_empty_starts(streams), cuts, is_sampled)
+    }
+
+    /// Those of `streams` that start from graded pasts, which may be `whole`.
+    pub(crate) fn of_graded_past(scenario: &'a Scenario, streams: Streams, is_whole: bool) -> Self {
+        let spots = Self::with_exposure(scenario, streams, Exposure::of_steady_starts(scenario, streams), &[], &|_| false);
+        Self { has_start: !is_whole, ..spots }
+    }
+
+    fn with_exposure(
+        scenario: &'a Scenario,
+        streams: Streams,
+        exposure: Exposure,
+        cuts: &[[Option<f64>; 2]],
+        is_sampled: &dyn Fn(&Episode) -> bool,
+    ) -> Self {
         let service = Service::new(scenario);
-        let exposure = Exposure { horizon: streams.count * streams.length, streams: streams.count };
         let mut episodes = exposure.episodes(scenario, cuts);
         if (2..=64).contains(&scenario.classes.len()) {
             let of_class =
@@ -73,7 +88,7 @@ impl<'a> BlindSpots<'a> {
             .map(|copies| copies.source.slot().unwrap_or(copies.source.kind().correlation_time() / 8.0));
         let whole = streams.warmup + streams.length;
         let shortest =
-            memories.filter(|&memory| memory > 0.0).fold(whole / 4096.0, f64::min).max(whole * 1e-15);
+            memories.filter(|&memory| memory > 0.0).fold(whole / 4096.0, f64::min).max(whole * 1e-60);
         let times: Arc<[f64]> = std::iter::successors(Some(shortest), |time| Some(time * 1.5))
             .take_while(|&time| time < 1e6 * whole)
             .collect();
@@ -82,17 +97,19 @@ impl<'a> BlindSpots<'a> {
                 Subject::Class(class) => Swings::new(&times, scenario.classes[class].present()),
                 Subject::Total => Swings::new(&times, scenario.sources()),
             };
+            let unknown = episodes.iter().filter(|episode| !episode.is_well_known());
+            let unknown = unknown.map(|episode| (episode.surplus_of(subject), &episode.bins));
             let own = episodes
                 .iter()
                 .map(|episode| (episode.surplus_of(subject), &episode.bins))
                 .filter(|(surplus, _)| *surplus != 0.0);
             let work = |sign: f64| {
-                own.clone()
+                unknown.clone()
                     .map(|(surplus, bins)| ((sign * surplus).max(0.0) * unseen_share(bins)).powi(2))
                     .sum::<f64>()
                     .sqrt()
             };
-            let bursts = own.clone().filter(|(surplus, _)| *surplus > 0.0).take(MOST_EPISODES);
+            let bursts = own.filter(|(surplus, _)| *surplus > 0.0).take(MOST_EPISODES);
             Input {
                 swings,
                 unseen_work: [work(1.0), work(-1.0)],
@@ -116,7 +133,8 @@ impl<'a> BlindSpots<'a> {
             swings
         };
         let felt = inputs.iter().zip(&motions).map(felt).collect();
-        let lulls = episodes.iter().filter(|episode| episode.surplus_of(Subject::Total) < 0.0);
+        let is_lull = |episode: &&Episode| episode.surplus_of(Subject::Total) < 0.0 && !episode.is_well_known();
+        let lulls = episodes.iter().filter(is_lull);
         let lulls = lulls.map(|episode| unseen_share(&episode.bins).powi(2)).sum::<f64>().sqrt();
         let mut spots = Self {
             scenario,
@@ -176,11 +194,10 @@ impl<'a> BlindSpots<'a> {
                 let missed = queue.missed_at_start(self.streams, bin, *surplus);
                 if bin.length >= similar || missed > 0.0 {
                     let amount = measure(bin, *surplus);
-                    let expected = bin.rate * self.streams.count * self.streams.length;
-                    unseen += bin.unseen * amount;
+                                        unseen += bin.unseen * amount;
                     sum.start += (1.0 - bin.unseen) * missed * amount;
                     if bin.length >= similar {
-                        variance += (1.0 - bin.unseen) * amount * amount / expected.max(1.0);
+                        variance += (1.0 - bin.unseen) * amount * amount / bin.expected.max(1.0);
                     }
                 }
             }
@@ -209,8 +226,14 @@ impl<'a> BlindSpots<'a> {
     /// Whether the streams have as good as forgotten their start.
     pub(crate) fn is_settled(&self) -> bool {
         let case = self.disturbed.len() - 1;
-        self.disturbed[case].start < 0.02
+        !self.has_start || self.disturbed[case].start < 0.02
             && self.scenario.subjects().all(|subject| self.of(subject, case, Aspect::Above(0.0)).start < 0.02)
+    }
+
+    /// The most of the measured time that one excursion of the queues takes.
+    pub(crate) fn share_of_one_excursion(&self) -> f64 {
+        let Streams { count, length, .. } = self.streams;
+        relaxation(self.scenario, 2.0).min(length) / (count * length)
     }
 
     fn of_class(&self, class: usize, case: usize, aspect: Aspect) -> Allowance {
@@ -351,7 +374,7 @@ impl<'a> BlindSpots<'a> {
         let regained = (self.lulls * (self.scenario.mean(subject) - value).max(0.0)).min(others_less);
         let regained = if is_limited { regained } else { 0.0 };
         // A queue that is still growing holds back what it gains.
-        let held = self.of(subject, case, Aspect::Mean).start / self.streams.length;
+        let held = if self.has_start { self.of(subject, case, Aspect::Mean).start / self.streams.length } else { 0.0 };
         Allowance {
             unseen: more + regained,
             unseen_lull: less + lost.min(self.disturbed[case].unseen * value).min(others_more),

@@ -7,7 +7,7 @@ use rand_distr::weighted::WeightedAliasIndex;
 use rand_distr::{Distribution, Poisson};
 use rand_pcg::Pcg64Mcg;
 
-use super::chains::{Reversed, StepCounts, Steps};
+use crate::traffic::markov::reversed::{Reversed, StepCounts, Steps};
 use super::cumulants::{Cumulants, Entry, Law};
 use super::shifts::Shift;
 use crate::traffic::gaussian::circulant::Circulant;

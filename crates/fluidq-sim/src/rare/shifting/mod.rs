@@ -5,7 +5,6 @@
 //! the link or just using their share. The weight is that of the whole mixture. A total over a level has been built
 //! in some time, so its weight is at most the Chernoff bound for that time, over the chance of that shift.
 
-mod chains;
 mod cumulants;
 mod mixture;
 mod shifts;

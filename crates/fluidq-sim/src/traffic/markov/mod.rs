@@ -5,6 +5,7 @@
 
 mod batch_jumps;
 mod deferred_holding_times;
+pub(crate) mod reversed;
 
 use fearless_simd::prelude::*;
 use fluidq_model::Chain;

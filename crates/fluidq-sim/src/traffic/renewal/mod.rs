@@ -5,15 +5,27 @@ pub(super) mod event_calendar;
 
 use fluidq_model::Period;
 use fluidq_model::exhaustive::Law;
-use rand::RngExt;
+use rand::{Rng, RngExt};
 use rand::distr::OpenClosed01;
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 use rand_pcg::Pcg64;
+use statrs::distribution::{ContinuousCDF, Normal};
 
-/// What is left of the period in progress at a random moment: a uniform part of a length-biased one.
-pub(crate) fn residual(law: Period, rng: &mut Pcg64) -> f64 {
-    let whole = match law.into() {
-        Law::Exponential { mean } => return mean * rng.sample::<f64, _>(Exp1),
+/// The period that is exceeded with the chance e^(−`rarity`).
+pub(crate) fn length_at(law: Period, rarity: f64) -> f64 {
+    match law.into() {
+        Law::Exponential { mean } => mean * rarity,
+        Law::Pareto { shape, scale } => scale * (rarity / shape).exp(),
+        Law::Weibull { shape, scale } => scale * rarity.powf(shape.recip()),
+        Law::Lognormal { mu, sigma } => (mu - sigma * Normal::standard().inverse_cdf((-rarity).exp())).exp(),
+        Law::Deterministic { value } => value,
+    }
+}
+
+/// The whole of the period in progress at a random moment.
+pub(crate) fn length_biased(law: Period, rng: &mut impl Rng) -> f64 {
+    match law.into() {
+        Law::Exponential { mean } => mean * (rng.sample::<f64, _>(Exp1) + rng.sample::<f64, _>(Exp1)),
         Law::Pareto { shape, scale } => scale * (rng.sample::<f64, _>(Exp1) / (shape - 1.0)).exp(),
         Law::Weibull { shape, scale } => {
             scale
@@ -21,6 +33,13 @@ pub(crate) fn residual(law: Period, rng: &mut Pcg64) -> f64 {
         }
         Law::Lognormal { mu, sigma } => (mu + sigma * (sigma + rng.sample::<f64, _>(StandardNormal))).exp(),
         Law::Deterministic { value } => value,
-    };
-    whole * rng.sample::<f64, _>(OpenClosed01)
+    }
+}
+
+/// What is left of it: a uniform part.
+pub(crate) fn residual(law: Period, rng: &mut Pcg64) -> f64 {
+    match law {
+        Period::Exponential { mean } => mean * rng.sample::<f64, _>(Exp1),
+        _ => length_biased(law, rng) * rng.sample::<f64, _>(OpenClosed01),
+    }
 }

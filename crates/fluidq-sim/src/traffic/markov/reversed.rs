@@ -24,7 +24,7 @@ fn choose(weights: impl Iterator<Item = f64> + Clone, rng: &mut Pcg64Mcg) -> usi
 }
 
 /// A chain in reversed time.
-pub(super) struct Reversed {
+pub(crate) struct Reversed {
     rates: Vec<f64>,
     shares: Vec<f64>,
     /// The rates of the jumps, row by row, with 0 on the diagonal.
@@ -34,7 +34,7 @@ pub(super) struct Reversed {
 }
 
 /// The steps of a reversed chain under one θ.
-pub(super) struct Steps {
+pub(crate) struct Steps {
     /// K, row by row.
     matrix: Vec<f64>,
     shift: f64,
@@ -44,16 +44,16 @@ pub(super) struct Steps {
 }
 
 /// The law of the number of steps in one time.
-pub(super) struct StepCounts {
+pub(crate) struct StepCounts {
     least: usize,
     /// The running sums of the chances from there on.
     sums: Vec<f64>,
     /// Λ(θ, t)
-    pub(super) cumulant: f64,
+    pub(crate) cumulant: f64,
 }
 
 impl Reversed {
-    pub(super) fn new(chain: &Chain) -> Self {
+    pub(crate) fn new(chain: &Chain) -> Self {
         let (size, shares) = (chain.rates().len(), chain.stationary().to_vec());
         let mut jumps = vec![0.0; size * size];
         for (from, to, rate) in chain.transitions() {
@@ -63,11 +63,11 @@ impl Reversed {
         Self { rates: chain.rates().to_vec(), shares, jumps, leaving, mean: chain.mean() }
     }
 
-    pub(super) fn mean(&self) -> f64 {
+    pub(crate) fn mean(&self) -> f64 {
         self.mean
     }
 
-    pub(super) fn steps(&self, theta: f64) -> Steps {
+    pub(crate) fn steps(&self, theta: f64) -> Steps {
         let diagonal: Vec<f64> = self
             .rates
             .iter()
@@ -85,7 +85,7 @@ impl Reversed {
     }
 
     /// The law of the number of `steps` in this `time`, unless there can be over `most`.
-    pub(super) fn counts(&self, steps: &mut Steps, time: f64, most: f64) -> Option<StepCounts> {
+    pub(crate) fn counts(&self, steps: &mut Steps, time: f64, most: f64) -> Option<StepCounts> {
         let size = self.rates.len();
         let mean = time * steps.matrix.chunks(size).map(|row| row.iter().sum::<f64>()).fold(0.0, f64::max);
         let end = Some(mean + 10.0 * mean.sqrt() + 40.0).filter(|end| *end <= most)? as usize;
@@ -120,7 +120,7 @@ impl Reversed {
 
     /// Draws one copy over a `window`, with any `tilt` over the latest part of it. Returns its present rate, and tells
     /// `change` each earlier time, counted back from now, at which that changes, and by how much.
-    pub(super) fn draw(
+    pub(crate) fn draw(
         &self,
         tilt: Option<(&Steps, &StepCounts, f64)>,
         window: f64,

@@ -3,11 +3,15 @@
 //! A choice depends on the scenario alone, and never on the machine or the clock. The thresholds are
 //! where the two alternatives take about the same time.
 
+mod samplers;
+mod start;
+
 use fluidq_model::exhaustive::{DropPolicy, Fbm, Kind, OnOff, Ou, Poisson, Trace};
 use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Subject, Synthesis, Variance};
 use serde::{Deserialize, Serialize};
 
-use super::episodes::visits;
+pub(crate) use samplers::{Technique, can_split, shares_tilt_of_total, splits, technique, tilts};
+pub(crate) use start::grading;
 
 /// What was chosen to simulate a scenario, by name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,7 +25,20 @@ pub struct Strategy {
     pub samplers: Vec<String>,
 }
 
+/// The name of a graded past, as a generator and as an engine.
+const GRADED_PAST: &str = "graded-past";
+
 impl Strategy {
+    /// Whether the streams started from a graded past, and not with a warm-up.
+    pub fn has_graded_past(&self) -> bool {
+        self.engine == GRADED_PAST
+    }
+
+    pub(crate) fn of_graded_past() -> Self {
+        let name = || GRADED_PAST.to_owned();
+        Self { generators: vec![name()], engine: name(), samplers: vec!["plain".to_owned()] }
+    }
+
     /// That of a run which takes the traffic as it comes, in `streams` of so many lanes and so long.
     pub(crate) fn new(
         scenario: &Scenario,
@@ -277,98 +294,6 @@ pub(crate) fn defers_holding_times(scenario: &Scenario) -> bool {
         && scenario.measure.delays.is_none()
         && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS
         && !is_reference(scenario)
-}
-
-// ---- The samplers of rare events
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Technique {
-    Tilting,
-    Splitting,
-    Shifting,
-    LongPeriods,
-}
-
-impl Technique {
-    /// Its name in a [`Strategy`], and in the note of a value.
-    pub(crate) fn names(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Tilting => ("exponential-tilting", "importance sampling by exponential tilting"),
-            Self::Splitting => ("splitting", "splitting"),
-            Self::Shifting => ("most-probable-paths", "importance sampling along most probable paths"),
-            Self::LongPeriods => ("long-periods", "importance sampling of long periods"),
-        }
-    }
-}
-
-/// The technique that makes an overflow likely in the way in which this traffic most probably brings one
-/// about, or the reason why there is none. Some queues of a tilted link may be [split](splits) instead.
-pub(crate) fn technique(scenario: &Scenario) -> Result<Technique, &'static str> {
-    let sources = scenario.sources().map(|copies| copies.source.kind());
-    let mut varying = sources.filter(|kind| !matches!(kind, Kind::Constant(_)));
-    if is_reference(scenario) {
-        Err("the reference engine takes no shortcut")
-    } else if scenario.trace_length().is_some() {
-        Err("a trace is replayed as it is")
-    } else if !varying.clone().any(|kind| kind.is_random()) {
-        Err("nothing in it is left to chance")
-    } else if varying.clone().all(|kind| kind.chain().is_some()) {
-        // Many ordinary jumps conspire, at rates that a tilt describes.
-        Ok(Technique::Tilting)
-    } else if varying.clone().all(|kind| kind.slot().is_some() || kind.chain().is_some()) {
-        // The work keeps near a most probable path, towards which it can be tilted.
-        Ok(Technique::Shifting)
-    } else if varying.all(|kind| kind.slot().is_none()) {
-        // One period is long, and all else is ordinary.
-        Ok(Technique::LongPeriods)
-    } else {
-        Err("it has slotted sources beside on-off ones with other than exponential periods")
-    }
-}
-
-/// Whether any queue can be split. A path is copied by copying one lumped chain and one set of queues.
-pub(crate) fn can_split(scenario: &Scenario) -> bool {
-    let is_lumped = |entry: &Assignment<'_>| matches!(entry.generator, Generator::LumpedChain(_));
-    let mut entries = generators(scenario, (1, 0.0));
-    entries.retain(|entry| !matches!(entry.generator, Generator::Constant));
-    scenario.buffer.is_none() && !entries.is_empty() && entries.iter().all(is_lumped)
-}
-
-/// Whether a queue is split, given the `strength` of its tilt from 0 to 1, the powers of e by which its
-/// tail falls `between_looks` while it builds, and the `zones` up to its highest level.
-///
-/// In heavy traffic a queue takes thousands of jumps to climb, which the vector engine makes far faster
-/// than a tilted walk. It must not pass several zones unseen, and the work grows as their square.
-pub(crate) fn splits(strength: f64, between_looks: f64, zones: f64) -> bool {
-    strength <= 0.7 && between_looks <= 1.0 && zones <= 20.0
-}
-
-/// Whether a queue of Markov input is tilted, given the exponent of the tilt's `onset`. If not, it is shifted.
-///
-/// One tilt is right for a climb that is long beside the time in which the sources change their ways. With many
-/// sources, most of the rarity lies in getting their rate up at all, and with a slow source beside quick ones the
-/// best tilt depends on the level. A mixture over all the times of a climb serves both.
-pub(crate) fn tilts(scenario: &Scenario, onset: f64) -> bool {
-    let lengths =
-        scenario.sources().filter(|copies| copies.source.is_random()).flat_map(|copies| {
-            match copies.source.kind() {
-                Kind::Markov(source) => visits(source)
-                    .into_iter()
-                    .filter(|visit| visit.rate > source.0.mean())
-                    .map(|visit| visit.length)
-                    .collect(),
-                kind => vec![kind.correlation_time()],
-            }
-        });
-    let (shortest, longest) =
-        lengths.fold((f64::INFINITY, 0.0_f64), |(least, most), length| (least.min(length), most.max(length)));
-    onset <= 4.0 && longest <= 8.0 * shortest
-}
-
-/// Whether a class is read from the paths that are tilted for the total, given the `strength` of that
-/// tilt and the class's decay rate over the total's. In heavy traffic a tilt that is nearly right does nearly as well.
-pub(crate) fn shares_tilt_of_total(strength: f64, relative_decay: f64) -> bool {
-    strength < 0.2 && relative_decay < 1.3
 }
 
 #[cfg(test)]

@@ -1,0 +1,17 @@
+//! A start in the steady state, from a graded past.
+//!
+//! A queue now is the most by which input has exceeded service over any past time, and a time t ago only
+//! changes that are large on the scale of t still count. So the past is drawn in steps of a fixed part of their
+//! age, however far back the queues remember. The link then goes through it, and halves every step in which a
+//! queue may have touched a bound that it still remembers, until what is left out hardly moves the queue now.
+
+mod gaussian;
+mod input;
+mod on_off;
+mod poisson;
+mod refinement;
+mod switching;
+mod timeline;
+
+pub(crate) use input::{Input, Past};
+pub(crate) use refinement::Follower;

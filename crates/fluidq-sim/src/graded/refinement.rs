@@ -1,0 +1,392 @@
+//! Takes the link through a graded past, and halves the steps whose detail the queues now still depend on.
+//!
+//! At even rates a step misses the moments at which a queue would just have touched 0 or its limit. That only
+//! matters if the free path of its input less its service is near its lowest or highest of all there, which is known
+//! from the queue so far and from a first, coarse pass over what comes later. That is judged for the total and
+//! for each class, so each keeps its own scale. The waits also need the step in which the work now served arrived.
+
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::share;
+use rand::SeedableRng;
+use rand_pcg::{Pcg64, Pcg64Mcg};
+
+use super::input::{Input, Part, Past, Step};
+use crate::link::fast::scalar::ScalarLink;
+use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE, Span};
+use crate::measure::coarseness::Missed;
+
+/// A step is halved until what it misses is under this share of the change in the queue from there to now.
+const TOLERANCE: f64 = 1e-3;
+/// A Brownian bridge whose ends are a and b from a bound passes it with the chance exp(−a·b/2σ²), where σ² is the
+/// variance at its midpoint. Past this a·b/σ², that is under a thousandth.
+const OUT_OF_REACH: f64 = 14.0;
+/// A step that has nothing random left, and at most so many changes of rate, is gone through piece by piece.
+const FEW_CHANGES: usize = 12;
+/// The most halvings in one past. What is then left out is measured like the rest.
+const MOST_HALVINGS: usize = 20_000;
+
+/// What a subject's input less its service does from the end of a step until the stretch begins.
+#[derive(Clone, Copy, Default)]
+struct Later {
+    /// The most that it falls and rises, and where it ends.
+    fall: f64,
+    rise: f64,
+    net: f64,
+    service: f64,
+}
+
+impl Later {
+    /// The same from the start of a step with this `work` and `service`.
+    fn before(self, work: f64, service: f64) -> Self {
+        let net = work - service;
+        Self {
+            fall: (self.fall - net).max(0.0),
+            rise: (self.rise + net).max(0.0),
+            net: self.net + net,
+            service: self.service + service,
+        }
+    }
+}
+
+/// One subject's input within a step.
+#[derive(Clone, Copy, Default)]
+struct Load {
+    work: f64,
+    roughness: f64,
+    unevenness: f64,
+    later: Later,
+}
+
+#[derive(Clone, Default)]
+struct Node {
+    step: Step,
+    /// By entry.
+    parts: Vec<Part>,
+    /// By class, and then for the total if there are several.
+    loads: Vec<Load>,
+}
+
+/// Follows one past at a time, under one buffer at a time.
+pub(crate) struct Follower<'a> {
+    past: &'a Past<'a>,
+    link: ScalarLink,
+    rng: Pcg64Mcg,
+    grid: Vec<Node>,
+    spare: Vec<Node>,
+    halvings: usize,
+    pub(crate) queues: Vec<f64>,
+    /// By subject, what the steps have left out of its queue.
+    pub(crate) missed: Vec<Missed>,
+    /// The work lost in steps at even rates, since the link was last empty.
+    lost: f64,
+    /// From the last trial: the queues after the step, and what each subject could have been served in it.
+    ends: Vec<f64>,
+    service: Vec<f64>,
+    demands: Vec<f64>,
+    rates: Vec<f64>,
+    pieces: Vec<usize>,
+}
+
+impl<'a> Follower<'a> {
+    pub(crate) fn new(past: &'a Past<'a>, rng: &mut Pcg64) -> Self {
+        let classes = past.scenario.classes.len();
+        let subjects = classes + usize::from(classes > 1);
+        let node = |(index, age, length)| Node {
+            step: Step { index, age, length, level: past.grading.level(index) },
+            parts: vec![Part::default(); past.entries.len()],
+            loads: vec![Load::default(); subjects],
+        };
+        Self {
+            past,
+            link: ScalarLink::new(past.scenario),
+            rng: Pcg64Mcg::from_rng(rng),
+            grid: past.grading.all_steps().map(node).collect(),
+            spare: Vec::new(),
+            halvings: 0,
+            queues: vec![0.0; classes],
+            missed: vec![Missed::default(); subjects],
+            lost: 0.0,
+            ends: vec![0.0; classes],
+            service: vec![0.0; subjects],
+            demands: vec![0.0; classes],
+            rates: vec![0.0; classes],
+            pieces: vec![0; past.entries.len()],
+        }
+    }
+
+    /// Takes empty queues through the past of an `input`, up to the start of its stretch. If waits are
+    /// measured, `observe` is shown every span with the rates of its input.
+    pub(crate) fn settle(&mut self, input: &Input<'_>, limits: &Limits, observe: &mut impl FnMut(&[f64], Span<'_>)) {
+        let mut grid = std::mem::take(&mut self.grid);
+        self.queues.fill(0.0);
+        for node in grid.iter_mut().rev() {
+            node.parts.iter_mut().zip(&input.drawn).for_each(|(part, drawn)| *part = drawn.parts[node.step.index]);
+            self.add_up(node);
+            self.try_step(node);
+            node.loads.iter_mut().zip(&self.service).for_each(|(load, &service)| load.later.service = service);
+            if self.queues.len() > 1 {
+                self.take_step(node, limits, None::<&mut fn(&[f64], Span<'_>)>);
+            }
+        }
+        for subject in 0..self.service.len() {
+            let mut later = Later::default();
+            for load in grid.iter_mut().map(|node| &mut node.loads[subject]) {
+                let service = std::mem::replace(&mut load.later, later).service;
+                later = later.before(load.work, service);
+            }
+        }
+        self.queues.fill(0.0);
+        self.missed.fill(Missed::default());
+        (self.halvings, self.lost) = (0, 0.0);
+        grid.iter().rev().for_each(|node| self.follow(node, input, limits, observe));
+        self.grid = grid;
+        if limits.policy == DropPolicy::TailDrop {
+            // At even rates a full buffer cuts the classes by their means, and not by their bursts.
+            let total: f64 = self.queues.iter().sum();
+            for (missed, &queue) in self.missed.iter_mut().zip(&self.queues) {
+                missed.extremes += (0.3 * self.lost).min(queue).min(total - queue);
+            }
+        }
+    }
+
+    /// Goes on through the stretch at full detail, from the older of two `ages` to the newer.
+    pub(crate) fn go_on(
+        &mut self,
+        input: &Input<'_>,
+        [older, newer]: [f64; 2],
+        limits: &Limits,
+        observe: &mut impl FnMut(&[f64], Span<'_>),
+    ) {
+        if older == self.grid[0].step.age {
+            let first = input.drawn.iter().map(|drawn| drawn.parts[0].contents.piece);
+            self.pieces.iter_mut().zip(first).for_each(|(piece, first)| *piece = first);
+        }
+        self.walk(input, (older, newer), |_| 0.0, limits, observe);
+    }
+
+    /// Goes from the older to the newer of two `ages` piece by piece, starting at or before `self.pieces`. Each entry has an `extra` rate.
+    fn walk(
+        &mut self,
+        input: &Input<'_>,
+        (mut age, newer): (f64, f64),
+        extra: impl Fn(usize) -> f64,
+        limits: &Limits,
+        observe: &mut impl FnMut(&[f64], Span<'_>),
+    ) {
+        while age > newer {
+            let mut next = newer;
+            self.rates.fill(0.0);
+            for (index, (entry, drawn)) in self.past.entries.iter().zip(&input.drawn).enumerate() {
+                let (pieces, piece) = (&drawn.timeline.0, &mut self.pieces[index]);
+                while pieces[*piece].age >= age {
+                    *piece -= 1;
+                }
+                self.rates[entry.class] += pieces[*piece].rate + extra(index);
+                next = next.max(pieces[*piece].age);
+            }
+            let rates = &self.rates;
+            self.link.advance(limits, &mut self.queues, rates, age - next, |span| observe(rates, span));
+            age = next;
+        }
+    }
+
+    fn add_up(&self, node: &mut Node) {
+        node.loads.fill(Load::default());
+        let total = Some(self.queues.len()).filter(|classes| *classes > 1);
+        for (part, entry) in node.parts.iter().zip(&self.past.entries) {
+            for subject in [entry.class].into_iter().chain(total) {
+                let load = &mut node.loads[subject];
+                load.work += part.contents.work + part.random;
+                load.roughness += part.roughness;
+                load.unevenness += part.contents.unevenness;
+            }
+        }
+    }
+
+    /// Works out what a step at even rates would do to the queues, if there were no limit.
+    #[inline]
+    fn try_step(&mut self, node: &Node) {
+        let Self { queues, ends, service, demands, .. } = self;
+        let capacity = self.past.scenario.capacity() * node.step.length;
+        let left = |queue: f64, left: f64| if left > EMPTY * queue + ROUNDING_TOLERANCE * capacity { left } else { 0.0 };
+        let classes = queues.len();
+        *service.last_mut().expect("there is a subject") = capacity;
+        if classes == 1 {
+            ends[0] = left(queues[0], queues[0] + node.loads[0].work - capacity);
+            return;
+        }
+        let shares = self.past.scenario.shares();
+        demands.iter_mut().zip(queues.iter().zip(&node.loads)).for_each(|(demand, (queue, load))| *demand = queue + load.work);
+        share(capacity, shares, demands, &mut service[..classes]);
+        let (mut weight, mut of_backlogged, mut idle) = (0.0, 0.0, capacity);
+        for class in 0..classes {
+            ends[class] = left(queues[class], demands[class] - service[class]);
+            idle -= service[class];
+            if ends[class] > 0.0 {
+                weight += shares[class];
+                of_backlogged += service[class];
+            }
+        }
+        // With a queue, an empty class would get at least its share of what it and the backlogged ones are served.
+        for class in (0..classes).filter(|&class| ends[class] == 0.0) {
+            let rivals = weight + shares[class];
+            let part = if rivals > 0.0 { shares[class] / rivals } else { f64::from(of_backlogged == 0.0) };
+            service[class] = service[class].max(part * (service[class] + of_backlogged + idle));
+        }
+    }
+
+    /// Takes the step that was last tried.
+    #[inline]
+    fn take_step(&mut self, node: &Node, limits: &Limits, observe: Option<&mut impl FnMut(&[f64], Span<'_>)>) {
+        let length = node.step.length;
+        if observe.is_none() && limits.total.is_infinite() {
+            return self.queues.copy_from_slice(&self.ends);
+        }
+        self.rates.iter_mut().zip(&node.loads).for_each(|(rate, load)| *rate = load.work / length);
+        if observe.is_none() && !self.link.may_overflow(limits, &self.queues, &self.rates, length) {
+            return self.queues.copy_from_slice(&self.ends);
+        }
+        let (rates, lost, mut observe) = (&self.rates, &mut self.lost, observe);
+        self.link.advance(limits, &mut self.queues, rates, length, |span| {
+            *lost += span.length * span.loss.iter().sum::<f64>();
+            if let Some(observe) = &mut observe {
+                observe(rates, span);
+            }
+        });
+    }
+
+    fn follow(&mut self, node: &Node, input: &Input<'_>, limits: &Limits, observe: &mut impl FnMut(&[f64], Span<'_>)) {
+        self.try_step(node);
+        let whole = &node.loads[node.loads.len() - 1];
+        let changes = || node.parts.iter().map(|part| part.contents.changes).sum::<usize>();
+        let can_halve = self.halvings < MOST_HALVINGS && node.step.length > 1e-13 * node.step.age;
+        if !self.needs_detail(node, limits, can_halve) {
+            let has_waits = self.past.scenario.measure.delays.is_some();
+            self.take_step(node, limits, has_waits.then_some(observe));
+        } else if whole.roughness == 0.0 && changes() <= FEW_CHANGES {
+            let Step { age, length, .. } = node.step;
+            let oldest = node.parts.iter().map(|part| part.contents.piece + part.contents.changes);
+            self.pieces.iter_mut().zip(oldest).for_each(|(piece, oldest)| *piece = oldest);
+            self.walk(input, (age + length, age), |entry| node.parts[entry].random / length, limits, observe);
+        } else {
+            let [older, newer] = self.halve(node, input);
+            self.follow(&older, input, limits, observe);
+            self.follow(&newer, input, limits, observe);
+            self.spare.extend([older, newer]);
+        }
+        if self.lost > 0.0 && self.queues.iter().all(|&queue| queue == 0.0) {
+            self.lost = 0.0;
+        }
+    }
+
+    fn halve(&mut self, node: &Node, input: &Input<'_>) -> [Node; 2] {
+        self.halvings += 1;
+        let [mut older, mut newer] = [(); 2].map(|()| self.spare.pop().unwrap_or_else(|| node.clone()));
+        newer.step = Step { length: node.step.length / 2.0, level: node.step.level - 1, ..node.step };
+        older.step = Step { age: node.step.age + newer.step.length, ..newer.step };
+        for (index, (entry, drawn)) in self.past.entries.iter().zip(&input.drawn).enumerate() {
+            [older.parts[index], newer.parts[index]] =
+                entry.halve(&drawn.timeline, node.step, &node.parts[index], &mut self.rng);
+        }
+        self.add_up(&mut older);
+        self.add_up(&mut newer);
+        // The newer half is tried from where the older one leaves the queues, which are then put back.
+        self.try_step(&older);
+        self.rates.copy_from_slice(&self.queues);
+        self.queues.copy_from_slice(&self.ends);
+        self.try_step(&newer);
+        self.queues.copy_from_slice(&self.rates);
+        for (subject, Load { later, .. }) in node.loads.iter().enumerate() {
+            newer.loads[subject].later = *later;
+            older.loads[subject].later = later.before(newer.loads[subject].work, self.service[subject]);
+        }
+        [older, newer]
+    }
+
+    /// Whether the step that was last tried misses too much of any queue. If not, or unless it `can_halve`, what it misses is noted.
+    #[inline]
+    fn needs_detail(&mut self, node: &Node, limits: &Limits, can_halve: bool) -> bool {
+        let classes = self.queues.len();
+        // A class without a queue passes its swings on to the service of the others.
+        let passes = |class: usize| self.queues[class] == 0.0 || self.ends[class] == 0.0;
+        let (mut passed, mut total) = ((0.0, 0.0), 0.0);
+        for (class, load) in node.loads[..classes].iter().enumerate() {
+            total += self.queues[class];
+            if passes(class) {
+                passed = (passed.0 + load.roughness, passed.1 + load.unevenness);
+            }
+        }
+        for (subject, load) in node.loads.iter().enumerate() {
+            let is_class = subject < classes;
+            let (queue, limit) = if is_class { (self.queues[subject], limits.classes[subject]) } else { (total, limits.total) };
+            let (roughness, unevenness) = match is_class {
+                true if passes(subject) => passed,
+                true => (load.roughness + passed.0, load.unevenness + passed.1),
+                false => (load.roughness, load.unevenness),
+            };
+            let Later { fall, rise, net, .. } = load.later;
+            let end = queue + load.work - self.service[subject];
+            // How far the path may get beyond a bound that its ends are so far within.
+            let beyond = |start: f64, end: f64| {
+                let (a, b) = ((start - unevenness).max(0.0), (end - unevenness).max(0.0));
+                (a * b <= OUT_OF_REACH * roughness).then(|| {
+                    let smooth = if roughness > 0.0 { roughness / (roughness.sqrt() + a.max(b) / 2.0) } else { 0.0 };
+                    smooth + (unevenness - start.min(end)).max(0.0)
+                })
+            };
+            let mut touch = None;
+            // A path that later spans the whole buffer leaves nothing of what came before.
+            if fall + rise <= limit {
+                let floor = (end - fall).min(0.0);
+                touch = beyond(queue - floor, end - floor);
+                if limit.is_finite() {
+                    let ceiling = (end + rise).max(limit);
+                    let at_top = beyond(ceiling - queue, ceiling - end);
+                    touch = touch.into_iter().chain(at_top).reduce(f64::max);
+                }
+            }
+            if let Some(amount) = touch {
+                if can_halve && amount > TOLERANCE * net.abs() {
+                    return true;
+                }
+                let graininess = &self.past.graininess[node.step.index];
+                let of_all = graininess[classes];
+                let missed = &mut self.missed[subject];
+                missed.extremes = missed.extremes.max(amount.min(limit));
+                missed.bursts = if is_class && passes(subject) { graininess[subject] } else { of_all };
+            }
+            if is_class && can_halve && roughness + unevenness > 0.0 {
+                let is_limited = classes > 1 && limits.shared().is_none();
+                // What a class loses from its own buffer is left to the others, even once it has forgotten that itself.
+                let ceiling = end.max(limit);
+                if is_limited
+                    && beyond(ceiling - queue, ceiling - end).is_some_and(|amount| amount > 0.01 * limit)
+                    && self.is_remembered(node, limits)
+                    || self.holds_front(node, subject, roughness.sqrt() + unevenness)
+                {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+
+    /// Whether some class keeps the queue that it has after this step until now, without spanning its buffer.
+    fn is_remembered(&self, node: &Node, limits: &Limits) -> bool {
+        let mut classes = node.loads.iter().zip(&self.ends).zip(&limits.classes);
+        classes.any(|((Load { later, .. }, &end), &limit)| end > later.fall && later.fall + later.rise <= limit)
+    }
+
+    /// Whether work that the `class` is served in the stretch may have arrived in this step, with a `swing` that matters to its wait.
+    #[inline]
+    fn holds_front(&self, node: &Node, class: usize, swing: f64) -> bool {
+        let scenario = self.past.scenario;
+        let Load { work, later, .. } = node.loads[class];
+        if scenario.measure.delays.is_none() || node.step.length < 4.0 * TOLERANCE * node.step.age {
+            return false;
+        }
+        let (queue, served) = (self.queues[class], self.service[class] + later.service);
+        let in_stretch = scenario.capacity() * self.past.grading.age(0);
+        queue - 3.0 * swing <= served + in_stretch && served <= queue + work + 3.0 * swing
+    }
+}

@@ -1,0 +1,224 @@
+//! The grid of a graded past: a short measured stretch, and before it steps that double in length every few.
+//!
+//! Times are *ages*, counted back from the end of the stretch.
+
+use fluidq_model::exhaustive::{Kind, OnOff};
+use fluidq_model::{Copies, Scenario, Subject};
+
+use super::episodes::visits;
+use super::relaxation::{relaxation, variance};
+use super::service::Service;
+use super::timescale;
+
+/// The long periods of a heavy-tailed entry that are drawn one by one, in each doubling of the age.
+pub(crate) const LONG_PERIODS: f64 = 16.0;
+/// Squares of ages and of work have to stay within the range of numbers.
+const OLDEST: f64 = 1e120;
+const MOST_OCTAVES: usize = 300;
+
+/// How far the past has to reach, and how much of it is kept at full detail.
+#[derive(Clone, Copy)]
+pub(crate) struct Reach {
+    /// The standard deviations of a build-up that is rare enough to be left out.
+    pub(crate) sigmas: f64,
+    /// The chance of a long period before the past, which would still count, that is small enough.
+    pub(crate) chance: f64,
+    pub(crate) steps_in_octave: usize,
+    /// The events of the measured stretch.
+    pub(crate) measured: f64,
+    /// The most events of an entry that are drawn one by one for the sake of its class's own queue.
+    pub(crate) most_exact: f64,
+}
+
+impl Reach {
+    /// For paths that are taken as they come.
+    pub(crate) const PLAIN: Self =
+        Self { sigmas: 5.0, chance: 3e-6, steps_in_octave: 4, measured: 128.0, most_exact: 2048.0 };
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Grading {
+    /// The length of the shortest steps: the shortest slot, if there is one.
+    pub(crate) unit: f64,
+    /// The measured time, in units.
+    pub(crate) stretch: usize,
+    pub(crate) steps_in_octave: usize,
+    /// The steps before the stretch. They are numbered from the newest.
+    pub(crate) steps: usize,
+    /// For each source entry, the newest steps through which its slots or periods are drawn one by one.
+    pub(crate) exact: Vec<usize>,
+    /// Whether it reaches back as far as the queues remember.
+    pub(crate) is_whole: bool,
+    /// The age and the length of each step.
+    edges: Vec<(f64, f64)>,
+}
+
+/// The on-off source of an entry, if its on periods are heavy-tailed.
+pub(crate) fn heavy(copies: &Copies) -> Option<OnOff> {
+    match copies.source.kind() {
+        Kind::OnOff(source) if source.on.is_subexponential() && source.peak > 0.0 => Some(source),
+        _ => None,
+    }
+}
+
+/// Roughly the chance that an unlimited queue holds work of long on periods that began over a `time` ago.
+pub(crate) fn remembered_periods(scenario: &Scenario, time: f64) -> f64 {
+    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    let (mut expected, mut largest) = (0.0, 0.0_f64);
+    for (count, source) in scenario.sources().filter_map(|copies| Some((copies.count, heavy(copies)?))) {
+        let activity = source.on.mean() / source.cycle();
+        let surplus = source.peak * (1.0 - activity);
+        // A period is remembered until the queue that it has built is drained.
+        let lasting = (surplus / spare).max(1.0);
+        expected += count as f64 * activity * lasting * source.on.residual_tail(time / lasting);
+        largest = largest.max(surplus);
+    }
+    if expected == 0.0 || expected >= 1.0 {
+        return expected.min(1.0);
+    }
+    expected.powf((spare / largest).floor() + 1.0)
+}
+
+/// The work by which a source's input is lumpy where a Brownian motion stands in for it, if periods up to
+/// `longest` are part of that. It is about the third cumulant over the second.
+pub(crate) fn burst(kind: Kind<'_>, longest: f64) -> f64 {
+    match kind {
+        Kind::OnOff(source) if source.on.is_subexponential() || source.off.is_subexponential() => {
+            let of = |law: fluidq_model::Period, swing: f64| {
+                let [_, second, third] = law.moments_up_to(if law.is_subexponential() { longest } else { f64::INFINITY });
+                (swing.powi(3) * third, swing.powi(2) * second)
+            };
+            let (on, off) = (of(source.on, source.peak - kind.mean()), of(source.off, kind.mean()));
+            (on.0 + off.0) / (on.1 + off.1).max(f64::MIN_POSITIVE) / 3.0
+        }
+        Kind::OnOff(source) => (source.peak - kind.mean()) * source.on.mean(),
+        Kind::Markov(source) => {
+            let (mut cubes, mut squares) = (0.0, f64::MIN_POSITIVE);
+            for visit in visits(source) {
+                let work = (visit.rate - kind.mean()).abs() * visit.length;
+                cubes += visit.chance / visit.length * work.powi(3);
+                squares += visit.chance / visit.length * work.powi(2);
+            }
+            cubes / squares
+        }
+        Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) | Kind::Trace(_) => 0.0,
+    }
+}
+
+impl Grading {
+    /// `None` if nothing varies, or if the queues never forget.
+    pub(crate) fn new(scenario: &Scenario, reach: Reach) -> Option<Self> {
+        let events = Some(timescale::events(scenario)).filter(|events| *events > 0.0)?;
+        let unit = scenario.shortest_slot().unwrap_or(reach.measured.min(8.0) / events);
+        let stretch = (reach.measured / (events * unit)).clamp(1.0, 64.0) as usize;
+        let spare = scenario.capacity() - scenario.mean(Subject::Total);
+        // The model of a finite buffer is rough, and a wide margin costs few steps.
+        let crossed = scenario.buffer.as_ref().map_or(f64::INFINITY, |_| 64.0 * relaxation(scenario, 4.5));
+        if spare <= 0.0 && crossed.is_infinite() {
+            return None;
+        }
+        let is_forgotten = |time: f64| {
+            time >= crossed
+                || spare * time >= reach.sigmas * variance(scenario.sources(), time).sqrt()
+                    && time >= reach.sigmas.powi(2) * slowest_burst(scenario)
+                    && remembered_periods(scenario, time) < reach.chance
+        };
+        let steps_in_octave = reach.steps_in_octave;
+        let mut grading = Self { unit, stretch, steps_in_octave, steps: 0, exact: Vec::new(), is_whole: false, edges: Vec::new() };
+        for octaves in 2..MOST_OCTAVES {
+            grading.steps = octaves * steps_in_octave;
+            let time = grading.age(grading.steps) - grading.age(0);
+            grading.is_whole = is_forgotten(time);
+            if grading.is_whole || time.max(time * scenario.capacity()) > OLDEST {
+                break;
+            }
+        }
+        grading.edges = (0..grading.steps).map(|step| (grading.age(step), grading.length(step))).collect();
+        let service = Service::new(scenario);
+        let exact = |(class, copies)| grading.exact_steps(scenario, &service, reach, class, copies);
+        grading.exact = scenario.sources_by_class().map(exact).collect();
+        Some(grading)
+    }
+
+    fn exact_steps(&self, scenario: &Scenario, service: &Service, reach: Reach, class: usize, copies: &Copies) -> usize {
+        let kind = copies.source.kind();
+        let rate = kind.event_rate(copies.count as f64);
+        let (least, most) = match kind {
+            _ if rate == 0.0 || kind.slot() == Some(self.unit) => return 0,
+            Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) => (64.0 / rate, 256.0 / rate),
+            _ => {
+                // A loss depends on the last few bursts before the buffer is full, however large that is.
+                let events = if scenario.buffer.is_some() { 512.0 } else { 128.0 };
+                ((events / rate).max(8.0 * kind.correlation_time()), reach.most_exact / rate)
+            }
+        };
+        let ages = || (0..self.steps).map(|step| self.age(step) - self.age(0));
+        // A queue that builds in few enough events of the entry gets them all.
+        let building = |served: f64| {
+            let deviation = |time: f64| variance(scenario.classes[class].present(), time).sqrt();
+            ages()
+                .take_while(|&time| time <= most)
+                .find(|&time| (served - service.means[class]) * time > (reach.sigmas - 1.0) * deviation(time))
+        };
+        let needed =
+            [service.least[class], service.usual[class]].into_iter().filter_map(building).fold(least, f64::max);
+        ages().position(|time| time >= needed).unwrap_or(self.steps)
+    }
+
+    /// A step is 2 to this power units long.
+    pub(crate) fn level(&self, step: usize) -> i32 {
+        (step / self.steps_in_octave).saturating_sub(1) as i32
+    }
+
+    pub(crate) fn length(&self, step: usize) -> f64 {
+        self.unit * 2_f64.powi(self.level(step))
+    }
+
+    /// The age of the newer end of a step. That of number 0 is where the stretch begins.
+    pub(crate) fn age(&self, step: usize) -> f64 {
+        let lengths = step - self.level(step) as usize * self.steps_in_octave;
+        self.unit * self.stretch as f64 + lengths as f64 * self.length(step)
+    }
+
+    /// The number, age and length of each step.
+    pub(crate) fn all_steps(&self) -> impl Iterator<Item = (usize, f64, f64)> + '_ {
+        self.edges.iter().enumerate().map(|(step, &(age, length))| (step, age, length))
+    }
+
+    /// The age at which the queues start empty.
+    pub(crate) fn span(&self) -> f64 {
+        self.age(self.steps)
+    }
+
+    /// Roughly the seconds of work that one past and its stretch take. It is a fixed formula, as [`timescale::cost`] is.
+    pub(crate) fn cost(&self, scenario: &Scenario) -> f64 {
+        let (classes, entries) = (scenario.classes.len() as f64, self.exact.len() as f64);
+        let steps = self.steps as f64;
+        let mut drawing = 0.0;
+        for (copies, &exact) in scenario.sources().zip(&self.exact) {
+            let kind = copies.source.kind();
+            let events = self.age(exact) * kind.event_rate(copies.count as f64);
+            drawing += match kind {
+                Kind::Fbm(_) | Kind::Ou(_) => (events + steps).powi(2) / 30.0 + 10.0 * steps,
+                Kind::Poisson(_) => 10.0 * events + 40.0 * steps,
+                _ if heavy(copies).is_some() => {
+                    70.0 * (events + LONG_PERIODS * steps / self.steps_in_octave as f64)
+                }
+                _ => 50.0 * events + 20.0 * steps,
+            };
+        }
+        let waits = if scenario.measure.delays.is_some() { 1.6 } else { 1.0 };
+        let step = 30.0 + 30.0 * (classes - 1.0) + 15.0 * entries;
+        let measuring = self.age(0) * timescale::events(scenario) * (30.0 + 25.0 * classes);
+        1e-9 * (drawing + waits * scenario.buffer_cases() as f64 * ((steps + 120.0) * step + measuring))
+    }
+}
+
+/// The longest time for which one ordinary burst or job keeps the link busy.
+pub(crate) fn slowest_burst(scenario: &Scenario) -> f64 {
+    let of = |copies: &Copies| match copies.source.kind() {
+        Kind::Poisson(source) if source.rate > 0.0 => source.slot.max(source.size / scenario.capacity()),
+        kind => kind.correlation_time(),
+    };
+    scenario.sources().map(of).fold(0.0, f64::max)
+}

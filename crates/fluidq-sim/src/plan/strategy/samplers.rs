@@ -1,0 +1,98 @@
+//! The choice among the samplers of rare events.
+
+use fluidq_model::Scenario;
+use fluidq_model::exhaustive::Kind;
+
+use super::{Assignment, Generator, generators, is_reference};
+use crate::plan::episodes::visits;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Technique {
+    Tilting,
+    Splitting,
+    Shifting,
+    LongPeriods,
+}
+
+impl Technique {
+    /// Its name in a [`Strategy`], and in the note of a value.
+    pub(crate) fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Tilting => ("exponential-tilting", "importance sampling by exponential tilting"),
+            Self::Splitting => ("splitting", "splitting"),
+            Self::Shifting => ("most-probable-paths", "importance sampling along most probable paths"),
+            Self::LongPeriods => ("long-periods", "importance sampling of long periods"),
+        }
+    }
+}
+
+/// The technique that makes an overflow likely in the way in which this traffic most probably brings one
+/// about, or the reason why there is none. Some queues of a tilted link may be [split](splits) instead.
+pub(crate) fn technique(scenario: &Scenario) -> Result<Technique, &'static str> {
+    let sources = scenario.sources().map(|copies| copies.source.kind());
+    let mut varying = sources.filter(|kind| !matches!(kind, Kind::Constant(_)));
+    if is_reference(scenario) {
+        Err("the reference engine takes no shortcut")
+    } else if scenario.trace_length().is_some() {
+        Err("a trace is replayed as it is")
+    } else if !varying.clone().any(|kind| kind.is_random()) {
+        Err("nothing in it is left to chance")
+    } else if varying.clone().all(|kind| kind.chain().is_some()) {
+        // Many ordinary jumps conspire, at rates that a tilt describes.
+        Ok(Technique::Tilting)
+    } else if varying.clone().all(|kind| kind.slot().is_some() || kind.chain().is_some()) {
+        // The work keeps near a most probable path, towards which it can be tilted.
+        Ok(Technique::Shifting)
+    } else if varying.all(|kind| kind.slot().is_none()) {
+        // One period is long, and all else is ordinary.
+        Ok(Technique::LongPeriods)
+    } else {
+        Err("it has slotted sources beside on-off ones with other than exponential periods")
+    }
+}
+
+/// Whether any queue can be split. A path is copied by copying one lumped chain and one set of queues.
+pub(crate) fn can_split(scenario: &Scenario) -> bool {
+    let is_lumped = |entry: &Assignment<'_>| matches!(entry.generator, Generator::LumpedChain(_));
+    let mut entries = generators(scenario, (1, 0.0));
+    entries.retain(|entry| !matches!(entry.generator, Generator::Constant));
+    scenario.buffer.is_none() && !entries.is_empty() && entries.iter().all(is_lumped)
+}
+
+/// Whether a queue is split, given the `strength` of its tilt from 0 to 1, the powers of e by which its
+/// tail falls `between_looks` while it builds, and the `zones` up to its highest level.
+///
+/// In heavy traffic a queue takes thousands of jumps to climb, which the vector engine makes far faster
+/// than a tilted walk. It must not pass several zones unseen, and the work grows as their square.
+pub(crate) fn splits(strength: f64, between_looks: f64, zones: f64) -> bool {
+    strength <= 0.7 && between_looks <= 1.0 && zones <= 20.0
+}
+
+/// Whether a queue of Markov input is tilted, given the exponent of the tilt's `onset`. If not, it is shifted.
+///
+/// One tilt is right for a climb that is long beside the time in which the sources change their ways. With many
+/// sources, most of the rarity lies in getting their rate up at all, and with a slow source beside quick ones the
+/// best tilt depends on the level. A mixture over all the times of a climb serves both.
+pub(crate) fn tilts(scenario: &Scenario, onset: f64) -> bool {
+    let lengths =
+        scenario.sources().filter(|copies| copies.source.is_random()).flat_map(|copies| {
+            match copies.source.kind() {
+                Kind::Markov(source) => visits(source)
+                    .into_iter()
+                    .filter(|visit| visit.rate > source.0.mean())
+                    .map(|visit| visit.length)
+                    .collect(),
+                kind => vec![kind.correlation_time()],
+            }
+        });
+    let (shortest, longest) =
+        lengths.fold((f64::INFINITY, 0.0_f64), |(least, most), length| (least.min(length), most.max(length)));
+    onset <= 4.0 && longest <= 8.0 * shortest
+}
+
+/// Whether a class is read from the paths that are tilted for the total, given the `strength` of that
+/// tilt and the class's decay rate over the total's. In heavy traffic a tilt that is nearly right does nearly as well.
+pub(crate) fn shares_tilt_of_total(strength: f64, relative_decay: f64) -> bool {
+    strength < 0.2 && relative_decay < 1.3
+}
+

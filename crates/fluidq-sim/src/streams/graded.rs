@@ -1,0 +1,105 @@
+//! A run of many short streams, each of which starts from a graded past.
+
+use fluidq_model::{Sampling, Scenario};
+
+use crate::control::Control;
+use crate::graded::{Follower, Input, Past};
+use crate::link::reference::{Limits, Span};
+use crate::measure::coarseness::Coarseness;
+use crate::measure::delay::Delays;
+use crate::measure::direct::DirectRecorder;
+use crate::measure::histogram::Units;
+use crate::measure::sample::{Sample, Sums};
+use crate::plan::Plan;
+use crate::vector::random;
+
+/// Measures the stretches of one past after another.
+pub(crate) struct Meter<'a> {
+    scenario: &'a Scenario,
+    past: &'a Past<'a>,
+    cases: Vec<Limits>,
+    follower: Follower<'a>,
+    recorder: DirectRecorder<'a>,
+    delays: Option<Delays<'a>>,
+    coarseness: Coarseness,
+    /// The batch in progress, within its section.
+    lane: usize,
+}
+
+impl<'a> Meter<'a> {
+    pub(crate) fn new(past: &'a Past<'a>, plan: &Plan, follower: Follower<'a>) -> Self {
+        let scenario = past.scenario;
+        Self {
+            scenario,
+            past,
+            cases: Limits::of_cases(scenario),
+            follower,
+            recorder: DirectRecorder::new(scenario, Units::of_queues(scenario, plan)),
+            delays: Delays::new(scenario, plan),
+            coarseness: Coarseness::default(),
+            lane: 0,
+        }
+    }
+
+    pub(crate) fn begin_batch(&mut self, lane: usize) {
+        self.lane = lane;
+        self.recorder.begin_batch();
+    }
+
+    /// Adds the stretch of this `input` to the batch.
+    pub(crate) fn measure(&mut self, input: &Input<'_>) {
+        let Self { scenario, past, cases, follower, recorder, delays, coarseness, lane } = self;
+        let layout = Sums::new(scenario);
+        delays.iter_mut().for_each(|delays| delays.restart(*lane));
+        for (case, limits) in cases.iter().enumerate() {
+            follower.settle(input, limits, &mut |rates: &[f64], span: Span<'_>| {
+                delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, false));
+            });
+            for (subject, &missed) in follower.missed.iter().enumerate() {
+                let queue = follower.queues.get(subject).copied().unwrap_or_else(|| follower.queues.iter().sum());
+                coarseness.record(layout.row(case, subject), queue, missed);
+            }
+            let reads_slots = scenario.measure.sampling == Sampling::SlotEnd;
+            let parts = if reads_slots { past.grading.stretch } else { 1 };
+            let units = past.grading.stretch / parts;
+            for part in (0..parts).rev() {
+                let ages = [part + 1, part].map(|end| (end * units) as f64 * past.grading.unit);
+                follower.go_on(input, ages, limits, &mut |rates: &[f64], span: Span<'_>| {
+                    recorder.span(case, rates, &span);
+                    delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, true));
+                });
+                if reads_slots {
+                    recorder.reading(case, &follower.queues);
+                }
+            }
+        }
+        recorder.pass(past.grading.age(0), past.grading.stretch);
+    }
+
+    /// Takes out the batches so far, as one section of the run.
+    pub(crate) fn close(&mut self) -> Sample {
+        let mut sample = Sample::default();
+        let section = Sample { coarseness: std::mem::take(&mut self.coarseness), ..self.recorder.close() };
+        sample.add_section(section, |section| self.delays.iter_mut().for_each(|delays| delays.close(section)));
+        sample
+    }
+}
+
+pub(super) fn run_group(past: &Past<'_>, plan: &Plan, group: usize, control: Control<'_>) -> Sample {
+    let mut rng = random::stream(plan.seed, group as u64);
+    // The halving of steps has random numbers of its own, so that other buffers and rates meet the same pasts.
+    let mut input = Input::new(past, &mut rng);
+    let mut meter = Meter::new(past, plan, Follower::new(past, &mut rng));
+    let mut events = 0;
+    for lane in 0..plan.lanes {
+        meter.begin_batch(lane);
+        for _ in (0..plan.restarts).take_while(|_| !control.is_stopped()) {
+            events += input.draw();
+            meter.measure(&input);
+            (control.advance)(plan.stream_count().recip());
+        }
+    }
+    let mut sample = meter.close();
+    sample.coarseness.swings = past.relative_graininess;
+    Sample { events, ..sample }
+}
