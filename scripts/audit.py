@@ -39,6 +39,9 @@ METRICS = {
     "delay_quantile": "quantile",
 }
 
+RISKS = ("tail", "loss_rate", "loss_ratio", "delay_tail")
+"""What the rare-event estimator gives."""
+
 Key = tuple[str, str, str]
 """Class, metric and x."""
 
@@ -182,7 +185,7 @@ def audit(seed: int) -> Report:
         clean = []
         if seed % 2 == 0:
             rare = rows_of("simulate", path, "simulation.estimator=rare-event", *short)
-            sampled = [cells for cells in rare if METRICS[cells["metric"]] in ("tail", "loss")]
+            sampled = [cells for cells in rare if cells["metric"] in RISKS]
             verdicts += judge("rare-event", sampled, truths)
         if seed % 8 == 1:
             verdicts += judge_decisions(drawn, path, short, truths)

@@ -176,6 +176,8 @@ pub enum Estimator {
     Plain,
     /// By making overflows likely, and weighting them back.
     RareEvent,
+    /// Plainly, and then as rare events where that leaves them unresolved or imprecise.
+    Auto,
 }
 
 /// Which implementation simulates the scenario.
@@ -209,6 +211,10 @@ pub struct Simulation {
     pub precision: Option<f64>,
     /// How they are estimated.
     pub estimator: Estimator,
+    /// Whether that was chosen, and not left to the default.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub is_estimator_given: bool,
     /// The implementation that runs.
     pub engine: Engine,
 }
@@ -222,6 +228,7 @@ impl Default for Simulation {
             confidence: 0.95,
             precision: None,
             estimator: Estimator::Plain,
+            is_estimator_given: false,
             engine: Engine::Fast,
         }
     }
@@ -316,15 +323,19 @@ impl Spec {
         self
     }
 
-    /// Runs until the tails and losses are this precise.
+    /// Runs until the tails and losses are this precise. Unless another estimator is set, that is by [`Estimator::Auto`].
     pub fn precision(mut self, precision: f64) -> Self {
         self.simulation.precision = Some(precision);
+        if !self.simulation.is_estimator_given && self.simulation.estimator == Estimator::Plain {
+            self.simulation.estimator = Estimator::Auto;
+        }
         self
     }
 
     /// Sets how tails and losses are estimated.
     pub fn estimator(mut self, estimator: Estimator) -> Self {
         self.simulation.estimator = estimator;
+        self.simulation.is_estimator_given = true;
         self
     }
 

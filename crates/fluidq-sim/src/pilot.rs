@@ -4,20 +4,24 @@ use fluidq_model::{Estimator, Invalid, Scenario, Subject, limits};
 
 use crate::control::Control;
 use crate::measure::sample::Sums;
+use crate::plan::grading::{Grading, Reach, heavy};
 use crate::plan::relaxation::{relaxation, variance};
-use crate::plan::{Plan, horizon_for, round_up, timescale};
+use crate::plan::{Plan, horizon_for, round_up, strategy, timescale};
 use crate::streams;
 
 /// A class gets a grid of its own if it spans fewer steps than this of a coarser one.
 const FEWEST_LEVELS: f64 = 4.0;
 const MOST_CLASS_GRIDS: usize = 4;
+/// A pilot knows the level that so many of its graded pasts pass, and works for at most so many seconds to get those.
+const SEEN_IN_PASTS: f64 = 15.0;
+const MOST_SECONDS: f64 = 1.5;
 
 /// The share of time with a queue, and a function from a tail to its level.
 type Survey = (f64, Box<dyn Fn(f64) -> f64>);
 
-/// That of each class and then of the total, under the largest buffer.
-fn survey(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<Vec<Survey>, Invalid> {
-    let pilot = scenario.edit(|spec| {
+/// The scenario of a pilot run of this `horizon`, under the largest buffer.
+fn pilot(scenario: &Scenario, horizon: f64) -> Result<Scenario, Invalid> {
+    scenario.edit(|spec| {
         spec.simulation.horizon =
             if scenario.trace_length().is_some() { spec.simulation.horizon } else { Some(horizon) };
         (spec.simulation.seed, spec.simulation.precision, spec.simulation.estimator) =
@@ -27,11 +31,14 @@ fn survey(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<Vec
         if let Some(buffer) = &mut spec.buffer {
             buffer.sizes.drain(..buffer.sizes.len().saturating_sub(1));
         }
-    })?;
-    let mut plan = Plan::new(&pilot)?;
-    plan.warmup = plan.warmup.min(horizon_for(scenario, 0.2).max(horizon) / plan.lanes_in_all() as f64);
-    let (sample, layout) =
-        (streams::sample(&[&pilot], &plan, 0..plan.groups, control)?.remove(0), Sums::new(&pilot));
+    })
+}
+
+/// That of each class and then of the total, in a `pilot` run by this `plan`.
+fn survey(pilot: &Scenario, mut plan: Plan, control: Control<'_>) -> Result<Vec<Survey>, Invalid> {
+    plan.warmup = plan.warmup.min(horizon_for(pilot, 0.2).max(plan.horizon()) / plan.lanes_in_all() as f64);
+    let sample = streams::sample(&[pilot], &plan, 0..plan.groups, control)?.remove(0);
+    let layout = Sums::new(pilot);
     if control.is_stopped() {
         return Ok(Vec::new());
     }
@@ -44,7 +51,7 @@ fn survey(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Result<Vec
             Box::new(move |tail: f64| queues.quantiles(&[1.0 - tail])[0]) as Box<dyn Fn(f64) -> f64>,
         )
     };
-    Ok(scenario.subjects().map(of).collect())
+    Ok(pilot.subjects().map(of).collect())
 }
 
 /// The scenario with levels: its own, or else round ones from a short pilot run. Those reach from
@@ -58,8 +65,12 @@ pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Resul
         return Ok(scenario.clone());
     }
     let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
-    let tops: Vec<f64> =
-        survey(scenario, horizon, control)?.iter().map(|(busy, level)| level(1e-3 * busy)).collect();
+    let pilot = pilot(scenario, horizon)?;
+    let plan = Plan::new(&pilot)?;
+    // Graded pasts are few, and under heavy tails the longest of their queues is far past all others.
+    let rarest = plan.grading.as_ref().map_or(0.0, |_| 10.0 / plan.stream_count());
+    let top = |(busy, level): &Survey| level(busy * rarest.max(1e-3));
+    let tops: Vec<f64> = survey(&pilot, plan, control)?.iter().map(top).collect();
     with_tops(scenario, &tops)
 }
 
@@ -121,19 +132,40 @@ pub(crate) fn aimed_levels(
     let forgetting = relaxation(scenario, 1.0);
     let horizon =
         (100.0 * forgetting / rarest).clamp(horizon_for(scenario, 0.05), horizon_for(scenario, 0.5));
-    // Past the rarest tail that the pilot sees often, the levels go on as for an exponential tail.
-    let seen = (100.0 * forgetting / horizon).min(0.03);
+    let pilot = pilot(scenario, horizon)?;
+    let has_long_memory = scenario.buffer.is_none()
+        && scenario
+            .sources()
+            .any(|copies| heavy(copies).is_some() || copies.source.dispersion() == Some(f64::INFINITY));
+    let mut plan = Plan::new(&pilot)?;
+    let mut seen = (100.0 * forgetting / horizon).min(0.03);
+    // Ordinary streams may be good for the common levels, and yet never meet the rare ones.
+    let wants_past = has_long_memory && seen > 3.0 * rarest && strategy::can_grade(&pilot);
+    if let Some(grading) =
+        plan.grading.clone().or_else(|| Grading::new(&pilot, Reach::PLAIN).filter(|_| wants_past))
+    {
+        let seconds = (SEEN_IN_PASTS / rarest * grading.cost(&pilot)).min(MOST_SECONDS);
+        plan = Plan::graded(&pilot, grading, horizon_for(&pilot, seconds));
+        seen = (SEEN_IN_PASTS / plan.stream_count()).min(0.03);
+    }
+    let has_heavy_tail = has_long_memory && scenario.sources().any(|copies| heavy(copies).is_some());
     let of = |(subject, (busy, level)): (Subject, Survey)| {
-        let aim = |tail: f64| match tail < seen && 8.0 * seen < busy {
-            true => level(seen) + (level(seen) - level(8.0 * seen)) * (seen / tail).log(8.0),
-            false => level(tail),
+        // Past the rarest tail that the pilot sees often, the levels go on as for a power, a Weibull or an exponential tail.
+        let aim = |tail: f64| match (level(seen), level(8.0 * seen)) {
+            _ if tail >= seen || 8.0 * seen >= busy => level(tail),
+            (high, low) if has_heavy_tail && low > 0.0 => high * (high / low).powf((seen / tail).log(8.0)),
+            (high, low) if has_long_memory && low > 0.0 => {
+                let rarity = |tail: f64| (2.0 * busy / tail).ln().ln();
+                high * (high / low).powf((rarity(tail) - rarity(seen)) / (rarity(seen) - rarity(8.0 * seen)))
+            }
+            (high, low) => high + (high - low) * (seen / tail).log(8.0),
         };
-        let round = |tail: &f64| format!("{:.1e}", aim(*tail)).parse::<f64>().ok();
+        let round = |tail: &f64| format!("{:.1e}", aim(*tail).min(1e49)).parse::<f64>().ok();
         let mut levels: Vec<f64> =
             tails.iter().filter(|&&tail| tail < 2.0 * busy).filter_map(round).collect();
         levels.retain(|&level| level < scenario.limit(scenario.buffer_cases() - 1, subject));
         levels.dedup();
         levels
     };
-    Ok(scenario.subjects().zip(survey(scenario, horizon, control)?).map(of).collect())
+    Ok(scenario.subjects().zip(survey(&pilot, plan, control)?).map(of).collect())
 }

@@ -21,7 +21,8 @@ const RULE: [(f64, f64); 3] =
     [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
-    let source = lone_source(scenario).ok_or("it needs one on-off source, with only constant ones beside it")?;
+    let source =
+        lone_source(scenario).ok_or("it needs one on-off source, with only constant ones beside it")?;
     require(matches!(source.off, Period::Exponential { .. }), "it needs exponential off periods")?;
     let overload = (source.surplus() - scenario.capacity() + scenario.mean(Subject::Total)).max(0.0);
     let load = overload * source.on.mean() / (source.off.mean() * (source.peak - overload));
@@ -30,7 +31,8 @@ fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Finding
     let times: Vec<f64> = scenario.levels().iter().map(|level| level / overload).collect();
     let tails = if load > 0.0 { queue.tails(&times, allowance)? } else { vec![Some(0.0); times.len()] };
     let mut add = |metric: Metric, value: f64| {
-        whole_link(scenario).for_each(|subject| findings.add(Quantity::new(subject, metric), value, Role::Exact, ""));
+        whole_link(scenario)
+            .for_each(|subject| findings.add(Quantity::new(subject, metric), value, Role::Exact, ""));
     };
     let mut unsolved = None;
     for (&level, tail) in scenario.levels().iter().zip(tails) {
@@ -42,7 +44,8 @@ fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Finding
     if source.on.variance().is_finite() {
         add(Metric::MeanQueue, factor * overload * queue.scale() * load);
     }
-    unsolved.map_or(Ok(()), |level| Err(format!("the tail at {level} is too far out to be solved accurately")))
+    unsolved
+        .map_or(Ok(()), |level| Err(format!("the tail at {level} is too far out to be solved accurately")))
 }
 
 /// The queue while the source is off. Work is measured by the time that an on period takes to add it.
@@ -66,7 +69,8 @@ impl Queue {
         let (mut low, mut high) = (0.0, place);
         for _ in 0..60 {
             let middle = (low + high) / 2.0;
-            *(if self.place(self.on.mean() * f64::exp_m1(middle)) < place { &mut low } else { &mut high }) = middle;
+            *(if self.place(self.on.mean() * f64::exp_m1(middle)) < place { &mut low } else { &mut high }) =
+                middle;
         }
         self.on.mean() * high.exp_m1()
     }
@@ -86,10 +90,15 @@ impl Queue {
             density *= 2.0;
             let fine = log_tails(density);
             // The error of a grid falls as the square of its step, or faster.
-            let better: Vec<f64> = fine.iter().zip(&coarse).map(|(fine, coarse)| fine + (fine - coarse) / 3.0).collect();
+            let better: Vec<f64> =
+                fine.iter().zip(&coarse).map(|(fine, coarse)| fine + (fine - coarse) / 3.0).collect();
             let is_within = |index: usize, change: f64| (better[index] - best[index]).abs() < change;
-            if (0..times.len()).all(|index| is_within(index, 2e-5)) || 2.0 * top.max(1.0) * density > MOST_NODES as f64 {
-                return Ok((0..times.len()).map(|index| is_within(index, 2e-3).then(|| better[index].exp())).collect());
+            if (0..times.len()).all(|index| is_within(index, 2e-5))
+                || 2.0 * top.max(1.0) * density > MOST_NODES as f64
+            {
+                return Ok((0..times.len())
+                    .map(|index| is_within(index, 2e-3).then(|| better[index].exp()))
+                    .collect());
             }
             (coarse, best) = (fine, better);
         }
@@ -104,7 +113,8 @@ impl Queue {
         for node in 1..nodes {
             let mut known = (1.0 - load) * self.on.residual_tail(times[node]);
             for (cell, (fall, bend)) in cells.iter().enumerate() {
-                let [area, moment] = self.integrals(times[node] - times[cell + 1], times[cell + 1] - times[cell]);
+                let [area, moment] =
+                    self.integrals(times[node] - times[cell + 1], times[cell + 1] - times[cell]);
                 known += fall * area + bend * moment;
             }
             let width = times[node] - times[node - 1];

@@ -122,16 +122,19 @@ fn read_measure(measure: Field<'_>) -> Parsed<Measure> {
 }
 
 fn read_simulation(simulation: Field<'_>) -> Parsed<Simulation> {
-    const ESTIMATORS: [(&str, Estimator); 2] =
-        [("plain", Estimator::Plain), ("rare-event", Estimator::RareEvent)];
+    const ESTIMATORS: [(&str, Estimator); 3] =
+        [("plain", Estimator::Plain), ("rare-event", Estimator::RareEvent), ("auto", Estimator::Auto)];
     const ENGINES: [(&str, Engine); 2] = [("fast", Engine::Fast), ("reference", Engine::Reference)];
     simulation.table(&["horizon", "warmup", "seed", "confidence", "precision", "estimator", "engine"])?;
     let default = Simulation::default();
+    let precision = simulation.optional("precision", Field::number)?;
+    let estimator = simulation.choice_at("estimator", &ESTIMATORS)?;
     Ok(Simulation {
         horizon: simulation.optional("horizon", |horizon| horizon.amount(Time))?,
         warmup: simulation.optional("warmup", |warmup| warmup.amount(Time))?,
-        precision: simulation.optional("precision", Field::number)?,
-        estimator: simulation.choice_at("estimator", &ESTIMATORS)?.unwrap_or_default(),
+        precision,
+        estimator: estimator.unwrap_or(if precision.is_some() { Estimator::Auto } else { Estimator::Plain }),
+        is_estimator_given: estimator.is_some(),
         engine: simulation.choice_at("engine", &ENGINES)?.unwrap_or_default(),
         seed: simulation.optional("seed", Field::seed)?.unwrap_or(default.seed),
         confidence: simulation.number_or("confidence", default.confidence)?,

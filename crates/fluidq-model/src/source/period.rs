@@ -43,7 +43,9 @@ impl Period {
 
     fn moment(&self, order: f64) -> f64 {
         match *self {
-            Self::Exponential { mean } => mean.powf(order) * (1..=order as u32).map(f64::from).product::<f64>(),
+            Self::Exponential { mean } => {
+                mean.powf(order) * (1..=order as u32).map(f64::from).product::<f64>()
+            }
             Self::Pareto { shape, .. } if shape <= order => f64::INFINITY,
             Self::Pareto { shape, scale } => scale.powf(order) * shape / (shape - order),
             Self::Weibull { shape, scale } => scale.powf(order) * ln_gamma(1.0 + order / shape).exp(),
@@ -64,14 +66,17 @@ impl Period {
             Self::Exponential { mean } => self.moment(order) * share_under(1.0 + order, longest / mean),
             Self::Pareto { shape, scale } => {
                 let span = (longest / scale).ln().max(0.0);
-                let integral = if order == shape { span } else { ((order - shape) * span).exp_m1() / (order - shape) };
+                let integral =
+                    if order == shape { span } else { ((order - shape) * span).exp_m1() / (order - shape) };
                 shape * scale.powf(order) * integral
             }
             Self::Weibull { shape, scale } => {
                 self.moment(order) * share_under(1.0 + order / shape, (longest / scale).powf(shape))
             }
             Self::Lognormal { mu, sigma } => {
-                self.moment(order) * erfc((order * sigma - (longest.ln() - mu) / sigma) / std::f64::consts::SQRT_2) / 2.0
+                self.moment(order)
+                    * erfc((order * sigma - (longest.ln() - mu) / sigma) / std::f64::consts::SQRT_2)
+                    / 2.0
             }
             Self::Deterministic { value } => self.moment(order) * f64::from(value <= longest),
         })

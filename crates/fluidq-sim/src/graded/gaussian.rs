@@ -62,13 +62,14 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 pub(super) struct Gaussian {
     pub(super) variance: Variance,
     pub(super) slot: f64,
-    /// The slots that are drawn one by one. The steps of the grid from the first inexact one on come after them.
-    pub(super) slots: usize,
-    pub(super) intervals: Vec<Interval>,
+    /// The slots that are drawn one by one, and then the steps of the grid from the first inexact one on.
+    intervals: Vec<Interval>,
     factor: Vec<f64>,
     unit: f64,
     /// By the level of a step and the lengths of its neighbours.
     displacements: Vec<OnceLock<Vec<Displacement>>>,
+    /// By the number of a time.
+    covariances: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl Gaussian {
@@ -82,12 +83,32 @@ impl Gaussian {
         let factor =
             cholesky(intervals.len(), |row, column| covariance(variance, intervals[row], intervals[column]));
         let displacements = vec![OnceLock::new(); grading.level(grading.steps) as usize + 1];
-        Self { variance, slot, slots, intervals, factor, unit: grading.unit, displacements }
+        let covariances = vec![OnceLock::new(); grading.steps + 2];
+        Self { variance, slot, intervals, factor, unit: grading.unit, displacements, covariances }
     }
 
-    /// The covariance of two of the intervals.
-    pub(super) fn covariance(&self, first: usize, second: usize) -> f64 {
-        covariance(self.variance, self.intervals[first], self.intervals[second])
+    /// The covariance of each interval with the work up to a `time`, which takes in so many of them, the last in part: its `place`.
+    pub(super) fn covariances(&self, time: usize, place: f64) -> &[f64] {
+        self.covariances[time].get_or_init(|| {
+            let whole = place as usize;
+            let end =
+                whole.checked_sub(1).map_or(0.0, |last| self.intervals[last].0 + self.intervals[last].1);
+            let of = |(index, &(age, length)): (usize, &Interval)| {
+                let beside = |other: f64, gap: f64| {
+                    if other > 0.0 { self.variance.across(length, other, gap) } else { 0.0 }
+                };
+                let with_whole = match index < whole {
+                    true => beside(age, 0.0) + self.variance.at(length) + beside(end - age - length, 0.0),
+                    false => beside(end, (age - end).max(0.0)),
+                };
+                let last = self
+                    .intervals
+                    .get(whole)
+                    .map_or(0.0, |&last| covariance(self.variance, (age, length), last));
+                with_whole + (place - whole as f64) * last
+            };
+            self.intervals.iter().enumerate().map(of).collect()
+        })
     }
 
     /// Draws the work in every interval, in each lane.
@@ -128,7 +149,12 @@ impl Gaussian {
         let parts = [(newer + length, older), (newer + half, half), (newer, half), (0.0, newer)];
         let [has_older, has_newer] = neighbours.map(|power| f64::from(power < NO_NEIGHBOUR));
         // The three known sums and the displacement, in terms of the four parts.
-        let sums = [[has_older, 0.0, 0.0, 0.0], [0.0, 1.0, 1.0, 0.0], [0.0, 0.0, 0.0, has_newer], [0.0, 0.5, -0.5, 0.0]];
+        let sums = [
+            [has_older, 0.0, 0.0, 0.0],
+            [0.0, 1.0, 1.0, 0.0],
+            [0.0, 0.0, 0.0, has_newer],
+            [0.0, 0.5, -0.5, 0.0],
+        ];
         let covariances: [f64; 16] =
             std::array::from_fn(|index| covariance(self.variance, parts[index / 4], parts[index % 4]));
         let factor = cholesky(4, |row, column| {

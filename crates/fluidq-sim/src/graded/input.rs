@@ -1,151 +1,21 @@
-//! The input of all sources over a graded past, and its division between the halves of a step.
+//! Draws the input of all sources over a graded past, as it comes or altered.
 
-use std::sync::Arc;
-
-use fluidq_model::exhaustive::Kind;
-use fluidq_model::{Copies, Scenario, Variance};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
-use super::gaussian::{Draws, Gaussian, NO_NEIGHBOUR};
-use super::on_off::{Long, Renewals};
+use super::chains::Scratch;
+use super::gaussian::{Draws, NO_NEIGHBOUR};
+use super::on_off::{Altered, Long};
+use super::part::Part;
+use super::past::{Entry, Law, Past};
 use super::poisson;
-use super::switching::{Chains, Scratch};
-use super::timeline::{Contents, Timeline};
-use crate::plan::grading::{Grading, burst};
+use super::tilt::{Alteration, Detail, Tilt, TiltedSteps};
+use super::timeline::Timeline;
+use super::twist::Periods;
+use crate::plan::grading::Grading;
 use crate::plan::nearly_whole;
 use crate::vector::random::Bulk;
-
-pub(super) enum Law {
-    Constant,
-    /// With the factor on its deviations, so that entries of one shape share the rest.
-    Gaussian(Arc<Gaussian>, f64),
-    Poisson { rate: f64, size: f64 },
-    Chains(Chains),
-    Renewals(Renewals),
-}
-
-/// All copies of one source.
-pub(super) struct Entry {
-    pub(super) class: usize,
-    pub(super) law: Law,
-    pub(super) mean: f64,
-    pub(super) slot: Option<f64>,
-    /// The newest steps, of which the timeline holds everything.
-    pub(super) exact: usize,
-    /// In a step no longer than this, the random part of the work is spread evenly.
-    finest: f64,
-}
-
-/// What all draws of a scenario's past have in common.
-pub(crate) struct Past<'a> {
-    pub(crate) scenario: &'a Scenario,
-    pub(crate) grading: &'a Grading,
-    pub(super) entries: Vec<Entry>,
-    /// By step, and by class and then for the total: the work by which a queue that has been building since
-    /// then may be off, because short periods were Brownian or slots were not where they are.
-    pub(super) graininess: Vec<Vec<f64>>,
-    /// The most that this is of the deviation of the work since then.
-    pub(crate) relative_graininess: f64,
-}
-
-/// A step of the grid, or a part of one.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Step {
-    /// The step of the grid that it lies in.
-    pub(super) index: usize,
-    pub(super) age: f64,
-    pub(super) length: f64,
-    pub(super) level: i32,
-}
-
-/// One entry's input within a step.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Part {
-    pub(super) contents: Contents,
-    /// The work beside that of the timeline.
-    pub(super) random: f64,
-    /// The variance of its displacement at the midpoint.
-    pub(super) roughness: f64,
-    /// For a Gaussian entry, the random work of the older and the newer neighbour, and their relative lengths.
-    neighbours: [f64; 2],
-    powers: [u8; 2],
-}
-
-impl<'a> Past<'a> {
-    pub(crate) fn new(scenario: &'a Scenario, grading: &'a Grading) -> Self {
-        let mut shapes: Vec<(usize, Arc<Gaussian>)> = Vec::new();
-        let entry = |((class, copies), &exact): ((usize, &Copies), &usize)| {
-            let (kind, count) = (copies.source.kind(), copies.count as f64);
-            let until = grading.age(exact);
-            let law = match (kind, kind.chain()) {
-                (Kind::OnOff(source), None) if !kind.is_constant() => {
-                    Law::Renewals(Renewals::new(source, copies.count, grading, exact))
-                }
-                _ if !kind.is_random() => Law::Constant,
-                (_, Some(chain)) => {
-                    Law::Chains(Chains::new(&chain, copies.count, kind.dispersion().unwrap_or(0.0), until))
-                }
-                (Kind::Poisson(source), _) => Law::Poisson { rate: count * source.rate, size: source.size },
-                _ => {
-                    let (variance, slot) = kind.variance().zip(kind.slot()).expect("the rest is Gaussian");
-                    let (shape, factor) = variance.normalised();
-                    let is_same = |(steps, known): &&(usize, Arc<Gaussian>)| {
-                        (*steps, known.variance, known.slot) == (exact, shape, slot)
-                    };
-                    let known = shapes.iter().find(is_same).map(|(_, known)| Arc::clone(known));
-                    let source = known.unwrap_or_else(|| {
-                        let slots = slots_until(until, slot, grading.unit);
-                        shapes.push((exact, Arc::new(Gaussian::new(shape, slot, slots, grading, exact))));
-                        Arc::clone(&shapes[shapes.len() - 1].1)
-                    });
-                    Law::Gaussian(source, (count * factor).sqrt())
-                }
-            };
-            let finest = kind.slot().map_or(2.0 * kind.correlation_time(), |slot| 1.4 * slot);
-            Entry { class, law, mean: count * kind.mean(), slot: kind.slot(), exact, finest }
-        };
-        let entries = scenario.sources_by_class().zip(&grading.exact).map(entry).collect();
-        let mut past = Self { scenario, grading, entries, graininess: Vec::new(), relative_graininess: 0.0 };
-        (0..grading.steps).for_each(|step| past.add_graininess(step));
-        past
-    }
-
-    /// Each entry's bursts count by its share in the variance of the work since the `step`.
-    fn add_graininess(&mut self, step: usize) {
-        let (classes, age) = (self.scenario.classes.len(), self.grading.age(step + 1));
-        let mut sums = vec![(0.0, f64::MIN_POSITIVE); classes + 1];
-        for (entry, copies) in self.entries.iter().zip(self.scenario.sources()) {
-            let (kind, count) = (copies.source.kind(), copies.count as f64);
-            let (size, variance) = match &entry.law {
-                Law::Renewals(source) if step >= entry.exact => {
-                    let band = &source.bands[source.bands.partition_point(|band| band.end < age)];
-                    let size = burst(kind, band.thresholds[0].min(band.thresholds[1]));
-                    (size, (count * band.dispersion * age).max(size * size))
-                }
-                _ => {
-                    let of_slot = |slot: f64| 0.3 * (count * kind.rough_variance(slot)).sqrt();
-                    let size = entry.slot.filter(|slot| *slot != self.grading.unit).map(of_slot);
-                    (size.unwrap_or_else(|| burst(kind, age)), count * kind.rough_variance(age))
-                }
-            };
-            let inexact = (1.0 - self.grading.age(entry.exact) / age).max(0.0);
-            for subject in [entry.class, classes] {
-                sums[subject].0 += size * inexact * variance;
-                sums[subject].1 += variance;
-            }
-        }
-        let relative = sums.iter().map(|(sum, variance)| sum / variance / variance.sqrt());
-        self.relative_graininess = relative.fold(self.relative_graininess, f64::max);
-        self.graininess.push(sums.into_iter().map(|(sum, variance)| sum / variance).collect());
-    }
-}
-
-/// The slots that reach back to an `age`, wherever the present lies in the first.
-fn slots_until(age: f64, slot: f64, unit: f64) -> usize {
-    nearly_whole(age / slot).ceil() as usize + usize::from(slot != unit)
-}
 
 /// One entry's input over the whole past.
 #[derive(Clone, Default)]
@@ -153,17 +23,20 @@ pub(super) struct Drawn {
     pub(super) timeline: Timeline,
     /// By step of the grid.
     pub(super) parts: Vec<Part>,
-    /// The random work in each slot that is drawn on its own, and then in each inexact step.
-    pub(super) work: Vec<f64>,
+    /// For a slotted entry, the random work in each slot that is drawn on its own, and then in each inexact step.
+    work: Vec<f64>,
     draws: Draws,
     long: Vec<Long>,
+    /// For an altered past, up to each time: the work that tilts weigh, less its mean, and its Brownian variance.
+    sums: Vec<[f64; 2]>,
+    periods: Periods,
 }
 
 /// One draw of the past after another.
 pub(crate) struct Input<'a> {
-    pub(super) past: &'a Past<'a>,
+    past: &'a Past<'a>,
     pub(super) drawn: Vec<Drawn>,
-    pub(super) rng: Pcg64Mcg,
+    rng: Pcg64Mcg,
     bulk: Bulk,
     scratch: Scratch,
 }
@@ -176,47 +49,151 @@ impl<'a> Input<'a> {
 
     /// Draws a new past. Returns its slots, periods and steps.
     pub(crate) fn draw(&mut self) -> u64 {
+        self.draw_all(&[], &TiltedSteps::default())
+    }
+
+    /// The same under an `alteration`, after which the [likelihood ratio](Self::log_ratio) of any other is known.
+    pub(crate) fn draw_altered(&mut self, alteration: &Alteration, steps: &TiltedSteps) -> u64 {
+        let events = self.draw_all(&alteration.tilts, steps);
+        self.drawn
+            .iter_mut()
+            .zip(&self.past.entries)
+            .for_each(|(drawn, entry)| drawn.add_up(entry, self.past));
+        events
+    }
+
+    /// The logarithm of the density of this past under an `alteration`, over its ordinary density.
+    #[inline]
+    pub(crate) fn log_ratio(&self, alteration: &Alteration) -> f64 {
+        let mut log = -alteration.cumulant;
+        for ((tilt, drawn), entry) in alteration.tilts.iter().zip(&self.drawn).zip(&self.past.entries) {
+            let [from, to] = tilt.times.map(|time| drawn.sums[time]);
+            log += tilt.theta * (to[0] - from[0] - tilt.theta * (to[1] - from[1]) / 2.0);
+            if let Law::Renewals(source) = &entry.law {
+                log += match &tilt.detail {
+                    Detail::Twist(twist) => {
+                        drawn.periods.under_twist(twist, tilt.times, source.count as f64, source.activity())
+                    }
+                    Detail::Boost(boost) => drawn.periods.under_boost(boost, source.count as f64),
+                    Detail::Nothing | Detail::Jumps(..) => 0.0,
+                };
+            }
+        }
+        log
+    }
+
+    fn draw_all(&mut self, tilts: &[Tilt], steps: &TiltedSteps) -> u64 {
         let Self { past, drawn, rng, bulk, scratch } = self;
-        let grading = past.grading;
         // All slots began together, a random number of the shortest before now.
         let elapsed = f64::from(rng.random::<u32>());
-        for (entry, drawn) in past.entries.iter().zip(drawn.iter_mut()) {
-            let until = grading.age(entry.exact);
-            let slots = entry.slot.map_or(0, |slot| slots_until(until, slot, grading.unit));
+        for (index, (entry, drawn)) in past.entries.iter().zip(drawn.iter_mut()).enumerate() {
+            let tilt =
+                tilts.get(index).unwrap_or(&Tilt { theta: 0.0, times: [0; 2], detail: Detail::Nothing });
             drawn.work.clear();
             drawn.timeline.0.clear();
             match &entry.law {
                 Law::Constant => drawn.timeline.push(0.0, entry.mean, 0.0),
                 Law::Gaussian(source, factor) => {
                     drawn.work.extend(drawn.draws.next(source, bulk).map(|work| factor * work));
+                    if tilt.theta != 0.0 {
+                        let [from, to] =
+                            tilt.times.map(|time| source.covariances(time, entry.place(past, time)));
+                        for (work, (from, to)) in drawn.work.iter_mut().zip(from.iter().zip(to)) {
+                            *work += tilt.theta * factor * factor * (to - from);
+                        }
+                    }
+                    drawn.lay_out_slots(entry, &past.grading, elapsed, entry.mean);
                 }
-                Law::Poisson { rate, size } => {
-                    let lengths = (0..slots).filter_map(|_| entry.slot);
-                    let lengths = lengths.chain(grading.all_steps().skip(entry.exact).map(|(.., length)| length));
-                    drawn.work.extend(lengths.map(|length| size * poisson::count(rate * length, rng)));
+                Law::Poisson { size, expected } => {
+                    for (share, expected) in entry.shares(past, tilt.times).zip(expected) {
+                        let factor = if share > 0.0 { (tilt.theta * size * share).exp() } else { 1.0 };
+                        drawn.work.push(size * poisson::count(factor * expected, rng));
+                    }
+                    drawn.lay_out_slots(entry, &past.grading, elapsed, 0.0);
                 }
-                Law::Chains(source) => source.draw(rng, scratch, &mut drawn.timeline),
-                Law::Renewals(source) => source.draw(rng, scratch, &mut drawn.long, &mut drawn.timeline),
-            }
-            if let Some(slot) = entry.slot.filter(|_| !drawn.work.is_empty()) {
-                let level = if matches!(entry.law, Law::Gaussian(..)) { entry.mean } else { 0.0 };
-                let ratio = nearly_whole(slot / grading.unit);
-                let ages = (0..slots).map(|index| (index as f64 * ratio - elapsed % ratio) * grading.unit);
-                for (age, work) in ages.zip(&drawn.work).take_while(|(age, _)| *age < until) {
-                    drawn.timeline.push(age.max(0.0), level + work / slot, 0.0);
+                Law::Chains(source) => {
+                    let tilted = match &tilt.detail {
+                        Detail::Jumps(number, counts, ages) => {
+                            Some((&steps.0[&(index, *number)], counts, *ages))
+                        }
+                        _ => None,
+                    };
+                    source.draw(tilted, rng, scratch, &mut drawn.timeline);
                 }
-                drawn.timeline.push(until, level, 0.0);
+                Law::Renewals(source) => {
+                    let altered = (!tilts.is_empty())
+                        .then_some(Altered { detail: &tilt.detail, periods: &mut drawn.periods });
+                    source.draw(altered, rng, (scratch, &mut drawn.long), &mut drawn.timeline);
+                }
             }
             drawn.timeline.close();
-            drawn.divide(entry, grading, slots, rng);
+            drawn.divide(entry, &past.grading, tilt, rng);
         }
         self.drawn.iter().map(|drawn| (drawn.timeline.0.len() + drawn.parts.len()) as u64).sum()
     }
 }
 
 impl Drawn {
-    /// Works out the part of each step of the grid. The random work begins with so many `slots`.
-    fn divide(&mut self, entry: &Entry, grading: &Grading, slots: usize, rng: &mut Pcg64Mcg) {
+    /// Puts the slots that are drawn on their own on the timeline, on top of a steady `rate`. So many of the shortest have `elapsed`.
+    fn lay_out_slots(&mut self, entry: &Entry, grading: &Grading, elapsed: f64, rate: f64) {
+        let (slot, until) = (entry.slot.unwrap_or(grading.unit), grading.age(entry.exact));
+        let ratio = nearly_whole(slot / grading.unit);
+        let phase = elapsed % ratio;
+        let ages = (0..entry.slots).map(|index| (index as f64 * ratio - phase) * grading.unit);
+        for (age, work) in ages.zip(&self.work).take_while(|(age, _)| *age < until) {
+            let rate = rate + work / slot;
+            if self.timeline.0.last().is_none_or(|last| last.rate != rate) {
+                self.timeline.push(age.max(0.0), rate, 0.0);
+            }
+        }
+        self.timeline.push(until, rate, 0.0);
+    }
+
+    /// Works out the running sums that likelihood ratios are made of.
+    fn add_up(&mut self, entry: &Entry, past: &Past<'_>) {
+        let times = 1..past.grading.steps + 2;
+        self.sums.clear();
+        self.sums.push([0.0; 2]);
+        let (mut sum, mut variance) = (0.0, 0.0);
+        if !self.work.is_empty() {
+            let deviation = |index: usize| match &entry.law {
+                Law::Poisson { size, expected } => self.work[index] - size * expected[index],
+                _ => self.work[index],
+            };
+            let mut done = 0;
+            for place in times.map(|time| entry.place(past, time)) {
+                sum += (done..place as usize).map(deviation).sum::<f64>();
+                done = place as usize;
+                let part = place - done as f64;
+                self.sums.push([sum + if part > 0.0 { part * deviation(done) } else { 0.0 }, 0.0]);
+            }
+            return;
+        }
+        let is_chain = matches!(entry.law, Law::Chains(_));
+        if is_chain {
+            sum = self.timeline.contents(0, 0.0, past.age(1)).work - entry.mean * past.age(1);
+        }
+        self.sums.push([sum, 0.0]);
+        for (part, (step, _, length)) in self.parts.iter().zip(past.grading.all_steps()) {
+            sum += if is_chain && step < entry.exact {
+                part.contents.work - entry.mean * length
+            } else {
+                part.random
+            };
+            variance += part.contents.variance;
+            self.sums.push([sum, variance]);
+        }
+        if let Law::Renewals(source) = &entry.law {
+            source.add_up(
+                &past.grading,
+                self.parts.iter().map(|part| part.contents.variance),
+                &mut self.periods,
+            );
+        }
+    }
+
+    /// Works out the part of each step of the grid.
+    fn divide(&mut self, entry: &Entry, grading: &Grading, tilt: &Tilt, rng: &mut Pcg64Mcg) {
         self.parts.clear();
         let mut piece = 0;
         for (_, age, length) in grading.all_steps() {
@@ -224,7 +201,7 @@ impl Drawn {
             piece = contents.piece + contents.changes;
             self.parts.push(Part { contents, ..Part::default() });
         }
-        let work = self.work.get(slots..).unwrap_or_default();
+        let work = self.work.get(entry.slots..).unwrap_or_default();
         for (index, _, length) in grading.all_steps().skip(entry.exact) {
             let (part, place) = (&mut self.parts[index], index - entry.exact);
             match &entry.law {
@@ -234,8 +211,10 @@ impl Drawn {
                     let newer = if index > 0 && grading.level(index - 1) < level { 2 } else { 1 };
                     let older = work.get(place + 1);
                     part.random = work[place];
-                    part.neighbours =
-                        [older.copied().unwrap_or(0.0), work[place.saturating_sub(newer)..place].iter().sum()];
+                    part.neighbours = [
+                        older.copied().unwrap_or(0.0),
+                        work[place.saturating_sub(newer)..place].iter().sum(),
+                    ];
                     part.powers = [
                         older.map_or(NO_NEIGHBOUR, |_| (grading.level(index + 1) - level) as u8),
                         if place >= newer { 0 } else { NO_NEIGHBOUR },
@@ -244,63 +223,12 @@ impl Drawn {
                 Law::Poisson { .. } => part.random = work[place],
                 Law::Chains(_) | Law::Renewals(_) => {
                     part.random = part.contents.variance.sqrt() * rng.sample::<f64, _>(StandardNormal);
+                    if (tilt.times[0]..tilt.times[1]).contains(&(index + 1)) {
+                        part.random += tilt.theta * part.contents.variance;
+                    }
                 }
             }
             part.roughness = entry.roughness(part, length, grading.level(index));
         }
-    }
-}
-
-impl Entry {
-    #[inline]
-    fn roughness(&self, part: &Part, length: f64, level: i32) -> f64 {
-        match &self.law {
-            _ if length <= self.finest => 0.0,
-            Law::Constant => 0.0,
-            Law::Gaussian(source, factor) => {
-                // The extremes of a path that is rougher than a Brownian motion lie further from its midpoint.
-                let wider = match source.variance {
-                    Variance::Power { hurst, .. } if hurst < 0.5 => 0.5 / hurst,
-                    _ => 1.0,
-                };
-                (wider * factor * source.displacement(level, part.powers).deviation).powi(2)
-            }
-            Law::Poisson { size, .. } => size * part.random / 4.0,
-            Law::Chains(_) | Law::Renewals(_) => part.contents.variance / 4.0,
-        }
-    }
-
-    /// The parts of the older and the newer half of a `step`.
-    #[inline]
-    pub(super) fn halve(&self, timeline: &Timeline, step: Step, part: &Part, rng: &mut Pcg64Mcg) -> [Part; 2] {
-        let half = step.length / 2.0;
-        let newer = timeline.contents(part.contents.piece, step.age, half);
-        let older = timeline.contents(newer.piece + newer.changes, step.age + half, half);
-        let mut halves = [older, newer].map(|contents| Part { contents, ..Part::default() });
-        let mut normal = || rng.sample::<f64, _>(StandardNormal);
-        let in_older = match &self.law {
-            _ if part.roughness == 0.0 => part.random / 2.0,
-            Law::Constant => 0.0,
-            Law::Gaussian(source, factor) => {
-                let law = source.displacement(step.level, part.powers);
-                let known = [part.neighbours[0], part.random, part.neighbours[1]];
-                let mean: f64 = law.weights.iter().zip(known).map(|(weight, work)| weight * work).sum();
-                part.random / 2.0 + mean + factor * law.deviation * normal()
-            }
-            Law::Poisson { size, .. } => size * poisson::half((part.random / size).round(), rng),
-            Law::Chains(_) | Law::Renewals(_) => {
-                let share = older.variance / (older.variance + newer.variance).max(f64::MIN_POSITIVE);
-                share * part.random + (share * newer.variance).sqrt() * normal()
-            }
-        };
-        let [older, newer] = &mut halves;
-        (older.random, newer.random) = (in_older, part.random - in_older);
-        if part.roughness > 0.0 {
-            let [far_older, far_newer] = part.powers.map(|power| (power + 1).min(NO_NEIGHBOUR));
-            (older.neighbours, older.powers) = ([part.neighbours[0], newer.random], [far_older, 0]);
-            (newer.neighbours, newer.powers) = ([older.random, part.neighbours[1]], [0, far_newer]);
-            halves.iter_mut().for_each(|part| part.roughness = self.roughness(part, half, step.level - 1));
-        }
-        halves
     }
 }

@@ -5,13 +5,19 @@
 //! age, however far back the queues remember. The link then goes through it, and halves every step in which a
 //! queue may have touched a bound that it still remembers, until what is left out hardly moves the queue now.
 
+mod chains;
 mod gaussian;
 mod input;
 mod on_off;
+mod part;
+mod past;
 mod poisson;
 mod refinement;
-mod switching;
+mod tilt;
 mod timeline;
+mod twist;
 
-pub(crate) use input::{Input, Past};
+pub(crate) use input::Input;
+pub(crate) use past::Past;
 pub(crate) use refinement::Follower;
+pub(crate) use tilt::{Alteration, Request, TiltedSteps};

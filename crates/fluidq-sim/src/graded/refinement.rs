@@ -5,12 +5,16 @@
 //! from the queue so far and from a first, coarse pass over what comes later. That is judged for the total and
 //! for each class, so each keeps its own scale. The waits also need the step in which the work now served arrived.
 
+use std::mem::swap;
+
 use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::share;
 use rand::SeedableRng;
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
-use super::input::{Input, Part, Past, Step};
+use super::input::Input;
+use super::part::{Part, Step};
+use super::past::Past;
 use crate::link::fast::scalar::ScalarLink;
 use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE, Span};
 use crate::measure::coarseness::Missed;
@@ -72,7 +76,8 @@ pub(crate) struct Follower<'a> {
     link: ScalarLink,
     rng: Pcg64Mcg,
     grid: Vec<Node>,
-    spare: Vec<Node>,
+    #[allow(clippy::vec_box, reason = "a node is moved in and out at every halving")]
+    spare: Vec<Box<Node>>,
     halvings: usize,
     pub(crate) queues: Vec<f64>,
     /// By subject, what the steps have left out of its queue.
@@ -116,14 +121,25 @@ impl<'a> Follower<'a> {
 
     /// Takes empty queues through the past of an `input`, up to the start of its stretch. If waits are
     /// measured, `observe` is shown every span with the rates of its input.
-    pub(crate) fn settle(&mut self, input: &Input<'_>, limits: &Limits, observe: &mut impl FnMut(&[f64], Span<'_>)) {
+    pub(crate) fn settle(
+        &mut self,
+        input: &Input<'_>,
+        limits: &Limits,
+        observe: &mut impl FnMut(&[f64], Span<'_>),
+    ) {
         let mut grid = std::mem::take(&mut self.grid);
         self.queues.fill(0.0);
         for node in grid.iter_mut().rev() {
-            node.parts.iter_mut().zip(&input.drawn).for_each(|(part, drawn)| *part = drawn.parts[node.step.index]);
+            node.parts
+                .iter_mut()
+                .zip(&input.drawn)
+                .for_each(|(part, drawn)| *part = drawn.parts[node.step.index]);
             self.add_up(node);
             self.try_step(node);
-            node.loads.iter_mut().zip(&self.service).for_each(|(load, &service)| load.later.service = service);
+            node.loads
+                .iter_mut()
+                .zip(&self.service)
+                .for_each(|(load, &service)| load.later.service = service);
             if self.queues.len() > 1 {
                 self.take_step(node, limits, None::<&mut fn(&[f64], Span<'_>)>);
             }
@@ -191,7 +207,7 @@ impl<'a> Follower<'a> {
     }
 
     fn add_up(&self, node: &mut Node) {
-        node.loads.fill(Load::default());
+        node.loads.iter_mut().for_each(|load| (load.work, load.roughness, load.unevenness) = (0.0, 0.0, 0.0));
         let total = Some(self.queues.len()).filter(|classes| *classes > 1);
         for (part, entry) in node.parts.iter().zip(&self.past.entries) {
             for subject in [entry.class].into_iter().chain(total) {
@@ -208,7 +224,9 @@ impl<'a> Follower<'a> {
     fn try_step(&mut self, node: &Node) {
         let Self { queues, ends, service, demands, .. } = self;
         let capacity = self.past.scenario.capacity() * node.step.length;
-        let left = |queue: f64, left: f64| if left > EMPTY * queue + ROUNDING_TOLERANCE * capacity { left } else { 0.0 };
+        let left = |queue: f64, left: f64| {
+            if left > EMPTY * queue + ROUNDING_TOLERANCE * capacity { left } else { 0.0 }
+        };
         let classes = queues.len();
         *service.last_mut().expect("there is a subject") = capacity;
         if classes == 1 {
@@ -216,8 +234,15 @@ impl<'a> Follower<'a> {
             return;
         }
         let shares = self.past.scenario.shares();
-        demands.iter_mut().zip(queues.iter().zip(&node.loads)).for_each(|(demand, (queue, load))| *demand = queue + load.work);
-        share(capacity, shares, demands, &mut service[..classes]);
+        demands
+            .iter_mut()
+            .zip(queues.iter().zip(&node.loads))
+            .for_each(|(demand, (queue, load))| *demand = queue + load.work);
+        if demands.iter().sum::<f64>() <= capacity {
+            service[..classes].iter_mut().zip(&*demands).for_each(|(service, demand)| *service = *demand);
+        } else {
+            share(capacity, shares, demands, &mut service[..classes]);
+        }
         let (mut weight, mut of_backlogged, mut idle) = (0.0, 0.0, capacity);
         for class in 0..classes {
             ends[class] = left(queues[class], demands[class] - service[class]);
@@ -229,22 +254,30 @@ impl<'a> Follower<'a> {
         }
         // With a queue, an empty class would get at least its share of what it and the backlogged ones are served.
         for class in (0..classes).filter(|&class| ends[class] == 0.0) {
-            let rivals = weight + shares[class];
-            let part = if rivals > 0.0 { shares[class] / rivals } else { f64::from(of_backlogged == 0.0) };
+            let part = if weight > 0.0 {
+                shares[class] / (weight + shares[class])
+            } else {
+                f64::from(shares[class] > 0.0 || of_backlogged == 0.0)
+            };
             service[class] = service[class].max(part * (service[class] + of_backlogged + idle));
         }
     }
 
     /// Takes the step that was last tried.
     #[inline]
-    fn take_step(&mut self, node: &Node, limits: &Limits, observe: Option<&mut impl FnMut(&[f64], Span<'_>)>) {
+    fn take_step(
+        &mut self,
+        node: &Node,
+        limits: &Limits,
+        observe: Option<&mut impl FnMut(&[f64], Span<'_>)>,
+    ) {
         let length = node.step.length;
         if observe.is_none() && limits.total.is_infinite() {
-            return self.queues.copy_from_slice(&self.ends);
+            return swap(&mut self.queues, &mut self.ends);
         }
         self.rates.iter_mut().zip(&node.loads).for_each(|(rate, load)| *rate = load.work / length);
         if observe.is_none() && !self.link.may_overflow(limits, &self.queues, &self.rates, length) {
-            return self.queues.copy_from_slice(&self.ends);
+            return swap(&mut self.queues, &mut self.ends);
         }
         let (rates, lost, mut observe) = (&self.rates, &mut self.lost, observe);
         self.link.advance(limits, &mut self.queues, rates, length, |span| {
@@ -255,7 +288,13 @@ impl<'a> Follower<'a> {
         });
     }
 
-    fn follow(&mut self, node: &Node, input: &Input<'_>, limits: &Limits, observe: &mut impl FnMut(&[f64], Span<'_>)) {
+    fn follow(
+        &mut self,
+        node: &Node,
+        input: &Input<'_>,
+        limits: &Limits,
+        observe: &mut impl FnMut(&[f64], Span<'_>),
+    ) {
         self.try_step(node);
         let whole = &node.loads[node.loads.len() - 1];
         let changes = || node.parts.iter().map(|part| part.contents.changes).sum::<usize>();
@@ -279,9 +318,10 @@ impl<'a> Follower<'a> {
         }
     }
 
-    fn halve(&mut self, node: &Node, input: &Input<'_>) -> [Node; 2] {
+    fn halve(&mut self, node: &Node, input: &Input<'_>) -> [Box<Node>; 2] {
         self.halvings += 1;
-        let [mut older, mut newer] = [(); 2].map(|()| self.spare.pop().unwrap_or_else(|| node.clone()));
+        let [mut older, mut newer] =
+            [(); 2].map(|()| self.spare.pop().unwrap_or_else(|| Box::new(node.clone())));
         newer.step = Step { length: node.step.length / 2.0, level: node.step.level - 1, ..node.step };
         older.step = Step { age: node.step.age + newer.step.length, ..newer.step };
         for (index, (entry, drawn)) in self.past.entries.iter().zip(&input.drawn).enumerate() {
@@ -292,10 +332,10 @@ impl<'a> Follower<'a> {
         self.add_up(&mut newer);
         // The newer half is tried from where the older one leaves the queues, which are then put back.
         self.try_step(&older);
-        self.rates.copy_from_slice(&self.queues);
-        self.queues.copy_from_slice(&self.ends);
+        swap(&mut self.queues, &mut self.rates);
+        swap(&mut self.queues, &mut self.ends);
         self.try_step(&newer);
-        self.queues.copy_from_slice(&self.rates);
+        swap(&mut self.queues, &mut self.rates);
         for (subject, Load { later, .. }) in node.loads.iter().enumerate() {
             newer.loads[subject].later = *later;
             older.loads[subject].later = later.before(newer.loads[subject].work, self.service[subject]);
@@ -318,7 +358,11 @@ impl<'a> Follower<'a> {
         }
         for (subject, load) in node.loads.iter().enumerate() {
             let is_class = subject < classes;
-            let (queue, limit) = if is_class { (self.queues[subject], limits.classes[subject]) } else { (total, limits.total) };
+            let (queue, limit) = if is_class {
+                (self.queues[subject], limits.classes[subject])
+            } else {
+                (total, limits.total)
+            };
             let (roughness, unevenness) = match is_class {
                 true if passes(subject) => passed,
                 true => (load.roughness + passed.0, load.unevenness + passed.1),
@@ -330,7 +374,8 @@ impl<'a> Follower<'a> {
             let beyond = |start: f64, end: f64| {
                 let (a, b) = ((start - unevenness).max(0.0), (end - unevenness).max(0.0));
                 (a * b <= OUT_OF_REACH * roughness).then(|| {
-                    let smooth = if roughness > 0.0 { roughness / (roughness.sqrt() + a.max(b) / 2.0) } else { 0.0 };
+                    let smooth =
+                        if roughness > 0.0 { roughness / (roughness.sqrt() + a.max(b) / 2.0) } else { 0.0 };
                     smooth + (unevenness - start.min(end)).max(0.0)
                 })
             };
@@ -374,7 +419,8 @@ impl<'a> Follower<'a> {
     /// Whether some class keeps the queue that it has after this step until now, without spanning its buffer.
     fn is_remembered(&self, node: &Node, limits: &Limits) -> bool {
         let mut classes = node.loads.iter().zip(&self.ends).zip(&limits.classes);
-        classes.any(|((Load { later, .. }, &end), &limit)| end > later.fall && later.fall + later.rise <= limit)
+        classes
+            .any(|((Load { later, .. }, &end), &limit)| end > later.fall && later.fall + later.rise <= limit)
     }
 
     /// Whether work that the `class` is served in the stretch may have arrived in this step, with a `swing` that matters to its wait.

@@ -26,7 +26,7 @@ pub(crate) struct Coarseness {
     /// By [`Sums::row`] and octave of the queue: the pasts that ended there, and both parts of what they missed, as shares of it.
     octaves: BTreeMap<u64, [u64; 3]>,
     /// The most that such bursts are of the swings that they are part of, at any age.
-    pub(crate) swings: f64,
+    swings: f64,
 }
 
 fn key(row: usize, queue: f64) -> u64 {
@@ -34,6 +34,10 @@ fn key(row: usize, queue: f64) -> u64 {
 }
 
 impl Coarseness {
+    pub(crate) fn new(swings: f64) -> Self {
+        Self { swings, ..Self::default() }
+    }
+
     pub(crate) fn record(&mut self, row: usize, queue: f64, missed: Missed) {
         if queue > 0.0 {
             let share = |work: f64| ((work / queue).min(1.0) * UNITS) as u64;
@@ -86,10 +90,11 @@ impl Coarseness {
                 rarity * (extremes + bursts * (1.0 + rarity) / 2.0)
             };
             let mean = scenario.mean(subject);
-            let of_quantile = |level: f64, probability: f64| {
-                of_tail(level, 1.0 - probability) / -(-probability).ln_1p()
+            let of_quantile =
+                |level: f64, probability: f64| of_tail(level, 1.0 - probability) / -(-probability).ln_1p();
+            let of_loss = |ratio: f64| {
+                of_tail(scenario.limit(case, subject), ratio) + self.swings / 2.0 * (1.0 - ratio).max(0.0)
             };
-            let of_loss = |ratio: f64| of_tail(scenario.limit(case, subject), ratio) + self.swings / 2.0 * (1.0 - ratio).max(0.0);
             match metric {
                 Metric::Tail(level) => of_tail(level, value),
                 Metric::DelayTail(delay) => of_tail(delay * mean, value),
@@ -103,7 +108,9 @@ impl Coarseness {
         };
         let is_wait = matches!(metric, Metric::DelayTail(_) | Metric::DelayQuantile(_) | Metric::MeanDelay);
         let share = match subject {
-            Subject::Total if is_wait => (0..layout.classes).map(Subject::Class).map(of_subject).fold(0.0, f64::max),
+            Subject::Total if is_wait => {
+                (0..layout.classes).map(Subject::Class).map(of_subject).fold(0.0, f64::max)
+            }
             _ => of_subject(subject),
         };
         share * value.abs()

@@ -95,12 +95,16 @@ pub(crate) struct Delays<'a> {
 
 impl<'a> Delays<'a> {
     pub(crate) fn new(scenario: &'a Scenario, plan: &Plan) -> Option<Self> {
+        Self::in_lanes(scenario, plan.lanes, Units::of_waits(scenario, plan))
+    }
+
+    /// With `units`, it also keeps the distributions of the waits.
+    pub(crate) fn in_lanes(scenario: &'a Scenario, lanes: usize, units: Option<Units>) -> Option<Self> {
         let (delays, classes) = (scenario.measure.delays.as_ref()?, scenario.classes.len());
-        let units = Units::of_waits(scenario, plan);
         let sums = vec![(0.0, 0.0, vec![Bin::default(); delays.len() + 1]); classes];
         let path = Path { lines: vec![Line::default(); classes], sums };
         let occupancy = units.map_or(Vec::new(), |units| vec![Occupancy::new(units); classes]);
-        let cases = vec![(vec![path; plan.lanes], occupancy); scenario.buffer_cases()];
+        let cases = vec![(vec![path; lanes], occupancy); scenario.buffer_cases()];
         Some(Self { scenario, levels: Levels::new(delays), units, cases })
     }
 

@@ -104,12 +104,18 @@ pub(crate) fn allow(
 }
 
 /// Widens an interval on both sides by what the steps of a graded past have left out.
-pub(crate) fn allow_for_steps(scenario: &Scenario, coarseness: &Coarseness, quantity: Quantity, estimate: &mut Estimate) {
+pub(crate) fn allow_for_steps(
+    scenario: &Scenario,
+    coarseness: &Coarseness,
+    quantity: Quantity,
+    estimate: &mut Estimate,
+) {
     let Some((low, high)) = estimate.interval else { return };
     let value = estimate.value;
     let amount = coarseness.allowance(scenario, quantity, value);
     let most = ceiling(scenario, quantity).max(high);
     if amount > 0.0 {
+        estimate.least_width = amount / value.abs();
         estimate.interval = Some((
             (value - (value - low).hypot(amount)).max(low.min(0.0)),
             (value + (high - value).hypot(amount)).min(most),

@@ -52,6 +52,9 @@ pub struct Estimate {
     /// The kind of doubt, until the warnings have been made.
     #[serde(skip)]
     pub(crate) cause: Option<Doubt>,
+    /// The half-width over the value that no amount of work would narrow.
+    #[serde(skip)]
+    pub(crate) least_width: f64,
 }
 
 impl Estimate {
@@ -94,6 +97,7 @@ impl Estimate {
             is_doubtful: false,
             ceiling: None,
             cause: None,
+            least_width: 0.0,
         }
     }
 }

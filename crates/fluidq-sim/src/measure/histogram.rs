@@ -31,7 +31,12 @@ fn expand(counted: f64, root: f64) -> f64 {
 impl Units {
     /// For queues from 1e-5 to 1e10 times the `typical` work between events, and up to `time` in all.
     pub(crate) fn new(typical: f64, time: f64) -> Self {
-        Self { work: (typical.log2().round() - 27.0).exp2(), time: time * 2_f64.powi(-58), digits: 3, root: 1.0 }
+        Self {
+            work: (typical.log2().round() - 27.0).exp2(),
+            time: time * 2_f64.powi(-58),
+            digits: 3,
+            root: 1.0,
+        }
     }
 
     /// The same, but coarser if the scenario has so many queues that their histograms would fill the memory.
@@ -59,7 +64,11 @@ impl Units {
     pub(crate) fn of_queues(scenario: &Scenario, plan: &Plan) -> Option<Self> {
         let slot = scenario.shortest_slot().filter(|_| scenario.measure.sampling == Sampling::SlotEnd);
         let exposure = slot.map_or(plan.exposure_bound, |slot| plan.exposure_bound / slot + 1.0);
-        Some(Self::new(typical_work(scenario, plan)?, exposure).fitting(scenario).spanning(plan, scenario.capacity()))
+        Some(
+            Self::new(typical_work(scenario, plan)?, exposure)
+                .fitting(scenario)
+                .spanning(plan, scenario.capacity()),
+        )
     }
 
     /// Those of the waiting times, which are weighted by the work served.
@@ -67,7 +76,8 @@ impl Units {
         let capacity = scenario.capacity();
         Some(
             Self::new(typical_work(scenario, plan)? / capacity, plan.exposure_bound * capacity)
-                .fitting(scenario).spanning(plan, 1.0),
+                .fitting(scenario)
+                .spanning(plan, 1.0),
         )
     }
 }
@@ -115,7 +125,13 @@ fn start_of(bin: usize, shift: u32) -> f64 {
 impl Occupancy {
     pub(crate) fn new(units: Units) -> Self {
         let shift = f64::MANTISSA_DIGITS - 1 - octave_bits(units.digits);
-        Self { per_work: units.work.recip(), root: units.root, bins: Vec::new(), highest: [0.0; LANES], shift }
+        Self {
+            per_work: units.work.recip(),
+            root: units.root,
+            bins: Vec::new(),
+            highest: [0.0; LANES],
+            shift,
+        }
     }
 
     /// Adds what `other` has recorded.
@@ -131,7 +147,8 @@ impl Occupancy {
     pub(crate) fn record(&mut self, lane: usize, length: f64, low: f64, high: f64) {
         let shift = self.shift;
         self.highest[lane % LANES] = self.highest[lane % LANES].max(high);
-        let (low, high) = (compress(low * self.per_work, self.root), compress(high * self.per_work, self.root));
+        let (low, high) =
+            (compress(low * self.per_work, self.root), compress(high * self.per_work, self.root));
         let (first, last) = (bin_of(low, shift), bin_of(high, shift));
         if last >= self.bins.len() {
             self.bins.resize(last + 1, (0.0, 0.0));
@@ -164,7 +181,14 @@ pub(crate) struct Distribution {
 
 /// The unit of work, the highest queue, each bin's value and count, the peaks, the digits and the root.
 #[derive(Serialize, Deserialize)]
-struct Stored(f64, f64, Vec<(u64, u64)>, #[serde(default)] Vec<f64>, #[serde(default)] Option<u8>, #[serde(default)] Option<f64>);
+struct Stored(
+    f64,
+    f64,
+    Vec<(u64, u64)>,
+    #[serde(default)] Vec<f64>,
+    #[serde(default)] Option<u8>,
+    #[serde(default)] Option<f64>,
+);
 
 const GROWS: &str = "the histogram grows to fit";
 
@@ -205,7 +229,13 @@ impl Distribution {
             }
         }
         counts.record_n(0, ((time / units.time) as u64).saturating_sub(counts.len())).expect(GROWS);
-        Self { work: units.work, root: units.root, counts, highest: peaks.iter().copied().fold(0.0, f64::max), peaks }
+        Self {
+            work: units.work,
+            root: units.root,
+            counts,
+            highest: peaks.iter().copied().fold(0.0, f64::max),
+            peaks,
+        }
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
@@ -232,7 +262,8 @@ impl Distribution {
     pub(crate) fn quantiles(&self, probabilities: &[f64]) -> Vec<f64> {
         let counts = &self.counts;
         let mut bins = counts.iter_recorded().map(|bin| (bin.value_iterated_to(), bin.count_at_value()));
-        let top = counts.lowest_equivalent(compress(self.highest / self.work, self.root).clamp(LEAST, MOST) as u64);
+        let top =
+            counts.lowest_equivalent(compress(self.highest / self.work, self.root).clamp(LEAST, MOST) as u64);
         let (mut value, mut count, mut seen) = (0, 0, 0);
         let quantile = |probability: &f64| {
             let wanted = probability * counts.len() as f64 * (1.0 - 1e-13);
@@ -245,7 +276,9 @@ impl Distribution {
             match value {
                 0 => 0.0,
                 _ if value >= top => self.highest,
-                _ if counts.sigfig() == 3 => expand(counts.median_equivalent(value) as f64, self.root) * self.work,
+                _ if counts.sigfig() == 3 => {
+                    expand(counts.median_equivalent(value) as f64, self.root) * self.work
+                }
                 // Within a coarse bin the time is taken as evenly spread.
                 _ => {
                     let above = counts.equivalent_range(value) as f64 * (seen as f64 - wanted) / count as f64;

@@ -82,7 +82,9 @@ impl Exposure {
     /// past the `cut` are all replaced by their mean, and so are seen if any of them is.
     fn bins(self, members: &[Member], surplus: f64, log_ways: f64, cut: f64) -> Vec<Bin> {
         let aftermath = |rate: f64, share: f64| {
-            self.draining.map_or(0.0, |(spare, buffer)| ((surplus - spare) * share).min(buffer * rate).max(0.0) / spare)
+            self.draining.map_or(0.0, |(spare, buffer)| {
+                ((surplus - spare) * share).min(buffer * rate).max(0.0) / spare
+            })
         };
         // The rate of episodes longer than a time, the share of time in them, and how many are seen. With R the chance
         // that more than t is left of one, the first two are −R′(t) and R − t·R′.
@@ -110,9 +112,16 @@ impl Exposure {
             let to = if is_last { (0.0, 0.0, 0.0) } else { beyond(edge) };
             let (rate, share) = (from.0 - to.0, from.1 - to.1);
             if rate > 1e-9 * from.0 && share > 0.0 {
-                let unseen = ((UNSEEN - expected(to)) / (expected(from) - expected(to)).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+                let unseen = ((UNSEEN - expected(to))
+                    / (expected(from) - expected(to)).max(f64::MIN_POSITIVE))
+                .clamp(0.0, 1.0);
                 let is_replaced = edge > cut && expected(from) > 3.0 * UNSEEN;
-                bins.push(Bin { length: share / rate, rate, expected: self.horizon * rate + self.streams * (share + aftermath(rate, share)), unseen: if is_replaced { 0.0 } else { unseen } });
+                bins.push(Bin {
+                    length: share / rate,
+                    rate,
+                    expected: self.horizon * rate + self.streams * (share + aftermath(rate, share)),
+                    unseen: if is_replaced { 0.0 } else { unseen },
+                });
             }
             from = to;
             edge *= std::f64::consts::SQRT_2;
@@ -203,7 +212,12 @@ impl Exposure {
                 // Among very many sources the overlaps are a Gaussian swing, and no episode.
                 let is_few = members.iter().map(|member| member.count).sum::<f64>() <= 8.0;
                 return is_few.then(|| Episode {
-                    bins: self.bins(&members, surplus.iter().map(|(_, extra)| extra).sum(), log_ways, longest_cut),
+                    bins: self.bins(
+                        &members,
+                        surplus.iter().map(|(_, extra)| extra).sum(),
+                        log_ways,
+                        longest_cut,
+                    ),
                     surplus,
                     is_heavy: true,
                 });

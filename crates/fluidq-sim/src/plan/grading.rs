@@ -24,7 +24,7 @@ pub(crate) struct Reach {
     /// The chance of a long period before the past, which would still count, that is small enough.
     pub(crate) chance: f64,
     pub(crate) steps_in_octave: usize,
-    /// The events of the measured stretch.
+    /// The events of the measured stretch. With 0 it is a moment, in which next to nothing happens.
     pub(crate) measured: f64,
     /// The most events of an entry that are drawn one by one for the sake of its class's own queue.
     pub(crate) most_exact: f64,
@@ -85,7 +85,8 @@ pub(crate) fn burst(kind: Kind<'_>, longest: f64) -> f64 {
     match kind {
         Kind::OnOff(source) if source.on.is_subexponential() || source.off.is_subexponential() => {
             let of = |law: fluidq_model::Period, swing: f64| {
-                let [_, second, third] = law.moments_up_to(if law.is_subexponential() { longest } else { f64::INFINITY });
+                let [_, second, third] =
+                    law.moments_up_to(if law.is_subexponential() { longest } else { f64::INFINITY });
                 (swing.powi(3) * third, swing.powi(2) * second)
             };
             let (on, off) = (of(source.on, source.peak - kind.mean()), of(source.off, kind.mean()));
@@ -109,7 +110,17 @@ impl Grading {
     /// `None` if nothing varies, or if the queues never forget.
     pub(crate) fn new(scenario: &Scenario, reach: Reach) -> Option<Self> {
         let events = Some(timescale::events(scenario)).filter(|events| *events > 0.0)?;
-        let unit = scenario.shortest_slot().unwrap_or(reach.measured.min(8.0) / events);
+        let bursts = scenario.sources().filter(|copies| copies.source.is_random()).map(|copies| match copies
+            .source
+            .kind()
+        {
+            Kind::OnOff(source) => source.on.mean().min(source.off.mean()),
+            kind => kind.correlation_time(),
+        });
+        let of_moment = || bursts.fold(events.recip(), |least, time| least.min(time / 8.0));
+        let unit = scenario
+            .shortest_slot()
+            .unwrap_or_else(|| if reach.measured > 0.0 { 8.0 / events } else { of_moment() });
         let stretch = (reach.measured / (events * unit)).clamp(1.0, 64.0) as usize;
         let spare = scenario.capacity() - scenario.mean(Subject::Total);
         // The model of a finite buffer is rough, and a wide margin costs few steps.
@@ -124,7 +135,15 @@ impl Grading {
                     && remembered_periods(scenario, time) < reach.chance
         };
         let steps_in_octave = reach.steps_in_octave;
-        let mut grading = Self { unit, stretch, steps_in_octave, steps: 0, exact: Vec::new(), is_whole: false, edges: Vec::new() };
+        let mut grading = Self {
+            unit,
+            stretch,
+            steps_in_octave,
+            steps: 0,
+            exact: Vec::new(),
+            is_whole: false,
+            edges: Vec::new(),
+        };
         for octaves in 2..MOST_OCTAVES {
             grading.steps = octaves * steps_in_octave;
             let time = grading.age(grading.steps) - grading.age(0);
@@ -140,7 +159,14 @@ impl Grading {
         Some(grading)
     }
 
-    fn exact_steps(&self, scenario: &Scenario, service: &Service, reach: Reach, class: usize, copies: &Copies) -> usize {
+    fn exact_steps(
+        &self,
+        scenario: &Scenario,
+        service: &Service,
+        reach: Reach,
+        class: usize,
+        copies: &Copies,
+    ) -> usize {
         let kind = copies.source.kind();
         let rate = kind.event_rate(copies.count as f64);
         let (least, most) = match kind {
@@ -154,14 +180,17 @@ impl Grading {
         };
         let ages = || (0..self.steps).map(|step| self.age(step) - self.age(0));
         // A queue that builds in few enough events of the entry gets them all.
-        let building = |served: f64| {
-            let deviation = |time: f64| variance(scenario.classes[class].present(), time).sqrt();
-            ages()
-                .take_while(|&time| time <= most)
-                .find(|&time| (served - service.means[class]) * time > (reach.sigmas - 1.0) * deviation(time))
+        let building = |spare: f64, variance: &dyn Fn(f64) -> f64| {
+            let is_enough = |&time: &f64| spare * time > (reach.sigmas - 1.0) * variance(time).sqrt();
+            ages().take_while(|&time| time <= most).find(is_enough)
         };
-        let needed =
-            [service.least[class], service.usual[class]].into_iter().filter_map(building).fold(least, f64::max);
+        let own = |time: f64| variance(scenario.classes[class].present(), time);
+        let of_class = [service.least[class], service.usual[class]]
+            .map(|served| building(served - service.means[class], &own));
+        let spare = scenario.capacity() - scenario.mean(Subject::Total);
+        let of_all =
+            building(spare, &|time| variance(scenario.sources(), time)).filter(|_| reach.measured == 0.0);
+        let needed = of_class.into_iter().chain([of_all]).flatten().fold(least, f64::max);
         ages().position(|time| time >= needed).unwrap_or(self.steps)
     }
 
@@ -185,6 +214,11 @@ impl Grading {
         self.edges.iter().enumerate().map(|(step, &(age, length))| (step, age, length))
     }
 
+    /// The steps whose newer ends are at this `age` or under it.
+    pub(crate) fn steps_until(&self, age: f64) -> usize {
+        self.edges.partition_point(|edge| edge.0 <= age)
+    }
+
     /// The age at which the queues start empty.
     pub(crate) fn span(&self) -> f64 {
         self.age(self.steps)
@@ -204,13 +238,24 @@ impl Grading {
                 _ if heavy(copies).is_some() => {
                     70.0 * (events + LONG_PERIODS * steps / self.steps_in_octave as f64)
                 }
-                _ => 50.0 * events + 20.0 * steps,
+                _ => 70.0 * events + 20.0 * steps,
             };
         }
+        // The rougher the input, the more levels it takes to find an extreme, and the more false ones are looked at on the way.
+        let old = self.span() / 64.0;
+        let hurst =
+            (variance(scenario.sources(), 2.0 * old) / variance(scenario.sources(), old)).log2() / 2.0;
+        let levels = (10.0 / hurst.clamp(0.5, 1.0)).min((old / slowest_burst(scenario)).log2().max(4.0));
+        let halvings = if scenario.sources().any(|copies| heavy(copies).is_some()) {
+            100.0
+        } else {
+            levels.powi(3) / 6.0
+        };
         let waits = if scenario.measure.delays.is_some() { 1.6 } else { 1.0 };
         let step = 30.0 + 30.0 * (classes - 1.0) + 15.0 * entries;
         let measuring = self.age(0) * timescale::events(scenario) * (30.0 + 25.0 * classes);
-        1e-9 * (drawing + waits * scenario.buffer_cases() as f64 * ((steps + 120.0) * step + measuring))
+        1e-9 * (drawing
+            + waits * scenario.buffer_cases() as f64 * ((steps + 1.5 * halvings) * step + measuring))
     }
 }
 

@@ -159,7 +159,10 @@ impl Plan {
                 plan.horizon()
             ));
         }
-        if !plan.is_reference && plan.grading.is_none() && strategy::is_too_rough(scenario, plan.lanes, plan.stream_length()) {
+        if !plan.is_reference
+            && plan.grading.is_none()
+            && strategy::is_too_rough(scenario, plan.lanes, plan.stream_length())
+        {
             let warning = "under a Hurst parameter of 0.5 the variance of `rmd` traffic is off by up to 40%, and these streams \
                            are too long to be drawn exactly.\nShorten simulation.warmup, or lengthen the `slot`.";
             plan.warnings.push(warning.to_owned());
@@ -211,8 +214,10 @@ impl Plan {
 
     /// Short streams from graded pasts, as many as take the work of ordinary streams of this `horizon`.
     pub(crate) fn graded(scenario: &Scenario, grading: Grading, horizon: f64) -> Self {
-        let each = grading.cost(scenario) / timescale::cost(scenario) / timescale::slowdown_by_sizes(scenario);
-        let batches = if horizon / each >= 4096.0 && scenario.value_count() <= MANY_VALUES { 256 } else { 64 };
+        let each =
+            grading.cost(scenario) / timescale::cost(scenario) / timescale::slowdown_by_sizes(scenario);
+        let batches =
+            if horizon / each >= 4096.0 && scenario.value_count() <= MANY_VALUES { 256 } else { 64 };
         let restarts = (horizon / each / batches as f64).round().clamp(LEAST_PASTS, 1e12);
         let measured = grading.age(0) * restarts * batches as f64;
         Self {
@@ -333,7 +338,12 @@ impl Plan {
         let warmup = self.grading.as_ref().map_or(self.warmup, Grading::span);
         let streams = Streams { count: self.stream_count(), warmup, length: self.batches[0] };
         let of_streams = || {
-            Strategy::new(scenario, self.is_reference, (self.lanes, self.stream_length()), self.defers_holding_times)
+            Strategy::new(
+                scenario,
+                self.is_reference,
+                (self.lanes, self.stream_length()),
+                self.defers_holding_times,
+            )
         };
         Summary {
             groups: self.groups,
@@ -347,7 +357,10 @@ impl Plan {
             doubts: self.doubts.clone(),
             streams: Some(streams).filter(|_| !self.is_one_path && timescale::events(scenario) > 0.0),
             cuts: self.truncations.cuts(scenario),
-            graded: self.grading.as_ref().map(|grading| Graded { worth: self.worth, is_whole: grading.is_whole }),
+            graded: self
+                .grading
+                .as_ref()
+                .map(|grading| Graded { worth: self.worth, is_whole: grading.is_whole }),
         }
     }
 }

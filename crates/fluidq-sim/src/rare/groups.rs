@@ -1,40 +1,53 @@
 //! Makes a sampler for each set of queues that are read from the same paths.
 
-use std::collections::BTreeMap;
-use std::sync::OnceLock;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, OnceLock};
 
 use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject};
 use rayon::prelude::*;
 
+use super::graded::{self, Graded};
 use super::shifting::Windows;
 use super::splitting::{self, Aim, Splitting};
 use super::{Sampler, long_periods, tilting, top_level};
 use crate::control::Control;
+use crate::graded::Past;
 use crate::measure::estimate::Estimate;
 use crate::plan::Plan;
 use crate::plan::strategy::{self, Technique};
 
 /// The paths that are split for other queues are enough to measure a tail of this size.
-const COMMON: f64 = 3e-4;
+const COMMON_TAIL: f64 = 3e-4;
 
 /// Some subjects that are read from one set of paths.
 pub(super) struct SamplerGroup<'a> {
     pub(super) subjects: Vec<Subject>,
     pub(super) sampler: Box<dyn Sampler + 'a>,
     pub(super) technique: Technique,
+    /// Whether it gives their tails and losses, and not only their delay tails.
+    pub(super) has_queues: bool,
 }
 
-/// The technique that suits the traffic, if the scenario is within its limits.
-pub(super) fn technique(scenario: &Scenario) -> Result<Technique, Invalid> {
+/// The subjects whose tails or losses are open, and those whose delay tails are.
+pub(super) struct Subjects {
+    pub(super) queues: BTreeSet<Subject>,
+    pub(super) waits: BTreeSet<Subject>,
+}
+
+/// The technique that suits the traffic, if the scenario is within its limits. A plain run may have [`Plan::grading`].
+pub(super) fn technique(scenario: &Scenario, is_graded: bool) -> Result<Technique, Invalid> {
     let within_limits = |technique: Technique| {
         match technique {
             Technique::Tilting | Technique::Splitting => tilting::check(scenario)?,
             Technique::Shifting => Windows::new(scenario)?.check()?,
             Technique::LongPeriods => long_periods::check(scenario)?,
+            Technique::Graded => graded::grading(scenario).map(drop)?,
         }
         Ok(technique)
     };
-    strategy::technique(scenario).and_then(within_limits).map_err(|reason| {
+    let first =
+        |[preferred, other]: [Technique; 2]| within_limits(preferred).or_else(|_| within_limits(other));
+    strategy::techniques(scenario, is_graded).and_then(first).map_err(|reason| {
         let cause = format!("the rare-event estimator cannot handle this mix of traffic: {reason}");
         Invalid::new("simulation.estimator", cause, "set estimator = \"plain\", with a long horizon")
     })
@@ -44,11 +57,56 @@ pub(super) fn technique(scenario: &Scenario) -> Result<Technique, Invalid> {
 pub(super) fn groups<'a>(
     scenario: &'a Scenario,
     technique: Technique,
-    mut subjects: Vec<Subject>,
+    Subjects { queues, waits }: Subjects,
     plan: &Plan,
     plain: &BTreeMap<Quantity, Estimate>,
     control: Control<'_>,
 ) -> (Vec<SamplerGroup<'a>>, Vec<String>) {
+    let (mut groups, left) = match technique {
+        Technique::Graded => (Vec::new(), queues),
+        _ => of_technique(scenario, technique, Vec::from_iter(queues), plan, plain, control),
+    };
+    let subjects = Vec::from_iter(left.union(&waits).copied());
+    if subjects.is_empty() {
+        return (groups, Vec::new());
+    }
+    match graded::grading(scenario) {
+        Ok(grading) => {
+            let past = Arc::new(Past::new(scenario, &grading));
+            let prepare = |subject: Subject| {
+                let has_queues = left.contains(&subject);
+                let wanted = |quantity: Quantity| {
+                    (has_queues || !matches!(quantity.metric, Metric::Tail(_))) && (control.wanted)(quantity)
+                };
+                let sampler =
+                    Box::new(Graded::new(Arc::clone(&past), subject, Control { wanted: &wanted, ..control }));
+                SamplerGroup { subjects: vec![subject], sampler, technique: Technique::Graded, has_queues }
+            };
+            groups.par_extend(subjects.into_par_iter().map(prepare));
+            (groups, Vec::new())
+        }
+        Err(reason) => {
+            let warning = |subject: Subject| {
+                format!(
+                    "the rare-event estimator cannot follow \"{}\", some of whose values are those of a short plain run: {reason}.\n\
+                 Set simulation.estimator = \"plain\", with a long horizon.",
+                    scenario.name(subject)
+                )
+            };
+            (groups, subjects.into_iter().map(warning).collect())
+        }
+    }
+}
+
+/// The groups of a `technique` that needs no graded past, and the `subjects` that it cannot follow.
+fn of_technique<'a>(
+    scenario: &'a Scenario,
+    technique: Technique,
+    mut subjects: Vec<Subject>,
+    plan: &Plan,
+    plain: &BTreeMap<Quantity, Estimate>,
+    control: Control<'_>,
+) -> (Vec<SamplerGroup<'a>>, BTreeSet<Subject>) {
     let mut groups = Vec::new();
     if let Some(splitting) = split(scenario, &subjects, plain, control) {
         let taken = splitting.subjects();
@@ -57,6 +115,7 @@ pub(super) fn groups<'a>(
             subjects: taken,
             sampler: Box::new(splitting),
             technique: Technique::Splitting,
+            has_queues: true,
         });
     }
     let is_tilted = |subject: Subject| technique == Technique::Tilting && tilting::suits(scenario, subject);
@@ -69,33 +128,26 @@ pub(super) fn groups<'a>(
             Technique::LongPeriods => (long_periods::prepare(scenario, subject, plan), technique),
             _ if is_tilted(subject) => (tilting::prepare(scenario, &subjects), Technique::Tilting),
             _ => {
-                let windows = windows
-                    .get_or_init(|| Windows::new(scenario))
-                    .as_ref()
-                    .map_err(|reason| (subject, *reason))?;
+                let windows = windows.get_or_init(|| Windows::new(scenario)).as_ref().map_err(|_| subject)?;
                 let sampler = windows.sampler(subject, top_level(scenario, &subjects, control), control);
-                (Box::new(sampler.map_err(|reason| (subject, reason))?), Technique::Shifting)
+                (Box::new(sampler.map_err(|_| subject)?), Technique::Shifting)
             }
         };
-        Ok(SamplerGroup { subjects, sampler, technique })
+        Ok(SamplerGroup { subjects, sampler, technique, has_queues: true })
     };
     let others = alone
         .into_par_iter()
         .map(|subject| vec![subject])
         .chain([together])
         .filter(|subjects| !subjects.is_empty());
-    let mut warnings = Vec::new();
-    for prepared in others.map(prepare).collect::<Vec<Result<_, (Subject, &str)>>>() {
+    let mut left = BTreeSet::new();
+    for prepared in others.map(prepare).collect::<Vec<Result<_, Subject>>>() {
         match prepared {
             Ok(group) => groups.push(group),
-            Err((subject, reason)) => warnings.push(format!(
-                "the rare-event estimator cannot follow \"{}\", whose values are those of a short plain run: {reason}.\n\
-                 Set simulation.estimator = \"plain\", with a long horizon.",
-                scenario.name(subject)
-            )),
+            Err(subject) => left.extend([subject]),
         }
     }
-    (groups, warnings)
+    (groups, left)
 }
 
 /// The splitting of those `subjects` that it suits, if there are any.
@@ -115,7 +167,7 @@ fn split<'a>(
             Err(subject) => {
                 let seen = plain.get(&Quantity::new(subject, Metric::Tail(top(subject))));
                 common.extend(
-                    seen.filter(|seen| seen.interval.is_some() && seen.value >= COMMON)
+                    seen.filter(|seen| seen.interval.is_some() && seen.value >= COMMON_TAIL)
                         .map(|_| Aim::idle(subject)),
                 );
             }

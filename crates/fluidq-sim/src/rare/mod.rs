@@ -4,35 +4,46 @@
 //! ordinary ones are mixed with them, and an observation is weighted by the density of the whole mixture.
 //! That is unbiased whatever the alteration, and no weight can grow without bound.
 
+mod cumulants;
+mod graded;
 mod groups;
 mod long_periods;
 mod shifting;
+mod shifts;
 mod splitting;
 mod task;
 mod tilt;
 mod tilting;
+
+use std::collections::BTreeSet;
 
 use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario, Subject};
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
 use crate::control::Control;
+use crate::measure::coarseness::Coarseness;
 use crate::measure::doubts;
-use crate::measure::estimate::Estimate;
 use crate::outcome::Outcome;
 use crate::plan::episodes::Episode;
 use crate::plan::{Plan, horizon_for};
 use crate::streams;
-use groups::{SamplerGroup, groups, technique};
+use groups::{SamplerGroup, Subjects, groups, technique};
 use task::Task;
 
 const BATCHES: usize = 64;
+/// The seconds of work for the samplers, where neither a horizon nor a precision is given.
+pub(crate) const SECONDS: f64 = 3.0;
 
 /// Weighted sums.
 #[derive(Default)]
 pub(super) struct Weighted {
     /// For each subject and buffer case, the loss and then the exposure above each level.
     sums: Vec<Vec<f64>>,
+    /// For each buffer case, the sums of the waits, if the sampler has those.
+    waits: Vec<Vec<f64>>,
+    /// What a graded past has left out.
+    coarseness: Coarseness,
     /// What the sums are divided by.
     exposure: f64,
     /// The time of the ordinary path that the others branch from, if there is one.
@@ -52,6 +63,8 @@ impl Weighted {
 
     fn add(&mut self, more: Self) {
         self.sums.iter_mut().flatten().zip(more.sums.iter().flatten()).for_each(|(sum, more)| *sum += more);
+        self.waits.iter_mut().flatten().zip(more.waits.iter().flatten()).for_each(|(sum, more)| *sum += more);
+        self.coarseness.merge(&more.coarseness);
         self.exposure += more.exposure;
         self.ordinary += more.ordinary;
         self.spent += more.spent;
@@ -80,6 +93,11 @@ trait Sampler: Send + Sync {
         1.5
     }
 
+    /// The time after which it will never reach what it has not reached yet.
+    fn patience(&self) -> f64 {
+        f64::INFINITY
+    }
+
     /// The time for which the ordinary path runs unmeasured, if that alone has to forget its start.
     fn warmup(&self) -> Option<f64> {
         None
@@ -101,7 +119,7 @@ trait Sampler: Send + Sync {
 
 /// Whether the rare-event estimator can handle the scenario's traffic.
 pub fn suits_rare_event(scenario: &Scenario) -> bool {
-    technique(scenario).is_ok()
+    technique(scenario, false).is_ok()
 }
 
 /// The highest queue that is asked about: a level, or a buffer's size.
@@ -114,10 +132,19 @@ fn highest_mark(scenario: &Scenario, subject: Subject) -> f64 {
 
 /// The highest level that is wanted of any of the `subjects`.
 fn top_level(scenario: &Scenario, subjects: &[Subject], control: Control<'_>) -> f64 {
-    let is_wanted = |&level: &f64| {
-        subjects.iter().any(|&subject| (control.wanted)(Quantity::new(subject, Metric::Tail(level))))
+    let is_any_wanted = |&level: &f64| {
+        subjects.iter().any(|&subject| is_wanted(scenario, subject, Metric::Tail(level), control))
     };
-    scenario.levels().iter().copied().rfind(is_wanted).unwrap_or(0.0)
+    scenario.levels().iter().copied().rfind(is_any_wanted).unwrap_or(0.0)
+}
+
+/// Whether a metric of a subject is wanted, under any buffer.
+fn is_wanted(scenario: &Scenario, subject: Subject, metric: Metric, control: Control<'_>) -> bool {
+    let mut same = [subject].into_iter().chain((scenario.classes.len() == 1).then_some(Subject::Total));
+    same.any(|subject| {
+        (0..scenario.buffer_cases())
+            .any(|case| (control.wanted)(Quantity::new(subject, metric).in_case(case)))
+    })
 }
 
 /// A plain run of this `horizon`, with its plan.
@@ -134,30 +161,46 @@ fn run_plainly(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Resul
 }
 
 pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, Invalid> {
-    let technique = technique(scenario)?;
+    technique(scenario, false)?;
     let asked = scenario.simulation.horizon;
     let is_capped = scenario.simulation.precision.is_some();
-    let seconds = control.budget.unwrap_or(if is_capped { 100.0 } else { 3.0 });
     // The plain run gives the other metrics, and checks the samplers where both can see.
     let brief = match asked {
         Some(asked) if !is_capped => asked / 10.0,
         _ => horizon_for(scenario, if is_capped { 0.1 } else { 0.4 })
             .min(asked.unwrap_or(f64::INFINITY) / 10.0),
     };
-    let (mut outcome, plan) = run_plainly(scenario, brief, control)?;
+    let (outcome, plan) = run_plainly(scenario, brief, control)?;
+    let limit = asked.map(|asked| asked - outcome.horizon);
+    improve(scenario, outcome, &plan, limit, control)
+}
 
-    let is_open = |(quantity, estimate): &(&Quantity, &Estimate)| {
-        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRate | Metric::LossRatio)
-            && !estimate.is_known()
-            && (control.wanted)(**quantity)
+/// Replaces the wanted tails and losses in the `outcome` of a plain run by this `plan` with those of the samplers, which
+/// have up to a `limit` of the horizon.
+pub(crate) fn improve(
+    scenario: &Scenario,
+    mut outcome: Outcome,
+    plan: &Plan,
+    limit: Option<f64>,
+    control: Control<'_>,
+) -> Result<Outcome, Invalid> {
+    let technique = technique(scenario, plan.grading.is_some())?;
+    let seconds =
+        control.budget.unwrap_or(if scenario.simulation.precision.is_some() { 100.0 } else { SECONDS });
+    let open = |is_kind: fn(Metric) -> bool| {
+        let open = outcome.estimates.iter().filter(|(quantity, estimate)| {
+            is_kind(quantity.metric) && !estimate.is_known() && (control.wanted)(**quantity)
+        });
+        // The total of one class is that class.
+        let subject =
+            |subject: Subject| if scenario.classes.len() == 1 { Subject::Class(0) } else { subject };
+        open.map(|(quantity, _)| subject(quantity.subject)).collect::<BTreeSet<Subject>>()
     };
-    let mut subjects: Vec<Subject> =
-        outcome.estimates.iter().filter(is_open).map(|(quantity, _)| quantity.subject).collect();
-    subjects.dedup();
-    if scenario.classes.len() == 1 && !subjects.is_empty() {
-        subjects = vec![Subject::Class(0)];
-    }
-    let (groups, mut warnings) = groups(scenario, technique, subjects, &plan, &outcome.estimates, control);
+    let subjects = Subjects {
+        queues: open(|metric| matches!(metric, Metric::Tail(_) | Metric::LossRate | Metric::LossRatio)),
+        waits: open(|metric| matches!(metric, Metric::DelayTail(_))),
+    };
+    let (groups, mut warnings) = groups(scenario, technique, subjects, plan, &outcome.estimates, control);
     // The groups get equal shares of the work, so a quicker sampler gets more of the time.
     let speed: f64 = groups.iter().map(|group| group.sampler.slowdown().recip()).sum();
     let estimate = |group: &SamplerGroup<'_>| {
@@ -166,8 +209,8 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
         let least = group.sampler.least_time() * BATCHES as f64;
         let share = slowdown.recip() / speed;
         let budget = |seconds: f64| horizon_for(scenario, seconds / slowdown) / groups.len() as f64;
-        let limit = match asked {
-            Some(asked) => (asked - outcome.horizon) * share,
+        let limit = match limit {
+            Some(limit) => limit * share,
             // A sampler may overrun its budget to make its batches, but not without end.
             None => budget(seconds).max((4.0 * least).min(budget((3.0 * seconds).max(30.0)))),
         };
@@ -196,6 +239,6 @@ pub(crate) fn run(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, 
     warnings.dedup();
     let wanted = outcome.estimates.iter().filter(|(quantity, _)| (control.wanted)(**quantity));
     outcome.warnings =
-        [plan.warnings, warnings, doubts::warnings(scenario, wanted, outcome.horizon)].concat();
+        [plan.warnings.clone(), warnings, doubts::warnings(scenario, wanted, outcome.horizon)].concat();
     Ok(Outcome { is_partial: control.is_stopped(), ..outcome })
 }

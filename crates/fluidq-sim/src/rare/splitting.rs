@@ -231,6 +231,7 @@ impl Sampler for Splitting<'_> {
             ordinary: looks as f64 * self.roots() as f64 * between,
             spent: strides as f64 * between,
             events: paths.traffic.events(),
+            ..Weighted::default()
         }
     }
 }

@@ -2,17 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use fluidq_model::{Metric, Quantity, Scenario, Subject};
+use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject};
 use rayon::prelude::*;
 
 use super::groups::SamplerGroup;
 use super::{BATCHES, Weighted};
 use crate::control::Control;
 use crate::measure::blind_spots::BlindSpots;
+use crate::measure::coarseness::Coarseness;
 use crate::measure::doubts::{self, Doubt};
 use crate::measure::estimate::Estimate;
 use crate::measure::interval::{Ratio, student};
 use crate::measure::precision::{growth, width};
+use crate::measure::sample::Sums;
 use crate::plan::Streams;
 use crate::plan::episodes::Episode;
 use crate::plan::relaxation::relaxation;
@@ -45,6 +47,7 @@ impl Task<'_> {
         let least = sampler.least_time() * BATCHES as f64;
         let precision = self.scenario.simulation.precision;
         let place = if let Subject::Class(class) = subjects[0] { class as u64 + 2 } else { 1 };
+        let place = place | u64::from(!self.group.has_queues) << 20;
         let mut batches: Vec<Weighted> = Vec::new();
         let mut estimates = Vec::new();
         let (mut spent, mut drawn) = (0.0, 0);
@@ -68,6 +71,12 @@ impl Task<'_> {
             batches.iter_mut().zip(&mut round).for_each(|(batch, more)| batch.add(more));
             batches.extend(round);
             estimates = if batches.len() > 2 { self.estimates(&batches) } else { Vec::new() };
+            for (_, estimate) in estimates.iter_mut().filter(|(_, estimate)| estimate.interval.is_none()) {
+                // What has been reached, but with degenerate weights, is given longer.
+                if spent > sampler.patience() * if estimate.value > 0.0 { 16.0 } else { 1.0 } {
+                    estimate.least_width = f64::INFINITY;
+                }
+            }
             let wanted = estimates
                 .iter()
                 .filter(|(quantity, _)| (control.wanted)(*quantity))
@@ -79,15 +88,9 @@ impl Task<'_> {
         (estimates, batches)
     }
 
-    /// The estimate of one of the `batches`' sums, times a `scale`, if it can be `most` at the most.
-    fn weighted(
-        &self,
-        batches: &[Weighted],
-        (row, index): (usize, usize),
-        scale: f64,
-        most: f64,
-    ) -> Estimate {
-        let parts = batches.iter().map(|batch| (batch.sums[row][index] * scale, batch.exposure));
+    /// The estimate of a ratio with these `parts` in each batch, if it can be `most` at the most.
+    fn weighted(&self, parts: impl Iterator<Item = (f64, f64)> + Clone, most: f64) -> Estimate {
+        let batches = parts.clone().count();
         let ratio = Ratio::new(parts.clone());
         let total: f64 = parts.clone().map(|(sum, _)| sum).sum();
         let carriers = parts.map(|(sum, _)| (sum / total).powi(2)).sum::<f64>().recip();
@@ -97,11 +100,39 @@ impl Task<'_> {
             let note = format!("the weights have degenerated to {carriers:.1} batches");
             Estimate { cause: Some(Doubt::Weights), ..Estimate::unresolved(ratio.value.min(most), note) }
         } else {
-            let t = student(batches.len().min(2 * carriers as usize), self.scenario.simulation.confidence);
+            let t = student(batches.min(2 * carriers as usize), self.scenario.simulation.confidence);
             Estimate::resolved(ratio.value, ratio.interval(t), (0.0, most))
         };
         estimate.remark(self.group.technique.names().1);
         estimate
+    }
+
+    /// What the batches give for the subject in this `place`, in one buffer `case`.
+    fn of_case(&self, batches: &[Weighted], place: usize, case: usize) -> Vec<(Metric, Estimate)> {
+        let scenario = self.scenario;
+        let row = place * scenario.buffer_cases() + case;
+        let of_sum = |index: usize, scale: f64, most: f64| {
+            self.weighted(batches.iter().map(|batch| (batch.sums[row][index] * scale, batch.exposure)), most)
+        };
+        let mut found = Vec::new();
+        if self.group.has_queues {
+            let levels = scenario.levels().iter().enumerate();
+            found.extend(levels.map(|(index, &level)| (Metric::Tail(level), of_sum(1 + index, 1.0, 1.0))));
+            found.push((Metric::LossRate, of_sum(0, 1.0, f64::INFINITY)));
+            let mean = scenario.mean(self.group.subjects[place]);
+            if mean > 0.0 {
+                found.push((Metric::LossRatio, of_sum(0, mean.recip(), 1.0)));
+            }
+        }
+        if !batches[0].waits.is_empty() {
+            for (index, &delay) in scenario.delays().iter().enumerate() {
+                let parts = batches
+                    .iter()
+                    .map(|batch| (batch.waits[case][Sums::LATE + index], batch.waits[case][Sums::SERVED]));
+                found.push((Metric::DelayTail(delay), self.weighted(parts, 1.0)));
+            }
+        }
+        found
     }
 
     fn estimates(&self, batches: &[Weighted]) -> Vec<(Quantity, Estimate)> {
@@ -109,31 +140,27 @@ impl Task<'_> {
         let spots = self.blind_spots(batches);
         let is_unsettled =
             self.group.sampler.warmup().is_some_and(|warmup| warmup < relaxation(scenario, 2.0));
+        // A value that a plain run has made precise is not traded for one that nobody waits for.
+        let is_enough = |plain: &Estimate| {
+            let simulation = &scenario.simulation;
+            simulation.estimator == Estimator::Auto
+                && simulation.precision.is_some_and(|precision| width(plain) <= precision)
+        };
+        let mut coarseness = Coarseness::default();
+        batches.iter().for_each(|batch| coarseness.merge(&batch.coarseness));
         let mut all = Vec::new();
         for (place, &subject) in self.group.subjects.iter().enumerate() {
             let mut found = Vec::new();
             for case in 0..scenario.buffer_cases() {
-                let tails = scenario
-                    .levels()
-                    .iter()
-                    .enumerate()
-                    .map(|(index, &level)| (Metric::Tail(level), 1 + index, 1.0, 1.0));
-                let losses = [
-                    (Metric::LossRate, 0, 1.0, f64::INFINITY),
-                    (Metric::LossRatio, 0, scenario.mean(subject).recip(), 1.0),
-                ];
-                for (metric, index, scale, most) in
-                    tails.chain(losses).filter(|(_, _, scale, _)| scale.is_finite())
-                {
+                for (metric, mut estimate) in self.of_case(batches, place, case) {
                     let quantity = Quantity::new(subject, metric).in_case(case);
                     let Some(plain) = self.plain.get(&quantity).filter(|plain| !plain.is_known()) else {
                         continue;
                     };
-                    let mut estimate =
-                        self.weighted(batches, (place * scenario.buffer_cases() + case, index), scale, most);
                     if let Some(spots) = &spots {
                         doubts::allow(scenario, spots, None, quantity, &mut estimate);
                     }
+                    doubts::allow_for_steps(scenario, &coarseness, quantity, &mut estimate);
                     if is_unsettled {
                         estimate.interval = None;
                         Doubt::Start.cast(&mut estimate);
@@ -144,7 +171,9 @@ impl Task<'_> {
             // A sampler that is wrong where the plain run can see has missed some way to overflow.
             let is_refuted = found.iter().any(|(_, estimate, plain)| disagree(estimate, plain));
             for (quantity, mut estimate, plain) in found {
-                if plain.interval.is_some() && (is_refuted || 2.0 * width(plain) < width(&estimate)) {
+                if plain.interval.is_some()
+                    && (is_refuted || 2.0 * width(plain) < width(&estimate) || is_enough(plain))
+                {
                     estimate = plain.clone();
                 } else if is_refuted {
                     estimate.interval = None;

@@ -1,5 +1,6 @@
 //! Runs scenarios, alone or as a sweep, and turns what they measured into outcomes.
 
+mod auto;
 mod precision;
 pub(crate) mod shard;
 
@@ -178,6 +179,9 @@ fn is_divisible(scenario: &Scenario, plan: &Plan) -> bool {
 fn run_whole(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Result<Outcome, Invalid> {
     let mut outcome = match (scenario.simulation.estimator, scenario.simulation.precision) {
         (Estimator::RareEvent, _) => rare::run(scenario, control)?,
+        (Estimator::Auto, _) if !plan.is_one_path && rare::suits_rare_event(scenario) => {
+            auto::run(scenario, plan, control)?
+        }
         (_, Some(precision)) if !plan.is_one_path => precision::run(scenario, plan, precision, control)?,
         _ => Outcome::new(
             scenario,

@@ -10,11 +10,85 @@ use fluidq_model::{Invalid, Quantity, Scenario};
 use super::is_risk;
 use crate::control::Control;
 use crate::measure::estimate::Estimate;
-use crate::measure::precision::{growth, width};
+use crate::measure::precision::{growth, is_out_of_reach, width};
 use crate::measure::sample::Sample;
 use crate::outcome::Outcome;
 use crate::plan::{Plan, Summary, horizon_for};
 use crate::streams;
+
+/// A plain run that can be taken further.
+pub(super) struct Rounds<'a> {
+    scenario: &'a Scenario,
+    /// The plan for the whole horizon.
+    cap: &'a Plan,
+    precision: f64,
+    sample: Sample,
+    /// The plan of the longest round so far, which has the most weight.
+    longest: Summary,
+    count: usize,
+    spent: f64,
+}
+
+impl<'a> Rounds<'a> {
+    pub(super) fn new(scenario: &'a Scenario, cap: &'a Plan, precision: f64) -> Self {
+        Self {
+            scenario,
+            cap,
+            precision,
+            sample: Sample::default(),
+            longest: Summary::default(),
+            count: 0,
+            spent: 0.0,
+        }
+    }
+
+    /// Adds rounds until what is wanted is precise, or they have taken this `limit` of the horizon in all.
+    pub(super) fn run_until(&mut self, limit: f64, control: Control<'_>) -> Result<Outcome, Invalid> {
+        let Self { scenario, cap, .. } = *self;
+        let mut next = horizon_for(scenario, 0.02).max(64.0 * cap.warmup.min(horizon_for(scenario, 0.01)));
+        loop {
+            if self.count > 0 {
+                let outcome = Outcome {
+                    is_partial: control.is_stopped(),
+                    ..Outcome::new(scenario, &self.longest, &self.sample)
+                };
+                let wanted = outcome
+                    .estimates
+                    .iter()
+                    .filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity));
+                match growth(wanted.map(|(_, estimate)| estimate), self.precision) {
+                    Some(growth) if !outcome.is_partial && self.spent < 0.95 * limit => {
+                        next = self.spent * (growth - 1.0)
+                    }
+                    _ => return Ok(outcome),
+                }
+            }
+            // A last round that would be tiny is joined to this one.
+            self.add_round(
+                if self.spent + 1.2 * next >= limit { limit - self.spent } else { next },
+                control,
+            )?;
+        }
+    }
+
+    fn add_round(&mut self, horizon: f64, control: Control<'_>) -> Result<(), Invalid> {
+        let Self { scenario, cap, .. } = *self;
+        let plan = Plan { exposure_bound: cap.exposure_bound, ..cap.with_horizon(scenario, horizon) };
+        let part = plan.horizon() / cap.horizon();
+        let advance = |share: f64| (control.advance)(share * part);
+        let groups = self.count * 1000..self.count * 1000 + plan.groups;
+        let more =
+            streams::sample(&[scenario], &plan, groups, Control { advance: &advance, ..control })?.remove(0);
+        self.sample = std::mem::take(&mut self.sample).merge(more);
+        self.sample.pool_if_large();
+        if plan.horizon() >= self.longest.horizon {
+            self.longest = plan.summary(scenario);
+        }
+        self.spent += plan.horizon();
+        self.count += 1;
+        Ok(())
+    }
+}
 
 /// `cap` is the plan for the whole horizon.
 pub(super) fn run(
@@ -23,44 +97,10 @@ pub(super) fn run(
     precision: f64,
     control: Control<'_>,
 ) -> Result<Outcome, Invalid> {
-    let (limit, mut sample) = (scenario.simulation.horizon.unwrap_or(cap.horizon()), Sample::default());
-    let (mut spent, mut next) =
-        (0.0, horizon_for(scenario, 0.02).max(64.0 * cap.warmup.min(horizon_for(scenario, 0.01))));
-    // The plan of the longest round so far, which has the most weight.
-    let mut longest = Summary::default();
-    for round in 0.. {
-        // A last round that would be tiny is joined to this one.
-        let is_last = spent + 1.2 * next >= limit;
-        let plan = Plan {
-            exposure_bound: cap.exposure_bound,
-            ..cap.with_horizon(scenario, if is_last { limit - spent } else { next })
-        };
-        let part = plan.horizon() / limit;
-        let advance = |share: f64| (control.advance)(share * part);
-        let groups = round * 1000..round * 1000 + plan.groups;
-        sample = sample.merge(
-            streams::sample(&[scenario], &plan, groups, Control { advance: &advance, ..control })?.remove(0),
-        );
-        sample.pool_if_large();
-        if plan.horizon() >= longest.horizon {
-            longest = plan.summary(scenario);
-        }
-        spent += plan.horizon();
-        let outcome =
-            Outcome { is_partial: control.is_stopped(), ..Outcome::new(scenario, &longest, &sample) };
-        let wanted = outcome
-            .estimates
-            .iter()
-            .filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity));
-        match growth(wanted.map(|(_, estimate)| estimate), precision) {
-            Some(growth) if !is_last && !outcome.is_partial && spent < limit => next = spent * (growth - 1.0),
-            _ => {
-                (control.advance)(1.0 - spent / limit);
-                return Ok(outcome);
-            }
-        }
-    }
-    unreachable!("every round spends some of the horizon")
+    let limit = scenario.simulation.horizon.unwrap_or(cap.horizon());
+    let outcome = Rounds::new(scenario, cap, precision).run_until(limit, control)?;
+    (control.advance)(1.0 - outcome.horizon / limit);
+    Ok(outcome)
 }
 
 /// Marks the values that are short of the scenario's precision, and returns a warning that names them.
@@ -70,6 +110,7 @@ pub(super) fn shortfall(
     control: Control<'_>,
 ) -> Option<String> {
     let (precision, mut short) = (scenario.simulation.precision?, Vec::new());
+    let mut can_be_helped = false;
     for (&quantity, estimate) in
         estimates.iter_mut().filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity))
     {
@@ -79,6 +120,7 @@ pub(super) fn shortfall(
                 if width.is_finite() { format!("±{:.1}%", 100.0 * width) } else { "unresolved".to_owned() };
             short.push(format!("{} ({state})", scenario.describe(quantity)));
             estimate.remark("short of the precision");
+            can_be_helped |= !is_out_of_reach(estimate, precision);
         }
     }
     let more = short
@@ -88,9 +130,13 @@ pub(super) fn shortfall(
         .map_or(String::new(), |more| format!(", and {more} more that `note` marks"));
     let remedy = if scenario.trace_length().is_some() {
         "Only a longer trace can help"
-    } else {
+    } else if can_be_helped {
         "Raise simulation.horizon, or ask for less"
+    } else {
+        "No longer run would help, so ask for lower levels or a rougher precision"
     };
+    let spent = if can_be_helped { "the horizon is spent, and " } else { "" };
     let named = short[..short.len().min(5)].join(", ");
-    (!short.is_empty()).then(|| format!("the horizon is spent, and these fell short of the precision {precision}: {named}{more}.\n{remedy}."))
+    (!short.is_empty())
+        .then(|| format!("{spent}these fell short of the precision {precision}: {named}{more}.\n{remedy}."))
 }

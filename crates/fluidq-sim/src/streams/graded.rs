@@ -9,7 +9,7 @@ use crate::measure::coarseness::Coarseness;
 use crate::measure::delay::Delays;
 use crate::measure::direct::DirectRecorder;
 use crate::measure::histogram::Units;
-use crate::measure::sample::{Sample, Sums};
+use crate::measure::sample::{Batch, Sample, Sums};
 use crate::plan::Plan;
 use crate::vector::random;
 
@@ -21,24 +21,33 @@ pub(crate) struct Meter<'a> {
     follower: Follower<'a>,
     recorder: DirectRecorder<'a>,
     delays: Option<Delays<'a>>,
-    coarseness: Coarseness,
+    pub(crate) coarseness: Coarseness,
     /// The batch in progress, within its section.
     lane: usize,
 }
 
 impl<'a> Meter<'a> {
-    pub(crate) fn new(past: &'a Past<'a>, plan: &Plan, follower: Follower<'a>) -> Self {
+    fn new(
+        past: &'a Past<'a>,
+        follower: Follower<'a>,
+        lanes: usize,
+        [queues, waits]: [Option<Units>; 2],
+    ) -> Self {
         let scenario = past.scenario;
         Self {
             scenario,
             past,
             cases: Limits::of_cases(scenario),
             follower,
-            recorder: DirectRecorder::new(scenario, Units::of_queues(scenario, plan)),
-            delays: Delays::new(scenario, plan),
-            coarseness: Coarseness::default(),
+            recorder: DirectRecorder::new(scenario, queues),
+            delays: Delays::in_lanes(scenario, lanes, waits),
+            coarseness: Coarseness::new(past.relative_graininess),
             lane: 0,
         }
+    }
+
+    pub(crate) fn without_quantiles(past: &'a Past<'a>, follower: Follower<'a>) -> Self {
+        Self::new(past, follower, 1, [None; 2])
     }
 
     pub(crate) fn begin_batch(&mut self, lane: usize) {
@@ -56,7 +65,8 @@ impl<'a> Meter<'a> {
                 delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, false));
             });
             for (subject, &missed) in follower.missed.iter().enumerate() {
-                let queue = follower.queues.get(subject).copied().unwrap_or_else(|| follower.queues.iter().sum());
+                let queue =
+                    follower.queues.get(subject).copied().unwrap_or_else(|| follower.queues.iter().sum());
                 coarseness.record(layout.row(case, subject), queue, missed);
             }
             let reads_slots = scenario.measure.sampling == Sampling::SlotEnd;
@@ -77,11 +87,17 @@ impl<'a> Meter<'a> {
     }
 
     /// Takes out the batches so far, as one section of the run.
-    pub(crate) fn close(&mut self) -> Sample {
+    fn close(&mut self) -> Sample {
         let mut sample = Sample::default();
-        let section = Sample { coarseness: std::mem::take(&mut self.coarseness), ..self.recorder.close() };
-        sample.add_section(section, |section| self.delays.iter_mut().for_each(|delays| delays.close(section)));
+        sample.add_section(self.recorder.close(), |section| {
+            self.delays.iter_mut().for_each(|delays| delays.close(section))
+        });
         sample
+    }
+
+    /// Takes out the one batch so far.
+    pub(crate) fn take_batch(&mut self) -> Batch {
+        self.close().batches.swap_remove(0)
     }
 }
 
@@ -89,7 +105,8 @@ pub(super) fn run_group(past: &Past<'_>, plan: &Plan, group: usize, control: Con
     let mut rng = random::stream(plan.seed, group as u64);
     // The halving of steps has random numbers of its own, so that other buffers and rates meet the same pasts.
     let mut input = Input::new(past, &mut rng);
-    let mut meter = Meter::new(past, plan, Follower::new(past, &mut rng));
+    let units = [Units::of_queues(past.scenario, plan), Units::of_waits(past.scenario, plan)];
+    let mut meter = Meter::new(past, Follower::new(past, &mut rng), plan.lanes, units);
     let mut events = 0;
     for lane in 0..plan.lanes {
         meter.begin_batch(lane);
@@ -99,7 +116,6 @@ pub(super) fn run_group(past: &Past<'_>, plan: &Plan, group: usize, control: Con
             (control.advance)(plan.stream_count().recip());
         }
     }
-    let mut sample = meter.close();
-    sample.coarseness.swings = past.relative_graininess;
-    Sample { events, ..sample }
+    let sample = meter.close();
+    Sample { events, coarseness: meter.coarseness, ..sample }
 }

@@ -57,7 +57,9 @@ pub(crate) fn sample(
         let pasts: Vec<Past<'_>> = scenarios.iter().map(|scenario| Past::new(scenario, grading)).collect();
         let advance = |share: f64| (control.advance)(share / scenarios.len() as f64);
         let control = Control { advance: &advance, ..control };
-        return Ok(each(&|group| pasts.iter().map(|past| graded::run_group(past, plan, group, control)).collect()));
+        return Ok(each(&|group| {
+            pasts.iter().map(|past| graded::run_group(past, plan, group, control)).collect()
+        }));
     }
     if plan.is_reference {
         let sources = Sources::new(scenarios[0], plan.stream_length())?;

@@ -216,10 +216,9 @@ fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
         0 => "is".to_owned(),
         count => format!("and {count} more values are"),
     };
-    let can_sample = || !matches!(first.metric, Metric::DelayTail(_)) && suits_rare_event(scenario);
     let remedy = match (scenario.trace_length(), scenario.simulation.estimator) {
         (Some(_), _) => "The values are exact for this trace; only an interval needs a longer one.",
-        (None, Estimator::Plain) if can_sample() => {
+        (None, Estimator::Plain) if suits_rare_event(scenario) => {
             "Raise simulation.horizon, or set simulation.estimator = \"rare-event\"."
         }
         (None, _) => "Raise simulation.horizon, or ask for lower levels or smaller buffers.",

@@ -1,6 +1,6 @@
 //! `stress`: where each method can be trusted as the load rises.
 
-use fluidq_analysis::{Assumption, Method};
+use fluidq_analysis::{Method, Role};
 use fluidq_model::{Estimator, Metric, Quantity, Subject, SweepPoint};
 use fluidq_sim::{Runner, horizon_for, suits_rare_event};
 use rayon::prelude::*;
@@ -34,6 +34,8 @@ pub enum Side {
     Optimistic,
     /// Some are clearly on either side.
     Mixed,
+    /// It is a lower bound that holds, and some are clearly under the simulated value.
+    Under,
 }
 
 impl Side {
@@ -44,6 +46,7 @@ impl Side {
             Self::Safe => "safe",
             Self::Optimistic => "optimistic",
             Self::Mixed => "mixed",
+            Self::Under => "under",
         }
     }
 
@@ -51,6 +54,7 @@ impl Side {
         match (self, other) {
             (Self::Agrees, side) | (side, Self::Agrees) => side,
             _ if self == other => self,
+            (Self::Under, Self::Optimistic) | (Self::Optimistic, Self::Under) => Self::Optimistic,
             _ => Self::Mixed,
         }
     }
@@ -84,7 +88,11 @@ impl Score {
         let estimate = row.estimate.as_ref()?;
         let (low, high) = estimate.interval?;
         // Of the many rows, one in twenty misses its interval by chance, so a miss has to be by as much again.
-        let side = match row.prediction.as_ref()?.value {
+        let prediction = row.prediction.as_ref()?;
+        let side = match prediction.value {
+            predicted if predicted < low * low / estimate.value && prediction.role == Role::Lower => {
+                Side::Under
+            }
             predicted if predicted < low * low / estimate.value => Side::Optimistic,
             predicted if predicted > 2.0 * high - estimate.value => Side::Safe,
             _ => Side::Agrees,
@@ -123,6 +131,7 @@ fn sentence(method: &str, scores: &[(&str, Score)], places: usize) -> String {
         let side = match Side::of(scores) {
             Side::Safe => "on the safe side",
             Side::Optimistic => "optimistic",
+            Side::Under => "under the simulation, as a lower bound may be,",
             _ => "off either way",
         };
         format!(
@@ -176,18 +185,12 @@ fn prepare(sweep: &mut Sweep<'_>, tails: &[f64], control: &Control<'_>) -> Falli
             spec.measure.quantiles.clear();
             spec.measure.delays = None;
             spec.simulation.precision.get_or_insert(PRECISION);
-            // Near a load of 1 even a tail of 1e-3 is rare, for the time that a queue takes to forget.
-            let is_markov = Assumption::MarkovInput.holds(scenario);
-            if scenario.load() > 0.88
-                && is_markov
-                && suits_rare_event(scenario)
-                && !study.has_set("simulation.estimator")
-            {
-                spec.simulation.estimator = Estimator::RareEvent;
+            if !spec.simulation.is_estimator_given {
+                spec.simulation.estimator = Estimator::Auto;
             }
-            // The rare-event estimator sets its own cap, which depends on its technique.
+            // The samplers of rare events set their own caps, which depend on their techniques.
             if !study.has_set("simulation.horizon") && scenario.trace_length().is_none() {
-                let is_plain = spec.simulation.estimator == Estimator::Plain;
+                let is_plain = spec.simulation.estimator == Estimator::Plain || !suits_rare_event(scenario);
                 spec.simulation.horizon = is_plain.then(|| horizon_for(scenario, BUDGET));
             }
         })
@@ -210,7 +213,8 @@ pub fn stress(study: &Study, tails: &[f64], control: &Control<'_>) -> Result<Str
             &levels[point][if let Subject::Class(class) = subject { class } else { levels[point].len() - 1 }];
         matches!(metric, Metric::Tail(level) if own.contains(&level) && case + 1 == cases[point])
     };
-    let mut comparisons = compare(&mut sweep, Mode::Both, Runner::new().only(&is_picked), control)?;
+    let mut comparisons =
+        compare(&mut sweep, Mode::Both, Runner::new().only(&is_picked).budget(BUDGET), control)?;
     let mut scores = Vec::new();
     for (point, comparison) in comparisons.iter_mut().enumerate() {
         comparison.retain(|quantity| is_picked(point, quantity) || quantity.metric == Metric::LossRatio);

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use fluidq_analysis::{Choice, Knob, Sizing};
-use fluidq_model::{Estimator, Metric, Quantity, Scenario, Simulation};
+use fluidq_model::{Estimator, Quantity, Scenario, Simulation};
 use fluidq_sim::{Estimate, Outcome, Runner, horizon_for, suits_rare_event};
 
 use crate::control::Control;
@@ -47,8 +47,11 @@ impl Trials<'_> {
         let outcome = runner.run(&[trial]).map_err(|refusal| refusal.reason.cause)?.remove(0);
         self.control.check().map_err(|error| error.to_string())?;
         if done.is_empty() && !self.is_replay && settings.estimator == Estimator::Plain {
-            (settings.horizon, settings.warmup, settings.precision) =
-                (Some(outcome.horizon), Some(outcome.warmup).filter(|_| !outcome.strategy.has_graded_past()), None);
+            (settings.horizon, settings.warmup, settings.precision) = (
+                Some(outcome.horizon),
+                Some(outcome.warmup).filter(|_| !outcome.strategy.has_graded_past()),
+                None,
+            );
         } else if done.is_empty() && !self.is_replay {
             settings.horizon = settings.horizon.map(|cap| cap.min(5.0 * outcome.horizon));
         }
@@ -207,9 +210,7 @@ pub(super) fn confirm(
             .confirm(knob, start)
     };
     let targets = sizing.targets();
-    if !suits_rare_event(&scenario)
-        || targets.iter().any(|(quantity, _)| matches!(quantity.metric, Metric::DelayTail(_)))
-    {
+    if !suits_rare_event(&scenario) {
         return attempt(Estimator::Plain);
     }
     if scenario.simulation.estimator == Estimator::RareEvent || targets.iter().any(|(_, most)| *most < RARE) {

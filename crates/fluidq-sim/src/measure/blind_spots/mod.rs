@@ -62,7 +62,13 @@ impl<'a> BlindSpots<'a> {
 
     /// Those of `streams` that start from graded pasts, which may be `whole`.
     pub(crate) fn of_graded_past(scenario: &'a Scenario, streams: Streams, is_whole: bool) -> Self {
-        let spots = Self::with_exposure(scenario, streams, Exposure::of_steady_starts(scenario, streams), &[], &|_| false);
+        let spots = Self::with_exposure(
+            scenario,
+            streams,
+            Exposure::of_steady_starts(scenario, streams),
+            &[],
+            &|_| false,
+        );
         Self { has_start: !is_whole, ..spots }
     }
 
@@ -104,7 +110,8 @@ impl<'a> BlindSpots<'a> {
                 .map(|episode| (episode.surplus_of(subject), &episode.bins))
                 .filter(|(surplus, _)| *surplus != 0.0);
             let work = |sign: f64| {
-                unknown.clone()
+                unknown
+                    .clone()
                     .map(|(surplus, bins)| ((sign * surplus).max(0.0) * unseen_share(bins)).powi(2))
                     .sum::<f64>()
                     .sqrt()
@@ -133,7 +140,8 @@ impl<'a> BlindSpots<'a> {
             swings
         };
         let felt = inputs.iter().zip(&motions).map(felt).collect();
-        let is_lull = |episode: &&Episode| episode.surplus_of(Subject::Total) < 0.0 && !episode.is_well_known();
+        let is_lull =
+            |episode: &&Episode| episode.surplus_of(Subject::Total) < 0.0 && !episode.is_well_known();
         let lulls = episodes.iter().filter(is_lull);
         let lulls = lulls.map(|episode| unseen_share(&episode.bins).powi(2)).sum::<f64>().sqrt();
         let mut spots = Self {
@@ -194,7 +202,7 @@ impl<'a> BlindSpots<'a> {
                 let missed = queue.missed_at_start(self.streams, bin, *surplus);
                 if bin.length >= similar || missed > 0.0 {
                     let amount = measure(bin, *surplus);
-                                        unseen += bin.unseen * amount;
+                    unseen += bin.unseen * amount;
                     sum.start += (1.0 - bin.unseen) * missed * amount;
                     if bin.length >= similar {
                         variance += (1.0 - bin.unseen) * amount * amount / bin.expected.max(1.0);
@@ -226,8 +234,12 @@ impl<'a> BlindSpots<'a> {
     /// Whether the streams have as good as forgotten their start.
     pub(crate) fn is_settled(&self) -> bool {
         let case = self.disturbed.len() - 1;
-        !self.has_start || self.disturbed[case].start < 0.02
-            && self.scenario.subjects().all(|subject| self.of(subject, case, Aspect::Above(0.0)).start < 0.02)
+        !self.has_start
+            || self.disturbed[case].start < 0.02
+                && self
+                    .scenario
+                    .subjects()
+                    .all(|subject| self.of(subject, case, Aspect::Above(0.0)).start < 0.02)
     }
 
     /// The most of the measured time that one excursion of the queues takes.
@@ -374,7 +386,11 @@ impl<'a> BlindSpots<'a> {
         let regained = (self.lulls * (self.scenario.mean(subject) - value).max(0.0)).min(others_less);
         let regained = if is_limited { regained } else { 0.0 };
         // A queue that is still growing holds back what it gains.
-        let held = if self.has_start { self.of(subject, case, Aspect::Mean).start / self.streams.length } else { 0.0 };
+        let held = if self.has_start {
+            self.of(subject, case, Aspect::Mean).start / self.streams.length
+        } else {
+            0.0
+        };
         Allowance {
             unseen: more + regained,
             unseen_lull: less + lost.min(self.disturbed[case].unseen * value).min(others_more),

@@ -1,10 +1,11 @@
 //! The choice among the samplers of rare events.
 
-use fluidq_model::Scenario;
 use fluidq_model::exhaustive::Kind;
+use fluidq_model::{Scenario, Subject};
 
 use super::{Assignment, Generator, generators, is_reference};
 use crate::plan::episodes::visits;
+use crate::plan::grading::heavy;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Technique {
@@ -12,6 +13,7 @@ pub(crate) enum Technique {
     Splitting,
     Shifting,
     LongPeriods,
+    Graded,
 }
 
 impl Technique {
@@ -22,13 +24,35 @@ impl Technique {
             Self::Splitting => ("splitting", "splitting"),
             Self::Shifting => ("most-probable-paths", "importance sampling along most probable paths"),
             Self::LongPeriods => ("long-periods", "importance sampling of long periods"),
+            Self::Graded => ("altered-pasts", "importance sampling on a graded past"),
         }
     }
 }
 
-/// The technique that makes an overflow likely in the way in which this traffic most probably brings one
-/// about, or the reason why there is none. Some queues of a tilted link may be [split](splits) instead.
-pub(crate) fn technique(scenario: &Scenario) -> Result<Technique, &'static str> {
+/// The techniques that make an overflow likely in the way in which this traffic most probably brings one about, with
+/// the better first, or the reason why there is none. Some queues of a tilted link may be [split](splits) instead.
+///
+/// A graded past serves any mix. The others are quicker at what they are made for, but start from empty queues, so
+/// they come second where even a plain run `is_graded`.
+pub(crate) fn techniques(scenario: &Scenario, is_graded: bool) -> Result<[Technique; 2], &'static str> {
+    let special = special_technique(scenario)?;
+    Ok(if is_graded { [Technique::Graded, special] } else { [special, Technique::Graded] })
+}
+
+/// Whether some heavy-tailed sources overload the link only together.
+fn needs_overlap(scenario: &Scenario) -> bool {
+    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    let surpluses = scenario
+        .sources()
+        .filter_map(|copies| Some((copies.count, heavy(copies)?.peak - copies.source.mean())));
+    surpluses
+        .filter(|(_, surplus)| *surplus <= spare)
+        .map(|(count, surplus)| count as f64 * surplus)
+        .sum::<f64>()
+        > spare
+}
+
+fn special_technique(scenario: &Scenario) -> Result<Technique, &'static str> {
     let sources = scenario.sources().map(|copies| copies.source.kind());
     let mut varying = sources.filter(|kind| !matches!(kind, Kind::Constant(_)));
     if is_reference(scenario) {
@@ -43,11 +67,11 @@ pub(crate) fn technique(scenario: &Scenario) -> Result<Technique, &'static str> 
     } else if varying.clone().all(|kind| kind.slot().is_some() || kind.chain().is_some()) {
         // The work keeps near a most probable path, towards which it can be tilted.
         Ok(Technique::Shifting)
-    } else if varying.all(|kind| kind.slot().is_none()) {
+    } else if varying.all(|kind| kind.slot().is_none()) && !needs_overlap(scenario) {
         // One period is long, and all else is ordinary.
         Ok(Technique::LongPeriods)
     } else {
-        Err("it has slotted sources beside on-off ones with other than exponential periods")
+        Ok(Technique::Graded)
     }
 }
 
@@ -95,4 +119,3 @@ pub(crate) fn tilts(scenario: &Scenario, onset: f64) -> bool {
 pub(crate) fn shares_tilt_of_total(strength: f64, relative_decay: f64) -> bool {
     strength < 0.2 && relative_decay < 1.3
 }
-

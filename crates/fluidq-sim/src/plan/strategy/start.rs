@@ -18,12 +18,22 @@ const WORTH_OF_PAST: f64 = 0.1;
 /// The seconds of work past which one draw is too dear for a run to have hundreds.
 const DEAREST_PAST: f64 = 0.02;
 
+/// Whether the scenario leaves its start open, and has a steady state to be drawn from.
+pub(crate) fn can_grade(scenario: &Scenario) -> bool {
+    scenario.simulation.warmup.is_none()
+        && !is_reference(scenario)
+        && scenario.trace_length().is_none()
+        && scenario.sources().any(|copies| copies.source.is_random())
+}
+
 /// The grid of the graded past from which a run of about so many `seconds` starts, if that is better than a warm-up.
 pub(crate) fn grading(scenario: &Scenario, seconds: f64) -> Option<Grading> {
-    let is_random = scenario.sources().any(|copies| copies.source.is_random());
-    if scenario.simulation.warmup.is_some() || is_reference(scenario) || !is_random {
+    if !can_grade(scenario) {
         return None;
     }
+    if std::env::var("FORCE").is_ok() {
+        return Grading::new(scenario, Reach::PLAIN).filter(|g| g.cost(scenario) < 1e-3);
+    } //TMP
     let in_second = (timescale::cost(scenario) * timescale::slowdown_by_sizes(scenario)).recip();
     let memory = memory(scenario, in_second);
     let memories = in_second / memory;
@@ -53,7 +63,8 @@ fn memory(scenario: &Scenario, in_second: f64) -> f64 {
     }
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     let is_forgotten = |&time: &f64| {
-        spare * time >= 2.0 * variance(scenario.sources(), time).sqrt() && remembered_periods(scenario, time) < FEW_REMEMBER
+        spare * time >= 2.0 * variance(scenario.sources(), time).sqrt()
+            && remembered_periods(scenario, time) < FEW_REMEMBER
     };
     let mut times = (0..40).map(|octave| in_second / ENOUGH_MEMORIES / 2.0 * 2_f64.powi(octave));
     times.find(is_forgotten).unwrap_or(f64::INFINITY).max(bursts)
@@ -62,16 +73,18 @@ fn memory(scenario: &Scenario, in_second: f64) -> f64 {
 /// About the share by which a tail of 0.01 is off, if a Brownian motion stands in for the light-tailed bursts within a `memory`.
 fn graininess(scenario: &Scenario, grading: &Grading, memory: f64) -> f64 {
     let time = memory.min(grading.span());
-    let of_entry = |(copies, &exact): (&Copies, &usize)| match grading.age(exact) < time && heavy(copies).is_none() {
-        true => burst(copies.source.kind(), time) * variance([copies].into_iter(), time),
-        false => 0.0,
-    };
-    30.0 * scenario.sources().zip(&grading.exact).map(of_entry).sum::<f64>() / variance(scenario.sources(), time).powf(1.5)
+    let of_entry =
+        |(copies, &exact): (&Copies, &usize)| match grading.age(exact) < time && heavy(copies).is_none() {
+            true => burst(copies.source.kind(), time) * variance([copies].into_iter(), time),
+            false => 0.0,
+        };
+    30.0 * scenario.sources().zip(&grading.exact).map(of_entry).sum::<f64>()
+        / variance(scenario.sources(), time).powf(1.5)
 }
 
 /// Whether some class often fills its own buffer in far less than the `memory`. What it then loses is left to the
 /// others, and no affordable steps would show it.
-fn has_quick_losses(scenario: &Scenario, memory: f64) -> bool {
+pub(crate) fn has_quick_losses(scenario: &Scenario, memory: f64) -> bool {
     let service = Service::new(scenario);
     let fills_quickly = |class: usize| {
         let spare = service.least[class] - service.means[class];

@@ -7,10 +7,11 @@ use rand_distr::weighted::WeightedAliasIndex;
 use rand_distr::{Distribution, Poisson};
 use rand_pcg::Pcg64Mcg;
 
-use crate::traffic::markov::reversed::{Reversed, StepCounts, Steps};
-use super::cumulants::{Cumulants, Entry, Law};
-use super::shifts::Shift;
+use super::entries::{Entry, Law};
+use crate::rare::cumulants::Cumulants;
+use crate::rare::shifts::Shift;
 use crate::traffic::gaussian::circulant::Circulant;
+use crate::traffic::markov::reversed::{Reversed, StepCounts, Steps};
 use crate::vector::random::Bulk;
 
 /// The most steps of one source under a tilt.
@@ -99,7 +100,7 @@ impl Mixture {
         };
         let mut generators: Vec<_> = entries.iter().map(|entry| (entry.class, generator(entry))).collect();
         let ordinary = ORDINARY * chances.values().sum::<f64>() + f64::MIN_POSITIVE;
-        *chances.entry(Shift { time: 0, tilts: vec![0; classes] }).or_insert(0.0) += ordinary;
+        *chances.entry(Shift::none(scenario)).or_insert(0.0) += ordinary;
         let part = |(shift, chance): (Shift, f64)| {
             let time = cumulants.time(shift.time);
             let mut cumulant = 0.0;
@@ -130,7 +131,7 @@ impl Mixture {
             window,
             unit,
             is_slotted: scenario.shortest_slot().is_some(),
-            steps: cumulants.steps[..=latest].to_vec(),
+            steps: cumulants.steps[..=latest].iter().map(|&steps| steps as u64).collect(),
             thetas: cumulants.thetas.clone(),
             means: (0..classes).map(|class| scenario.mean(Subject::Class(class))).collect(),
             generators,
@@ -213,9 +214,8 @@ impl Mixture {
                         counts.as_ref().map(|counts| (&steps[&tilt], counts, slots as f64 * self.unit));
                     for _ in 0..*copies {
                         let change = |age, by| changes.push((age, *class, by));
-                        surplus[*class] +=
-                            chain.draw(tilted, self.window as f64 * self.unit, (rng, gaps), change)
-                                - chain.mean();
+                        let state = chain.draw(tilted, self.window as f64 * self.unit, (rng, gaps), change);
+                        surplus[*class] += chain.rate(state) - chain.mean();
                     }
                 }
             }

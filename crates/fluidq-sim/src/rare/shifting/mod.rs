@@ -5,27 +5,30 @@
 //! the link or just using their share. The weight is that of the whole mixture. A total over a level has been built
 //! in some time, so its weight is at most the Chernoff bound for that time, over the chance of that shift.
 
-mod cumulants;
+mod entries;
 mod mixture;
-mod shifts;
+mod window;
 
 use fluidq_model::{Scenario, Subject};
 use rand::SeedableRng;
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
+use super::cumulants::Cumulants;
+use super::shifts::{Aims, Way};
 use super::{Sampler, Weighted};
 use crate::control::Control;
 use crate::link::fast::VectorLink;
 use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
 use crate::measure::sample::Sums;
 use crate::plan::episodes::Episode;
+use crate::plan::service::Service;
 use crate::plan::{strategy, timescale};
 use crate::traffic::Block;
 use crate::vector::random::{Bulk, stream};
 use crate::vector::{LANES, Lanes};
-use cumulants::{Cumulants, Entry, Law, MOST_SLOTS};
+use entries::{Entry, Law, MOST_SLOTS};
 use mixture::{Mixture, Path};
-use shifts::{DEPTH, Way};
+use window::DEPTH;
 
 /// The most changes of state, and the most copies of chains, in one window.
 const MOST_CHANGES: f64 = 300_000.0;
@@ -39,7 +42,7 @@ pub(super) struct Windows<'a> {
 
 impl<'a> Windows<'a> {
     pub(super) fn new(scenario: &'a Scenario) -> Result<Self, &'static str> {
-        let entries = cumulants::entries(scenario);
+        let entries = entries::entries(scenario);
         let states =
             |entry: &Entry| if let Law::Markov { chain, .. } = &entry.law { chain.rates().len() } else { 0 };
         let mut slots = scenario.sources().filter_map(|copies| copies.source.slot());
@@ -52,7 +55,7 @@ impl<'a> Windows<'a> {
         if !slots.all(|slot| Some(slot) == scenario.shortest_slot()) {
             return Err("its slots are not all of one length");
         }
-        Ok(Self { scenario, cumulants: Cumulants::new(scenario, &entries), entries })
+        Ok(Self { scenario, cumulants: entries::cumulants(scenario, &entries), entries })
     }
 
     /// The changes of state and the copies of chains in a window of so many `steps`.
@@ -64,22 +67,24 @@ impl<'a> Windows<'a> {
             .sum()
     }
 
+    fn ways(&self, subject: Subject, top: f64) -> Vec<Way> {
+        let means = Service::new(self.scenario).means;
+        Aims { scenario: self.scenario, cumulants: &self.cumulants, means }.ways(subject, top)
+    }
+
     fn window(&self, ways: &[Way], depth: f64) -> Result<u64, &'static str> {
         let fits = |&steps: &u64| {
             self.changes(steps) <= MOST_CHANGES
                 && (self.scenario.shortest_slot().is_none() || steps <= MOST_SLOTS)
         };
-        shifts::window(self.scenario, &self.cumulants, ways, depth).filter(fits).ok_or(
+        window::length(self.scenario, &self.cumulants, ways, depth).filter(fits).ok_or(
             "its queues take over 2^18 slots or 300,000 changes of state to build, or to forget their start",
         )
     }
 
     /// Whether the windows of every subject are short enough.
     pub(super) fn check(&self) -> Result<(), &'static str> {
-        let fits = |subject| {
-            self.window(&shifts::ways(self.scenario, &self.cumulants, subject, f64::INFINITY), DEPTH)
-                .map(drop)
-        };
+        let fits = |subject| self.window(&self.ways(subject, f64::INFINITY), DEPTH).map(drop);
         self.scenario.subjects().try_for_each(fits)
     }
 
@@ -91,7 +96,7 @@ impl<'a> Windows<'a> {
         control: Control<'_>,
     ) -> Result<Shifting<'a>, &'static str> {
         let Self { scenario, entries, cumulants } = self;
-        let ways = shifts::ways(scenario, cumulants, subject, top);
+        let ways = self.ways(subject, top);
         let mut depth = DEPTH;
         for round in 0.. {
             let window = self.window(&ways, depth)?;
@@ -99,7 +104,7 @@ impl<'a> Windows<'a> {
                 scenario,
                 entries,
                 cumulants,
-                shifts::mixture(cumulants, &ways, depth, window),
+                window::shifts(cumulants, &ways, depth, window),
                 window,
             );
             let slots =

@@ -105,6 +105,7 @@ impl Sampler for Tilting<'_> {
             ordinary: exposure,
             spent: walker.spent,
             events: walker.events,
+            ..Weighted::default()
         }
     }
 }

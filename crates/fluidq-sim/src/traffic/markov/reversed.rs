@@ -63,6 +63,10 @@ impl Reversed {
         Self { rates: chain.rates().to_vec(), shares, jumps, leaving, mean: chain.mean() }
     }
 
+    pub(crate) fn rate(&self, state: usize) -> f64 {
+        self.rates[state]
+    }
+
     pub(crate) fn mean(&self) -> f64 {
         self.mean
     }
@@ -118,7 +122,28 @@ impl Reversed {
         Some(StepCounts { least, sums, cumulant: top + sum.ln() - steps.shift * time })
     }
 
-    /// Draws one copy over a `window`, with any `tilt` over the latest part of it. Returns its present rate, and tells
+    /// Draws one copy from a `state` at an `age` on to the present, and returns its rate then. `change` is as for [`Self::draw`].
+    pub(crate) fn go_forward(
+        &self,
+        mut state: usize,
+        mut age: f64,
+        rng: &mut Pcg64Mcg,
+        mut change: impl FnMut(f64, f64),
+    ) -> f64 {
+        let size = self.rates.len();
+        while age > 0.0 {
+            age -= rng.sample::<f64, _>(Exp1) / self.leaving[state];
+            if age > 0.0 {
+                let next =
+                    choose((0..size).map(|next| self.shares[next] * self.jumps[next * size + state]), rng);
+                change(age, self.rates[state] - self.rates[next]);
+                state = next;
+            }
+        }
+        self.rates[state]
+    }
+
+    /// Draws one copy over a `window`, with any `tilt` over the latest part of it. Returns its present state, and tells
     /// `change` each earlier time, counted back from now, at which that changes, and by how much.
     pub(crate) fn draw(
         &self,
@@ -126,7 +151,7 @@ impl Reversed {
         window: f64,
         (rng, gaps): (&mut Pcg64Mcg, &mut Vec<f64>),
         mut change: impl FnMut(f64, f64),
-    ) -> f64 {
+    ) -> usize {
         let size = self.rates.len();
         let mut count = 0;
         let mut state = match tilt {
@@ -140,7 +165,7 @@ impl Reversed {
             }
             None => choose(self.shares.iter().copied(), rng),
         };
-        let present = self.rates[state];
+        let present = state;
         let mut go = |state: &mut usize, next: usize, age: f64| {
             if self.rates[next] != self.rates[*state] {
                 change(age, self.rates[next] - self.rates[*state]);
@@ -175,4 +200,52 @@ impl Reversed {
             go(&mut state, next, age);
         }
     }
+}
+
+/// Λ(θ, t) of one copy of a chain at so many `steps` of the `unit`: ln π·e^((M + θ·(R − m))·t)·1, with R the rates.
+/// The gaps between the steps start at 1, and stay or double.
+pub(crate) fn cumulants(chain: &Chain, theta: f64, unit: f64, steps: &[f64]) -> Vec<f64> {
+    let size = chain.rates().len();
+    let mut matrix = vec![0.0; size * size];
+    for (from, to, rate) in chain.transitions() {
+        matrix[from * size + to] = rate * unit;
+        matrix[from * (size + 1)] -= rate * unit;
+    }
+    for (state, rate) in chain.rates().iter().enumerate() {
+        matrix[state * (size + 1)] += theta * (rate - chain.mean()) * unit;
+    }
+    let product = |a: &[f64], b: &[f64]| -> Vec<f64> {
+        let columns = b.len() / size;
+        let entry = |index: usize| {
+            (0..size).map(|via| a[index / columns * size + via] * b[via * columns + index % columns]).sum()
+        };
+        (0..size * columns).map(entry).collect()
+    };
+    // Each power is kept as a matrix whose largest entry is 1, and the logarithm of its true size.
+    let scaled = |mut entries: Vec<f64>, log: f64| {
+        let largest = entries.iter().copied().fold(0.0, f64::max);
+        entries.iter_mut().for_each(|entry| *entry /= largest);
+        (entries, log + largest.ln())
+    };
+    let halvings = (matrix.iter().map(|entry| entry.abs()).fold(0.0, f64::max) * 8.0).max(1.0).log2().ceil();
+    let identity: Vec<f64> = (0..size * size).map(|index| f64::from(index % (size + 1) == 0)).collect();
+    let series = (1..=10).rev().fold(identity.clone(), |rest, order| {
+        let terms = product(&matrix, &rest).into_iter().zip(&identity);
+        terms.map(|(term, one)| one + term / halvings.exp2() / f64::from(order)).collect()
+    });
+    let squared = |(power, log): (Vec<f64>, f64)| scaled(product(&power, &power), 2.0 * log);
+    let mut power = (0..halvings as u32).fold((series, 0.0), |power, _| squared(power));
+    let mut column = (vec![1.0; size], 0.0);
+    let (mut stride, mut done) = (1.0, 0.0);
+    let at_step = |&step: &f64| {
+        if step - done > stride {
+            power = squared(std::mem::take(&mut power));
+            stride *= 2.0;
+        }
+        column = scaled(product(&power.0, &column.0), column.1 + power.1);
+        done = step;
+        column.1
+            + column.0.iter().zip(chain.stationary()).map(|(value, share)| value * share).sum::<f64>().ln()
+    };
+    steps.iter().map(at_step).collect()
 }

@@ -5,8 +5,8 @@ pub(super) mod event_calendar;
 
 use fluidq_model::Period;
 use fluidq_model::exhaustive::Law;
-use rand::{Rng, RngExt};
 use rand::distr::OpenClosed01;
+use rand::{Rng, RngExt};
 use rand_distr::{Distribution, Exp1, Gamma, StandardNormal};
 use rand_pcg::Pcg64;
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -42,4 +42,17 @@ pub(crate) fn residual(law: Period, rng: &mut Pcg64) -> f64 {
         Period::Exponential { mean } => mean * rng.sample::<f64, _>(Exp1),
         _ => length_biased(law, rng) * rng.sample::<f64, _>(OpenClosed01),
     }
+}
+
+/// The time, of at least `least`, that what is left of a period exceeds with this `chance`.
+pub(crate) fn residual_at(law: Period, least: f64, chance: f64) -> f64 {
+    let (mut low, mut high) = (least, 2.0 * least);
+    while law.residual_tail(high) > chance && high < 1e300 {
+        (low, high) = (high, high * (high / least));
+    }
+    for _ in 0..24 {
+        let middle = low.sqrt() * high.min(1e300).sqrt();
+        *(if law.residual_tail(middle) > chance { &mut low } else { &mut high }) = middle;
+    }
+    high.min(1e300)
 }

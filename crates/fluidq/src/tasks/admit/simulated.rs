@@ -1,6 +1,6 @@
 //! Puts the targets to a simulation.
 
-use fluidq_model::{Estimator, Invalid, Metric, Quantity, Scenario};
+use fluidq_model::{Estimator, Invalid, Quantity, Scenario};
 use fluidq_sim::{Estimate, Outcome, Runner, horizon_for, suits_rare_event};
 
 use crate::control::Control;
@@ -34,10 +34,8 @@ pub(super) fn simulate(
     };
     let settings = &scenario.simulation;
     for estimator in [Estimator::RareEvent, Estimator::Plain] {
-        let mut open: Vec<_> =
-            targets.iter().copied().filter(|target| is_undecided(&outcome, target)).collect();
+        let open: Vec<_> = targets.iter().copied().filter(|target| is_undecided(&outcome, target)).collect();
         let is_worthwhile = if estimator == Estimator::RareEvent {
-            open.retain(|(quantity, _)| !matches!(quantity.metric, Metric::DelayTail(_)));
             !open.is_empty() && settings.estimator != estimator && suits_rare_event(&scenario)
         } else {
             !open.is_empty() && settings.horizon.is_none() && settings.precision.is_none()

@@ -1,0 +1,126 @@
+//! The sets of long on periods whose overlap is worth bringing about.
+
+use fluidq_model::{Scenario, Subject};
+
+use crate::graded::Past;
+use crate::plan::grading::heavy;
+use crate::plan::service::Service;
+
+const MOST_PERIODS: usize = 16;
+/// The likeliest sets of each size that are built on, and those that are kept of the ones that are enough and that are not.
+const MOST_OF_SIZE: usize = 16;
+const MOST_ENOUGH: usize = 24;
+const MOST_SHORT: usize = 6;
+
+/// So many long on periods of each entry at one time.
+#[derive(Clone, PartialEq)]
+pub(super) struct Overlap {
+    pub(super) counts: Vec<f64>,
+    /// The mean rate of each class meanwhile.
+    pub(super) means: Vec<f64>,
+    /// Whether the subject's queue then grows without any other swing.
+    pub(super) is_enough: bool,
+}
+
+impl Overlap {
+    pub(super) fn none(scenario: &Scenario) -> Self {
+        let counts = vec![0.0; scenario.sources().count()];
+        Self { counts, means: Service::new(scenario).means, is_enough: false }
+    }
+
+    fn new(scenario: &Scenario, service: &Service, subject: Subject, counts: Vec<f64>) -> Self {
+        let of_entry = |((class, copies), count): ((usize, &fluidq_model::Copies), &f64)| {
+            (*count > 0.0).then(|| (class, count * (copies.source.peak() - copies.source.mean())))
+        };
+        let surplus: Vec<(usize, f64)> =
+            scenario.sources_by_class().zip(&counts).filter_map(of_entry).collect();
+        let mut means = service.means.clone();
+        surplus.iter().for_each(|&(class, extra)| means[class] += extra);
+        let drifts = service.drifts(scenario, &surplus);
+        let drift = match subject {
+            Subject::Class(class) => drifts[class],
+            Subject::Total if scenario.drop_policy().is_some_and(|policy| !policy.is_shared()) => {
+                drifts.into_iter().fold(f64::NEG_INFINITY, f64::max)
+            }
+            Subject::Total => means.iter().sum::<f64>() - scenario.capacity(),
+        };
+        Self { counts, means, is_enough: drift > 1e-9 * scenario.capacity() }
+    }
+
+    /// The two times of a boost for a build-up over this `time`: that which the periods outlast, and that by which they begin.
+    pub(super) fn times(&self, past: &Past<'_>, time: usize) -> [usize; 2] {
+        let scenario = past.scenario;
+        let spare = scenario.capacity() - scenario.mean(Subject::Total);
+        let growth = self.means.iter().sum::<f64>() - scenario.capacity();
+        if growth <= 0.0 && !self.is_enough {
+            return [time, 0];
+        }
+        // What they have built lasts until it is drained.
+        let built =
+            (growth * past.age(time)).min(scenario.limit(scenario.buffer_cases() - 1, Subject::Total));
+        let lasting = past.age(time).max(if spare > 0.0 { 2.0 * built / spare } else { 0.0 });
+        [
+            time,
+            (time..=past.grading.steps)
+                .find(|&later| past.age(later) >= lasting)
+                .unwrap_or(past.grading.steps + 1),
+        ]
+    }
+
+    /// About −ln of the chance of such periods for a build-up over this `time`, by the large deviations of Poisson counts.
+    pub(super) fn rarity(&self, past: &Past<'_>, time: usize) -> f64 {
+        let times = self.times(past, time);
+        let of_entry = |(entry, &count): (usize, &f64)| match past.long_periods(entry, times) {
+            expected if expected < count => count * (count / expected).ln() - count + expected,
+            _ => 0.0,
+        };
+        self.counts.iter().enumerate().filter(|(_, count)| **count > 0.0).map(of_entry).sum()
+    }
+}
+
+/// The likeliest overlaps that make the subject's queue grow, and those that leave something to other swings, judged at
+/// a build-up over this `time`. For each size there is also one that is spread over all entries, so that none is left out.
+pub(super) fn overlaps(past: &Past<'_>, subject: Subject, time: usize) -> Vec<Overlap> {
+    let scenario = past.scenario;
+    let service = Service::new(scenario);
+    let copies: Vec<f64> =
+        scenario.sources().map(|copies| heavy(copies).map_or(0.0, |_| copies.count as f64)).collect();
+    let all: f64 = copies.iter().sum();
+    let likeliest = |mut sets: Vec<Overlap>, most: usize| {
+        sets.sort_by_cached_key(|set| set.rarity(past, time).to_bits());
+        sets.truncate(most);
+        sets
+    };
+    let (mut enough, mut short, mut spread) = (Vec::new(), Vec::new(), Vec::new());
+    let mut last = vec![Overlap::none(scenario)];
+    for size in 1..=MOST_PERIODS {
+        let mut larger: Vec<Overlap> = Vec::new();
+        for (set, entry) in last.iter().flat_map(|set| (0..copies.len()).map(move |entry| (set, entry))) {
+            let mut counts = set.counts.clone();
+            counts[entry] += 1.0;
+            if counts[entry] <= copies[entry] && larger.iter().all(|known| known.counts != counts) {
+                larger.push(Overlap::new(scenario, &service, subject, counts));
+            }
+        }
+        let (sufficient, rest): (Vec<Overlap>, Vec<Overlap>) =
+            larger.into_iter().partition(|set| set.is_enough);
+        if sufficient.len() + enough.len() > MOST_ENOUGH || rest.len() > MOST_OF_SIZE {
+            // The rates of the likeliest set stand for those of all.
+            let counts: Vec<f64> = copies.iter().map(|copies| size as f64 * copies / all).collect();
+            spread.extend(
+                likeliest(sufficient.clone(), 1)
+                    .into_iter()
+                    .map(|set| Overlap { counts: counts.clone(), ..set }),
+            );
+        }
+        enough.extend(sufficient);
+        last = likeliest(rest, MOST_OF_SIZE);
+        short.extend(last.iter().cloned());
+    }
+    // Those that fall just short need the least of the other swings.
+    let nearest = short.last().cloned();
+    let mut short = likeliest(short, MOST_SHORT);
+    let nearest = nearest.filter(|nearest| !short.contains(nearest));
+    short.extend(nearest);
+    [likeliest(enough, MOST_ENOUGH), likeliest(spread, 4), short].concat()
+}
