@@ -49,44 +49,50 @@ impl<'a> Input<'a> {
 
     /// Draws a new past. Returns its slots, periods and steps.
     pub(crate) fn draw(&mut self) -> u64 {
-        self.draw_all(&[], &TiltedSteps::default())
+        self.draw_all(&[], &TiltedSteps::default()).unwrap_or(0)
     }
 
-    /// The same under an `alteration`, after which the [likelihood ratio](Self::log_ratio) of any other is known.
-    pub(crate) fn draw_altered(&mut self, alteration: &Alteration, steps: &TiltedSteps) -> u64 {
-        let events = self.draw_all(&alteration.tilts, steps);
+    /// The same under an `alteration`, unless that gives the draw up.
+    pub(crate) fn draw_altered(&mut self, alteration: &Alteration, steps: &TiltedSteps) -> Option<u64> {
+        self.draw_all(&alteration.tilts, steps)
+    }
+
+    /// Works out what the [likelihood ratios](Self::log_ratio) of an altered past are made of.
+    pub(crate) fn prepare_ratios(&mut self) {
         self.drawn
             .iter_mut()
             .zip(&self.past.entries)
             .for_each(|(drawn, entry)| drawn.add_up(entry, self.past));
-        events
     }
 
     /// The logarithm of the density of this past under an `alteration`, over its ordinary density.
     #[inline]
     pub(crate) fn log_ratio(&self, alteration: &Alteration) -> f64 {
         let mut log = -alteration.cumulant;
-        for ((tilt, drawn), entry) in alteration.tilts.iter().zip(&self.drawn).zip(&self.past.entries) {
-            let [from, to] = tilt.times.map(|time| drawn.sums[time]);
-            log += tilt.theta * (to[0] - from[0] - tilt.theta * (to[1] - from[1]) / 2.0);
-            if let Law::Renewals(source) = &entry.law {
-                log += match &tilt.detail {
-                    Detail::Twist(twist) => {
-                        drawn.periods.under_twist(twist, tilt.times, source.count as f64, source.activity())
-                    }
-                    Detail::Boost(boost) => drawn.periods.under_boost(boost, source.count as f64),
-                    Detail::Nothing | Detail::Jumps(..) => 0.0,
-                };
+        for (tilt, drawn) in alteration.tilts.iter().zip(&self.drawn) {
+            if tilt.theta != 0.0 {
+                let [from, to] = tilt.times.map(|time| drawn.sums[time]);
+                log += tilt.theta * (to[0] - from[0] - tilt.theta * (to[1] - from[1]) / 2.0);
             }
+            log += match &tilt.detail {
+                Detail::Twist(twist) => drawn.periods.under_twist(twist, tilt.times),
+                Detail::Boost(boost) => drawn.periods.under_boost(boost),
+                Detail::Nothing | Detail::Jumps(..) => 0.0,
+            };
         }
         log
     }
 
-    fn draw_all(&mut self, tilts: &[Tilt], steps: &TiltedSteps) -> u64 {
+    fn draw_all(&mut self, tilts: &[Tilt], steps: &TiltedSteps) -> Option<u64> {
         let Self { past, drawn, rng, bulk, scratch } = self;
         // All slots began together, a random number of the shortest before now.
         let elapsed = f64::from(rng.random::<u32>());
-        for (index, (entry, drawn)) in past.entries.iter().zip(drawn.iter_mut()).enumerate() {
+        let is_boosted =
+            |index: &usize| tilts.get(*index).is_some_and(|tilt| matches!(tilt.detail, Detail::Boost(_)));
+        let boosted_first =
+            (0..drawn.len()).filter(is_boosted).chain((0..drawn.len()).filter(|index| !is_boosted(index)));
+        for index in boosted_first {
+            let (entry, drawn) = (&past.entries[index], &mut drawn[index]);
             let tilt =
                 tilts.get(index).unwrap_or(&Tilt { theta: 0.0, times: [0; 2], detail: Detail::Nothing });
             drawn.work.clear();
@@ -124,12 +130,15 @@ impl<'a> Input<'a> {
                     let altered = (!tilts.is_empty())
                         .then_some(Altered { detail: &tilt.detail, periods: &mut drawn.periods });
                     source.draw(altered, rng, (scratch, &mut drawn.long), &mut drawn.timeline);
+                    if matches!(&tilt.detail, Detail::Boost(boost) if !drawn.periods.satisfy(boost)) {
+                        return None;
+                    }
                 }
             }
             drawn.timeline.close();
             drawn.divide(entry, &past.grading, tilt, rng);
         }
-        self.drawn.iter().map(|drawn| (drawn.timeline.0.len() + drawn.parts.len()) as u64).sum()
+        Some(self.drawn.iter().map(|drawn| (drawn.timeline.0.len() + drawn.parts.len()) as u64).sum())
     }
 }
 

@@ -17,7 +17,7 @@ use super::chains::Scratch;
 use super::tilt::Detail;
 use super::timeline::Timeline;
 use super::twist::{Boost, Periods, Twists};
-use crate::plan::grading::{Grading, LONG_PERIODS};
+use crate::plan::grading::Grading;
 use crate::traffic::renewal::{length_at, length_biased, residual_at};
 
 /// The ages over which one pair of thresholds holds. Pairs are for off and on periods.
@@ -31,6 +31,8 @@ pub(super) struct Band {
     /// The mean time that a cycle spends in short periods, and the mean rate then.
     cycle: f64,
     rate: f64,
+    /// The cycles in a time over which a copy's Brownian motion has a variance of 1.
+    cycles_in_variance: f64,
     pub(super) dispersion: f64,
 }
 
@@ -59,9 +61,10 @@ pub(super) struct Renewals {
 }
 
 impl Band {
-    fn new(source: OnOff, count: f64, (start, end): (f64, f64)) -> Self {
+    /// That of so many `copies` for each long period that they are to have in it.
+    fn new(source: OnOff, copies: f64, (start, end): (f64, f64)) -> Self {
         let laws = [source.off, source.on];
-        let rarity = (count * (end - start) / source.cycle() / LONG_PERIODS).ln().max(1.0);
+        let rarity = (copies * (end - start) / source.cycle()).ln().max(1.0);
         // A period that is not short beside its age is no part of a Brownian motion, however common it is.
         let threshold = |law: Period| length_at(law, rarity).min(start / 8.0).max(law.mean());
         let thresholds = laws.map(|law| if law.is_subexponential() { threshold(law) } else { f64::INFINITY });
@@ -71,6 +74,7 @@ impl Band {
         let cycle = off[0] + on[0];
         let rate = source.peak * on[0] / cycle;
         let spread = |[first, second, _]: [f64; 3]| (second - first * first).max(0.0);
+        let of_cycle = (source.peak - rate).powi(2) * spread(on) + rate * rate * spread(off);
         Self {
             end,
             thresholds,
@@ -78,7 +82,8 @@ impl Band {
             hazards: chances.map(|chance| chance / cycle),
             cycle,
             rate,
-            dispersion: ((source.peak - rate).powi(2) * spread(on) + rate * rate * spread(off)) / cycle,
+            cycles_in_variance: of_cycle.recip(),
+            dispersion: of_cycle / cycle,
         }
     }
 }
@@ -90,7 +95,7 @@ impl Renewals {
             if laws.iter().any(Period::is_subexponential) { grading.steps_in_octave } else { grading.steps };
         let band = |step: usize| {
             let end = (step + stride).min(grading.steps);
-            Band::new(source, count as f64, (grading.age(step), grading.age(end)))
+            Band::new(source, count as f64 / grading.long_periods, (grading.age(step), grading.age(end)))
         };
         let bands = (exact..grading.steps).step_by(stride).map(band).collect();
         Self { source, laws, count, exact: grading.age(exact), bands, twists: OnceLock::new() }
@@ -125,18 +130,12 @@ impl Renewals {
         let least = drawn.last().filter(|_| age > self.exact).map_or(0.0, |band| band.thresholds[1]);
         let threshold = threshold.max(least);
         // A copy that is in such a period begins no other, so it takes more to get most of them there.
-        let free = (1.0 - count / self.count as f64).max(0.4);
-        let factor = count / free / self.expected(threshold, age);
-        let (chance, chance_now) =
-            (self.source.on.tail(threshold), self.activity() * self.source.on.residual_tail(threshold));
-        (factor > 1.0 && factor.is_finite()).then_some(Boost {
-            factor,
-            threshold,
-            chance,
-            chance_now,
-            time,
-            age,
-        })
+        let free = (1.0 - count / self.count as f64 * (2.0 * threshold / age).min(1.0)).max(0.4);
+        let factor = (count - 0.4).max(0.6 * count) / free / self.expected(threshold, age);
+        let chances =
+            [self.source.on.tail(threshold), self.activity() * self.source.on.residual_tail(threshold)];
+        (factor > 1.0 && factor.is_finite())
+            .then(|| Boost::new((factor, count as usize), threshold, chances, (time, age)))
     }
 
     /// Fills in the running sums of the `periods`, given the Brownian variance of each step.
@@ -153,7 +152,7 @@ impl Renewals {
         longest.clear();
         long.iter().for_each(|period| longest.push(period.1.max(longest.last().copied().unwrap_or(0.0))));
         sums.clear();
-        sums.resize(grading.steps + 2, [0.0; 4]);
+        sums.resize(grading.steps_until(self.exact) + 2, [0.0; 4]);
         for &(age, is_on, rarity) in &*begun {
             let sums = &mut sums[1 + grading.steps_until(age)];
             sums[usize::from(is_on)] += 1.0;
@@ -168,7 +167,7 @@ impl Renewals {
         for (variance, (step, age, _)) in variances.zip(grading.all_steps()) {
             bands.next_if(|band| band.end <= age);
             let band = bands.peek().filter(|_| variance > 0.0);
-            cycles.push(cycles[step + 1] + band.map_or(0.0, |band| variance / band.dispersion / band.cycle));
+            cycles.push(cycles[step + 1] + band.map_or(0.0, |band| variance * band.cycles_in_variance));
         }
     }
 

@@ -82,8 +82,8 @@ pub(crate) struct Follower<'a> {
     pub(crate) queues: Vec<f64>,
     /// By subject, what the steps have left out of its queue.
     pub(crate) missed: Vec<Missed>,
-    /// The work lost in steps at even rates, since the link was last empty.
-    lost: f64,
+    /// For each class, the work by which losses at even rates may have put its queue off, since it was last empty.
+    unsure: Vec<f64>,
     /// From the last trial: the queues after the step, and what each subject could have been served in it.
     ends: Vec<f64>,
     service: Vec<f64>,
@@ -110,7 +110,7 @@ impl<'a> Follower<'a> {
             halvings: 0,
             queues: vec![0.0; classes],
             missed: vec![Missed::default(); subjects],
-            lost: 0.0,
+            unsure: vec![0.0; classes],
             ends: vec![0.0; classes],
             service: vec![0.0; subjects],
             demands: vec![0.0; classes],
@@ -153,15 +153,15 @@ impl<'a> Follower<'a> {
         }
         self.queues.fill(0.0);
         self.missed.fill(Missed::default());
-        (self.halvings, self.lost) = (0, 0.0);
+        self.unsure.fill(0.0);
+        self.halvings = 0;
         grid.iter().rev().for_each(|node| self.follow(node, input, limits, observe));
         self.grid = grid;
-        if limits.policy == DropPolicy::TailDrop {
-            // At even rates a full buffer cuts the classes by their means, and not by their bursts.
-            let total: f64 = self.queues.iter().sum();
-            for (missed, &queue) in self.missed.iter_mut().zip(&self.queues) {
-                missed.extremes += (0.3 * self.lost).min(queue).min(total - queue);
-            }
+        let total: f64 = self.queues.iter().sum();
+        for ((missed, &queue), unsure) in self.missed.iter_mut().zip(&self.queues).zip(&self.unsure) {
+            // The total of a shared buffer is right, so a class can only be off by what the others hold.
+            let most = if limits.shared().is_some() { queue.min(total - queue) } else { queue };
+            missed.extremes += unsure.min(most);
         }
     }
 
@@ -279,9 +279,23 @@ impl<'a> Follower<'a> {
         if observe.is_none() && !self.link.may_overflow(limits, &self.queues, &self.rates, length) {
             return swap(&mut self.queues, &mut self.ends);
         }
-        let (rates, lost, mut observe) = (&self.rates, &mut self.lost, observe);
+        let (rates, unsure, mut observe) = (&self.rates, &mut self.unsure, observe);
+        let graininess = &self.past.graininess[node.step.index];
+        let is_cut_short = self.halvings >= MOST_HALVINGS;
         self.link.advance(limits, &mut self.queues, rates, length, |span| {
-            *lost += span.length * span.loss.iter().sum::<f64>();
+            let share = |class: usize| match limits.policy {
+                DropPolicy::LongestQueueDrop => 0.0,
+                // At even rates a full buffer cuts the classes by their means, and not by their bursts.
+                DropPolicy::TailDrop => 0.3,
+                DropPolicy::Partitioned if is_cut_short => 1.0,
+                DropPolicy::Partitioned => (graininess[class] / limits.classes[class]).min(1.0),
+            };
+            let lost = span.length
+                * span.loss.iter().enumerate().map(|(class, loss)| loss * share(class)).sum::<f64>();
+            for (unsure, loss) in unsure.iter_mut().zip(span.loss) {
+                // A class that fills its own buffer forgets what came before.
+                *unsure = if *loss > 0.0 && limits.shared().is_none() { 0.0 } else { *unsure + lost };
+            }
             if let Some(observe) = &mut observe {
                 observe(rates, span);
             }
@@ -313,8 +327,12 @@ impl<'a> Follower<'a> {
             self.follow(&newer, input, limits, observe);
             self.spare.extend([older, newer]);
         }
-        if self.lost > 0.0 && self.queues.iter().all(|&queue| queue == 0.0) {
-            self.lost = 0.0;
+        if limits.total.is_finite() {
+            self.unsure
+                .iter_mut()
+                .zip(&self.queues)
+                .filter(|(_, queue)| **queue == 0.0)
+                .for_each(|(unsure, _)| *unsure = 0.0);
         }
     }
 

@@ -90,9 +90,10 @@ impl Past<'_> {
             let mut detail = Detail::Nothing;
             match (&entry.law, long_periods) {
                 (Law::Renewals(source), Some((count, [shortest, time]))) => {
-                    detail = source
-                        .boost(count, self.age(shortest), (time, self.age(time)))
-                        .map_or(detail, Detail::Boost);
+                    if let Some(boost) = source.boost(count, self.age(shortest), (time, self.age(time))) {
+                        alteration.cumulant += source.count as f64 * boost.cumulant();
+                        detail = Detail::Boost(boost);
+                    }
                 }
                 _ if theta == 0.0 => {}
                 (Law::Constant, _) => {}
@@ -116,9 +117,10 @@ impl Past<'_> {
                     detail = Detail::Jumps(number, counts, ages);
                 }
                 (Law::Renewals(source), None) => {
-                    let odds =
-                        if times[0] == 0 { source.twists().log_odds(theta, ages[1]).exp() } else { 1.0 };
-                    detail = Detail::Twist(Twist { hazards: source.twists().best(theta).0, odds, ages });
+                    let log_odds = if times[0] == 0 { source.twists().log_odds(theta, ages[1]) } else { 0.0 };
+                    let twist = Twist::new(source.twists().best(theta).0, log_odds, ages);
+                    alteration.cumulant += source.count as f64 * twist.cumulant(source.activity());
+                    detail = Detail::Twist(twist);
                 }
             }
             alteration.tilts.push(Tilt { theta, times, detail });

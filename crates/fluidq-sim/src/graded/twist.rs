@@ -18,6 +18,19 @@ pub(super) struct Twist {
     pub(super) hazards: [f64; 2],
     pub(super) odds: f64,
     pub(super) ages: [f64; 2],
+    /// The logarithms of those three factors.
+    logs: [f64; 3],
+}
+
+impl Twist {
+    pub(super) fn new(hazards: [f64; 2], log_odds: f64, ages: [f64; 2]) -> Self {
+        Self { hazards, odds: log_odds.exp(), ages, logs: [hazards[0].ln(), hazards[1].ln(), log_odds] }
+    }
+
+    /// The logarithm of what normalises the odds of a copy that is on with a `chance`.
+    pub(super) fn cumulant(&self, chance: f64) -> f64 {
+        ((self.odds - 1.0) * chance).ln_1p()
+    }
 }
 
 /// The factor on the odds of on periods over a threshold, among those that begin up to an age or are in progress now.
@@ -31,9 +44,36 @@ pub(super) struct Boost {
     /// The time up to that age, by its index and as it is.
     pub(super) time: usize,
     pub(super) age: f64,
+    /// A draw with fewer such periods is given up before the link goes through it. It counts as one that showed nothing.
+    fewest: usize,
+    /// The logarithms of the factor, and of what normalises the odds of one period.
+    logs: [f64; 2],
 }
 
 impl Boost {
+    pub(super) fn new(
+        (factor, fewest): (f64, usize),
+        threshold: f64,
+        [chance, chance_now]: [f64; 2],
+        (time, age): (usize, f64),
+    ) -> Self {
+        Self {
+            factor,
+            threshold,
+            chance,
+            chance_now,
+            time,
+            age,
+            fewest,
+            logs: [factor.ln(), ((factor - 1.0) * chance).ln_1p()],
+        }
+    }
+
+    /// The logarithm of what normalises the odds of a copy's period now.
+    pub(super) fn cumulant(&self) -> f64 {
+        ((self.factor - 1.0) * self.chance_now).ln_1p()
+    }
+
     /// A `chance` under the boost.
     pub(super) fn raised(&self, chance: f64) -> f64 {
         self.factor * chance / (1.0 + (self.factor - 1.0) * chance)
@@ -51,7 +91,7 @@ pub(super) struct Periods {
     pub(super) long: Vec<(f64, f64)>,
     /// The longest of those so far, at each.
     pub(super) longest: Vec<f64>,
-    /// Up to each time: the number of off and of on periods begun, and the sums of their −ln tails.
+    /// Up to each time of the exact part: the number of off and of on periods begun, and the sums of their −ln tails.
     pub(super) sums: Vec<[f64; 4]>,
     /// Up to each time, the short cycles that there was room for after the exact part.
     pub(super) cycles: Vec<f64>,
@@ -64,32 +104,50 @@ impl Periods {
         self.long.clear();
     }
 
+    fn sums_at(&self, time: usize) -> [f64; 4] {
+        self.sums[time.min(self.sums.len() - 1)]
+    }
+
     pub(super) fn note(&mut self, is_on: bool, age: f64, length: f64) {
         if is_on {
             self.long.push((age, length));
         }
     }
 
-    /// The logarithm of the likelihood ratio of a `twist` between two `times`, for so many `copies` that are on with a `chance`.
-    pub(super) fn under_twist(&self, twist: &Twist, [from, to]: [usize; 2], copies: f64, chance: f64) -> f64 {
-        let mut log =
-            self.ages_now.len() as f64 * twist.odds.ln() - copies * ((twist.odds - 1.0) * chance).ln_1p();
+    /// The logarithm of the likelihood ratio of a `twist` between two times, without its cumulant.
+    #[inline]
+    pub(super) fn under_twist(&self, twist: &Twist, times: [usize; 2]) -> f64 {
+        let [from, to] = times.map(|time| self.sums_at(time));
+        let mut log = self.ages_now.len() as f64 * twist.logs[2];
         for (side, factor) in twist.hazards.into_iter().enumerate() {
-            let [count, rarity] = [side, 2 + side].map(|sum| self.sums[to][sum] - self.sums[from][sum]);
-            log += count * factor.ln() + (1.0 - factor) * rarity;
+            log +=
+                (to[side] - from[side]) * twist.logs[side] + (1.0 - factor) * (to[2 + side] - from[2 + side]);
         }
         log
     }
 
-    pub(super) fn under_boost(&self, boost: &Boost, copies: f64) -> f64 {
-        let Boost { factor, threshold, chance, chance_now, time, age } = *boost;
+    /// Whether there are enough of the periods that a `boost` is after.
+    pub(super) fn satisfy(&self, boost: &Boost) -> bool {
+        let before = self.long.iter().filter(|period| period.0 < boost.age).map(|period| &period.1);
+        self.ages_now.iter().chain(before).filter(|&&length| length > boost.threshold).count() >= boost.fewest
+    }
+
+    /// The logarithm of the likelihood ratio of a `boost`, without its cumulant.
+    #[inline]
+    pub(super) fn under_boost(&self, boost: &Boost) -> f64 {
+        let Boost { factor, threshold, chance, time, age, logs, .. } = *boost;
         let now = self.ages_now.iter().filter(|&&lasted| lasted > threshold).count();
-        let begun = &self.long[..self.long.partition_point(|period| period.0 < age)];
-        let last_short = self.longest[..begun.len()].partition_point(|&longest| longest <= threshold);
-        let before = begun[last_short..].iter().filter(|period| period.1 > threshold).count();
-        (now + before) as f64 * factor.ln()
-            - copies * ((factor - 1.0) * chance_now).ln_1p()
-            - self.sums[time][1] * ((factor - 1.0) * chance).ln_1p()
+        let from_first = &self.long[self.longest.partition_point(|&longest| longest <= threshold)..];
+        let before = from_first
+            .iter()
+            .take_while(|period| period.0 < age)
+            .filter(|period| period.1 > threshold)
+            .count();
+        if now + before < boost.fewest {
+            return f64::NEG_INFINITY;
+        }
+        (now + before) as f64 * logs[0]
+            - self.sums_at(time)[1] * logs[1]
             - self.cycles[time] * (factor - 1.0) * chance
     }
 }

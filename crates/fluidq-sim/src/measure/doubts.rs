@@ -179,9 +179,12 @@ pub(crate) fn warnings<'a>(
             Doubt::Start if simulation.warmup.is_some() => {
                 "Raise simulation.warmup, or leave it out".to_owned()
             }
+            Doubt::Coarse if relaxation(scenario, 4.5) > 1e4 * horizon => {
+                "No setting makes the steps finer, so take the whole interval".to_owned()
+            }
             Doubt::Coarse => format!(
-                "Set simulation.warmup to {:.0e} or more for ordinary streams, if a run can be that long",
-                round_up(relaxation(scenario, 4.5).min(1e50))
+                "Set simulation.warmup to {:.0e} or more and simulation.estimator = \"plain\", for ordinary streams",
+                round_up(relaxation(scenario, 4.5))
             ),
             Doubt::Refuted if simulation.estimator != Estimator::Plain => {
                 "Set simulation.estimator = \"plain\", with a long horizon".to_owned()

@@ -10,8 +10,6 @@ use super::relaxation::{relaxation, variance};
 use super::service::Service;
 use super::timescale;
 
-/// The long periods of a heavy-tailed entry that are drawn one by one, in each doubling of the age.
-pub(crate) const LONG_PERIODS: f64 = 16.0;
 /// Squares of ages and of work have to stay within the range of numbers.
 const OLDEST: f64 = 1e120;
 const MOST_OCTAVES: usize = 300;
@@ -28,12 +26,20 @@ pub(crate) struct Reach {
     pub(crate) measured: f64,
     /// The most events of an entry that are drawn one by one for the sake of its class's own queue.
     pub(crate) most_exact: f64,
+    /// The long periods of a heavy-tailed entry that are drawn one by one, in each doubling of the age.
+    pub(crate) long_periods: f64,
 }
 
 impl Reach {
     /// For paths that are taken as they come.
-    pub(crate) const PLAIN: Self =
-        Self { sigmas: 5.0, chance: 3e-6, steps_in_octave: 4, measured: 128.0, most_exact: 2048.0 };
+    pub(crate) const PLAIN: Self = Self {
+        sigmas: 5.0,
+        chance: 3e-6,
+        steps_in_octave: 4,
+        measured: 128.0,
+        most_exact: 2048.0,
+        long_periods: 16.0,
+    };
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -43,6 +49,7 @@ pub(crate) struct Grading {
     /// The measured time, in units.
     pub(crate) stretch: usize,
     pub(crate) steps_in_octave: usize,
+    pub(crate) long_periods: f64,
     /// The steps before the stretch. They are numbered from the newest.
     pub(crate) steps: usize,
     /// For each source entry, the newest steps through which its slots or periods are drawn one by one.
@@ -139,6 +146,7 @@ impl Grading {
             unit,
             stretch,
             steps_in_octave,
+            long_periods: reach.long_periods,
             steps: 0,
             exact: Vec::new(),
             is_whole: false,
@@ -174,8 +182,10 @@ impl Grading {
             Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) => (64.0 / rate, 256.0 / rate),
             _ => {
                 // A loss depends on the last few bursts before the buffer is full, however large that is.
-                let events = if scenario.buffer.is_some() { 512.0 } else { 128.0 };
-                ((events / rate).max(8.0 * kind.correlation_time()), reach.most_exact / rate)
+                let events = if scenario.buffer.is_some() { 512.0 } else { reach.measured.max(48.0) };
+                // Under infinite variance a queue is built by long periods, which are always drawn.
+                let most = if kind.dispersion() == Some(f64::INFINITY) { events } else { reach.most_exact };
+                ((events / rate).max(8.0 * kind.correlation_time()), most / rate)
             }
         };
         let ages = || (0..self.steps).map(|step| self.age(step) - self.age(0));
@@ -236,7 +246,7 @@ impl Grading {
                 Kind::Fbm(_) | Kind::Ou(_) => (events + steps).powi(2) / 30.0 + 10.0 * steps,
                 Kind::Poisson(_) => 10.0 * events + 40.0 * steps,
                 _ if heavy(copies).is_some() => {
-                    70.0 * (events + LONG_PERIODS * steps / self.steps_in_octave as f64)
+                    70.0 * (events + self.long_periods * steps / self.steps_in_octave as f64)
                 }
                 _ => 70.0 * events + 20.0 * steps,
             };
@@ -246,7 +256,11 @@ impl Grading {
         let hurst =
             (variance(scenario.sources(), 2.0 * old) / variance(scenario.sources(), old)).log2() / 2.0;
         let levels = (10.0 / hurst.clamp(0.5, 1.0)).min((old / slowest_burst(scenario)).log2().max(4.0));
-        let halvings = if scenario.sources().any(|copies| heavy(copies).is_some()) {
+        let is_partitioned =
+            classes > 1.0 && scenario.drop_policy().is_some_and(|policy| !policy.is_shared());
+        let halvings = if is_partitioned && has_quick_losses(scenario, old / 8.0) {
+            3000.0
+        } else if scenario.sources().any(|copies| heavy(copies).is_some()) {
             100.0
         } else {
             levels.powi(3) / 6.0
@@ -266,4 +280,24 @@ pub(crate) fn slowest_burst(scenario: &Scenario) -> f64 {
         kind => kind.correlation_time(),
     };
     scenario.sources().map(of).fold(0.0, f64::max)
+}
+
+/// Whether some class often fills its own buffer in far less than the `memory`. What it then loses is left to the
+/// others, and it takes very many steps to show it.
+pub(crate) fn has_quick_losses(scenario: &Scenario, memory: f64) -> bool {
+    let service = Service::new(scenario);
+    let fills_quickly = |class: usize| {
+        let spare = service.least[class] - service.means[class];
+        let limit = scenario.limit(0, Subject::Class(class));
+        let mut times = (0..120).map(|octave| memory.min(1e100) / 1000.0 / 2_f64.powi(octave));
+        // A class that is fed faster than it can ever be served takes all of that, whatever it loses.
+        !service.never_queues(Subject::Class(class))
+            && !service.never_drains(Subject::Class(class))
+            && times.any(|time| {
+                let swing = 3.0 * variance(scenario.classes[class].present(), time).sqrt();
+                let most = (scenario.classes[class].peak() - service.means[class]) * time;
+                swing.min(most) - spare.abs() * time > limit
+            })
+    };
+    (0..scenario.classes.len()).any(fills_quickly)
 }

@@ -73,16 +73,26 @@ pub(super) fn groups<'a>(
     match graded::grading(scenario) {
         Ok(grading) => {
             let past = Arc::new(Past::new(scenario, &grading));
-            let prepare = |subject: Subject| {
-                let has_queues = left.contains(&subject);
+            let prepare = |subjects: Vec<Subject>| {
+                let has_queues = left.contains(&subjects[0]);
                 let wanted = |quantity: Quantity| {
                     (has_queues || !matches!(quantity.metric, Metric::Tail(_))) && (control.wanted)(quantity)
                 };
-                let sampler =
-                    Box::new(Graded::new(Arc::clone(&past), subject, Control { wanted: &wanted, ..control }));
-                SamplerGroup { subjects: vec![subject], sampler, technique: Technique::Graded, has_queues }
+                let sampler = Box::new(Graded::new(
+                    Arc::clone(&past),
+                    &subjects,
+                    Control { wanted: &wanted, ..control },
+                ));
+                SamplerGroup { subjects, sampler, technique: Technique::Graded, has_queues }
             };
-            groups.par_extend(subjects.into_par_iter().map(prepare));
+            let sets: Vec<Vec<Subject>> = match strategy::shares_altered_pasts(scenario) {
+                true => vec![
+                    Vec::from_iter(left.iter().copied()),
+                    Vec::from_iter(waits.difference(&left).copied()),
+                ],
+                false => subjects.into_iter().map(|subject| vec![subject]).collect(),
+            };
+            groups.par_extend(sets.into_par_iter().filter(|subjects| !subjects.is_empty()).map(prepare));
             (groups, Vec::new())
         }
         Err(reason) => {

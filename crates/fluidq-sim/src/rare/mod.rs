@@ -24,6 +24,7 @@ use rayon::prelude::*;
 use crate::control::Control;
 use crate::measure::coarseness::Coarseness;
 use crate::measure::doubts;
+use crate::measure::estimate::Estimate;
 use crate::outcome::Outcome;
 use crate::plan::episodes::Episode;
 use crate::plan::{Plan, horizon_for};
@@ -42,6 +43,8 @@ pub(super) struct Weighted {
     sums: Vec<Vec<f64>>,
     /// For each buffer case, the sums of the waits, if the sampler has those.
     waits: Vec<Vec<f64>>,
+    /// For a sampler that learns, the share of each of its alterations in the second moments.
+    moments: Vec<f64>,
     /// What a graded past has left out.
     coarseness: Coarseness,
     /// What the sums are divided by.
@@ -112,6 +115,14 @@ trait Sampler: Send + Sync {
     fn cuts(&self) -> Vec<[Option<f64>; 2]> {
         Vec::new()
     }
+
+    /// Whether it gains by working in several rounds.
+    fn learns(&self) -> bool {
+        false
+    }
+
+    /// Shows it the summed moments of a round, and the wanted estimates so far.
+    fn learn(&self, _: &[f64], _: &mut dyn Iterator<Item = &(Quantity, Estimate)>) {}
 
     /// An independent batch that spends about `time`.
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted;

@@ -59,13 +59,12 @@ pub(super) struct Aims<'a> {
 }
 
 /// The levels and buffer sizes that paths are aimed at.
-fn marks(scenario: &Scenario, subject: Subject, top: f64) -> Vec<f64> {
+fn marks(scenario: &Scenario, subject: Subject, levels: &[f64]) -> Vec<f64> {
     let sizes = (0..scenario.buffer_cases())
         .map(|case| scenario.limit(case, subject))
         .filter(|size| size.is_finite());
     let largest = scenario.limit(scenario.buffer_cases() - 1, subject);
-    let mut marks: Vec<f64> =
-        scenario.levels().iter().copied().filter(|&level| level < largest && level <= top).collect();
+    let mut marks: Vec<f64> = levels.iter().copied().filter(|&level| level < largest).collect();
     marks.extend(sizes.clone());
     if subject != Subject::Total && scenario.drop_policy() == Some(DropPolicy::LongestQueueDrop) {
         // A class loses work as soon as its queue is the longest.
@@ -135,8 +134,8 @@ impl Aims<'_> {
         Some((Shift { time, tilts, since: None }, exponent))
     }
 
-    /// The ways to the subject's levels up to `top` and to its buffer sizes, thinned out where those lie close together.
-    pub(super) fn ways(&self, subject: Subject, top: f64) -> Vec<Way> {
+    /// The ways to the subject's `levels` and to its buffer sizes, thinned out where those lie close together.
+    pub(super) fn ways(&self, subject: Subject, levels: &[f64]) -> Vec<Way> {
         let Self { scenario, cumulants, .. } = self;
         let classes = scenario.classes.len();
         let times = 0..cumulants.steps.len();
@@ -160,7 +159,7 @@ impl Aims<'_> {
                 }
             }
         };
-        let own_marks = marks(scenario, subject, top);
+        let own_marks = marks(scenario, subject, levels);
         let is_partitioned = scenario.drop_policy().is_some_and(|policy| !policy.is_shared());
         let mut of_class = |class: usize, marks: &[f64], is_own: bool| {
             let squeezes: Vec<_> = times.clone().map(|time| self.squeezes(class, time)).collect();
@@ -169,8 +168,17 @@ impl Aims<'_> {
         match subject {
             Subject::Class(class) if classes > 1 => of_class(class, &own_marks, true),
             // Separate buffers lose work as soon as one of them is full.
-            _ if is_partitioned && classes > 1 => (0..classes)
-                .for_each(|class| of_class(class, &marks(scenario, Subject::Class(class), 0.0), false)),
+            _ if is_partitioned && classes > 1 => (0..classes).for_each(|class| {
+                of_class(
+                    class,
+                    &marks(
+                        scenario,
+                        Subject::Class(class),
+                        &levels[..levels.partition_point(|&level| level <= 0.0)],
+                    ),
+                    false,
+                )
+            }),
             _ => {}
         }
         // Whether the neighbours are backlogged is a matter of the total queue.

@@ -13,7 +13,7 @@ use crate::measure::coarseness::Coarseness;
 use crate::measure::doubts::{self, Doubt};
 use crate::measure::estimate::Estimate;
 use crate::measure::interval::{Ratio, student};
-use crate::measure::precision::{growth, width};
+use crate::measure::precision::{growth, is_out_of_reach, width};
 use crate::measure::sample::Sums;
 use crate::plan::Streams;
 use crate::plan::episodes::Episode;
@@ -40,6 +40,10 @@ fn disagree(a: &Estimate, b: &Estimate) -> bool {
         > 2.2 * (up_to - lower.value).hypot(higher.value - down_to) + 1e-6 * higher.value
 }
 
+fn sum_of_moments(round: &[Weighted]) -> Vec<f64> {
+    (0..round[0].moments.len()).map(|index| round.iter().map(|batch| batch.moments[index]).sum()).collect()
+}
+
 impl Task<'_> {
     /// Adds rounds of batches until the precision is reached or the time `limit` is spent.
     pub(super) fn run(&self, limit: f64, control: Control<'_>) -> (Vec<(Quantity, Estimate)>, Vec<Weighted>) {
@@ -51,7 +55,7 @@ impl Task<'_> {
         let mut batches: Vec<Weighted> = Vec::new();
         let mut estimates = Vec::new();
         let (mut spent, mut drawn) = (0.0, 0);
-        let mut next = if precision.is_some() { 2.0 * least } else { limit };
+        let mut next = if precision.is_some() || sampler.learns() { 2.0 * least } else { limit };
         // What a round spends is random, so it aims a little under what is left.
         while let Some(time) = Some(next.max(least).min(0.9 * (limit - spent)))
             .filter(|time| *time >= least.max(0.1 * spent) && !control.is_stopped())
@@ -67,6 +71,7 @@ impl Task<'_> {
             drawn += BATCHES;
             spent += round.iter().map(|batch| batch.spent).sum::<f64>();
             // Each round is added to the batches of the first, so that they stay equally long.
+            let moments = sum_of_moments(&round);
             let mut round = round.into_iter().filter(|batch| batch.exposure > 0.0);
             batches.iter_mut().zip(&mut round).for_each(|(batch, more)| batch.add(more));
             batches.extend(round);
@@ -77,11 +82,16 @@ impl Task<'_> {
                     estimate.least_width = f64::INFINITY;
                 }
             }
-            let wanted = estimates
-                .iter()
-                .filter(|(quantity, _)| (control.wanted)(*quantity))
-                .map(|(_, estimate)| estimate);
-            let Some(growth) = precision.and_then(|precision| growth(wanted, precision)) else { break };
+            let wanted = estimates.iter().filter(|(quantity, _)| (control.wanted)(*quantity));
+            let is_open = |(_, estimate): &&(Quantity, Estimate)| {
+                !precision.is_some_and(|precision| is_out_of_reach(estimate, precision))
+            };
+            sampler.learn(&moments, &mut wanted.clone().filter(is_open));
+            let growth = match precision {
+                Some(precision) => growth(wanted.map(|(_, estimate)| estimate), precision),
+                None => sampler.learns().then_some(f64::INFINITY),
+            };
+            let Some(growth) = growth else { break };
             next = spent * (growth.min(sampler.most_growth()) - 1.0);
         }
         (control.advance)(1.0 - spent / limit);
@@ -128,7 +138,7 @@ impl Task<'_> {
             for (index, &delay) in scenario.delays().iter().enumerate() {
                 let parts = batches
                     .iter()
-                    .map(|batch| (batch.waits[case][Sums::LATE + index], batch.waits[case][Sums::SERVED]));
+                    .map(|batch| (batch.waits[row][Sums::LATE + index], batch.waits[row][Sums::SERVED]));
                 found.push((Metric::DelayTail(delay), self.weighted(parts, 1.0)));
             }
         }
@@ -144,6 +154,7 @@ impl Task<'_> {
         let is_enough = |plain: &Estimate| {
             let simulation = &scenario.simulation;
             simulation.estimator == Estimator::Auto
+                && !plain.is_doubtful
                 && simulation.precision.is_some_and(|precision| width(plain) <= precision)
         };
         let mut coarseness = Coarseness::default();
@@ -171,8 +182,9 @@ impl Task<'_> {
             // A sampler that is wrong where the plain run can see has missed some way to overflow.
             let is_refuted = found.iter().any(|(_, estimate, plain)| disagree(estimate, plain));
             for (quantity, mut estimate, plain) in found {
+                let advantage = if plain.is_doubtful && !estimate.is_doubtful { 5.0 } else { 2.0 };
                 if plain.interval.is_some()
-                    && (is_refuted || 2.0 * width(plain) < width(&estimate) || is_enough(plain))
+                    && (is_refuted || advantage * width(plain) < width(&estimate) || is_enough(plain))
                 {
                     estimate = plain.clone();
                 } else if is_refuted {

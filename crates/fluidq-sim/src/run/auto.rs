@@ -7,7 +7,7 @@ use fluidq_model::{Invalid, Quantity, Scenario};
 use super::is_risk;
 use super::precision::Rounds;
 use crate::control::Control;
-use crate::measure::doubts;
+use crate::measure::doubts::{self, Doubt};
 use crate::measure::precision::width;
 use crate::outcome::Outcome;
 use crate::plan::{Plan, horizon_for};
@@ -20,13 +20,18 @@ const WITHIN_REACH: f64 = 4.0;
 /// Without a precision, a value that is wider than this is imprecise.
 const ROUGH: f64 = 0.2;
 
-/// The wanted tails and losses whose intervals are wider than `widest`.
+/// The wanted tails and losses whose intervals are wider than `widest`, or mostly allow for what the run has not seen.
 fn wider_than(outcome: &Outcome, widest: f64, control: Control<'_>) -> BTreeSet<Quantity> {
     let risks = outcome
         .estimates
         .iter()
         .filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity));
-    risks.filter(|(_, estimate)| width(estimate) > widest).map(|(quantity, _)| *quantity).collect()
+    risks
+        .filter(|(_, estimate)| {
+            width(estimate) > widest || matches!(estimate.cause, Some(Doubt::Start | Doubt::Unseen))
+        })
+        .map(|(quantity, _)| *quantity)
+        .collect()
 }
 
 /// `plan` is that of a plain run of the whole horizon.
@@ -70,7 +75,7 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
         let is_given_up = sampled.estimates[&quantity].least_width.is_infinite()
             && sampled.estimates[&quantity].value < 1e-7;
         let is_too_rare = (is_sampled || is_given_up) && plain.estimates[&quantity].interval.is_none();
-        !is_too_rare && (!is_sampled || at_best < width(&sampled.estimates[&quantity]))
+        !is_too_rare && (!is_sampled || at_best < precision.max(width(&sampled.estimates[&quantity]) / 1.5))
     };
     let hopeful: BTreeSet<Quantity> = short.into_iter().filter(|&quantity| has_chance(quantity)).collect();
     if hopeful.is_empty() || sampled.is_partial {

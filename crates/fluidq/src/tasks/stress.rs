@@ -19,7 +19,7 @@ use crate::text::rounded;
 
 const LOADS: &str = "[0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99]";
 const PRECISION: f64 = 0.1;
-/// The seconds of work after which a load is left short of the precision.
+/// The seconds of work after which a plain run leaves a load short of the precision. The samplers have twice that.
 const BUDGET: f64 = 20.0;
 
 /// Where a method's predictions lie.
@@ -214,7 +214,7 @@ pub fn stress(study: &Study, tails: &[f64], control: &Control<'_>) -> Result<Str
         matches!(metric, Metric::Tail(level) if own.contains(&level) && case + 1 == cases[point])
     };
     let mut comparisons =
-        compare(&mut sweep, Mode::Both, Runner::new().only(&is_picked).budget(BUDGET), control)?;
+        compare(&mut sweep, Mode::Both, Runner::new().only(&is_picked).budget(2.0 * BUDGET), control)?;
     let mut scores = Vec::new();
     for (point, comparison) in comparisons.iter_mut().enumerate() {
         comparison.retain(|quantity| is_picked(point, quantity) || quantity.metric == Metric::LossRatio);

@@ -10,8 +10,11 @@ use fluidq_model::exhaustive::{DropPolicy, Fbm, Kind, OnOff, Ou, Poisson, Trace}
 use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Subject, Synthesis, Variance};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use samplers::{Technique, can_split, shares_tilt_of_total, splits, techniques, tilts};
-pub(crate) use start::{can_grade, grading, has_quick_losses};
+pub(crate) use samplers::{
+    Technique, can_split, is_long_window, shares_altered_pasts, shares_tilt_of_total, splits, techniques,
+    tilts,
+};
+pub(crate) use start::{can_grade, grading};
 
 /// What was chosen to simulate a scenario, by name.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

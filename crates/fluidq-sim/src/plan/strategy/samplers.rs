@@ -67,8 +67,11 @@ fn special_technique(scenario: &Scenario) -> Result<Technique, &'static str> {
     } else if varying.clone().all(|kind| kind.slot().is_some() || kind.chain().is_some()) {
         // The work keeps near a most probable path, towards which it can be tilted.
         Ok(Technique::Shifting)
-    } else if varying.all(|kind| kind.slot().is_none()) && !needs_overlap(scenario) {
-        // One period is long, and all else is ordinary.
+    } else if varying.all(|kind| kind.slot().is_none())
+        && scenario.buffer.is_some()
+        && !needs_overlap(scenario)
+    {
+        // One period is long, all else is ordinary, and the buffer soon forgets both.
         Ok(Technique::LongPeriods)
     } else {
         Ok(Technique::Graded)
@@ -118,4 +121,14 @@ pub(crate) fn tilts(scenario: &Scenario, onset: f64) -> bool {
 /// tilt and the class's decay rate over the total's. In heavy traffic a tilt that is nearly right does nearly as well.
 pub(crate) fn shares_tilt_of_total(strength: f64, relative_decay: f64) -> bool {
     strength < 0.2 && relative_decay < 1.3
+}
+
+/// Whether a window of so many `slots` takes longer than a graded past.
+pub(crate) fn is_long_window(slots: u64) -> bool {
+    slots > 8192
+}
+
+/// Whether all subjects are read from the same altered pasts. The long periods that fill one queue fill many.
+pub(crate) fn shares_altered_pasts(scenario: &Scenario) -> bool {
+    scenario.sources().any(|copies| heavy(copies).is_some())
 }

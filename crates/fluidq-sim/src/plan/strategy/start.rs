@@ -4,9 +4,10 @@ use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Copies, Scenario, Subject};
 
 use super::is_reference;
-use crate::plan::grading::{Grading, Reach, burst, heavy, remembered_periods, slowest_burst};
+use crate::plan::grading::{
+    Grading, Reach, burst, has_quick_losses, heavy, remembered_periods, slowest_burst,
+};
 use crate::plan::relaxation::{relaxation, variance};
-use crate::plan::service::Service;
 use crate::plan::timescale;
 
 /// Ordinary streams are kept if a second's work takes them through so many times in which the queues forget.
@@ -31,9 +32,6 @@ pub(crate) fn grading(scenario: &Scenario, seconds: f64) -> Option<Grading> {
     if !can_grade(scenario) {
         return None;
     }
-    if std::env::var("FORCE").is_ok() {
-        return Grading::new(scenario, Reach::PLAIN).filter(|g| g.cost(scenario) < 1e-3);
-    } //TMP
     let in_second = (timescale::cost(scenario) * timescale::slowdown_by_sizes(scenario)).recip();
     let memory = memory(scenario, in_second);
     let memories = in_second / memory;
@@ -80,24 +78,4 @@ fn graininess(scenario: &Scenario, grading: &Grading, memory: f64) -> f64 {
         };
     30.0 * scenario.sources().zip(&grading.exact).map(of_entry).sum::<f64>()
         / variance(scenario.sources(), time).powf(1.5)
-}
-
-/// Whether some class often fills its own buffer in far less than the `memory`. What it then loses is left to the
-/// others, and no affordable steps would show it.
-pub(crate) fn has_quick_losses(scenario: &Scenario, memory: f64) -> bool {
-    let service = Service::new(scenario);
-    let fills_quickly = |class: usize| {
-        let spare = service.least[class] - service.means[class];
-        let limit = scenario.limit(0, Subject::Class(class));
-        let mut times = (0..120).map(|octave| memory.min(1e100) / 1000.0 / 2_f64.powi(octave));
-        // A class that is fed faster than it can ever be served takes all of that, whatever it loses.
-        !service.never_queues(Subject::Class(class))
-            && !service.never_drains(Subject::Class(class))
-            && times.any(|time| {
-                let swing = 3.0 * variance(scenario.classes[class].present(), time).sqrt();
-                let most = (scenario.classes[class].peak() - service.means[class]) * time;
-                swing.min(most) - spare.abs() * time > limit
-            })
-    };
-    (0..scenario.classes.len()).any(fills_quickly)
 }

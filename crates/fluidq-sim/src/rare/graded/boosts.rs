@@ -1,6 +1,6 @@
 //! The sets of long on periods whose overlap is worth bringing about.
 
-use fluidq_model::{Scenario, Subject};
+use fluidq_model::{Copies, Scenario, Subject};
 
 use crate::graded::Past;
 use crate::plan::grading::heavy;
@@ -20,16 +20,19 @@ pub(super) struct Overlap {
     pub(super) means: Vec<f64>,
     /// Whether the subject's queue then grows without any other swing.
     pub(super) is_enough: bool,
+    /// How fast the queue that remembers them grows meanwhile, and drains afterwards.
+    growth: f64,
+    draining: f64,
 }
 
 impl Overlap {
     pub(super) fn none(scenario: &Scenario) -> Self {
         let counts = vec![0.0; scenario.sources().count()];
-        Self { counts, means: Service::new(scenario).means, is_enough: false }
+        Self { counts, means: Service::new(scenario).means, is_enough: false, growth: 0.0, draining: 0.0 }
     }
 
     fn new(scenario: &Scenario, service: &Service, subject: Subject, counts: Vec<f64>) -> Self {
-        let of_entry = |((class, copies), count): ((usize, &fluidq_model::Copies), &f64)| {
+        let of_entry = |((class, copies), count): ((usize, &Copies), &f64)| {
             (*count > 0.0).then(|| (class, count * (copies.source.peak() - copies.source.mean())))
         };
         let surplus: Vec<(usize, f64)> =
@@ -44,21 +47,29 @@ impl Overlap {
             }
             Subject::Total => means.iter().sum::<f64>() - scenario.capacity(),
         };
-        Self { counts, means, is_enough: drift > 1e-9 * scenario.capacity() }
+        let is_enough = drift > 1e-9 * scenario.capacity();
+        let spare = scenario.capacity() - scenario.mean(Subject::Total);
+        let (growth, draining) = match subject {
+            // A protected class forgets long before the total does.
+            Subject::Class(class) if is_enough && service.least[class] - service.means[class] > spare => {
+                (drift, service.least[class] - service.means[class])
+            }
+            _ => (means.iter().sum::<f64>() - scenario.capacity(), spare),
+        };
+        Self { counts, means, is_enough, growth, draining }
     }
 
     /// The two times of a boost for a build-up over this `time`: that which the periods outlast, and that by which they begin.
     pub(super) fn times(&self, past: &Past<'_>, time: usize) -> [usize; 2] {
         let scenario = past.scenario;
-        let spare = scenario.capacity() - scenario.mean(Subject::Total);
-        let growth = self.means.iter().sum::<f64>() - scenario.capacity();
+        let Self { growth, draining, .. } = *self;
         if growth <= 0.0 && !self.is_enough {
             return [time, 0];
         }
         // What they have built lasts until it is drained.
         let built =
             (growth * past.age(time)).min(scenario.limit(scenario.buffer_cases() - 1, Subject::Total));
-        let lasting = past.age(time).max(if spare > 0.0 { 2.0 * built / spare } else { 0.0 });
+        let lasting = past.age(time).max(if draining > 0.0 { 2.0 * built / draining } else { 0.0 });
         [
             time,
             (time..=past.grading.steps)

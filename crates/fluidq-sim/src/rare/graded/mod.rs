@@ -5,31 +5,33 @@
 //! the whole mixture of alterations, which holds ordinary pasts too.
 
 mod boosts;
+mod families;
+mod mixture;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
-use fluidq_model::{Metric, Scenario, Subject};
-use rand_distr::Distribution;
-use rand_distr::weighted::WeightedAliasIndex;
+use fluidq_model::{Metric, Quantity, Sampling, Scenario, Subject};
 use rand_pcg::Pcg64;
 
-use super::cumulants::Cumulants;
-use super::shifts::{self, Aims, Shift, Way};
-use super::{Sampler, Weighted, highest_mark, is_wanted, top_level};
+use super::shifts::Shift;
+use super::{Sampler, Weighted, highest_mark, is_wanted};
 use crate::control::Control;
 use crate::graded::{Alteration, Follower, Input, Past, Request, TiltedSteps};
+use crate::measure::estimate::Estimate;
+use crate::measure::precision::width;
 use crate::measure::sample::Sums;
 use crate::plan::grading::{Grading, Reach, heavy, remembered_periods};
 use crate::plan::relaxation::variance;
-use crate::plan::{strategy, timescale};
+use crate::plan::timescale;
 use crate::streams::graded::Meter;
 use boosts::Overlap;
+use families::Family;
+use mixture::Mixture;
 
-/// The share of pasts that are not altered, so that no weight is over its inverse.
-const ORDINARY: f64 = 0.1;
-/// Build-ups that are rarer than the likeliest of their kind by this much in the exponent are not aimed at.
-const DEPTH: f64 = 8.0;
+/// The share of pasts that are not altered at first. Some always are, so that no weight is unbounded.
+const ORDINARY: f64 = 0.15;
+/// What a draw that is given up costs, as a share of one that is not.
+const GIVEN_UP: f64 = 0.125;
 /// The seconds of work past which one path is too dear for a run to have thousands.
 const DEAREST_PATH: f64 = 0.02;
 
@@ -49,82 +51,77 @@ pub(super) fn grading(scenario: &Scenario) -> Result<Grading, &'static str> {
     let times = (-200..400).map(|octave| 2_f64.powi(octave));
     let deviations = |time: f64| (top + spare * time) / variance(scenario.sources(), time).sqrt();
     let deviations = times.map(deviations).fold(f64::INFINITY, f64::min).min(40.0);
-    let has_long_periods = scenario.sources().any(|copies| heavy(copies).is_some());
+    // A tilt has to fit the time of a build-up closely, and a long period does not.
+    let varying = scenario.sources().filter(|copies| copies.source.is_random());
+    let steps_in_octave = match varying.clone().filter(|copies| heavy(copies).is_some()).count() {
+        0 => 8,
+        _ if varying
+            .clone()
+            .all(|copies| heavy(copies).is_some_and(|source| source.on.variance().is_infinite())) =>
+        {
+            2
+        }
+        _ => 4,
+    };
     let reach = Reach {
         sigmas: deviations.hypot(5.0).max(9.0),
-        chance: 1e-4 * remembered_periods(scenario, (top / spare).min(1e100)).clamp(1e-60, 0.03),
-        steps_in_octave: if has_long_periods { 4 } else { 8 },
+        chance: 1e-3 * remembered_periods(scenario, (top / spare).min(1e100)).clamp(1e-60, 0.03),
+        steps_in_octave,
         measured: 0.0,
         most_exact: 20_000.0,
+        long_periods: 5.0,
     };
     let grading = Grading::new(scenario, reach).filter(|grading| grading.is_whole);
     let grading = grading.ok_or("its queues remember over 2^300 slots or periods")?;
     if grading.cost(scenario) > DEAREST_PATH {
         return Err("its sources change state over 300,000 times in the time that they take to forget");
     }
-    if strategy::has_quick_losses(scenario, grading.span() / 64.0) {
-        return Err("one class fills its own buffer over a thousand times as fast as another");
-    }
     Ok(grading)
 }
 
 pub(super) struct Graded<'a> {
     past: Arc<Past<'a>>,
-    subject: Subject,
-    /// Each with the logarithm of its chance.
-    alterations: Vec<(Alteration, f64)>,
+    subjects: Vec<Subject>,
+    alterations: Vec<Alteration>,
     steps: TiltedSteps,
-    choice: WeightedAliasIndex<f64>,
+    mixture: RwLock<Mixture>,
     /// The time of ordinary streams that takes as long as one path.
     worth: f64,
 }
 
-/// The cumulants of the entries, without the copies that an `overlap` keeps on. One that is enough needs no tilt.
-fn cumulants(past: &Past<'_>, overlap: &Overlap) -> Cumulants {
-    let (scenario, grading) = (past.scenario, &past.grading);
-    let steps = (0..=grading.steps).map(|step| grading.age(step) / grading.unit).collect();
-    let mut cumulants = Cumulants::empty(scenario, grading.unit, steps, !overlap.is_enough);
-    for (entry, (class, copies)) in scenario.sources_by_class().enumerate() {
-        let free = 1.0 - overlap.counts[entry] / copies.count as f64;
-        if copies.source.is_random() && free > 0.0 {
-            cumulants.add(class, |theta| {
-                past.cumulants(entry, theta).into_iter().map(|value| free * value).collect()
-            });
-        }
-    }
-    cumulants
-}
-
 impl<'a> Graded<'a> {
-    /// The sampler of those tails, losses and delay tails of a subject that `control` wants.
-    pub(super) fn new(past: Arc<Past<'a>>, subject: Subject, control: Control<'_>) -> Self {
+    /// The sampler of those tails, losses and delay tails of the `subjects` that `control` wants.
+    pub(super) fn new(past: Arc<Past<'a>>, subjects: &[Subject], control: Control<'_>) -> Self {
         let scenario = past.scenario;
-        let top = top_level(scenario, &[subject], control);
-        let is_wanted = |delay: &f64| is_wanted(scenario, subject, Metric::DelayTail(*delay), control);
-        let delays: Vec<f64> = scenario.delays().iter().copied().filter(is_wanted).collect();
-        let typical = highest_mark(scenario, subject) / scenario.capacity() + delays.last().unwrap_or(&0.0);
-        let time = (1..=past.grading.steps).find(|&time| past.age(time) >= typical).unwrap_or(1);
-        let overlaps = [vec![Overlap::none(scenario)], boosts::overlaps(&past, subject, time)].concat();
-        let mut families = Vec::new();
-        for (index, overlap) in overlaps.iter().enumerate() {
-            let cumulants = cumulants(&past, overlap);
-            let aims = Aims { scenario, cumulants: &cumulants, means: overlap.means.clone() };
-            let mut ways = aims.ways(subject, top);
-            ways.extend(aims.ways_to_delays(subject, &delays));
-            if index > 0 {
-                // The length of a long period is drawn from its own tail, so one threshold in an octave does.
-                let rarities =
-                    Vec::from_iter((0..=past.grading.steps).map(|time| overlap.rarity(&past, time + 1)));
-                ways.iter_mut().for_each(|way| way.make_rarer(&rarities, past.grading.steps_in_octave));
+        let mut families: Vec<Family> = Vec::new();
+        for &subject in subjects {
+            let wanted = |metric: fn(f64) -> Metric, all: &[f64]| {
+                Vec::from_iter(
+                    all.iter().copied().filter(|&x| is_wanted(scenario, subject, metric(x), control)),
+                )
+            };
+            let (levels, delays) =
+                (wanted(Metric::Tail, scenario.levels()), wanted(Metric::DelayTail, scenario.delays()));
+            let typical =
+                highest_mark(scenario, subject) / scenario.capacity() + delays.last().unwrap_or(&0.0);
+            let time = (1..=past.grading.steps).find(|&time| past.age(time) >= typical).unwrap_or(1);
+            for overlap in [Overlap::none(scenario)].into_iter().chain(boosts::overlaps(&past, subject, time))
+            {
+                let index =
+                    families.iter().position(|family| family.overlap == overlap).unwrap_or(families.len());
+                if index == families.len() {
+                    families.push(Family::new(&past, overlap));
+                }
+                families[index].aim(&past, subject, &levels, &delays);
             }
-            families.push((ways, cumulants.thetas));
         }
         let mut steps = TiltedSteps::default();
         let mut parts = Vec::new();
-        let chances = chances(&families);
-        let ordinary = (ORDINARY / (1.0 - ORDINARY) * chances.values().sum::<f64>()).max(f64::MIN_POSITIVE);
+        let chances = families::chances(&families);
+        let ordinary = (ORDINARY / (1.0 - ORDINARY) * chances.iter().map(|(_, chance)| chance).sum::<f64>())
+            .max(f64::MIN_POSITIVE);
         for ((family, shift), chance) in chances.into_iter().chain([((0, Shift::none(scenario)), ordinary)]) {
-            let (overlap, thetas) = (&overlaps[family], &families[family].1);
+            let (overlap, thetas) = (&families[family].overlap, &families[family].cumulants.thetas);
             let request = |((class, _), &count): ((usize, _), &f64)| Request {
                 theta: (shift.tilts[class], thetas[shift.tilts[class]]),
                 times: [
@@ -135,41 +132,22 @@ impl<'a> Graded<'a> {
             };
             let alteration =
                 past.alter(scenario.sources_by_class().zip(&overlap.counts).map(request), &mut steps);
-            parts.extend(alteration.map(|alteration| (alteration, chance)));
+            // Over half of the draws are given up for each entry that has to have long periods.
+            let entries = overlap.counts.iter().filter(|&&count| count >= 1.0).count().min(4);
+            parts.extend(alteration.map(|alteration| (alteration, chance * 2_f64.powi(entries as i32))));
         }
-        let total: f64 = parts.iter().map(|part| part.1).sum();
-        let seconds = past.grading.cost(scenario) + 2e-8 * parts.len() as f64;
+        let seconds =
+            past.grading.cost(scenario) + 6e-9 * (parts.len() * (1 + scenario.sources().count())) as f64;
+        let (alterations, chances) = parts.into_iter().unzip();
         Self {
-            choice: WeightedAliasIndex::new(parts.iter().map(|part| part.1 / total).collect())
-                .expect("the chances are positive"),
-            alterations: parts
-                .into_iter()
-                .map(|(alteration, chance)| (alteration, (chance / total).ln()))
-                .collect(),
+            alterations,
+            mixture: RwLock::new(Mixture::new(chances)),
             worth: seconds / timescale::cost(scenario),
             past,
-            subject,
+            subjects: subjects.to_vec(),
             steps,
         }
     }
-}
-
-/// The chance of each shift in each of the `families` of ways. A family counts for more where it is the likelier way to a level.
-fn chances(families: &[(Vec<Way>, Vec<f64>)]) -> BTreeMap<(usize, Shift), f64> {
-    let all = || families.iter().flat_map(|(ways, _)| ways);
-    let mut chances = BTreeMap::new();
-    for (family, way) in
-        families.iter().enumerate().flat_map(|(family, (ways, _))| ways.iter().map(move |way| (family, way)))
-    {
-        let rivals = all().filter(|other| other.is_own == way.is_own && other.level >= way.level);
-        let best = rivals.map(|other| other.least).fold(way.least, f64::min);
-        // The exponents are rough, so no way is given up.
-        let weight = ((best - way.least) / 2.0).exp().max(if family == 0 { 0.1 } else { 0.01 });
-        for (shift, chance) in shifts::chances(way, DEPTH, if family == 0 { 2 } else { 1 }, usize::MAX) {
-            *chances.entry((family, shift)).or_insert(0.0) += weight * chance;
-        }
-    }
-    chances
 }
 
 impl Sampler for Graded<'_> {
@@ -187,39 +165,99 @@ impl Sampler for Graded<'_> {
     }
 
     fn most_growth(&self) -> f64 {
-        3.0
+        2.0
+    }
+
+    fn learns(&self) -> bool {
+        true
+    }
+
+    fn learn(&self, moments: &[f64], estimates: &mut dyn Iterator<Item = &(Quantity, Estimate)>) {
+        let scenario = self.past.scenario;
+        let mut mixture = self.mixture.write().unwrap_or_else(PoisonError::into_inner);
+        mixture.learn(moments);
+        let layout = Sums::new(scenario);
+        let importance = |(Quantity { subject, metric, case, .. }, estimate): &(Quantity, Estimate)| {
+            let place_of = |x: f64, all: &[f64]| all.iter().position(|&other| other == x);
+            let (place, exposure) = match *metric {
+                Metric::Tail(level) if scenario.measure.sampling == Sampling::SlotEnd => {
+                    (Sums::ABOVE + place_of(level, scenario.levels())?, 1.0)
+                }
+                Metric::Tail(level) => (Sums::ABOVE + place_of(level, scenario.levels())?, self.past.age(1)),
+                Metric::LossRate => (Sums::LOST, self.past.age(1)),
+                Metric::LossRatio => (Sums::LOST, self.past.age(1) * scenario.mean(*subject)),
+                Metric::DelayTail(delay) => (
+                    layout.waits + Sums::LATE + place_of(delay, scenario.delays())?,
+                    self.past.age(1) * scenario.mean(*subject),
+                ),
+                _ => return None,
+            };
+            let place = layout.at(*case, layout.index(*subject)).start + place;
+            Some((place, width(estimate).min(1.0) / (estimate.value * exposure)))
+                .filter(|(_, factor)| factor.is_finite())
+        };
+        mixture.importance = estimates.filter_map(importance).collect();
     }
 
     fn batch(&self, time: f64, rng: &mut Pcg64, control: Control<'_>) -> Weighted {
         let (past, scenario) = (&*self.past, self.past.scenario);
+        let mixture = self.mixture.read().unwrap_or_else(PoisonError::into_inner);
         let layout = Sums::new(scenario);
         let mut input = Input::new(past, rng);
         let mut meter = Meter::without_quantiles(past, Follower::new(past, rng));
-        let mut found = Weighted::new(scenario);
-        found.waits = vec![vec![0.0; layout.width - layout.waits]; layout.cases];
-        for _ in (0..(time / self.worth).max(1.0) as u64).take_while(|_| !control.is_stopped()) {
-            found.events += input.draw_altered(&self.alterations[self.choice.sample(rng)].0, &self.steps);
+        let rows = self.subjects.len() * layout.cases;
+        let mut found = Weighted {
+            sums: vec![vec![0.0; 1 + scenario.levels().len()]; rows],
+            waits: vec![vec![0.0; layout.width - layout.waits]; rows],
+            moments: vec![0.0; self.alterations.len()],
+            ..Weighted::default()
+        };
+        let place =
+            |row: usize| layout.at(row % layout.cases, layout.index(self.subjects[row / layout.cases]));
+        let mut densities = Vec::new();
+        let mut attempts = 0.0;
+        while attempts < time / self.worth && !control.is_stopped() {
+            let events = input.draw_altered(&self.alterations[mixture.draw(rng)], &self.steps);
+            let cost = if events.is_some() { 1.0 } else { GIVEN_UP };
+            attempts += cost;
+            found.exposure += 1.0;
+            found.spent += cost * self.worth;
+            let Some(events) = events else { continue };
+            found.events += events;
             meter.begin_batch(0);
             meter.measure(&input);
             let batch = meter.take_batch();
-            let density: f64 = self
-                .alterations
-                .iter()
-                .map(|(alteration, log)| (log + input.log_ratio(alteration)).exp())
-                .sum();
-            for (case, (found, waits)) in found.sums.iter_mut().zip(&mut found.waits).enumerate() {
-                let sums = &batch.sums[layout.at(case, layout.index(self.subject))];
-                found[0] += sums[Sums::LOST] / batch.time / density;
-                for (found, above) in found[1..].iter_mut().zip(&sums[Sums::ABOVE..]) {
-                    *found += above / batch.exposure / density;
-                }
-                waits
-                    .iter_mut()
-                    .zip(&sums[layout.waits..])
-                    .for_each(|(found, work)| *found += work / density);
+            let shows =
+                |sums: &[f64]| sums[Sums::LOST] > 0.0 || sums[Sums::ABOVE..].iter().any(|&sum| sum > 0.0);
+            if !(0..rows).any(|row| shows(&batch.sums[place(row)])) {
+                continue;
             }
-            found.exposure += 1.0;
-            found.spent += self.worth;
+            input.prepare_ratios();
+            let of_part =
+                |(alteration, chance): (&Alteration, &f64)| chance * input.log_ratio(alteration).exp();
+            densities.clear();
+            densities.extend(self.alterations.iter().zip(&mixture.chances).map(of_part));
+            let weight = densities.iter().sum::<f64>().recip();
+            for (row, (found, waits)) in found.sums.iter_mut().zip(&mut found.waits).enumerate() {
+                let sums = &batch.sums[place(row)];
+                found[0] += weight * sums[Sums::LOST] / batch.time;
+                for (found, above) in found[1..].iter_mut().zip(&sums[Sums::ABOVE..]) {
+                    *found += weight * above / batch.exposure;
+                }
+                waits.iter_mut().zip(&sums[layout.waits..]).for_each(|(found, work)| *found += weight * work);
+            }
+            let square: f64 = mixture
+                .importance
+                .iter()
+                .map(|&(place, factor)| (weight * factor * batch.sums[place]).powi(2))
+                .sum();
+            if square > 0.0 {
+                found
+                    .moments
+                    .iter_mut()
+                    .zip(&densities)
+                    .for_each(|(moment, density)| *moment += square * (weight * density));
+            }
         }
         found.coarseness = meter.coarseness;
         found

@@ -15,7 +15,7 @@ use rand_pcg::{Pcg64, Pcg64Mcg};
 
 use super::cumulants::Cumulants;
 use super::shifts::{Aims, Way};
-use super::{Sampler, Weighted};
+use super::{Sampler, Weighted, graded};
 use crate::control::Control;
 use crate::link::fast::VectorLink;
 use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
@@ -68,8 +68,10 @@ impl<'a> Windows<'a> {
     }
 
     fn ways(&self, subject: Subject, top: f64) -> Vec<Way> {
+        let levels = self.scenario.levels();
         let means = Service::new(self.scenario).means;
-        Aims { scenario: self.scenario, cumulants: &self.cumulants, means }.ways(subject, top)
+        Aims { scenario: self.scenario, cumulants: &self.cumulants, means }
+            .ways(subject, &levels[..levels.partition_point(|&level| level <= top)])
     }
 
     fn window(&self, ways: &[Way], depth: f64) -> Result<u64, &'static str> {
@@ -100,6 +102,12 @@ impl<'a> Windows<'a> {
         let mut depth = DEPTH;
         for round in 0.. {
             let window = self.window(&ways, depth)?;
+            if scenario.shortest_slot().is_some()
+                && strategy::is_long_window(window)
+                && graded::grading(scenario).is_ok()
+            {
+                return Err("a graded past is quicker");
+            }
             let mixture = Mixture::new(
                 scenario,
                 entries,
