@@ -2,8 +2,8 @@
 
     python3 scripts/benchmark.py BASELINE_FOLDER [PART...]
 
-The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, scaling, analysis, rare and
-regions; the default is all. It needs a C compiler, numpy and GNU time.
+The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, scaling, analysis, rare, steady
+and regions; the default is all. It needs a C compiler, numpy and GNU time.
 """
 
 import argparse
@@ -19,12 +19,14 @@ from harness import (
     build,
     command_line,
     fluidq,
+    half_width,
     header,
     lone_source,
     megabytes,
     row,
     timed,
 )
+from steady_state import steady_state_work
 
 SIX_LEVELS = "measure.levels=[0,1,2,3,4,5]"
 D1_CLASSES = [".3,1,4,24,-1.6", ".1,1,2,27,-1.5", ".3,1,2,24,-1.6", ".2,1,3,27,-1.5", ".1,1,1,24,-1.6"]
@@ -164,7 +166,7 @@ def rare(bench: Bench) -> None:
         run = fluidq("simulate", scenario, "simulation.estimator=rare-event", "simulation.precision=0.1", *settings)
         rows = [each for each in run.rows() if each["metric"] == metric]
         rarest = min(rows, key=lambda each: float(each["simulated"]))
-        width = max((float(each["ci_high"]) - float(each["ci_low"])) / 2 / float(each["simulated"]) for each in rows)
+        width = max(half_width(each) for each in rows)
         predictions = fluidq("predict", scenario, *settings).rows() if source else []
         exact = [
             f"{float(each['predicted']):.2e}"
@@ -173,6 +175,25 @@ def rare(bench: Bench) -> None:
         ]
         estimate, share = f"{float(rarest['simulated']):.2e}", f"{run.seconds / budget:.2f}"
         row(name, estimate, f"{width:.1%}", "".join(exact[:1]), f"{run.seconds:.2f}", share)
+
+
+def steady(bench: Bench) -> None:
+    """The steady state near full load and rare events of mixes, to ±10% on one thread."""
+    unit = bench.markov(10, 15.1, 5e6)
+    header("Work", "Cases", "Rarest value", "Widest", "Most seconds", f"In units of {unit:.1f} s", "Aim", "Most MB")
+    for name, aim, cases in steady_state_work():
+        seconds, memory, values = [], [], []
+        for case in cases:
+            scenario = bench.scratch.write("steady.toml", case.text)
+            words = command_line("simulate", scenario, "simulation.precision=0.1", *case.settings)
+            run = timed(["time", "--format=%M", *words])
+            seconds.append(run.seconds)
+            memory.append(float(run.errors.split()[-1]) / 1000)
+            values += [each for each in run.rows() if each["metric"] == case.metric and case.counts(each)]
+        rarest = min(float(each["simulated"]) for each in values)
+        widest = max(half_width(each) for each in values)
+        figures = [f"{rarest:.1e}", f"{widest:.1%}", f"{max(seconds):.1f}", f"{max(seconds) / unit:.2f}"]
+        row(name, str(len(cases)), *figures, str(aim), f"{max(memory):.0f}")
 
 
 def regions(_: Bench) -> None:
@@ -184,7 +205,7 @@ def regions(_: Bench) -> None:
 
 def main() -> None:
     """Runs the parts that were asked for."""
-    parts = {part.__name__: part for part in (simulation, scaling, analysis, rare, regions)}
+    parts = {part.__name__: part for part in (simulation, scaling, analysis, rare, steady, regions)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("baseline", type=Path)
     parser.add_argument("parts", nargs="*", metavar="part")

@@ -12,16 +12,16 @@ import statistics
 from dataclasses import dataclass
 
 from harness import Row, Scratch, build, fluidq, header, lone_source, row
+from steady_state import SLOT_ENDS, TWO_FBM
 
 LEAST_COVERAGE = 0.92
 LEAST_RESOLVED = 0.8
 ON_OFF = 'kind = "on-off", count = 10, peak = 1, on = 1, off = 2.5'
-SLOT_ENDS = "measure.sampling=slot-end"
 
 
 @dataclass(frozen=True)
 class Case:
-    """One quantity of the first class, at one run length."""
+    """One quantity of one class, at one run length."""
 
     name: str
     source: str
@@ -32,6 +32,8 @@ class Case:
     reference: float = 0
     # Settings for the short runs alone.
     variant: tuple[str, ...] = ()
+    # A class of the two fBm ones, which then take the place of the source.
+    subject: str = ""
 
 
 def markov(name: str, load: float, level: float, horizon: float, *variant: str) -> Case:
@@ -55,6 +57,22 @@ def pareto(shape: float, size: float, horizon: float, *variant: str) -> Case:
     return Case(name, source, "loss_rate", settings, horizon, 0, variant)
 
 
+def near_full_load(load: float, shape: float, level: float, horizon: float, *variant: str) -> Case:
+    """One Pareto source with no limit."""
+    source = f'kind = "on-off", peak = 3, off = 12, on = {{ dist = "pareto", shape = {shape}, scale = 1 }}'
+    name = f"steady state: Pareto {shape}, load {load}, tail at {level:g}" + "".join(f", {each}" for each in variant)
+    settings = (f"link.load={load}", f"measure.levels=[{level}]")
+    return Case(name.replace("simulation.", ""), source, "tail", settings, horizon, 0, variant)
+
+
+def long_memory(level: float, subject: str = "") -> Case:
+    """One fBm class at a load of 0.99, or a class of two."""
+    name = f"steady state: {f'class {subject} of two fBm' if subject else 'fBm, H = 0.8'}, tail at {level:g}"
+    source = 'kind = "fbm", mean = 10, variance = 10, hurst = 0.8'
+    settings = ("link.load=0.99", f"measure.levels=[{level}]", SLOT_ENDS)
+    return Case(name, source, "tail", settings, 1e7, 2e9, (), subject)
+
+
 RARE = "simulation.estimator=rare-event"
 CASES = [
     markov("on-off, load 0.45, tail at 0.5, holding times deferred", 0.45, 0.5, 1e5),
@@ -76,30 +94,45 @@ CASES = [
     pareto(3, 10, 2e5),
     pareto(3, 100, 2e6, RARE),
     Case("`pareto-stable`, class 1, loss at 100", "", "loss_rate", ("buffer.size=100",), 1e6, 1e9),
+    long_memory(4.5e6),
+    long_memory(3.5e7),
+    long_memory(10, "a"),
+    long_memory(50, "a"),
+    long_memory(1e6, "b"),
+    long_memory(5e6, "b"),
+    near_full_load(0.99, 1.5, 1e4, 3e7),
+    near_full_load(0.99, 1.5, 1e6, 3e7),
+    near_full_load(0.9, 1.3, 100, 3e7),
+    near_full_load(0.9, 1.3, 1e4, 3e7),
+    near_full_load(0.5, 3, 5, 3e7),
+    near_full_load(0.5, 3, 50, 3e7),
+    near_full_load(0.99, 1.5, 1e16, 1e8, RARE),
 ]
 
 
-def of_first_class(rows: list[Row], metric: str) -> list[Row]:
-    """The rows of one metric for the first class."""
-    return [each for each in rows if each["metric"] == metric and each["class"] == rows[0]["class"]]
+def of_case(rows: list[Row], case: Case) -> list[Row]:
+    """The rows of the case's metric, for its class or else the first."""
+    subject = case.subject or rows[0]["class"]
+    return [each for each in rows if (each["metric"], each["class"]) == (case.metric, subject)]
 
 
 def truth(case: Case, scenario: str) -> float:
     """The exact value, or that of the long run."""
     if not case.reference:
-        predicted = of_first_class(fluidq("predict", scenario, *case.settings).rows(), case.metric)
+        predicted = of_case(fluidq("predict", scenario, *case.settings).rows(), case)
         return next(float(each["predicted"]) for each in predicted if each["role"] == "exact")
     run = fluidq("simulate", scenario, *case.settings, f"simulation.horizon={case.reference}", "--seed=0", threads=2)
-    return float(of_first_class(run.rows(), case.metric)[0]["simulated"])
+    return float(of_case(run.rows(), case)[0]["simulated"])
 
 
 def study(case: Case, seeds: int, scratch: Scratch) -> bool:
     """Prints the case's row, and returns whether it passes."""
-    scenario = scratch.write("case.toml", lone_source(case.source)) if case.source else "pareto-stable"
+    text = TWO_FBM if case.subject else lone_source(case.source)
+    scenario = scratch.write("case.toml", text) if case.source else "pareto-stable"
     true = truth(case, scenario)
     settings = [*case.settings, *case.variant, f"simulation.horizon={case.horizon}"]
     sweep = f"sweep.simulation.seed={list(range(1, seeds + 1))}"
-    runs = of_first_class(fluidq("simulate", scenario, *settings, sweep, threads=2).rows(), case.metric)
+    runs = of_case(fluidq("simulate", scenario, *settings, sweep, threads=2).rows(), case)
     values = [float(each["simulated"]) for each in runs]
     intervals = [(float(each["ci_low"]), float(each["ci_high"])) for each in runs if each["ci_low"]]
     held, resolved = sum(low <= true <= high for low, high in intervals) / len(intervals), len(intervals) / seeds

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 import subprocess
 import tempfile
@@ -76,6 +77,13 @@ class Scratch(tempfile.TemporaryDirectory[str]):
 def lone_source(source: str) -> str:
     """A scenario of one class, whose source has these keys, on a link of capacity 1."""
     return f'class = [{{ name = "only", source = [{{ {source} }}] }}]\n[link]\ncapacity = 1\n'
+
+
+def half_width(cells: Row) -> float:
+    """That of a row's interval over its value, which is infinite if it is unresolved."""
+    if not cells["ci_low"]:
+        return math.inf
+    return (float(cells["ci_high"]) - float(cells["ci_low"])) / 2 / float(cells["simulated"])
 
 
 def header(*columns: str) -> None:

@@ -98,3 +98,28 @@ fn heavy_traffic_meets_the_exact_tail_as_the_load_nears_one() {
         ["heavy-traffic", "markov-exact"].map(|method| tail(&predict(method, &scenario), Total, 500.0));
     assert_near(limit, exact, 5e-3);
 }
+
+#[test]
+fn pollaczek_khinchine_meets_the_check_values_and_the_exponential_case() {
+    let findings = |load: f64, on: Period, levels: &[f64]| {
+        let source = Source::on_off(3.0, on, Period::exponential(12.0));
+        let scenario = alone(source.mean() / load, 1, source).levels(levels).check().unwrap();
+        ["pollaczek-khinchine", "markov-exact"].map(|method| predict(method, &scenario))
+    };
+    for (load, shape, tails) in [
+        (0.99, 1.5, [(1e4, 0.52912), (1e6, 0.08086)]),
+        (0.9, 1.3, [(100.0, 0.65671), (1e4, 0.30263)]),
+        (0.5, 3.0, [(5.0, 0.12683), (50.0, 7.7956e-4)]),
+    ] {
+        let [found, _] = findings(load, Period::Pareto { shape, scale: 1.0 }, &tails.map(|(level, _)| level));
+        tails
+            .into_iter()
+            .for_each(|(level, tail)| assert_near(value(&found, Total, Metric::Tail(level)), tail, 1e-4));
+    }
+    for (load, level) in [(0.3, 60.0), (0.999, 5e4)] {
+        let [found, exact] = findings(load, Period::exponential(1.0), &[0.0, 1.0, level]);
+        for metric in [Metric::Tail(0.0), Metric::Tail(1.0), Metric::Tail(level), Metric::MeanQueue] {
+            assert_near(value(&found, Total, metric), value(&exact, Total, metric), 1e-3);
+        }
+    }
+}

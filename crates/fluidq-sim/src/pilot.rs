@@ -66,7 +66,7 @@ pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Resul
     }
     let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
     let pilot = pilot(scenario, horizon)?;
-    let plan = Plan::new(&pilot)?;
+    let plan = streams::plan(&pilot)?;
     // Graded pasts are few, and under heavy tails the longest of their queues is far past all others.
     let rarest = plan.grading.as_ref().map_or(0.0, |_| 10.0 / plan.stream_count());
     let top = |(busy, level): &Survey| level(busy * rarest.max(1e-3));
@@ -137,13 +137,15 @@ pub(crate) fn aimed_levels(
         && scenario
             .sources()
             .any(|copies| heavy(copies).is_some() || copies.source.dispersion() == Some(f64::INFINITY));
-    let mut plan = Plan::new(&pilot)?;
+    let mut plan = streams::plan(&pilot)?;
     let mut seen = (100.0 * forgetting / horizon).min(0.03);
     // Ordinary streams may be good for the common levels, and yet never meet the rare ones.
     let wants_past = has_long_memory && seen > 3.0 * rarest && strategy::can_grade(&pilot);
-    if let Some(grading) =
-        plan.grading.clone().or_else(|| Grading::new(&pilot, Reach::PLAIN).filter(|_| wants_past))
-    {
+    if let Some(grading) = plan.grading.clone().or_else(|| {
+        Some(
+            Grading::new(&pilot, Reach::PLAIN).filter(|_| wants_past)?.probed(&pilot, streams::graded::probe),
+        )
+    }) {
         let seconds = (SEEN_IN_PASTS / rarest * grading.cost(&pilot)).min(MOST_SECONDS);
         plan = Plan::graded(&pilot, grading, horizon_for(&pilot, seconds));
         seen = (SEEN_IN_PASTS / plan.stream_count()).min(0.03);

@@ -146,7 +146,7 @@ fn every_sampler_repeats_its_estimate() {
             "to a precision",
             (1, 5, TALKER),
             0.8,
-            &[LONGER, "simulation.precision=0.2"],
+            &[LONGER, "simulation.precision=0.2", "simulation.estimator=plain"],
             (1011944, 6.595499171253164),
         ),
         pin("tilting", (2, 2, TALKER), 0.5, &[RARE, LONGER], (1224084, 2.8050797669734786)),

@@ -249,7 +249,11 @@ fn a_run_stops_at_its_precision_or_says_what_fell_short() {
     let outcome = run(alone(1.0, bursty()).levels([2.0, 12.0]).precision(0.05).horizon(1e12));
     assert_holds(estimate(&outcome, Total, Metric::Tail(12.0)), 2.0 / 3.0 * (-6.0_f64).exp(), 0.05);
     assert!(outcome.horizon < 1e9 && outcome.warnings.is_empty());
-    let short = run(alone(1.0, bursty()).levels([2.0, 60.0]).precision(0.05).horizon(3e6));
+    let short = run(alone(1.0, bursty())
+        .levels([2.0, 60.0])
+        .estimator(Estimator::Plain)
+        .precision(0.05)
+        .horizon(3e6));
     assert!(short.horizon == 3e6 && short.warnings[0].contains("at 60 (unresolved)"), "{short:?}");
     let bounded =
         run(alone(1.0, bursty()).buffer(Policy::TailDrop, [3.0]).levels([3.0]).precision(0.05).horizon(1e12));

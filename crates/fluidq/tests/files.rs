@@ -22,7 +22,7 @@ fn bad_input_is_refused_with_its_place_and_a_fix() {
     desk.refuses("path two.toml --level 3 --class c", &["no class"]);
     desk.refuses("admit markov-10", &["target"]);
     desk.refuses(
-        "run fbm-poisson --set simulation.estimator=rare-event --set class.voice.source.1.slot=2",
+        "run fbm-poisson --set simulation.estimator=rare-event --set simulation.engine=reference",
         &["cannot handle"],
     );
     desk.refuses("fit two.toml --slot 1", &["two.toml"]);

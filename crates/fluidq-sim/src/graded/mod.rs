@@ -6,18 +6,18 @@
 //! queue may have touched a bound that it still remembers, until what is left out hardly moves the queue now.
 
 mod chains;
+mod follower;
 mod gaussian;
 mod input;
 mod on_off;
 mod part;
 mod past;
 mod poisson;
-mod refinement;
 mod tilt;
 mod timeline;
 mod twist;
 
+pub(crate) use follower::Follower;
 pub(crate) use input::Input;
 pub(crate) use past::Past;
-pub(crate) use refinement::Follower;
 pub(crate) use tilt::{Alteration, Request, TiltedSteps};

@@ -9,7 +9,7 @@ use fluidq_model::{Period, Scenario, Subject};
 use super::Streams;
 
 /// Episodes that last longer than the rarest so many in a run are seldom seen, whatever they contribute.
-const UNSEEN: f64 = 3.0;
+pub(crate) const UNSEEN: f64 = 3.0;
 /// So many episodes of a light-tailed length give a fair picture of all.
 const WELL_KNOWN: f64 = 50.0;
 /// Rarer lengths than so many in a run are lumped.

@@ -14,6 +14,9 @@ use super::timescale;
 const OLDEST: f64 = 1e120;
 const MOST_OCTAVES: usize = 300;
 
+/// Tries a few pasts on a grid, the same whatever the seed, and returns the mean of their halvings.
+pub(crate) type Probe = fn(&Scenario, &Grading) -> f64;
+
 /// How far the past has to reach, and how much of it is kept at full detail.
 #[derive(Clone, Copy)]
 pub(crate) struct Reach {
@@ -54,6 +57,8 @@ pub(crate) struct Grading {
     pub(crate) steps: usize,
     /// For each source entry, the newest steps through which its slots or periods are drawn one by one.
     pub(crate) exact: Vec<usize>,
+    /// About how many steps are halved in one past.
+    pub(crate) halvings: f64,
     /// Whether it reaches back as far as the queues remember.
     pub(crate) is_whole: bool,
     /// The age and the length of each step.
@@ -149,6 +154,7 @@ impl Grading {
             long_periods: reach.long_periods,
             steps: 0,
             exact: Vec::new(),
+            halvings: 0.0,
             is_whole: false,
             edges: Vec::new(),
         };
@@ -204,6 +210,11 @@ impl Grading {
         ages().position(|time| time >= needed).unwrap_or(self.steps)
     }
 
+    /// The same, with the halvings that a `probe` finds. They are rounded, so that like scenarios keep one plan.
+    pub(crate) fn probed(self, scenario: &Scenario, probe: Probe) -> Self {
+        Self { halvings: (probe(scenario, &self).max(16.0).log2() * 2.0).round().exp2().sqrt(), ..self }
+    }
+
     /// A step is 2 to this power units long.
     pub(crate) fn level(&self, step: usize) -> i32 {
         (step / self.steps_in_octave).saturating_sub(1) as i32
@@ -251,25 +262,11 @@ impl Grading {
                 _ => 70.0 * events + 20.0 * steps,
             };
         }
-        // The rougher the input, the more levels it takes to find an extreme, and the more false ones are looked at on the way.
-        let old = self.span() / 64.0;
-        let hurst =
-            (variance(scenario.sources(), 2.0 * old) / variance(scenario.sources(), old)).log2() / 2.0;
-        let levels = (10.0 / hurst.clamp(0.5, 1.0)).min((old / slowest_burst(scenario)).log2().max(4.0));
-        let is_partitioned =
-            classes > 1.0 && scenario.drop_policy().is_some_and(|policy| !policy.is_shared());
-        let halvings = if is_partitioned && has_quick_losses(scenario, old / 8.0) {
-            3000.0
-        } else if scenario.sources().any(|copies| heavy(copies).is_some()) {
-            100.0
-        } else {
-            levels.powi(3) / 6.0
-        };
         let waits = if scenario.measure.delays.is_some() { 1.6 } else { 1.0 };
         let step = 30.0 + 30.0 * (classes - 1.0) + 15.0 * entries;
         let measuring = self.age(0) * timescale::events(scenario) * (30.0 + 25.0 * classes);
         1e-9 * (drawing
-            + waits * scenario.buffer_cases() as f64 * ((steps + 1.5 * halvings) * step + measuring))
+            + waits * scenario.buffer_cases() as f64 * ((steps + 1.5 * self.halvings) * step + measuring))
     }
 }
 
@@ -280,24 +277,4 @@ pub(crate) fn slowest_burst(scenario: &Scenario) -> f64 {
         kind => kind.correlation_time(),
     };
     scenario.sources().map(of).fold(0.0, f64::max)
-}
-
-/// Whether some class often fills its own buffer in far less than the `memory`. What it then loses is left to the
-/// others, and it takes very many steps to show it.
-pub(crate) fn has_quick_losses(scenario: &Scenario, memory: f64) -> bool {
-    let service = Service::new(scenario);
-    let fills_quickly = |class: usize| {
-        let spare = service.least[class] - service.means[class];
-        let limit = scenario.limit(0, Subject::Class(class));
-        let mut times = (0..120).map(|octave| memory.min(1e100) / 1000.0 / 2_f64.powi(octave));
-        // A class that is fed faster than it can ever be served takes all of that, whatever it loses.
-        !service.never_queues(Subject::Class(class))
-            && !service.never_drains(Subject::Class(class))
-            && times.any(|time| {
-                let swing = 3.0 * variance(scenario.classes[class].present(), time).sqrt();
-                let most = (scenario.classes[class].peak() - service.means[class]) * time;
-                swing.min(most) - spare.abs() * time > limit
-            })
-    };
-    (0..scenario.classes.len()).any(fills_quickly)
 }

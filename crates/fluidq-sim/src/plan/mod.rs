@@ -13,7 +13,7 @@ use fluidq_model::{Invalid, Scenario};
 use serde::{Deserialize, Serialize};
 
 use crate::vector::LANES;
-use grading::Grading;
+use grading::{Grading, Probe};
 use relaxation::relaxation;
 use strategy::Strategy;
 use truncation::Truncations;
@@ -128,7 +128,7 @@ fn is_overloaded(scenario: &Scenario) -> bool {
 }
 
 impl Plan {
-    pub(crate) fn new(scenario: &Scenario) -> Result<Self, Invalid> {
+    pub(crate) fn new(scenario: &Scenario, probe: Probe) -> Result<Self, Invalid> {
         let asked = scenario.simulation.horizon;
         let mut plan = match scenario.trace_length() {
             Some(length) => Self::path(scenario, asked, length),
@@ -147,7 +147,7 @@ impl Plan {
                 // Many sizes are paid for half by a shorter horizon, and half by a longer wait.
                 let seconds = seconds / timescale::slowdown_by_sizes(scenario).sqrt();
                 let horizon = asked.unwrap_or_else(|| horizon_for(scenario, seconds));
-                match strategy::grading(scenario, horizon * timescale::cost(scenario)) {
+                match strategy::grading(scenario, horizon * timescale::cost(scenario), probe) {
                     Some(grading) => Self::graded(scenario, grading, horizon),
                     None => Self::streams(scenario, horizon),
                 }

@@ -15,6 +15,7 @@ use crate::graded::Past;
 use crate::measure::estimate::Estimate;
 use crate::plan::Plan;
 use crate::plan::strategy::{self, Technique};
+use crate::streams::graded::probe;
 
 /// The paths that are split for other queues are enough to measure a tail of this size.
 const COMMON_TAIL: f64 = 3e-4;
@@ -72,7 +73,7 @@ pub(super) fn groups<'a>(
     }
     match graded::grading(scenario) {
         Ok(grading) => {
-            let past = Arc::new(Past::new(scenario, &grading));
+            let past = Arc::new(Past::new(scenario, &grading.probed(scenario, probe)));
             let prepare = |subjects: Vec<Subject>| {
                 let has_queues = left.contains(&subjects[0]);
                 let wanted = |quantity: Quantity| {

@@ -165,7 +165,7 @@ fn run_plainly(scenario: &Scenario, horizon: f64, control: Control<'_>) -> Resul
         spec.simulation.estimator = Estimator::Plain;
         spec.simulation.precision = None;
     })?;
-    let plan = Plan::new(&plain)?;
+    let plan = streams::plan(&plain)?;
     let sample =
         streams::sample(&[&plain], &plan, 0..plan.groups, Control { advance: &|_| (), ..control })?.remove(0);
     Ok((Outcome::new(&plain, &plan.summary(&plain), &sample), plan))

@@ -3,6 +3,8 @@
 mod auto;
 mod precision;
 pub(crate) mod shard;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -205,7 +207,7 @@ fn traffic_groups(scenarios: &[Scenario]) -> Result<Vec<TrafficGroup>, Refusal> 
     let mut traffic_groups: Vec<TrafficGroup> = Vec::new();
     for (index, scenario) in scenarios.iter().enumerate() {
         let (plan, sums) =
-            (Plan::new(scenario).map_err(|reason| Refusal { index, reason })?, Sums::new(scenario).len());
+            (streams::plan(scenario).map_err(|reason| Refusal { index, reason })?, Sums::new(scenario).len());
         let fits = |group: &&mut TrafficGroup| {
             group.plan == plan
                 && is_divisible(scenario, &plan)

@@ -11,6 +11,7 @@ use crate::measure::direct::DirectRecorder;
 use crate::measure::histogram::Units;
 use crate::measure::sample::{Batch, Sample, Sums};
 use crate::plan::Plan;
+use crate::plan::grading::Grading;
 use crate::vector::random;
 
 /// Measures the stretches of one past after another.
@@ -118,4 +119,19 @@ pub(super) fn run_group(past: &Past<'_>, plan: &Plan, group: usize, control: Con
     }
     let sample = meter.close();
     Sample { events, coarseness: meter.coarseness, ..sample }
+}
+
+/// See [`Probe`](crate::plan::grading::Probe).
+pub(crate) fn probe(scenario: &Scenario, grading: &Grading) -> f64 {
+    const PASTS: usize = 48;
+    let past = Past::new(scenario, grading);
+    let mut rng = random::stream(0, 0);
+    let (mut input, mut follower) = (Input::new(&past, &mut rng), Follower::new(&past, &mut rng));
+    let cases = Limits::of_cases(scenario);
+    let halvings = |index: usize| {
+        input.draw();
+        follower.settle(&input, &cases[index * cases.len() / PASTS], &mut |_: &[f64], _: Span<'_>| ());
+        follower.halvings
+    };
+    (0..PASTS).map(halvings).sum::<usize>() as f64 / PASTS as f64
 }

@@ -31,6 +31,11 @@ pub(crate) fn bytes_of_group(scenario: &Scenario, plan: &Plan) -> usize {
     layout.len() * plan.lanes * 56 + layout.cases * layout.subjects() * (histograms + 2500)
 }
 
+/// The plan of a scenario's run.
+pub(crate) fn plan(scenario: &Scenario) -> Result<Plan, Invalid> {
+    Plan::new(scenario, graded::probe)
+}
+
 /// The samples of scenarios that have the same traffic, from these `groups` of the plan.
 pub(crate) fn sample(
     scenarios: &[&Scenario],

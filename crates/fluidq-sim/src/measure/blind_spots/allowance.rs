@@ -36,6 +36,11 @@ impl Allowance {
         }
     }
 
+    /// The same, with at most this `amount` for the episodes.
+    pub(super) fn at_most(self, amount: f64) -> Self {
+        self.within(Self { unseen: amount, familiar: 0.0, ..self })
+    }
+
     pub(super) fn plus(self, other: Self) -> Self {
         self.combine(other, |a, b| a + b)
     }

@@ -67,11 +67,10 @@ fn special_technique(scenario: &Scenario) -> Result<Technique, &'static str> {
     } else if varying.clone().all(|kind| kind.slot().is_some() || kind.chain().is_some()) {
         // The work keeps near a most probable path, towards which it can be tilted.
         Ok(Technique::Shifting)
-    } else if varying.all(|kind| kind.slot().is_none())
-        && scenario.buffer.is_some()
-        && !needs_overlap(scenario)
-    {
-        // One period is long, all else is ordinary, and the buffer soon forgets both.
+    } else if varying.clone().all(|kind| kind.slot().is_none())
+        && (scenario.buffer.is_some() || varying.all(|kind| kind.dispersion().is_some_and(f64::is_finite)))
+        && !needs_overlap(scenario) {
+        // One period is long, all else is ordinary, and the queues soon forget both.
         Ok(Technique::LongPeriods)
     } else {
         Ok(Technique::Graded)

@@ -4,10 +4,9 @@ use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Copies, Scenario, Subject};
 
 use super::is_reference;
-use crate::plan::grading::{
-    Grading, Reach, burst, has_quick_losses, heavy, remembered_periods, slowest_burst,
-};
+use crate::plan::grading::{Grading, Probe, Reach, burst, heavy, remembered_periods, slowest_burst};
 use crate::plan::relaxation::{relaxation, variance};
+use crate::plan::service::Service;
 use crate::plan::timescale;
 
 /// Ordinary streams are kept if a second's work takes them through so many times in which the queues forget.
@@ -28,7 +27,7 @@ pub(crate) fn can_grade(scenario: &Scenario) -> bool {
 }
 
 /// The grid of the graded past from which a run of about so many `seconds` starts, if that is better than a warm-up.
-pub(crate) fn grading(scenario: &Scenario, seconds: f64) -> Option<Grading> {
+pub(crate) fn grading(scenario: &Scenario, seconds: f64, probe: Probe) -> Option<Grading> {
     if !can_grade(scenario) {
         return None;
     }
@@ -39,8 +38,8 @@ pub(crate) fn grading(scenario: &Scenario, seconds: f64) -> Option<Grading> {
         return None;
     }
     let grading = Grading::new(scenario, Reach::PLAIN)?;
-    let cost = grading.cost(scenario);
-    let is_quicker = cost < DEAREST_PAST && WORTH_OF_PAST / cost > 4.0 * memories;
+    let is_quicker =
+        |grading: &Grading| grading.cost(scenario) < DEAREST_PAST.min(WORTH_OF_PAST / 4.0 / memories);
     // The error of a tail of about 0.01, which more work narrows for ordinary streams alone.
     let is_finer = graininess(scenario, &grading, memory) < (memories * seconds.max(1.0)).sqrt().recip();
     let is_last_resort = memories * seconds.max(1.0) < 10.0;
@@ -50,7 +49,8 @@ pub(crate) fn grading(scenario: &Scenario, seconds: f64) -> Option<Grading> {
         Some(DropPolicy::Partitioned) => !has_quick_losses(scenario, memory),
         Some(DropPolicy::LongestQueueDrop) | None => true,
     };
-    (is_quicker && is_sound && (is_finer || is_last_resort)).then_some(grading)
+    let is_worth_probing = is_quicker(&grading) && is_sound && (is_finer || is_last_resort);
+    is_worth_probing.then(|| grading.probed(scenario, probe)).filter(is_quicker)
 }
 
 /// The time in which the queues forget, or any time that is short beside the simulated time `in_second`.
@@ -78,4 +78,24 @@ fn graininess(scenario: &Scenario, grading: &Grading, memory: f64) -> f64 {
         };
     30.0 * scenario.sources().zip(&grading.exact).map(of_entry).sum::<f64>()
         / variance(scenario.sources(), time).powf(1.5)
+}
+
+/// Whether some class often fills its own buffer in far less than the `memory`. What it then loses is left to the
+/// others, and it takes very many steps to show it.
+fn has_quick_losses(scenario: &Scenario, memory: f64) -> bool {
+    let service = Service::new(scenario);
+    let fills_quickly = |class: usize| {
+        let spare = service.least[class] - service.means[class];
+        let limit = scenario.limit(0, Subject::Class(class));
+        let mut times = (0..120).map(|octave| memory.min(1e100) / 1000.0 / 2_f64.powi(octave));
+        // A class that is fed faster than it can ever be served takes all of that, whatever it loses.
+        !service.never_queues(Subject::Class(class))
+            && !service.never_drains(Subject::Class(class))
+            && times.any(|time| {
+                let swing = 3.0 * variance(scenario.classes[class].present(), time).sqrt();
+                let most = (scenario.classes[class].peak() - service.means[class]) * time;
+                swing.min(most) - spare.abs() * time > limit
+            })
+    };
+    (0..scenario.classes.len()).any(fills_quickly)
 }

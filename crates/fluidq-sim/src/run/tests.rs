@@ -1,0 +1,64 @@
+//! A graded past against ordinary streams, on scenarios where those settle too.
+
+use fluidq_model::{Class, Period, Policy, Sampling, Scenario, Source, Spec};
+
+use crate::control::Control;
+use crate::outcome::Outcome;
+use crate::plan::grading::{Grading, Reach};
+use crate::plan::{Plan, horizon_for};
+use crate::streams;
+
+fn run(scenario: &Scenario, plan: &Plan) -> Outcome {
+    let sample = streams::sample(&[scenario], plan, 0..plan.groups, Control::silent(None)).unwrap().remove(0);
+    Outcome::new(scenario, &plan.summary(scenario), &sample)
+}
+
+#[test]
+fn a_graded_past_gives_every_metric_of_ordinary_streams() {
+    let markov = Source::on_off(3.0, Period::exponential(1.0), Period::exponential(2.0));
+    let chain = Source::markov(
+        vec![vec![-1.0, 1.0, 0.0], vec![0.0, -2.0, 2.0], vec![0.5, 0.0, -0.5]],
+        vec![0.0, 1.0, 1.5],
+    );
+    let pareto = Source::on_off(3.0, Period::Pareto { shape: 1.6, scale: 0.4 }, Period::exponential(2.0));
+    let weibull = Source::on_off(
+        2.0,
+        Period::Weibull { shape: 2.0, scale: 1.0 },
+        Period::Lognormal { mu: -0.5, sigma: 1.0 },
+    );
+    let fbm = Source::fbm(1.0, 0.5, 0.65, 1.0);
+    let pair = |load: f64, first: &Source, second: &Source| {
+        Spec::with_load(load)
+            .class(Class::new("a", 2.0).source(first.clone()))
+            .class(Class::new("b", 1.0).source(second.clone()))
+    };
+    for mut spec in [
+        pair(0.85, &fbm, &Source::poisson(2.0, 0.5, 1.0)).sampling(Sampling::SlotEnd),
+        pair(0.85, &Source::ou(1.0, 0.5, 4.0, 2.5), &fbm),
+        pair(0.9, &markov, &chain),
+        pair(0.9, &fbm, &pareto).buffer(Policy::LongestQueueDrop, [10.0, 40.0]),
+        pair(1.05, &weibull, &markov).buffer(Policy::Partitioned, [15.0]),
+        pair(0.9, &Source::poisson(0.1, 10.0, 1.0), &markov).buffer(Policy::TailDrop, [30.0]),
+    ] {
+        spec.simulation.confidence = 0.9999;
+        let scenario = spec.levels([0.0, 2.0, 8.0]).delays([1.0, 6.0]).quantiles([0.9]).check().unwrap();
+        let horizon = horizon_for(&scenario, 0.3);
+        let grading =
+            Grading::new(&scenario, Reach::PLAIN).unwrap().probed(&scenario, streams::graded::probe);
+        let graded = run(&scenario, &Plan::graded(&scenario, grading, horizon));
+        let ordinary = run(&scenario, &Plan::streams(&scenario, horizon));
+        let mut narrow = 0;
+        for (quantity, estimate) in &graded.estimates {
+            let Some((own, other)) = estimate.interval.zip(ordinary.estimates[quantity].interval) else {
+                continue;
+            };
+            assert!(
+                own.0 <= other.1 && other.0 <= own.1,
+                "{:?}: {quantity:?} {own:?} {other:?}",
+                scenario.classes
+            );
+            narrow += usize::from(own.1 < 1.4 * own.0);
+        }
+        assert!(2 * narrow > graded.estimates.len(), "{:?}: {narrow}", scenario.classes);
+    }
+}
