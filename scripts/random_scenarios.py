@@ -34,7 +34,7 @@ class Drawn:
     events: float
     states: float
     alone: str | None
-    """If class `a` is a lone queue beside a neighbour that is always busy: that queue."""
+    """If class `a` is a lone queue, beside a neighbour that is always busy or has no weight: that queue."""
 
 
 def between(rng: random.Random, low: float, high: float) -> float:
@@ -132,9 +132,35 @@ def class_table(name: str, weight: float, sources: list[Source]) -> str:
     return f'[[class]]\nname = "{name}"\nweight = {weight}\nsource = [{entries}]\n'
 
 
+def near_full_load(rng: random.Random) -> Drawn:
+    """A class with an exact truth in an unlimited buffer. It is near full load itself, or a neighbour without
+    weight takes the link there. Its levels reach far into the tail."""
+    law = rng.choice(["pareto", "pareto", "lognormal", "weibull", "exponential"])
+    off = between(rng, 0.5, 20)
+    mean, peak = 1, 1 + off
+    keys = f'kind = "on-off", peak = {peak}, on = {period(law, 1, rng)}, off = {off}'
+    load = 1 - between(rng, 1e-3, 0.05)
+    has_neighbour = rng.random() < 0.5
+    own_load = rng.uniform(max(0.3, 1.2 / peak), 0.9) if has_neighbour else load
+    capacity = mean / own_load
+    work = (peak - capacity) / (1 - own_load)
+    levels = [float(f"{work * factor:.3g}") for factor in (0.03, 0.5, 4, 20)]
+    text = f"link.capacity = {capacity}\nmeasure.levels = {levels}\n" + class_table("a", 1, [Source(keys, mean, 0, 1)])
+    if not has_neighbour:
+        return Drawn("near full load", text, capacity, load, None, 2 / peak, 2, None)
+    half = (load * capacity - mean) / 2
+    heavy = f'kind = "on-off", peak = {2 * half}, on = {period("pareto", 5, rng)}, off = 5'
+    smooth = f'kind = "fbm", mean = {half}, variance = {(half / 8) ** 2}, hurst = {rng.uniform(0.6, 0.9):.2f}'
+    jobs = f'kind = "poisson", rate = 0.5, size = {2 * half}, slot = {between(rng, 1, 10)}'
+    neighbour = [Source(each, half, 0, 1) for each in rng.sample([heavy, smooth, jobs], 2)]
+    return Drawn("near full load", text + class_table("b", 0, neighbour), capacity, load, None, 1 + 2 / peak, 2, text)
+
+
 def draw(seed: int) -> Drawn:
     """The scenario of this seed."""
     rng = random.Random(seed)
+    if seed % 20 == 6:
+        return near_full_load(rng)
     family = rng.choice(["markov", *FAMILIES])
     decades = rng.choice([0.5, 0.5, 1, 1, 2, 3, 6])
 

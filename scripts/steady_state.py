@@ -50,11 +50,17 @@ def pareto(shape: float, count: int) -> Work:
     return Work(source, ["link.load=0.99", f"measure.levels={levels}"])
 
 
+def in_mix(text: str, name: str, level: float) -> Work:
+    """One class at its own level. The run takes the others there too, however rare that is for them."""
+    return Work(text, ["link.capacity=19", f"measure.levels=[{level}]"], counts=lambda cells: cells["class"] == name)
+
+
 def steady_state_work() -> list[tuple[str, int, list[Work]]]:
     """Each row's name, its aim in units of the baseline, and its cases."""
     markov = (ROOT / "configs" / "markov-10.toml").read_text(encoding="utf-8").split("[measure]")[0]
-    video = 'kind = "fbm", mean = 3, variance = 0.25, hurst = 0.7'
+    video = 'kind = "fbm", mean = 3, variance = 1, hurst = 0.7'
     mixed = markov + f'[[class]]\nname = "video"\nweight = 0.33\nsource = [{{ {video} }}]\n'
+    levels = [("class1", 7.2), ("class2", 8.8), ("class3", 3.3), ("video", 4.2)]
     hursts = (0.6, 0.75, 0.9)
     common = [fbm(hurst, load, [1e-1, 1e-2, 1e-3]) for hurst in hursts for load in (0.9, 0.99, 0.999)]
     two = Work(
@@ -63,12 +69,12 @@ def steady_state_work() -> list[tuple[str, int, list[Work]]]:
         counts=lambda cells: cells["class"] != "a" or float(cells["x"]) < 1e3,
     )
     heavy = [pareto(shape, count) for shape in (1.2, 1.5, 1.8) for count in (1, 30)]
-    delay = Work(markov, ["measure.levels=[]", "measure.delays=[0.85]"], "delay_tail")
+    delay = Work(markov, ["measure.levels=[]", "measure.delays=[0.77]"], "delay_tail")
     return [
         ("One fBm class, H 0.6 to 0.9, load 0.9 to 0.999, to 1e-3", 1, common),
         ("The same at load 0.99, near 1e-9", 2, [fbm(hurst, 0.99, [1e-9]) for hurst in hursts]),
         ("Two fBm classes at load 0.99, to 1e-3", 2, [two]),
         ("1 and 30 Pareto sources, shape 1.2 to 1.8, load 0.99, to 1e-3", 2, heavy),
-        ("`markov-10` and an fBm class", 4, [Work(mixed, ["link.capacity=20", "measure.levels=[4, 7]"])]),
+        ("`markov-10` and an fBm class, each near 1e-9", 4, [in_mix(mixed, *each) for each in levels]),
         ("`markov-10`, delay tails", 2, [delay]),
     ]

@@ -23,7 +23,7 @@ fn bad_input_is_refused_with_its_place_and_a_fix() {
     desk.refuses("admit markov-10", &["target"]);
     desk.refuses(
         "run fbm-poisson --set simulation.estimator=rare-event --set simulation.engine=reference",
-        &["cannot handle"],
+        &["no rare-event estimator"],
     );
     desk.refuses("fit two.toml --slot 1", &["two.toml"]);
 }

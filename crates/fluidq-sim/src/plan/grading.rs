@@ -204,8 +204,11 @@ impl Grading {
         let of_class = [service.least[class], service.usual[class]]
             .map(|served| building(served - service.means[class], &own));
         let spare = scenario.capacity() - scenario.mean(Subject::Total);
-        let of_all =
-            building(spare, &|time| variance(scenario.sources(), time)).filter(|_| reach.measured == 0.0);
+        let all = |time: f64| variance(scenario.sources(), time);
+        // So does a rare total, unless the entry's kind is the lesser part of its swings by then.
+        let switching = || scenario.sources().filter(|copies| copies.source.slot().is_none());
+        let matters = |&time: &f64| reach.measured == 0.0 && 2.0 * variance(switching(), time) > all(time);
+        let of_all = building(spare, &all).filter(matters);
         let needed = of_class.into_iter().chain([of_all]).flatten().fold(least, f64::max);
         ages().position(|time| time >= needed).unwrap_or(self.steps)
     }

@@ -181,9 +181,12 @@ impl Aims<'_> {
             }),
             _ => {}
         }
-        // Whether the neighbours are backlogged is a matter of the total queue.
+        // Whether the neighbours are backlogged is a matter of the total queue. How far it goes only matters to a
+        // buffer, or after a long period, which keeps them backlogged far longer than it lasts.
+        let is_raised = self.means.iter().sum::<f64>() > scenario.mean(Subject::Total);
         let of_others = subject != Subject::Total && classes > 1;
-        let from_zero = [0.0].into_iter().filter(|_| of_others).chain(own_marks);
+        let further = own_marks.into_iter().filter(|_| !of_others || is_raised || scenario.buffer.is_some());
+        let from_zero = [0.0].into_iter().filter(|_| of_others).chain(further);
         add(&Vec::from_iter(from_zero), !of_others, &of_total);
         all
     }

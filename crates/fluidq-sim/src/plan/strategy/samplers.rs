@@ -69,7 +69,8 @@ fn special_technique(scenario: &Scenario) -> Result<Technique, &'static str> {
         Ok(Technique::Shifting)
     } else if varying.clone().all(|kind| kind.slot().is_none())
         && (scenario.buffer.is_some() || varying.all(|kind| kind.dispersion().is_some_and(f64::is_finite)))
-        && !needs_overlap(scenario) {
+        && !needs_overlap(scenario)
+    {
         // One period is long, all else is ordinary, and the queues soon forget both.
         Ok(Technique::LongPeriods)
     } else {
