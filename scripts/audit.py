@@ -99,7 +99,9 @@ def exact_truths(drawn: Drawn, scratch: Scratch) -> dict[Key, Truth]:
         return {}
     text = drawn.alone or drawn.text
     subjects = ["total"] * (not drawn.alone) + ["a"] * (text.count("[[class]]") == 1)
-    exact = rows_of("predict", scratch.write("exact.toml", text), "--method=markov-exact,pollaczek-khinchine")
+    exact = rows_of(
+        "predict", scratch.write("exact.toml", text), "--method=markov-exact", "--method=pollaczek-khinchine"
+    )
     return {
         (subject, cells["metric"], cells["x"]): Truth(float(cells["predicted"]))
         for cells in exact

@@ -73,8 +73,15 @@ impl Band {
             .map(|side| if thresholds[side].is_finite() { laws[side].tail(thresholds[side]) } else { 0.0 });
         let cycle = off[0] + on[0];
         let rate = source.peak * on[0] / cycle;
-        let spread = |[first, second, _]: [f64; 3]| (second - first * first).max(0.0);
-        let of_cycle = (source.peak - rate).powi(2) * spread(on) + rate * rate * spread(off);
+        // The long periods come as a Poisson process, with the variance of their squares. The Brownian motion
+        // has what that leaves of the variance of a cycle, among the periods that can be felt at this age.
+        let felt = [0, 1].map(|side| laws[side].moments_up_to(end.max(thresholds[side]))[0]);
+        let mean = source.peak * felt[1] / (felt[0] + felt[1]);
+        let of_means = |[off_mean, on_mean]: [f64; 2], rate: f64| {
+            (source.peak - rate).powi(2) * (on[1] - on_mean * on_mean)
+                + rate * rate * (off[1] - off_mean * off_mean)
+        };
+        let of_cycle = of_means(felt, mean).max(0.1 * of_means([off[0], on[0]], rate)).max(0.0);
         Self {
             end,
             thresholds,
@@ -145,6 +152,8 @@ impl Renewals {
         variances: impl Iterator<Item = f64>,
         periods: &mut Periods,
     ) {
+        let rarity = |&lasted: &f64| -self.source.on.residual_tail(lasted).max(1e-300).ln();
+        periods.rarity_now = periods.ages_now.iter().map(rarity).sum();
         let Periods { begun, sums, cycles, long, longest, .. } = periods;
         // Those after the exact part are drawn in order.
         let exact = long.partition_point(|period| period.0 < self.exact);
@@ -174,24 +183,28 @@ impl Renewals {
     /// Whether a copy is on now, how long it has been so, and the whole length of that period.
     fn start(&self, detail: &Detail, rng: &mut Pcg64Mcg) -> (bool, f64, f64) {
         let activity = self.activity();
+        let on = self.source.on;
+        // An on period that has lasted so long that the residual tail is at this chance.
+        let lasting = |least: f64, chance: f64, rng: &mut Pcg64Mcg| {
+            let lasted = residual_at(on, least, chance);
+            (true, lasted, length_at(on, rng.sample::<f64, _>(Exp1) - on.tail(lasted).max(1e-300).ln()))
+        };
         if let Detail::Boost(boost) = detail
             && rng.random::<f64>() * (1.0 - boost.chance_now)
                 < boost.raised(boost.chance_now) - boost.chance_now
         {
-            let on = self.source.on;
-            let lasted = residual_at(
-                on,
+            return lasting(
                 boost.threshold,
                 boost.chance_now / activity * rng.sample::<f64, _>(OpenClosed01),
-            );
-            return (
-                true,
-                lasted,
-                length_at(on, rng.sample::<f64, _>(Exp1) - on.tail(lasted).max(1e-300).ln()),
+                rng,
             );
         }
-        let odds = if let Detail::Twist(twist) = detail { twist.odds } else { 1.0 };
+        let twist = if let Detail::Twist(twist) = detail { Some(twist) } else { None };
+        let odds = twist.map_or(1.0, |twist| twist.odds);
         let is_on = rng.random::<f64>() * (1.0 + (odds - 1.0) * activity) < odds * activity;
+        if let Some(twist) = twist.filter(|twist| is_on && twist.hazard_now < 1.0) {
+            return lasting(1e-9 * on.mean(), (-rng.sample::<f64, _>(Exp1) / twist.hazard_now).exp(), rng);
+        }
         let length = length_biased(self.laws[usize::from(is_on)], rng);
         (is_on, length * rng.random::<f64>(), length)
     }

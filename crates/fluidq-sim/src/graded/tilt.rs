@@ -117,8 +117,10 @@ impl Past<'_> {
                     detail = Detail::Jumps(number, counts, ages);
                 }
                 (Law::Renewals(source), None) => {
-                    let log_odds = if times[0] == 0 { source.twists().log_odds(theta, ages[1]) } else { 0.0 };
-                    let twist = Twist::new(source.twists().best(theta).0, log_odds, ages);
+                    let twists = source.twists();
+                    let hazards = twists.best(theta).0;
+                    let now = (twists.log_odds(theta, ages[1]), twists.hazard_now(hazards[1], ages[1]));
+                    let twist = Twist::new(hazards, if times[0] == 0 { now } else { (0.0, 1.0) }, ages);
                     alteration.cumulant += source.count as f64 * twist.cumulant(source.activity());
                     detail = Detail::Twist(twist);
                 }

@@ -18,13 +18,16 @@ pub(super) struct Twist {
     pub(super) hazards: [f64; 2],
     pub(super) odds: f64,
     pub(super) ages: [f64; 2],
-    /// The logarithms of those three factors.
+    /// The factor on the hazard rate of how long an on period in progress has lasted.
+    pub(super) hazard_now: f64,
+    /// The logarithms of the factors on off and on periods, and of the two on a copy that is on now.
     logs: [f64; 3],
 }
 
 impl Twist {
-    pub(super) fn new(hazards: [f64; 2], log_odds: f64, ages: [f64; 2]) -> Self {
-        Self { hazards, odds: log_odds.exp(), ages, logs: [hazards[0].ln(), hazards[1].ln(), log_odds] }
+    pub(super) fn new(hazards: [f64; 2], (log_odds, hazard_now): (f64, f64), ages: [f64; 2]) -> Self {
+        let logs = [hazards[0].ln(), hazards[1].ln(), log_odds + hazard_now.ln()];
+        Self { hazards, odds: log_odds.exp(), ages, hazard_now, logs }
     }
 
     /// The logarithm of what normalises the odds of a copy that is on with a `chance`.
@@ -85,6 +88,8 @@ impl Boost {
 pub(super) struct Periods {
     /// For each copy that is on now, how long it has been.
     pub(super) ages_now: Vec<f64>,
+    /// The sum of −ln of the residual tails at those.
+    pub(super) rarity_now: f64,
     /// Each period of the exact part: the age at which it begins, whether it is on, and −ln of its tail.
     pub(super) begun: Vec<(f64, bool, f64)>,
     /// The age and the length of each on period, by age once they are added up.
@@ -118,7 +123,7 @@ impl Periods {
     #[inline]
     pub(super) fn under_twist(&self, twist: &Twist, times: [usize; 2]) -> f64 {
         let [from, to] = times.map(|time| self.sums_at(time));
-        let mut log = self.ages_now.len() as f64 * twist.logs[2];
+        let mut log = self.ages_now.len() as f64 * twist.logs[2] + (1.0 - twist.hazard_now) * self.rarity_now;
         for (side, factor) in twist.hazards.into_iter().enumerate() {
             log +=
                 (to[side] - from[side]) * twist.logs[side] + (1.0 - factor) * (to[2 + side] - from[2 + side]);
@@ -162,9 +167,6 @@ pub(super) struct Twists {
 impl Twists {
     pub(super) fn new(source: OnOff) -> Self {
         let of = |law: Period, sign: f64| {
-            // A period of one length cannot be twisted, and a heavy tail would lose its mean.
-            let is_fixed =
-                matches!(law, Period::Deterministic { .. }) || sign < 0.0 && law.is_subexponential();
             let choice = |index: i32| {
                 let factor = (sign * STEP * f64::from(index)).exp2();
                 // By the midpoint rule in the square root of the rarity.
@@ -175,7 +177,10 @@ impl Twists {
                 let mean = if index == 0 { law.mean() } else { (0..96).map(term).sum::<f64>() };
                 (factor, mean, factor.ln() + factor.recip() - 1.0)
             };
-            (0..if is_fixed { 1 } else { FACTORS }).map(choice).collect()
+            // A period of one length cannot be twisted. A heavy tail soon loses its mean, and a boost takes over.
+            let count = if matches!(law, Period::Deterministic { .. }) { 1 } else { FACTORS };
+            let longest = if law.is_subexponential() { 8.0 * law.mean() } else { f64::INFINITY };
+            (0..count).map(choice).take_while(|(_, mean, _)| *mean <= longest).collect()
         };
         Self { source, choices: [of(source.off, 1.0), of(source.on, -1.0)] }
     }
@@ -192,6 +197,12 @@ impl Twists {
             on = ons.iter().max_by(|a, b| gain(off, a).total_cmp(&gain(off, b))).unwrap_or(on);
         }
         ([off.0, on.0], gain(off, on) - gain(&offs[0], &ons[0]))
+    }
+
+    /// The factor on the hazard rate of the on period in progress, if that on the others is this `factor`. Its tail
+    /// is the heavier, so it is kept from lasting far beyond a `time`.
+    pub(super) fn hazard_now(&self, factor: f64, time: f64) -> f64 {
+        factor.max((-self.source.on.residual_tail(time).max(1e-300).ln()).recip()).min(1.0)
     }
 
     /// The logarithm of the factor on the odds of being on now, for a tilt `theta` over a `time`.

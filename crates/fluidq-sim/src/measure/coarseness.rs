@@ -6,6 +6,7 @@ use fluidq_model::{Metric, Quantity, Scenario, Subject};
 use serde::{Deserialize, Serialize};
 
 use super::sample::Sums;
+use crate::plan::grading::heavy;
 
 /// The work by which one past may have left a queue off.
 #[derive(Clone, Copy, Default)]
@@ -78,14 +79,18 @@ impl Coarseness {
     /// How far a quantity with this `value` may be off.
     ///
     /// A tail p falls at most as e^(−x), so moving a queue by a share r moves it by at most r·ln(1/p). Bursts also skew
-    /// the whole climb, which counts for up to ln(1/p) times as much.
+    /// the whole climb, which counts for up to ln(1/p) times as much. A power tail falls far more slowly.
     pub(crate) fn allowance(&self, scenario: &Scenario, quantity: Quantity, value: f64) -> f64 {
         let Quantity { subject, metric, case, .. } = quantity;
         let layout = Sums::new(scenario);
+        let mut random = scenario.sources().filter(|copies| copies.source.is_random());
+        let has_power_tails = scenario.buffer.is_none()
+            && random.all(|copies| heavy(copies).is_some_and(|source| source.on.variance().is_infinite()));
+        let steepest = if has_power_tails { 1.5 } else { f64::INFINITY };
         let of_subject = |subject: Subject| {
             let row = layout.row(case, layout.index(subject));
             let of_tail = |level: f64, tail: f64| {
-                let rarity = -tail.clamp(f64::MIN_POSITIVE, 1.0).ln();
+                let rarity = (-tail.clamp(f64::MIN_POSITIVE, 1.0).ln()).min(steepest);
                 let [extremes, bursts] = self.near(row, level);
                 rarity * (extremes + bursts * (1.0 + rarity) / 2.0)
             };

@@ -103,7 +103,7 @@ pub(crate) fn allow(
     }
 }
 
-/// Widens an interval on both sides by what the steps of a graded past have left out.
+/// Widens an interval on both sides by what the steps of a graded past have left out. That moves every stream the same way, so it adds to the width.
 pub(crate) fn allow_for_steps(
     scenario: &Scenario,
     coarseness: &Coarseness,
@@ -116,10 +116,7 @@ pub(crate) fn allow_for_steps(
     let most = ceiling(scenario, quantity).max(high);
     if amount > 0.0 {
         estimate.least_width = amount / value.abs();
-        estimate.interval = Some((
-            (value - (value - low).hypot(amount)).max(low.min(0.0)),
-            (value + (high - value).hypot(amount)).min(most),
-        ));
+        estimate.interval = Some(((low - amount).max(low.min(0.0)), (high + amount).min(most)));
     }
     if amount > (high - low).max(0.03 * value) && !estimate.is_doubtful {
         Doubt::Coarse.cast(estimate);

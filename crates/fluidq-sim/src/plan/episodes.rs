@@ -20,6 +20,8 @@ const RAREST: f64 = 1e-9;
 pub(crate) struct Bin {
     /// Their mean length.
     pub(crate) length: f64,
+    /// The mean of their squares, over the square of that. Only the last bin of a power tail is wide enough for it to count.
+    pub(crate) spread: f64,
     /// How many begin per unit time.
     pub(crate) rate: f64,
     /// How many the run can expect to see.
@@ -116,7 +118,16 @@ impl Exposure {
                     / (expected(from) - expected(to)).max(f64::MIN_POSITIVE))
                 .clamp(0.0, 1.0);
                 let is_replaced = edge > cut && expected(from) > 3.0 * UNSEEN;
+                let spread = match members {
+                    [Member { law: Period::Pareto { shape, .. }, count: 1.0, .. }]
+                        if is_last && *shape > 2.0 =>
+                    {
+                        (shape - 1.0).powi(2) / (shape * (shape - 2.0))
+                    }
+                    _ => 1.0,
+                };
                 bins.push(Bin {
+                    spread,
                     length: share / rate,
                     rate,
                     expected: self.horizon * rate + self.streams * (share + aftermath(rate, share)),

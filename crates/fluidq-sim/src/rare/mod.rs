@@ -96,6 +96,11 @@ trait Sampler: Send + Sync {
         1.5
     }
 
+    /// If fewer batches than this carry a value, in effect, its weights have degenerated.
+    fn least_carriers(&self) -> f64 {
+        8.0
+    }
+
     /// The time after which it will never reach what it has not reached yet.
     fn patience(&self) -> f64 {
         f64::INFINITY

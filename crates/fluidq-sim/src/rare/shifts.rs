@@ -34,14 +34,20 @@ pub(super) struct Way {
 }
 
 impl Way {
-    /// Adds the exponent of something else that it needs, by time. Of the shifts without a tilt, only one in a `stride` is kept.
+    /// Adds the exponent of the long periods that it needs, by time. Their lengths are drawn from their own tails, so
+    /// where those fall slowly, one time in a `stride` does.
     pub(super) fn make_rarer(&mut self, exponents: &[f64], stride: usize) {
         let is_tilted = |shift: &Shift| shift.tilts.iter().any(|&tilt| tilt > 0);
-        // The periods need only just outlast the time, so the first that will do is replaced by the one before.
-        if let Some((first, _)) = self.shifts.iter_mut().find(|(shift, _)| !is_tilted(shift)) {
-            first.time = first.time.saturating_sub(1) / stride * stride;
+        let is_steep = |time: usize| exponents[time] - exponents[time.saturating_sub(stride)] > 1.5;
+        // The periods need only just outlast the time, so the one before the first that will do is taken too.
+        if let Some((first, _)) = self.shifts.iter().find(|(shift, _)| !is_tilted(shift)) {
+            let time = first.time.saturating_sub(1);
+            let time = if is_steep(time) { time } else { time / stride * stride };
+            self.shifts.push((Shift { time, ..first.clone() }, 0.0));
         }
-        self.shifts.retain(|(shift, _)| shift.time % if is_tilted(shift) { 2 } else { stride } == 0);
+        self.shifts.retain(|(shift, _)| {
+            is_steep(shift.time) || shift.time % if is_tilted(shift) { 2 } else { stride } == 0
+        });
         self.shifts.iter_mut().for_each(|(shift, exponent)| *exponent += exponents[shift.time]);
         self.shifts.retain(|(_, exponent)| exponent.is_finite());
         self.least = self.shifts.iter().map(|(_, exponent)| *exponent).fold(f64::INFINITY, f64::min);

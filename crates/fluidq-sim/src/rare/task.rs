@@ -20,8 +20,6 @@ use crate::plan::episodes::Episode;
 use crate::plan::relaxation::relaxation;
 use crate::vector::random::stream;
 
-/// If fewer batches than this carry a value, in effect, its weights have degenerated.
-const LEAST_CARRIERS: f64 = 8.0;
 /// An ordinary path has a fair picture of a kind of episode that it meets so often.
 const COMMON: f64 = 100.0;
 
@@ -106,7 +104,7 @@ impl Task<'_> {
         let carriers = parts.map(|(sum, _)| (sum / total).powi(2)).sum::<f64>().recip();
         let mut estimate = if total <= 1e-290 {
             Estimate::unresolved(0.0, "never reached".to_owned())
-        } else if carriers < LEAST_CARRIERS {
+        } else if carriers < self.group.sampler.least_carriers() {
             let note = format!("the weights have degenerated to {carriers:.1} batches");
             Estimate { cause: Some(Doubt::Weights), ..Estimate::unresolved(ratio.value.min(most), note) }
         } else {

@@ -137,6 +137,7 @@ impl LoneQueue<'_> {
         let by_drift = match aspect {
             Aspect::Above(level) if level >= top => 0.0,
             Aspect::Above(level) => beyond(level) + draining * (1.0 - level / top),
+            Aspect::Mean if self.buffer.is_infinite() => bin.spread * top * (bin.length + draining) / 2.0,
             Aspect::Mean => top * (bin.length + beyond(top) + draining) / 2.0,
             Aspect::Loss => growth.min(surplus) * beyond(self.buffer),
         };

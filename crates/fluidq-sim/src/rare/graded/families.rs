@@ -47,7 +47,6 @@ impl Family {
         let mut ways = aims.ways(subject, levels);
         ways.extend(aims.ways_to_delays(subject, delays));
         if self.has_long_periods() {
-            // The length of a long period is drawn from its own tail, so one threshold in an octave does.
             let rarities =
                 Vec::from_iter((0..=past.grading.steps).map(|time| self.overlap.rarity(past, time + 1)));
             ways.iter_mut().for_each(|way| way.make_rarer(&rarities, past.grading.steps_in_octave));

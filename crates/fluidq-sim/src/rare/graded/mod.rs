@@ -10,7 +10,7 @@ mod mixture;
 
 use std::sync::{Arc, PoisonError, RwLock};
 
-use fluidq_model::{Metric, Quantity, Sampling, Scenario, Subject};
+use fluidq_model::{Copies, Metric, Quantity, Sampling, Scenario, Subject};
 use rand_pcg::Pcg64;
 
 use super::shifts::Shift;
@@ -51,16 +51,12 @@ pub(super) fn grading(scenario: &Scenario) -> Result<Grading, &'static str> {
     let times = (-200..400).map(|octave| 2_f64.powi(octave));
     let deviations = |time: f64| (top + spare * time) / variance(scenario.sources(), time).sqrt();
     let deviations = times.map(deviations).fold(f64::INFINITY, f64::min).min(40.0);
-    // A tilt has to fit the time of a build-up closely, and a long period does not.
+    // A tilt has to fit the time of a build-up closely, and a period with a slowly falling tail does not.
     let varying = scenario.sources().filter(|copies| copies.source.is_random());
-    let steps_in_octave = match varying.clone().filter(|copies| heavy(copies).is_some()).count() {
+    let is_slow = |copies: &Copies| heavy(copies).is_some_and(|source| source.on.variance().is_infinite());
+    let steps_in_octave = match varying.clone().filter(|copies| is_slow(copies)).count() {
         0 => 8,
-        _ if varying
-            .clone()
-            .all(|copies| heavy(copies).is_some_and(|source| source.on.variance().is_infinite())) =>
-        {
-            2
-        }
+        slow if slow == varying.count() => 2,
         _ => 4,
     };
     let reach = Reach {
@@ -157,6 +153,11 @@ impl Sampler for Graded<'_> {
 
     fn slowdown(&self) -> f64 {
         1.0
+    }
+
+    fn least_carriers(&self) -> f64 {
+        // A twist only comes near the best change of a general period, so a few light weights can hide heavy ones.
+        20.0
     }
 
     fn patience(&self) -> f64 {

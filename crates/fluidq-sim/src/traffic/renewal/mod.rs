@@ -50,7 +50,7 @@ pub(crate) fn residual_at(law: Period, least: f64, chance: f64) -> f64 {
     while law.residual_tail(high) > chance && high < 1e300 {
         (low, high) = (high, high * (high / least));
     }
-    for _ in 0..24 {
+    for _ in 0..26 {
         let middle = low.sqrt() * high.min(1e300).sqrt();
         *(if law.residual_tail(middle) > chance { &mut low } else { &mut high }) = middle;
     }
