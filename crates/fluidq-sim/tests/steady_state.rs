@@ -183,3 +183,12 @@ fn overlapping_long_periods_lose_what_the_asymptote_says() {
     let loss = (0.2 * 1e-4 / 1.5_f64).powi(2);
     assert_holds(&outcome, (Total, Metric::LossRate), (loss, 0.01 * loss), 0.15);
 }
+
+#[test]
+fn a_delay_that_was_always_passed_is_not_certain() {
+    let spec =
+        Spec::with_load(2.0).class(Class::new("only", 1.0).source(bursty())).buffer(Policy::TailDrop, [50.0]);
+    let outcome = run(spec.levels([]).delays([1.0]).horizon(1e4));
+    let estimate = &outcome.estimates[&Quantity::new(Total, Metric::DelayTail(1.0))];
+    assert!(estimate.value > 1.0 - 1e-9 && estimate.interval.unwrap().0 < 0.999, "{estimate:?}");
+}

@@ -166,6 +166,11 @@ impl Queue<'_> {
                 ..Estimate::resolved(1.0, (1.0, 1.0), (0.0, 1.0))
             };
         }
+        self.near_one(tail, dips, "at or under the level")
+    }
+
+    /// A `tail` whose complement, which is `what`, was seen in only so many batches: the `dips`.
+    fn near_one(&self, tail: Estimate, dips: usize, what: &str) -> Estimate {
         if !self.is_random
             || dips >= EVIDENCE
             || self.scenario.trace_length().is_some()
@@ -176,7 +181,7 @@ impl Queue<'_> {
         // The tail is at least the chance that a batch never dips, which the count of those that do bounds.
         let count = self.batches.len();
         let least = 1.0 - (dips as f64 + self.t * (dips as f64).sqrt() + self.t * self.t) / count as f64;
-        let note = Some(seen_in("at or under the level", dips, count));
+        let note = Some(seen_in(what, dips, count));
         Estimate { note, ..Estimate::resolved(tail.value, (least, 1.0), (0.0, 1.0)) }
     }
 
@@ -231,7 +236,19 @@ impl Queue<'_> {
                 Metric::DelayTail(delay),
                 Estimate::zero_by_model("the guaranteed rate clears a full buffer sooner"),
             ),
-            _ => (Metric::DelayTail(delay), share(Sums::LATE + index, 1.0, "passed")),
+            _ => {
+                let tail = share(Sums::LATE + index, 1.0, "passed");
+                let least = self.service.least_queue(self.scenario, self.case, self.subject);
+                let is_certain = self.subject != Subject::Total && least > delay * self.scenario.capacity();
+                let dips = self.count(|_, sums| {
+                    sums[first + Sums::LATE + index] < sums[first + Sums::SERVED] * (1.0 - 1e-10)
+                });
+                let is_rough = !is_certain && tail.value > 0.99;
+                (
+                    Metric::DelayTail(delay),
+                    if is_rough { self.near_one(tail, dips, "within the delay") } else { tail },
+                )
+            }
         };
         let mut mean = share(Sums::WAITED, f64::INFINITY, "queued");
         if self.has_infinite_mean {

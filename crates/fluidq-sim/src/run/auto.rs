@@ -17,6 +17,8 @@ use crate::{rare, streams};
 const FIRST_SECONDS: f64 = 0.3;
 /// A value stays with the plain run if so many times the work so far would make it precise.
 const WITHIN_REACH: f64 = 4.0;
+/// A value that a second or two of plain work makes so narrow is common.
+const COMMON: f64 = 0.07;
 /// Without a precision, a value that is wider than this is imprecise.
 const ROUGH: f64 = 0.2;
 
@@ -42,13 +44,16 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
     let cap = scenario.simulation.horizon.unwrap_or(plan.horizon());
     let mut rounds = Rounds::new(scenario, plan, precision);
     let mut plain = rounds.run_until(horizon_for(scenario, FIRST_SECONDS).min(cap / 10.0), control)?;
-    if wider_than(&plain, precision * WITHIN_REACH.sqrt(), control).is_empty() {
+    // Samplers gain by rarity alone, so a common value stays with the plain run however precise it has to be.
+    let widest = precision.max(COMMON);
+    if wider_than(&plain, widest * WITHIN_REACH.sqrt(), control).is_empty() {
         plain = rounds.run_until((2.0 * WITHIN_REACH * plain.horizon).min(cap / 2.0), control)?;
     }
-    let open = wider_than(&plain, precision, control);
+    let open = wider_than(&plain, widest, control);
     if open.is_empty() || plain.is_partial {
-        (control.advance)(1.0 - plain.horizon / cap);
-        return Ok(plain);
+        let whole = rounds.run_until(cap, control)?;
+        (control.advance)(1.0 - whole.horizon / cap);
+        return Ok(whole);
     }
     let is_open = |quantity: Quantity| open.contains(&quantity);
     // Some of a given horizon is kept for values that the samplers do not help with.
@@ -68,14 +73,16 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
         (Some(_), _) => cap - spent,
         (None, seconds) => seconds.map_or(cap, |seconds| horizon_for(scenario, seconds)),
     };
-    let short = wider_than(&sampled, precision, Control { wanted: &is_open, ..control });
+    let short = wider_than(&sampled, precision, control);
     let has_chance = |quantity: Quantity| {
         let is_sampled = sampled.estimates[&quantity].interval.is_some();
         let at_best = width(&plain.estimates[&quantity]).min(1.0) * (plain.horizon / left).sqrt();
         let is_given_up = sampled.estimates[&quantity].least_width.is_infinite()
             && sampled.estimates[&quantity].value < 1e-7;
         let is_too_rare = (is_sampled || is_given_up) && plain.estimates[&quantity].interval.is_none();
-        !is_too_rare && (!is_sampled || at_best < precision.max(width(&sampled.estimates[&quantity]) / 1.5))
+        !is_open(quantity)
+            || !is_too_rare
+                && (!is_sampled || at_best < precision.max(width(&sampled.estimates[&quantity]) / 1.5))
     };
     let hopeful: BTreeSet<Quantity> = short.into_iter().filter(|&quantity| has_chance(quantity)).collect();
     if hopeful.is_empty() || sampled.is_partial {
@@ -84,8 +91,9 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
     let is_hopeful = |quantity: Quantity| hopeful.contains(&quantity);
     let advance = |share: f64| (control.advance)(0.4 * share);
     let mut longer = rounds.run_until(left, Control { wanted: &is_hopeful, advance: &advance, ..control })?;
-    for (quantity, estimate) in sampled.estimates.into_iter().filter(|(quantity, _)| is_open(*quantity)) {
-        if width(&estimate) <= width(&longer.estimates[&quantity]) {
+    for (quantity, estimate) in sampled.estimates.into_iter().filter(|(quantity, _)| is_risk(quantity.metric))
+    {
+        if estimate != plain.estimates[&quantity] && width(&estimate) <= width(&longer.estimates[&quantity]) {
             longer.estimates.insert(quantity, estimate);
         }
     }
