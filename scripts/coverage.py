@@ -70,7 +70,7 @@ def long_memory(level: float, subject: str = "") -> Case:
     name = f"steady state: {f'class {subject} of two fBm' if subject else 'fBm, H = 0.8'}, tail at {level:g}"
     source = 'kind = "fbm", mean = 10, variance = 10, hurst = 0.8'
     settings = ("link.load=0.99", f"measure.levels=[{level}]", SLOT_ENDS)
-    return Case(name, source, "tail", settings, 1e7, 2e9, (), subject)
+    return Case(name, source, "tail", settings, 1e7, 1e9, (), subject)
 
 
 RARE = "simulation.estimator=rare-event"

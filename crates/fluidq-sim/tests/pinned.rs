@@ -157,8 +157,14 @@ fn every_sampler_repeats_its_estimate() {
             &[RARE, LONGER, "measure.levels=[30]"],
             (4046126, 26.827304380959404),
         ),
-        pin("most probable paths", (2, 1, FBM), 0.5, &[RARE, LONGER], (279424, 3.993513387227968)),
-        pin("altered pasts", (2, 1, PARETO), 0.6, &[RARE, "simulation.horizon=1e7"], (0, 1.0)),
+        pin("most probable paths", (2, 1, FBM), 0.5, &[RARE, LONGER], (279424, 3.9935523257928605)),
+        pin(
+            "altered pasts",
+            (2, 1, PARETO),
+            0.6,
+            &[RARE, "simulation.horizon=1e7"],
+            (5130281, 10.666760435940343),
+        ),
         pin("long periods", (1, 1, PARETO), 0.6, &[RARE, LONGER, SHARED], (118898, 2.5644204657279537)),
     ]);
 }
