@@ -52,7 +52,7 @@ pub(super) fn to_svg(title: &str, HeatMap { caption, columns, rows }: &HeatMap) 
     let middle = (left + right) / 2.0;
     document.append(text(&clipped(caption, 70), (middle, bottom + 36.0), "middle"));
     document.append(text(
-        "Worst log10(predicted / simulated). Blue and + is on the safe side; orange and − is optimistic.",
+        "Worst log10(predicted / simulated). Blue and + is over the simulation; orange and − is under it.",
         (right, bottom + 62.0),
         "end",
     ));
