@@ -27,6 +27,7 @@ REFERENCE_FACTOR = 20
 GRADED_FACTOR = 200
 """On the horizon of some runs, so that they have the time for thousands of graded pasts."""
 MOST_STATES = 300
+SOLVER_TOLERANCE = 1e-6
 LONGEST_SECONDS = 300
 LEAST_HELD, MOST_FAR, LEAST_CLEAN = 0.92, 1e-3, 0.9
 METRICS = {
@@ -77,6 +78,8 @@ class Report:
     verdicts: list[Verdict]
     clean: list[bool]
     """For each value over 1e-4 at the default horizon: is it resolved and free of doubt?"""
+    bounds: list[Verdict]
+    """For each proved bound, how far it is on the wrong side."""
 
 
 def rows_of(command: str, path: str, *settings: str) -> list[Row]:
@@ -173,6 +176,16 @@ def judge_decisions(drawn: Drawn, path: str, settings: list[str], truths: dict[K
             yield Verdict("size", "decision", distance, "in doubt" in cells["note"], what)
 
 
+def judge_bounds(path: str, truths: dict[Key, Truth]) -> Iterator[Verdict]:
+    """A verdict on every bound that is called proved, in half-widths of the truth."""
+    for cells in rows_of("predict", path):
+        truth = truths.get(key_of(cells))
+        if truth and cells["role"] in ("upper", "lower") and "not a proved bound" not in cells["note"]:
+            wrong = (truth.value - float(cells["predicted"])) * (1 if cells["role"] == "upper" else -1)
+            distance = wrong / (truth.error + SOLVER_TOLERANCE * truth.value + math.ulp(0))
+            yield Verdict(cells["method"], "bound", distance, False, f"{key_of(cells)} {cells['predicted']}, {truth}")
+
+
 def audit(seed: int) -> Report:
     """Runs every estimator on one scenario. The slower checks take turns."""
     drawn = draw(seed)
@@ -203,7 +216,7 @@ def audit(seed: int) -> Report:
             for cells in default:
                 truth = truths.get(key_of(cells), Truth(float(cells["simulated"])))
                 clean += [is_clean(cells)] * (truth.value > 1e-4)
-    return Report(seed, drawn, verdicts, clean)
+        return Report(seed, drawn, verdicts, clean, list(judge_bounds(path, truths)))
 
 
 def falls_short(samples: list[list[bool]], goal: float) -> bool:
@@ -242,15 +255,17 @@ def summarise(reports: list[Report]) -> bool:
     print(f"`admit` refuses a missed target in {share(held['admit', 'all', 'decision'])}.")
     print(f"Over three half-widths off without a note: {counts[False]} of {counts.total():,}.")
     print(f"Resolved and free of doubt at the default horizon: {share(clean)}.")
+    violated = [bound.miss > 3 for report in reports for bound in report.bounds]
+    print(f"Proved bounds that are violated by over three half-widths: {sum(violated)} of {len(violated):,}.")
     goals = [(samples, LEAST_HELD) for samples in held.values()]
-    return any(falls_short(*goal) for goal in [*goals, (near, 1 - MOST_FAR), (clean, LEAST_CLEAN)])
+    return any(violated) or any(falls_short(*goal) for goal in [*goals, (near, 1 - MOST_FAR), (clean, LEAST_CLEAN)])
 
 
 def keep(report: Report, folder: Path) -> None:
     """Writes the scenario, if it has values far off or in doubt, with those as comments."""
     lines = [
         f"# {verdict.estimator} {verdict.miss:.1f} {'noted ' * verdict.has_note}{verdict.what}\n"
-        for verdict in report.verdicts
+        for verdict in report.verdicts + report.bounds
         if verdict.miss > 1.5
     ]
     lines += [f"# clean: {share([report.clean])}\n"] * (not all(report.clean))

@@ -9,6 +9,8 @@ use fluidq_model::{Copies, Scenario};
 pub enum Assumption {
     /// The buffer has no limit.
     UnlimitedBuffer,
+    /// The buffer has a limit.
+    FiniteBuffer,
     /// The total queue is that of one queue: the buffer is unlimited or shared, or there is one class.
     SharedBuffer,
     /// The same, and the buffer is finite.
@@ -17,10 +19,14 @@ pub enum Assumption {
     SeparateBuffers,
     /// A class can take the whole buffer from the others: by longest-queue drop, or with no limit.
     PushOut,
+    /// No class loses work while its queue is short: the policy is not tail drop, or there is one class.
+    NoTailDrop,
     /// The mean input is under the capacity.
     LoadUnderOne,
     /// There are exactly two classes.
     TwoClasses,
+    /// There is more than one class.
+    SeveralClasses,
     /// Every source is constant, exponential on-off or Markov.
     MarkovInput,
     /// Every source is Gaussian, Poisson or constant, and not all are constant.
@@ -47,10 +53,13 @@ impl Assumption {
         let mut sources = scenario.sources();
         match self {
             Self::UnlimitedBuffer => policy.is_none(),
+            Self::FiniteBuffer => policy.is_some(),
             Self::SharedBuffer => is_alone || policy.is_none_or(DropPolicy::is_shared),
             Self::FiniteSharedBuffer => policy.is_some() && Self::SharedBuffer.holds(scenario),
             Self::SeparateBuffers => policy.is_none_or(|policy| policy == DropPolicy::Partitioned),
             Self::PushOut => is_alone || policy.is_none_or(|policy| policy == DropPolicy::LongestQueueDrop),
+            Self::NoTailDrop => is_alone || !policy.is_some_and(DropPolicy::cuts_empty_classes),
+            Self::SeveralClasses => !is_alone,
             Self::LoadUnderOne => scenario.load() < 1.0 - 1e-12,
             Self::TwoClasses => scenario.classes.len() == 2,
             Self::MarkovInput => sources.all(|copies| copies.source.chain().is_some()),
@@ -79,6 +88,9 @@ impl Assumption {
     pub fn describe(self) -> &'static str {
         match self {
             Self::UnlimitedBuffer => "an unlimited buffer",
+            Self::FiniteBuffer => "a finite buffer",
+            Self::NoTailDrop => "a policy other than tail drop",
+            Self::SeveralClasses => "more than one class",
             Self::SharedBuffer => "a shared buffer, or only one class",
             Self::FiniteSharedBuffer => "a finite shared buffer",
             Self::SeparateBuffers => "a buffer for each class, or no limit",

@@ -1,6 +1,6 @@
 //! The list of methods.
 
-use crate::{Method, gaussian, heavy_tail, heavy_traffic, markov};
+use crate::{Method, gaussian, heavy_tail, heavy_traffic, loss_share, markov, total_queue};
 
 const ALL: &[Method] = &[
     markov::exact::METHOD,
@@ -9,9 +9,13 @@ const ALL: &[Method] = &[
     markov::backlog_aware::METHOD,
     markov::effective_bandwidth::METHOD,
     markov::effective_bandwidth_loss::METHOD,
+    markov::departure_bandwidth::METHOD,
+    total_queue::METHOD,
+    loss_share::METHOD,
     gaussian::basic::METHOD,
     gaussian::lower::METHOD,
     gaussian::rescaled::METHOD,
+    gaussian::kim_shroff::METHOD,
     gaussian::jin_min::METHOD,
     gaussian::jin_min_upper::METHOD,
     gaussian::jin_min_lower::METHOD,

@@ -33,3 +33,8 @@ pub(crate) struct Allowance<'a> {
     pub(crate) effort: Effort,
     pub(crate) stop: Stop<'a>,
 }
+
+impl Allowance<'_> {
+    /// For work that the caller asked for, and cannot stop.
+    pub(crate) const FULL: Self = Self { effort: Effort::Thorough, stop: Stop(None) };
+}

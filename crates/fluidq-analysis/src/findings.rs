@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 /// How a prediction relates to the true value.
@@ -43,6 +44,13 @@ pub struct Prediction {
     pub role: Role,
     /// Which case of the method was used; often empty.
     pub note: String,
+}
+
+impl Prediction {
+    /// A value from a formula outside this crate.
+    pub fn new(value: f64, role: Role, note: impl Into<String>) -> Self {
+        Self { value, role, note: note.into() }
+    }
 }
 
 /// The answer of one method.
@@ -111,6 +119,28 @@ impl Findings {
                 role,
                 note,
             );
+        }
+    }
+
+    /// Adds up the classes' losses of a partitioned buffer, wherever every class has one.
+    pub(crate) fn add_partitioned_totals(&mut self, scenario: &Scenario) {
+        if scenario.drop_policy().is_none_or(DropPolicy::is_shared) {
+            return;
+        }
+        for case in 0..scenario.buffer_cases() {
+            let ratio =
+                |subject| self.predictions.get(&Quantity::new(subject, Metric::LossRatio).in_case(case));
+            let senders =
+                (0..scenario.classes.len()).map(Subject::Class).filter(|&class| scenario.mean(class) > 0.0);
+            let loss = |class| ratio(class).map(|ratio| (ratio.value * scenario.mean(class), ratio.role));
+            let sum = |(sum, role): (f64, Role), (rate, own): (f64, Role)| {
+                (sum + rate, if own == role { role } else { Role::Approximation })
+            };
+            let losses =
+                senders.map(loss).collect::<Option<Vec<_>>>().filter(|_| ratio(Subject::Total).is_none());
+            if let Some((rate, role)) = losses.and_then(|losses| losses.into_iter().reduce(sum)) {
+                self.add_loss(scenario, (Subject::Total, case), rate, role, "the sum of the classes' losses");
+            }
         }
     }
 

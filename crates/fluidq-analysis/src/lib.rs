@@ -19,6 +19,7 @@
 //! [`admit`] and [`Region`] do admission control, [`Sizing`] sizes a link, and [`Path`] tells how an overflow comes about.
 
 mod admission;
+mod alike;
 mod assumption;
 mod catalogue;
 mod delay;
@@ -27,16 +28,19 @@ mod findings;
 mod gaussian;
 mod heavy_tail;
 mod heavy_traffic;
+mod loss_share;
 mod markov;
 mod matrix;
 mod method;
 mod sizing;
 mod solve;
+mod total_queue;
 
 pub use admission::{Admission, BoundaryPoint, Gain, Region, admit, admit_until};
 pub use assumption::Assumption;
 pub use effort::Effort;
 pub use findings::{Findings, Prediction, Role};
+pub use gaussian::VarianceFunctions;
 pub use gaussian::path::{Path, fair_weights};
 pub use method::Method;
 pub use sizing::{Choice, Judge, Knob, Sizing};

@@ -1,19 +1,32 @@
 //! What a method declares about itself, and how it is run.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 
 use fluidq_model::{Quantity, Scenario, Subject};
+use rayon::prelude::*;
 
 use crate::effort::{Allowance, Effort, Stop};
-use crate::findings::{Applies, Findings, Role};
+use crate::findings::{Applies, Findings, Role, require};
 use crate::{Assumption, delay};
 
 /// The formula. It is called only where the assumptions hold.
 type Predict = fn(&Scenario, Allowance<'_>, &mut Findings) -> Applies;
+/// A formula that starts from what the exact methods know of the total.
+type Derive = fn(&Scenario, &ExactTotals, Allowance<'_>, &mut Findings) -> Applies;
 /// Each class's tail at a level of its own, or 1 if the method finds the class overloaded.
 pub(crate) type TailsAt = fn(&Scenario, &[f64], Stop<'_>) -> Applies<Vec<f64>>;
 /// For each target on a class's tail, the rate that the class needs and the rate that it has to fit in.
 type Bandwidths = fn(&Scenario, &[(Quantity, f64)], Stop<'_>) -> Applies<Vec<Option<(f64, f64)>>>;
+
+/// The values of the total that are known exactly.
+pub(crate) type ExactTotals = BTreeMap<Quantity, f64>;
+
+#[derive(Clone, Copy, Debug)]
+enum Formula {
+    Direct(Predict),
+    Derived(Derive),
+}
 
 /// An analytical method.
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +34,7 @@ pub struct Method {
     name: &'static str,
     role: Role,
     assumptions: &'static [Assumption],
-    predict: Predict,
+    formula: Formula,
     is_proved: fn(&Scenario, Subject) -> bool,
     is_isolated: bool,
     pub(crate) region: Option<TailsAt>,
@@ -35,11 +48,29 @@ impl Method {
         assumptions: &'static [Assumption],
         predict: Predict,
     ) -> Self {
+        Self::of(name, role, assumptions, Formula::Direct(predict))
+    }
+
+    pub(crate) const fn from_exact_totals(
+        name: &'static str,
+        role: Role,
+        assumptions: &'static [Assumption],
+        derive: Derive,
+    ) -> Self {
+        Self::of(name, role, assumptions, Formula::Derived(derive))
+    }
+
+    const fn of(
+        name: &'static str,
+        role: Role,
+        assumptions: &'static [Assumption],
+        formula: Formula,
+    ) -> Self {
         Self {
             name,
             role,
             assumptions,
-            predict,
+            formula,
             is_proved: |_, _| false,
             is_isolated: false,
             region: None,
@@ -84,24 +115,56 @@ impl Method {
 
     /// Predicts what it can of the scenario's metrics, at the scenario's levels.
     pub fn predict(self, scenario: &Scenario, effort: Effort) -> Findings {
-        self.predict_within(scenario, Allowance { effort, stop: Stop::default() })
+        self.predict_within(scenario, Allowance { effort, stop: Stop::default() }, &[])
     }
 
     /// The same, but it ends early with no predictions once `stop` is set.
     pub fn predict_until(self, scenario: &Scenario, effort: Effort, stop: &AtomicBool) -> Findings {
-        self.predict_within(scenario, Allowance { effort, stop: Stop(Some(stop)) })
+        self.predict_within(scenario, Allowance { effort, stop: Stop(Some(stop)) }, &[])
     }
 
-    pub(crate) fn predict_within(self, scenario: &Scenario, allowance: Allowance<'_>) -> Findings {
+    /// The findings of each of the `methods`, in parallel. What several of them build on is solved once.
+    /// `advance` is called as each is done.
+    pub fn predict_each(
+        methods: &[Self],
+        scenario: &Scenario,
+        effort: Effort,
+        stop: &AtomicBool,
+        advance: &(dyn Fn() + Sync),
+    ) -> Vec<Findings> {
+        let allowance = Allowance { effort, stop: Stop(Some(stop)) };
+        let predict = |some: Vec<Self>, known: &[(Self, Findings)]| -> Vec<(Self, Findings)> {
+            let one = |method: Self| (method, method.predict_within(scenario, allowance, known));
+            some.into_par_iter().with_max_len(1).map(one).inspect(|_| advance()).collect()
+        };
+        let (direct, derived) =
+            methods.iter().partition(|method| matches!(method.formula, Formula::Direct(_)));
+        let mut found = predict(direct, &[]);
+        found.extend(predict(derived, &found));
+        found.sort_by_key(|(method, _)| methods.iter().position(|asked| asked == method));
+        found.into_iter().map(|(_, findings)| findings).collect()
+    }
+
+    /// `known` has the findings of other methods on the same scenario, if any are at hand.
+    fn predict_within(
+        self,
+        scenario: &Scenario,
+        allowance: Allowance<'_>,
+        known: &[(Self, Findings)],
+    ) -> Findings {
         let only_reason = |reason: String| Findings { reasons: vec![reason], ..Findings::default() };
         let assumed = self.assumptions.iter().try_for_each(|assumption| assumption.require(scenario));
         if let Err(reason) = assumed.and(allowance.stop.check()) {
             return only_reason(reason);
         }
         let mut findings = Findings::default();
-        if let Err(reason) = (self.predict)(scenario, allowance, &mut findings) {
-            findings.reasons.push(reason);
-        }
+        let applies = match self.formula {
+            Formula::Direct(predict) => predict(scenario, allowance, &mut findings),
+            Formula::Derived(derive) => exact_totals(scenario, allowance, known)
+                .and_then(|totals| derive(scenario, &totals, allowance, &mut findings)),
+        };
+        findings.reasons.extend(applies.err());
+        findings.add_partitioned_totals(scenario);
         for (quantity, prediction) in &mut findings.predictions {
             let is_bound = matches!(prediction.role, Role::Upper | Role::Lower);
             if is_bound && !(self.is_proved)(scenario, quantity.subject) {
@@ -113,7 +176,7 @@ impl Method {
             match delay::at_levels_of_delays(scenario) {
                 Ok(at_delays) => delay::add_delay_tails(
                     scenario,
-                    &self.predict_within(&at_delays, allowance),
+                    &self.predict_within(&at_delays, allowance, &[]),
                     self.is_isolated,
                     &mut findings,
                 ),
@@ -126,12 +189,32 @@ impl Method {
             findings.reasons.push("some values are beyond the range of floating-point numbers".to_owned());
         }
         if findings.predictions.is_empty() && findings.reasons.is_empty() {
-            findings
-                .reasons
-                .push("it gives tails, and the scenario asks for no level that it can serve".to_owned());
+            findings.reasons.push("the scenario asks for no value that it gives".to_owned());
         }
         allowance.stop.check().map_or_else(only_reason, |()| findings)
     }
+}
+
+fn exact_totals(
+    scenario: &Scenario,
+    allowance: Allowance<'_>,
+    known: &[(Method, Findings)],
+) -> Applies<ExactTotals> {
+    let mut totals = ExactTotals::new();
+    let mut reasons = Vec::new();
+    for &method in Method::all().iter().filter(|method| method.role == Role::Exact) {
+        let found = known.iter().find(|(other, _)| *other == method);
+        let findings =
+            found.map_or_else(|| method.predict_within(scenario, allowance, &[]), |(_, found)| found.clone());
+        for (quantity, prediction) in findings.predictions {
+            if quantity.subject == Subject::Total && prediction.role == Role::Exact {
+                totals.entry(quantity).or_insert(prediction.value);
+            }
+        }
+        reasons.extend(findings.reasons.first().map(|reason| format!("for `{}`, {reason}", method.name)));
+    }
+    require(!totals.is_empty(), &format!("the total is not known exactly ({})", reasons.join("; ")))?;
+    Ok(totals)
 }
 
 impl PartialEq for Method {

@@ -1,4 +1,12 @@
-//! Roots and minima of functions of one variable. The functions may be infinite in places.
+//! Roots, minima and integrals of functions of one variable. The functions may be infinite in places.
+
+/// Gauss's rule on [0, 1], as places and weights. It is exact up to the seventh degree.
+pub(crate) const GAUSS_RULE: [(f64, f64); 4] = [
+    (0.069_431_844_202_973_71, 0.173_927_422_568_726_93),
+    (0.330_009_478_207_571_87, 0.326_072_577_431_273_07),
+    (0.669_990_521_792_428_1, 0.326_072_577_431_273_07),
+    (0.930_568_155_797_026_3, 0.173_927_422_568_726_93),
+];
 
 /// The root of an increasing function between `low` and `high`, to the relative `tolerance`.
 ///

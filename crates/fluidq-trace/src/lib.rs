@@ -31,4 +31,6 @@ pub use fit::{Fit, Interval, MarkovFit, variance_time};
 pub use options::{
     ClockChanges, DateOrder, DecimalMark, Filter, Gaps, MAX_SLOTS, Reader, Repeats, Trace, Values,
 };
+#[doc(hidden)]
+pub use table::Records;
 pub use text::decode;

@@ -7,6 +7,8 @@ use std::path::Path;
 use flate2::read::MultiGzDecoder;
 
 use crate::input::Input;
+use crate::table::Records;
+use crate::text::Lines;
 use crate::{Filter, Reader, Trace, TraceError, capture, table};
 
 /// The first four bytes, and the input with them put back.
@@ -14,6 +16,18 @@ fn peek(mut input: Input<'_>) -> io::Result<(Vec<u8>, Input<'_>)> {
     let mut head = Vec::new();
     input.by_ref().take(4).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(input))))
+}
+
+fn unpack(input: Input<'_>) -> io::Result<Input<'_>> {
+    let (head, input) = peek(input)?;
+    Ok(if head.starts_with(&[0x1f, 0x8b]) { Box::new(MultiGzDecoder::new(input)) } else { input })
+}
+
+impl Records {
+    /// Reads the table whose header has a column `key`.
+    pub fn read(path: &Path, key: &str) -> Result<Self, TraceError> {
+        Self::from_lines(Lines::new(unpack(Box::new(File::open(path)?))?)?, key)
+    }
 }
 
 impl Reader {
@@ -34,12 +48,7 @@ impl Reader {
     }
 
     fn read_from<'a>(&self, open: &dyn Fn() -> io::Result<Input<'a>>) -> Result<Trace, TraceError> {
-        let unpacked = || match peek(open()?)? {
-            (head, input) if head.starts_with(&[0x1f, 0x8b]) => {
-                Ok(Box::new(MultiGzDecoder::new(input)) as Input<'_>)
-            }
-            (_, input) => Ok(input),
-        };
+        let unpacked = || unpack(open()?);
         let (head, input) = peek(unpacked()?)?;
         let first = std::cell::Cell::new(Some(input));
         let open = || first.take().map_or_else(unpacked, Ok);

@@ -29,6 +29,8 @@
 //! | [`run_shard`], [`Shards`] | The same as [`run`], on many machines |
 //! | [`reproduce`] | Do the published figures come out? |
 //!
+//! An [`Overlay`] lays a formula of your own beside the built-in methods.
+//!
 //! A [`Control`] hears of the progress, and can cancel. Tasks run on the current rayon thread pool, which
 //! never changes a result. Nothing here prints. The `fluidq` command is behind the default feature `cli`.
 
@@ -37,6 +39,7 @@ mod control;
 mod error;
 mod export;
 pub mod figure;
+mod overlay;
 mod results;
 mod study;
 mod sweep;
@@ -49,6 +52,7 @@ pub use export::folder::Folder;
 pub use fluidq_analysis::{Knob, Method, Prediction, Role};
 pub use fluidq_model::{Diagnostic, Dimension, Metric, Quantity, SCHEMA, Scenario, Subject, SweepPoint};
 pub use fluidq_sim::Estimate;
+pub use overlay::{Overlay, Query};
 pub use results::comparison::{ComparisonRow, Verdict};
 pub use results::table::{Cell, Table};
 pub use results::task::Task;

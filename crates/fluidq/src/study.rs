@@ -9,6 +9,7 @@ use fluidq_model::{Diagnostic, ScenarioFile, Source, SweepPoint, closest};
 
 use crate::builtin;
 use crate::error::{Error, Fallible};
+use crate::overlay::Overlay;
 
 /// A scenario with its settings and sweep, and the methods that are to be used on it.
 ///
@@ -21,6 +22,7 @@ pub struct Study {
     path: Option<PathBuf>,
     settings: Vec<String>,
     pub(crate) methods: Vec<String>,
+    pub(crate) overlays: Vec<Overlay>,
     points: OnceLock<Result<Vec<SweepPoint>, Diagnostic>>,
 }
 
@@ -66,7 +68,15 @@ impl Study {
     }
 
     pub(crate) fn new(name: String, file: ScenarioFile) -> Self {
-        Self { name, file, path: None, settings: Vec::new(), methods: Vec::new(), points: OnceLock::new() }
+        Self {
+            name,
+            file,
+            path: None,
+            settings: Vec::new(),
+            methods: Vec::new(),
+            overlays: Vec::new(),
+            points: OnceLock::new(),
+        }
     }
 
     /// Applies `KEY=VALUE`, where KEY is a dotted path and VALUE is TOML. A swept key is swept no more.
@@ -87,12 +97,34 @@ impl Study {
         self
     }
 
+    /// Adds predictions of your own, which are used whichever methods are named.
+    ///
+    /// If its name is taken, it gets `(overlay)` after it, with a number from the second time on.
+    pub fn overlay(mut self, mut overlay: Overlay) -> Self {
+        let given = overlay.name.clone();
+        for number in 1.. {
+            if Method::named(&overlay.name).is_none()
+                && self.overlays.iter().all(|other| other.name != overlay.name)
+            {
+                break;
+            }
+            overlay.name = if number == 1 {
+                format!("{given} (overlay)")
+            } else {
+                format!("{given} (overlay {number})")
+            }
+            .into();
+        }
+        self.overlays.push(overlay);
+        self
+    }
+
     /// The checked scenario at every point of the sweep. Without a sweep there is one point.
     pub fn points(&self) -> Result<&[SweepPoint], Error> {
         self.points.get_or_init(|| self.file.points()).as_deref().map_err(|error| error.clone().into())
     }
 
-    /// The files that it is read from: the scenario's, and those of its traces.
+    /// The files that it is read from: the scenario's, and those of its traces and overlays.
     pub fn inputs(&self) -> Vec<PathBuf> {
         let sources = self
             .points()
@@ -103,8 +135,12 @@ impl Study {
         let traces = sources.filter_map(|copies| {
             if let Source::Trace { file, .. } = &copies.source { file.as_ref() } else { None }
         });
-        let paths: BTreeSet<PathBuf> =
-            traces.map(|file| self.file.folder().join(file)).chain(self.path.clone()).collect();
+        let overlays = self.overlays.iter().filter_map(|overlay| overlay.path().map(Path::to_owned));
+        let paths: BTreeSet<PathBuf> = traces
+            .map(|file| self.file.folder().join(file))
+            .chain(self.path.clone())
+            .chain(overlays)
+            .collect();
         paths.into_iter().collect()
     }
 
@@ -119,13 +155,15 @@ impl Study {
 
     /// The methods that are to be used, and how hard they should try.
     pub(crate) fn chosen_methods(&self) -> Fallible<(Vec<Method>, Effort)> {
-        let names: Vec<&str> = Method::all().iter().map(|method| method.name()).collect();
+        let overlays = self.overlays.iter().map(|overlay| &*overlay.name);
+        let names: Vec<&str> =
+            Method::all().iter().map(|method| method.name() as &str).chain(overlays).collect();
         let methods = self.chosen_among(&names)?.into_iter().filter_map(Method::named).collect();
         Ok((methods, if self.names_methods() { Effort::Thorough } else { Effort::Quick }))
     }
 
     /// The `known` methods that are named, or all of them if none is.
-    pub(crate) fn chosen_among(&self, known: &[&'static str]) -> Fallible<Vec<&'static str>> {
+    pub(crate) fn chosen_among<'a>(&self, known: &[&'a str]) -> Fallible<Vec<&'a str>> {
         let is_known = |name: &&String| known.iter().any(|known| known.eq_ignore_ascii_case(name));
         if let Some(name) = self.methods.iter().find(|name| !is_known(name)) {
             let guess = closest(name, known).map_or(String::new(), |near| format!("did you mean `{near}`? "));

@@ -15,11 +15,16 @@ const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
 pub(crate) struct Sweep<'a> {
     pub(crate) study: &'a Study,
     pub(crate) points: Vec<SweepPoint>,
+    /// The warnings about the overlays' files.
+    notices: Vec<String>,
 }
 
 impl<'a> Sweep<'a> {
     pub(crate) fn new(study: &'a Study) -> Fallible<Self> {
-        Ok(Self { study, points: study.points()?.to_vec() })
+        let points = study.points()?.to_vec();
+        let notices =
+            study.overlays.iter().map(|overlay| overlay.check(&points)).collect::<Fallible<Vec<_>>>()?;
+        Ok(Self { study, points, notices: notices.concat() })
     }
 
     /// The only scenario, for a `command` that cannot sweep.
@@ -82,7 +87,7 @@ impl<'a> Sweep<'a> {
     {
         let mut results = Results::new(task, self.title(), columns);
         results.inputs = self.study.inputs();
-        for notice in self.points.iter().flat_map(|point| &point.notices) {
+        for notice in self.points.iter().flat_map(|point| &point.notices).chain(&self.notices) {
             if !results.warnings.contains(notice) {
                 results.warnings.push(notice.clone());
             }

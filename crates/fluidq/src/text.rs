@@ -27,3 +27,18 @@ pub(crate) fn with_unit(value: f64, dimension: Dimension) -> String {
     let (size, unit) = dimension.unit_for(value);
     format!("{} {unit}", rounded(value / size, 4))
 }
+
+/// An error of so many `decades` as a factor, with the digits that tell it from 1.
+pub(crate) fn factor(decades: f64) -> String {
+    let factor = 10_f64.powf(decades.abs());
+    rounded(
+        factor,
+        if factor < 1.01 {
+            4
+        } else if factor < 2.0 {
+            3
+        } else {
+            2
+        },
+    )
+}

@@ -6,7 +6,6 @@ pub(crate) mod weights;
 use std::sync::atomic::AtomicBool;
 
 use fluidq_model::{Invalid, Quantity, Scenario, Subject, Target};
-use rayon::prelude::*;
 
 use crate::effort::Stop;
 use crate::{Effort, Method, Prediction, Role};
@@ -48,8 +47,7 @@ pub fn admit_until(
 ) -> Result<(Vec<Admission>, Vec<Vec<String>>), Invalid> {
     let targets = scenario.targets()?;
     let scenario = scenario.at_targets()?;
-    let findings: Vec<_> =
-        methods.par_iter().map(|method| method.predict_until(&scenario, effort, stop)).collect();
+    let findings = Method::predict_each(methods, &scenario, effort, stop, &|| ());
     let bandwidths_by = |method: &Method| {
         let applies = method.assumptions().iter().all(|assumption| assumption.holds(&scenario));
         method.bandwidths.filter(|_| applies)?(&scenario, &targets, Stop(Some(stop))).ok()

@@ -52,9 +52,15 @@ pub struct Region {
 }
 
 impl Region {
-    /// The methods that have a region. Under `segregated` each class has a fixed slice of the link.
+    /// The methods whose regions are found unless others are named. Under `segregated` each class has a fixed slice of the link.
     pub const METHODS: &[&str] =
         &[backlog_aware::METHOD.name(), lzt::METHOD.name(), effective_bandwidth::METHOD.name(), "segregated"];
+
+    /// Every method that has a region.
+    pub fn all_methods() -> Vec<&'static str> {
+        let more = Method::all().iter().filter(|method| method.region.is_some()).map(|method| method.name());
+        Self::METHODS.iter().copied().chain(more.filter(|name| !Self::METHODS.contains(name))).collect()
+    }
 
     /// Finds the region of two or three classes, each of copies of one source. The counts of all classes but
     /// the last go up by `step`. `progress` is told the share of the work that is done.
@@ -75,8 +81,8 @@ impl Region {
         progress: &(dyn Fn(f64) + Sync),
         stop: &AtomicBool,
     ) -> Result<Self, Invalid> {
-        let Some(&method) = Self::METHODS.iter().find(|&&known| known == method) else {
-            let help = format!("choose among {}", Self::METHODS.join(", "));
+        let Some(method) = Self::all_methods().into_iter().find(|&known| known == method) else {
+            let help = format!("choose among {}", Self::all_methods().join(", "));
             return Err(Invalid::new("method", format!("`{method}` has no admissible region"), help));
         };
         let search = Search::new(

@@ -2,19 +2,26 @@
 
 use std::sync::Arc;
 
-use fluidq_model::exhaustive::{Kind, Markov, Trace};
-use fluidq_model::{Copies, Scenario, Subject, Variance};
+use fluidq_model::exhaustive::{Kind, Markov, OnOff, Trace};
+use fluidq_model::{Copies, Period, Scenario, Subject, Variance};
+use rayon::prelude::*;
 
 use super::chain_variance::{ChainVariance, MOST_STATES};
 use super::measured::Measured;
-use crate::effort::Stop;
+use super::on_off_variance::OnOffVariance;
+use crate::effort::{Allowance, Effort};
 use crate::findings::{Applies, require};
+
+/// Each takes about 3 ms.
+const MOST_TABLES: usize = 64;
 
 #[derive(Clone, Debug)]
 enum Term {
     Closed(Variance),
     /// With the variance of the rate, and the number of copies.
     Chain(Arc<ChainVariance>, f64, f64),
+    /// With the variance of the rate of all copies.
+    OnOff(Arc<OnOffVariance>, f64),
     Measured(Arc<Measured>),
 }
 
@@ -26,18 +33,17 @@ pub(super) struct Input {
 
 impl Input {
     /// The input of each class.
-    pub(super) fn of_classes(scenario: &Scenario, stop: Stop<'_>) -> Applies<Vec<Self>> {
+    pub(super) fn of_classes(scenario: &Scenario, allowance: Allowance<'_>) -> Applies<Vec<Self>> {
+        let tables = on_off_tables(scenario, allowance)?;
         let class = |index: usize| {
             let mut input = Self { mean: scenario.mean(Subject::Class(index)), terms: Vec::new() };
             for copies in scenario.classes[index].present() {
-                stop.check()?;
-                term(copies)?.into_iter().for_each(|term| input.add(term));
+                allowance.stop.check()?;
+                term(copies, &tables)?.into_iter().for_each(|term| input.add(term));
             }
             Ok(input)
         };
-        let inputs = (0..scenario.classes.len()).map(class).collect::<Applies<Vec<Self>>>()?;
-        require(inputs.iter().any(|input| input.size() > 0), "it needs some random traffic")?;
-        Ok(inputs)
+        (0..scenario.classes.len()).map(class).collect()
     }
 
     pub(super) fn pooled<'a>(inputs: impl IntoIterator<Item = &'a Self>) -> Self {
@@ -64,6 +70,9 @@ impl Input {
                 ) if shape == other => {
                     return *variance += more;
                 }
+                (Term::OnOff(table, variance), Term::OnOff(other, more)) if Arc::ptr_eq(table, other) => {
+                    return *variance += more;
+                }
                 _ => {}
             }
         }
@@ -79,6 +88,7 @@ impl Input {
         let of = |term: &Term| match term {
             Term::Closed(variance) => variance.at(time),
             Term::Chain(table, _, copies) => copies * table.at(time),
+            Term::OnOff(table, variance) => variance * table.at(time),
             Term::Measured(measured) => measured.at(time),
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
@@ -94,19 +104,48 @@ impl Input {
             .reduce(f64::min)
     }
 
+    /// The variance of the mean rate over a `time`, which may be 0.
+    pub(super) fn rate_variance_over(&self, time: f64) -> f64 {
+        if time > 0.0 { self.variance(time) / (time * time) } else { self.rate_variance() }
+    }
+
     /// The limit of v(t)/t² at t = 0, which is infinite unless the input is smooth.
     pub(super) fn rate_variance(&self) -> f64 {
         let of = |term: &Term| match *term {
             Term::Closed(Variance::Relaxing { variance, .. }) => variance,
             Term::Closed(_) => f64::INFINITY,
             Term::Chain(_, variance, copies) => variance * copies,
+            Term::OnOff(_, variance) => variance,
             Term::Measured(ref measured) => measured.rate_variance(),
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
     }
 }
 
-fn term(Copies { source, count, .. }: &Copies) -> Applies<Option<Term>> {
+/// The variance function of each pair of periods that has no closed form.
+type Tables = Vec<((Period, Period), Arc<OnOffVariance>)>;
+
+fn on_off_tables(scenario: &Scenario, allowance: Allowance<'_>) -> Applies<Tables> {
+    let mut pairs = Vec::new();
+    for copies in scenario.sources().filter(|copies| copies.source.variance().is_none()) {
+        if let Kind::OnOff(OnOff { on, off, .. }) = copies.source.kind()
+            && !pairs.contains(&(on, off))
+        {
+            pairs.push((on, off));
+            require(
+                pairs.len() <= MOST_TABLES || allowance.effort == Effort::Thorough,
+                &format!(
+                    "past {MOST_TABLES} unlike on-off sources whose periods are not exponential, it runs only if it is asked for by name"
+                ),
+            )?;
+        }
+    }
+    let table =
+        |(on, off)| allowance.stop.check().map(|()| ((on, off), Arc::new(OnOffVariance::new(on, off))));
+    pairs.into_par_iter().map(table).collect()
+}
+
+fn term(Copies { source, count, .. }: &Copies, tables: &Tables) -> Applies<Option<Term>> {
     if let Some(variance) = source.variance() {
         return Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64))));
     }
@@ -119,9 +158,10 @@ fn term(Copies { source, count, .. }: &Copies) -> Applies<Option<Term>> {
             Ok(Some(Term::Chain(Arc::new(ChainVariance::new(chain)), chain.rate_variance(), *count as f64)))
         }
         Kind::Markov(_) => Err(format!("it takes Markov sources of up to {MOST_STATES} states")),
-        Kind::OnOff(_) => {
-            Err("it needs a variance function, which on-off sources with other than exponential periods lack"
-                .to_owned())
+        Kind::OnOff(OnOff { peak, on, off }) => {
+            let variance = *count as f64 * source.mean() * (peak - source.mean());
+            let table = tables.iter().find(|(periods, _)| *periods == (on, off)).filter(|_| variance > 0.0);
+            Ok(table.map(|(_, table)| Term::OnOff(Arc::clone(table), variance)))
         }
         Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) => {
             Err("it needs a variance function".to_owned())

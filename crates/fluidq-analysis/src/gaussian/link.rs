@@ -4,21 +4,44 @@ use fluidq_model::{Scenario, Source};
 
 use super::exponent::{Exponent, Served, exponent, final_shares};
 use super::input::Input;
-use crate::Assumption;
-use crate::effort::Stop;
-use crate::findings::Applies;
+use crate::alike::{first_alike, kinds};
+use crate::effort::{Allowance, Effort};
+use crate::findings::{Applies, require};
+
+pub(super) const TOO_MANY_CLASSES: &str =
+    "for single classes, so many unlike classes and levels are past the limit on work";
 
 pub(super) struct Link<'a> {
     pub(super) scenario: &'a Scenario,
     pub(super) classes: Vec<Input>,
     all: Input,
+    /// For each class, the first that is like it.
+    pub(super) first: Vec<usize>,
+    /// Each of those, with how many are like it.
+    pub(super) kinds: Vec<(usize, u64)>,
 }
 
 impl<'a> Link<'a> {
-    pub(super) fn new(scenario: &'a Scenario, stop: Stop<'_>) -> Applies<Self> {
-        let classes = Input::of_classes(scenario, stop)?;
-        Assumption::LoadUnderOne.require(scenario)?;
-        Ok(Self { scenario, all: Input::pooled(&classes), classes })
+    pub(super) fn new(scenario: &'a Scenario, allowance: Allowance<'_>) -> Applies<Self> {
+        let classes = Input::of_classes(scenario, allowance)?;
+        require(classes.iter().any(|input| input.size() > 0), "it needs some random traffic")?;
+        let first = first_alike(scenario);
+        Ok(Self { scenario, all: Input::pooled(&classes), classes, kinds: kinds(&first), first })
+    }
+
+    /// The place of the class's kind among the `kinds`.
+    pub(super) fn kind_of(&self, class: usize) -> usize {
+        self.kinds.partition_point(|kind| kind.0 < self.first[class])
+    }
+
+    /// Fails if weighing every kind of class against every other, so many `times`, is past the `effort`.
+    pub(super) fn afford_pairs(&self, times: usize, effort: Effort) -> Applies {
+        let most = match effort {
+            Effort::Repeated => 300,
+            Effort::Quick => 5_000,
+            Effort::Thorough => 5_000_000,
+        };
+        require(self.kinds.len().pow(2) * times <= most, TOO_MANY_CLASSES)
     }
 
     pub(super) fn total(&self) -> Served<'_> {

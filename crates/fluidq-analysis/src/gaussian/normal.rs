@@ -25,6 +25,11 @@ pub(super) fn scaled_excess(z: f64) -> f64 {
     correction(z) / (z + correction(z)) / TAU.sqrt()
 }
 
+/// E[(Z − z)⁺] for a standard normal Z.
+pub(super) fn excess(z: f64) -> f64 {
+    (-z).max(0.0) + scaled_excess(z.abs()) * (-z * z / 2.0).exp()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

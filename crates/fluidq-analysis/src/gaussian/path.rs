@@ -4,7 +4,8 @@ use fluidq_model::{Invalid, Scenario, Subject};
 
 use super::exponent::{exponent, feed, final_shares, work};
 use super::link::Link;
-use crate::effort::Stop;
+use crate::Assumption;
+use crate::effort::Allowance;
 use crate::solve::root;
 
 /// The points of a path, and the steps of the link between two of them.
@@ -35,9 +36,10 @@ fn link(scenario: &Scenario, level: f64) -> Result<Link<'_>, Invalid> {
             "give one such as 10",
         ));
     }
-    let help =
-        "paths are for fbm, ou, poisson, trace, Markov and exponential on-off sources, at a load under 1";
-    Link::new(scenario, Stop::default())
+    let help = "paths are for random traffic at a load under 1";
+    Assumption::LoadUnderOne
+        .require(scenario)
+        .and_then(|()| Link::new(scenario, Allowance::FULL))
         .map_err(|reason| Invalid::new("class", format!("there is no most probable path: {reason}"), help))
 }
 

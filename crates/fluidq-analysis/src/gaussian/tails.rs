@@ -8,10 +8,9 @@ use fluidq_model::{Metric, Quantity, Scenario, Subject};
 use rayon::prelude::*;
 
 use super::exponent::{Exponent, exponent};
-use super::link::Link;
+use super::link::{Link, TOO_MANY_CLASSES};
 use crate::effort::{Allowance, Effort};
 use crate::findings::{Applies, Findings, Role};
-use crate::markov::first_alike;
 
 /// What is known about one subject at one level.
 #[derive(Clone, Copy)]
@@ -19,7 +18,14 @@ pub(super) struct Point {
     pub(super) exponent: Exponent,
     /// The exponent of the same case at 0+.
     pub(super) at_zero: f64,
-    is_case_one: bool,
+    case: Case,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Case {
+    OthersEmpty,
+    FullLink,
+    Unpooled,
 }
 
 /// Reports the tails whose logarithms `log_tail` gives.
@@ -30,7 +36,7 @@ pub(super) fn predict(
     role: Role,
     log_tail: impl Fn(&Link<'_>, Subject, Point) -> f64,
 ) -> Applies {
-    let (link, levels) = (Link::new(scenario, allowance.stop)?, scenario.levels());
+    let (link, levels) = (Link::new(scenario, allowance)?, scenario.levels());
     let longest_slot = scenario.sources().filter_map(|copies| copies.source.slot()).fold(0.0, f64::max);
     let is_gaussian = link.is_gaussian();
     let mut report = |subject: Subject, points: &[Option<Point>]| {
@@ -38,12 +44,14 @@ pub(super) fn predict(
         {
             let mut notes = Vec::new();
             if subject != Subject::Total && link.classes.len() > 1 {
-                notes.push(if point.is_case_one {
-                    "case 1: the other queues stay empty"
-                } else {
-                    "case 2: full link"
+                notes.push(match point.case {
+                    Case::OthersEmpty => "case 1: the other queues stay empty",
+                    Case::FullLink => "case 2: full link",
+                    Case::Unpooled => {
+                        "the other classes are too unlike to be pooled, and are taken one by one"
+                    }
                 });
-                if link.classes.len() > 2 {
+                if link.classes.len() > 2 && point.case != Case::Unpooled {
                     notes.push("other classes pooled");
                 }
             }
@@ -55,7 +63,11 @@ pub(super) fn predict(
             if is_brief {
                 notes.push("t* is shorter than a slot");
             }
-            let role = if is_gaussian && !is_brief { role } else { Role::Approximation };
+            let role = if is_gaussian && !is_brief && point.case != Case::Unpooled {
+                role
+            } else {
+                Role::Approximation
+            };
             findings.add(
                 Quantity::new(subject, Metric::Tail(level)),
                 log_tail(&link, subject, point).exp(),
@@ -66,29 +78,43 @@ pub(super) fn predict(
     };
 
     let at_zero = exponent(link.total(), None, 0.0).value;
-    let total =
-        |&level: &f64| Point { exponent: exponent(link.total(), None, level), at_zero, is_case_one: true };
+    let total = |&level: &f64| Point {
+        exponent: exponent(link.total(), None, level),
+        at_zero,
+        case: Case::OthersEmpty,
+    };
     let totals: Vec<Point> = levels.par_iter().filter(|_| !allowance.stop.is_set()).map(total).collect();
     report(Subject::Total, &Vec::from_iter(totals.iter().copied().map(Some)));
 
-    let first = first_alike(scenario);
-    let kinds = (0..first.len()).filter(|&class| first[class] == class).count();
+    let first = &link.first;
     // Each class and level takes a path of the link, some hundred values of the pooled variance, and one of each class's.
-    let work = kinds * levels.len() * (2 + link.total().input.size() + first.len() / 100);
+    let work = link.kinds.len() * levels.len() * (2 + link.total().input.size() + first.len() / 100);
     if work > if allowance.effort == Effort::Thorough { 20_000_000 } else { 30_000 } {
-        return Err(
-            "for single classes, so many unlike classes and levels are past the limit on work".to_owned()
-        );
+        return Err(TOO_MANY_CLASSES.to_owned());
     }
+    // Only the basic form needs nothing but the exponent.
+    let may_unpool = role == Role::Upper && link.afford_pairs(levels.len(), allowance.effort).is_ok();
+    let unpooled = |class: usize, level: f64| {
+        let (time, value) = link.unpooled_exponent(class, level, scenario.shortest_slot().unwrap_or(0.0));
+        Point {
+            exponent: Exponent { value, time, log_lower: f64::NEG_INFINITY },
+            at_zero: 0.0,
+            case: Case::Unpooled,
+        }
+    };
     let class_points = |class: usize| {
         let split = link.split(class);
         let at_zero = split.full_link(0.0).value;
         let point = |(&level, &total): (&f64, &Point)| {
             let point = match split.holds_all(level, total.exponent) {
                 true => total,
-                false => Point { exponent: split.full_link(level), at_zero, is_case_one: false },
+                false => Point { exponent: split.full_link(level), at_zero, case: Case::FullLink },
             };
-            split.can_pool(point.exponent.time).then_some(point)
+            if split.can_pool(point.exponent.time) {
+                Some(point)
+            } else {
+                may_unpool.then(|| unpooled(class, level))
+            }
         };
         levels.iter().zip(&totals).take_while(|_| !allowance.stop.is_set()).map(point).collect()
     };

@@ -10,7 +10,7 @@ use super::exponent::{Exponent, exponent};
 use super::link::Link;
 use super::normal::scaled_excess;
 use crate::Assumption;
-use crate::effort::Stop;
+use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role};
 
 pub(super) const ASSUMPTIONS: &[Assumption] = &[
@@ -45,7 +45,7 @@ pub(super) fn predict(
 ) -> Applies {
     let slot = scenario.shortest_slot().ok_or_else(|| Assumption::SlottedInput.unmet())?;
     let is_finite = scenario.buffer.is_some();
-    let link = Link::new(scenario, Stop::default())?;
+    let link = Link::new(scenario, Allowance::FULL)?;
     let (primary, chosen) = primary(&link);
     for class in 0..2 {
         let (subject, served) =

@@ -11,14 +11,12 @@ use crate::Assumption::{LoadUnderOne, UnlimitedBuffer};
 use crate::Method;
 use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role, require, whole_link};
+use crate::solve::GAUSS_RULE;
 
 pub(crate) const METHOD: Method =
     Method::new("pollaczek-khinchine", Role::Exact, &[UnlimitedBuffer, LoadUnderOne], predict);
 
 const MOST_NODES: usize = 3000;
-/// Gauss's rule on [0, 1].
-const RULE: [(f64, f64); 3] =
-    [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
     let source =
@@ -141,7 +139,7 @@ impl Queue {
         // R can change on any scale near 0, so the pieces shrink towards there.
         while high > from {
             let low = if high < 1e-3 * self.on.mean() { from } else { from.max(0.7 * high) };
-            for (place, weight) in RULE {
+            for (place, weight) in GAUSS_RULE {
                 let time = low + place * (high - low);
                 let part = weight * (high - low) * self.on.residual_tail(time);
                 sums = [sums[0] + part, sums[1] + part * (middle - time)];

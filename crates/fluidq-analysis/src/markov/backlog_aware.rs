@@ -2,7 +2,7 @@
 //! class i and those that are busy. So class i is served at g_i plus φ_i/(φ_i + Σ busy φ_j) of it.
 
 use super::bounds::Bound;
-use crate::Assumption::{MarkovInput, UnlimitedBuffer};
+use crate::Assumption::{MarkovInput, SeparateBuffers};
 use crate::{Method, Role};
 
 const BOUND: Bound = Bound { counted: |_, _, _| 1.0, received: |own, busy| own / (own + busy) };
@@ -10,7 +10,7 @@ const BOUND: Bound = Bound { counted: |_, _, _| 1.0, received: |own, busy| own /
 pub(crate) const METHOD: Method = Method::new(
     "backlog-aware",
     Role::Upper,
-    &[UnlimitedBuffer, MarkovInput],
+    &[SeparateBuffers, MarkovInput],
     |scenario, allowance, findings| BOUND.predict(scenario, allowance, findings),
 )
 // A lone class has no neighbours, whose departures are what is approximated.

@@ -1,18 +1,16 @@
 //! Queues that bound a class's: it is served at its guarantee g_i plus a part of what the other
 //! classes' departures r_j leave of theirs, and that queue is solved exactly on the product space.
 
-use fluidq_model::{Scenario, Subject};
-use rayon::prelude::*;
+use fluidq_model::Scenario;
 
+use super::class_queue::report;
 use super::departures::{Group, groups, others};
 use super::fluid::{Fluid, states};
 use super::queue::{Queue, drifts};
-use super::{Budget, Mix, first_alike};
+use super::{Budget, Mix};
+use crate::alike::first_alike;
 use crate::effort::{Allowance, Effort, Stop};
-use crate::findings::{Applies, Findings, Role, require};
-
-/// The tails of a class, or `None` if its bounding queue is not stable.
-pub(super) type Solved = Option<Vec<f64>>;
+use crate::findings::{Applies, Findings, require};
 
 /// How much of the others' unused guarantees a class gets.
 #[derive(Clone, Copy)]
@@ -31,21 +29,17 @@ impl Bound {
         findings: &mut Findings,
     ) -> Applies {
         let Allowance { effort, stop } = allowance;
-        let mut budget = Budget::new(effort);
         // A class's own states and one more for each class that ever queues are a floor on the product.
         // Checking that first spares solving departures that would not be used.
         let least = |class: &fluidq_model::Class| super::mix(class.present()).map(|sources| states(&sources));
         let least = scenario.classes.iter().map(least).collect::<Applies<Vec<f64>>>()?;
         Budget::new(effort).spend(least.into_iter().fold(f64::INFINITY, f64::min), 1)?;
         let groups = groups(scenario, Budget::new(effort), stop)?;
-        let prepare = |class: usize| {
+        let parts = |class: usize| {
             require(scenario.shares()[class] > 0.0, "it has weight 0, and so no guaranteed service")?;
-            let parts = parts(self, scenario, &groups, class)?;
-            budget.spend(states(&parts), 1).map(|()| parts)
+            parts(self, scenario, &groups, class)
         };
-        report(scenario, findings, prepare, |class, parts| {
-            tails(self, scenario, class, &parts, scenario.levels(), stop)
-        });
+        report(scenario, allowance, findings, parts, |class, fluid| drifts_of(self, scenario, class, fluid));
         Ok(())
     }
 
@@ -55,31 +49,11 @@ impl Bound {
         let tail = |(&class, &level): (&usize, &f64)| {
             let parts = parts(self, scenario, &groups, class)?;
             Budget::new(Effort::Thorough).spend(states(&parts), 1)?;
-            Ok(tails(self, scenario, class, &parts, &[level], stop).map_or(1.0, |tails| tails[0]))
+            let fluid = Fluid::sum(&parts);
+            let queue = Queue::new(&fluid, &drifts_of(self, scenario, class, &fluid), stop);
+            Ok(queue.map_or(1.0, |queue| queue.tails(&[level])[0]))
         };
         first.iter().zip(levels).map(tail).collect()
-    }
-}
-
-/// Reports an upper bound for each class. Those that are alike are solved once, and the rest in parallel.
-pub(super) fn report(
-    scenario: &Scenario,
-    findings: &mut Findings,
-    mut prepare: impl FnMut(usize) -> Applies<Mix>,
-    solve: impl Fn(usize, Mix) -> Solved + Sync,
-) {
-    let first = first_alike(scenario);
-    let prepared: Vec<_> =
-        (0..first.len()).map(|class| (first[class] == class).then(|| prepare(class))).collect();
-    let solve =
-        |(class, prepared): (usize, Option<Applies<Mix>>)| Some(prepared?.map(|parts| solve(class, parts)));
-    let solved: Vec<_> = prepared.into_par_iter().enumerate().map(solve).collect();
-    for (class, &first) in first.iter().enumerate() {
-        match solved[first].as_ref().expect("the first of a kind is solved") {
-            Ok(Some(tails)) => findings.add_tails(scenario, Subject::Class(class), tails, Role::Upper, ""),
-            Ok(None) => findings.decline_as_overloaded(scenario, class),
-            Err(reason) => findings.decline(scenario, class, reason),
-        }
     }
 }
 
@@ -101,18 +75,10 @@ fn parts(bound: Bound, scenario: &Scenario, groups: &[Group], class: usize) -> A
     Ok(parts)
 }
 
-fn tails(
-    bound: Bound,
-    scenario: &Scenario,
-    class: usize,
-    parts: &Mix,
-    levels: &[f64],
-    stop: Stop<'_>,
-) -> Solved {
-    let (fluid, share) = (Fluid::sum(parts), scenario.shares()[class]);
-    let service = |state: usize| {
+fn drifts_of(bound: Bound, scenario: &Scenario, class: usize, fluid: &Fluid) -> Vec<f64> {
+    let share = scenario.shares()[class];
+    drifts(fluid, |state| {
         let mark = fluid.marks[state];
         scenario.guaranteed_rate(class) + (bound.received)(share, mark.busy) * mark.slack
-    };
-    Queue::new(&fluid, &drifts(&fluid, service), stop).map(|queue| queue.tails(levels))
+    })
 }

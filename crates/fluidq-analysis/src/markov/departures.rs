@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::fluid::{Fluid, states};
 use super::queue::{Queue, drifts};
-use super::{Budget, Mix, first_alike, mix};
+use super::{Budget, Mix, mix};
+use crate::alike::{first_alike, kinds};
 use crate::effort::Stop;
 use crate::findings::Applies;
 
@@ -23,8 +24,7 @@ pub(super) struct Group {
 
 pub(super) fn groups(scenario: &Scenario, mut budget: Budget, stop: Stop<'_>) -> Applies<Vec<Group>> {
     let (first, mut groups) = (first_alike(scenario), Vec::new());
-    for class in (0..first.len()).filter(|&class| first[class] == class) {
-        let members = first.iter().filter(|&&first| first == class).count() as u64;
+    for (class, members) in kinds(&first) {
         let sources = mix(scenario.classes[class].present())?;
         let departures =
             match scenario.mean(Subject::Class(class)) < scenario.guaranteed_rate(class) && first.len() > 1 {

@@ -3,13 +3,13 @@
 
 use super::bounds::Bound;
 use super::departures::claim;
-use crate::Assumption::{MarkovInput, UnlimitedBuffer};
+use crate::Assumption::{MarkovInput, SeparateBuffers};
 use crate::{Method, Role};
 
 const BOUND: Bound = Bound { counted: claim, received: |_, _| 1.0 };
 
 pub(crate) const METHOD: Method =
-    Method::new("lzt", Role::Upper, &[UnlimitedBuffer, MarkovInput], |scenario, allowance, findings| {
+    Method::new("lzt", Role::Upper, &[SeparateBuffers, MarkovInput], |scenario, allowance, findings| {
         BOUND.predict(scenario, allowance, findings)
     })
     // A lone class has no neighbours, whose departures are what is approximated.

@@ -3,6 +3,9 @@
 pub(crate) mod backlog_aware;
 mod bandwidth;
 mod bounds;
+mod bufferless;
+mod class_queue;
+pub(crate) mod departure_bandwidth;
 mod departures;
 mod effective;
 pub(crate) mod effective_bandwidth;
@@ -16,10 +19,11 @@ pub(crate) mod lzt;
 mod queue;
 mod riccati;
 
-use fluidq_model::{Copies, Scenario};
+use fluidq_model::Copies;
 
 use crate::findings::Applies;
 use crate::{Assumption, Effort};
+pub(crate) use bufferless::bufferless_loss;
 use fluid::Fluid;
 
 /// Independent chains, each with its number of copies.
@@ -42,18 +46,6 @@ fn mix<'a>(sources: impl Iterator<Item = &'a Copies>) -> Applies<Mix> {
     };
     let chains = kinds.iter().map(chain).collect::<Option<_>>();
     chains.ok_or_else(|| Assumption::MarkovInput.unmet())
-}
-
-/// For each class, the first that has the same weight and sources, and so the same answers.
-pub(crate) fn first_alike(scenario: &Scenario) -> Vec<usize> {
-    let classes = &scenario.classes;
-    let first = |class: usize| {
-        let alike = |&other: &usize| {
-            classes[other].weight == classes[class].weight && classes[other].sources == classes[class].sources
-        };
-        (0..class).find(alike).unwrap_or(class)
-    };
-    (0..classes.len()).map(first).collect()
 }
 
 /// The dense algebra that a method may still do, which grows as the cube of the states.

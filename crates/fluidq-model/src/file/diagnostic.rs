@@ -24,6 +24,13 @@ impl Diagnostic {
         Self { cause: cause.into(), place: None, help: help.into() }
     }
 
+    /// The same error at a `line` of a table, or in the whole of it.
+    #[doc(hidden)]
+    pub fn in_file(self, file: &std::path::Path, line: Option<u64>) -> Self {
+        let name = file.display();
+        self.at(Place { label: line.map_or(name.to_string(), |line| format!("{name}:{line}")), line: None })
+    }
+
     pub(super) fn at(mut self, place: Place) -> Self {
         self.place = Some(place);
         self

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use fluidq_trace::{ClockChanges, DateOrder, DecimalMark, Gaps, Reader, Repeats, Trace, TraceError, Values};
 
-use super::diagnostic::{Diagnostic, Place};
+use super::diagnostic::Diagnostic;
 use super::fields::{Field, Parsed};
 use crate::{Dimension, Source};
 
@@ -59,10 +59,9 @@ impl Traces {
                 };
                 std::fs::metadata(&path).map_err(unreadable)?;
                 let mut trace = reader.read(&path).map_err(|TraceError { line, cause, help, .. }| {
-                    let label = line.map_or(name.to_string(), |line| format!("{name}:{line}"));
                     let cause =
                         line.map_or(cause.clone(), |line| format!("line {line} of the trace: {cause}"));
-                    Diagnostic::new(cause, help).at(Place { label, line: None })
+                    Diagnostic::new(cause, help).in_file(&path, line)
                 })?;
                 self.read.push((path, reader, std::mem::take(&mut trace.values).into(), trace));
                 self.read.len() - 1

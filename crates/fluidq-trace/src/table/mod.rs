@@ -3,6 +3,7 @@
 mod clock;
 mod layout;
 mod number;
+mod records;
 mod row;
 mod stamp;
 mod timeline;
@@ -15,6 +16,7 @@ use crate::{DateOrder, MAX_SLOTS, Reader, Trace, TraceError, Values};
 use clock::Clock;
 use layout::{Layout, Separator, is_filler};
 use number::{Numbers, is_missing};
+pub use records::Records;
 use stamp::{Calendar, Fault};
 use timeline::Row;
 

@@ -118,6 +118,11 @@ pub(crate) fn is_number(cell: &str) -> bool {
     parse(cell).is_some()
 }
 
+/// The decimal mark that a cell has, if it can be nothing else.
+pub(super) fn shown_mark(cell: &str) -> Option<DecimalMark> {
+    if let (_, Spelling::Shows(mark)) = parse(cell)? { Some(mark) } else { None }
+}
+
 /// Whether a cell says that there is no value.
 pub(crate) fn is_missing(cell: &str) -> bool {
     ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?"]

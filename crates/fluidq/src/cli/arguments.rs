@@ -61,13 +61,22 @@ pub(crate) struct Named {
     pub(crate) scenario: PathBuf,
 }
 
+#[derive(Args)]
+pub(crate) struct Overlays {
+    /// Lay values of your own beside the methods': a table with the columns x and predicted, and any of
+    /// class, metric, buffer, method, role and the swept keys. May be repeated
+    #[arg(long = "overlay", value_name = "FILE")]
+    pub(crate) files: Vec<PathBuf>,
+}
+
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Simulate, predict with every method that applies, and compare
     #[command(after_help = "Examples:
   fluidq run markov-10
+  fluidq run markov-10 --overlay mine.csv
   fluidq run pareto-stable --set simulation.horizon=1e8 --out pareto")]
-    Run(Simulated),
+    Run(Run),
     /// Only simulate
     #[command(after_help = "Examples:
   fluidq simulate markov-10 --set 'weights=[1, 1, 1]' --seed 7")]
@@ -75,7 +84,7 @@ pub(crate) enum Command {
     /// Only predict
     #[command(after_help = "Examples:
   fluidq predict markov-100 --method effective-bandwidth")]
-    Predict(Named),
+    Predict(Predict),
     /// List the built-in scenarios, or print one to start from
     #[command(after_help = "Examples:
   fluidq example
@@ -125,6 +134,8 @@ Examples:
         /// One folder for each shard
         #[arg(required = true, value_name = "DIR")]
         folders: Vec<PathBuf>,
+        #[command(flatten)]
+        overlays: Overlays,
     },
     /// Print the JSON Schema of scenarios, with which editors can complete them
     #[command(after_help = "Examples:
@@ -188,9 +199,27 @@ pub(crate) struct Simulated {
 }
 
 #[derive(Args)]
+pub(crate) struct Run {
+    #[command(flatten)]
+    pub(crate) simulated: Simulated,
+    #[command(flatten)]
+    pub(crate) overlays: Overlays,
+}
+
+#[derive(Args)]
+pub(crate) struct Predict {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    #[command(flatten)]
+    pub(crate) overlays: Overlays,
+}
+
+#[derive(Args)]
 pub(crate) struct Stress {
     #[command(flatten)]
     pub(crate) named: Named,
+    #[command(flatten)]
+    pub(crate) overlays: Overlays,
     /// The tail probabilities at whose levels the methods are judged
     #[arg(long, value_name = "P,…", value_delimiter = ',', default_value = "0.1,0.03,0.01,0.003,0.001")]
     pub(crate) tails: Vec<f64>,

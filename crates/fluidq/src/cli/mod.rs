@@ -12,11 +12,13 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use fluidq::{
-    Cell, Control, Diagnostic, Dimension, Error, Experiments, Measurement, Mode, PathRequest, Results, Row,
-    Shards, Study, Table, Task,
+    Cell, Control, Diagnostic, Dimension, Error, Experiments, Measurement, Mode, Overlay, PathRequest,
+    Results, Row, Shards, Study, Table, Task,
 };
 
-use arguments::{Cli, Command, FitArgs, Format, Generate, Named, Options, Reproduce, Simulated};
+use arguments::{
+    Cli, Command, FitArgs, Format, Generate, Named, Options, Overlays, Reproduce, Run, Simulated,
+};
 use output::Output;
 use terminal::{Progress, tell};
 
@@ -59,37 +61,58 @@ fn execute(Cli { command, options }: Cli) -> Result<Ending, Error> {
     signals::install();
     let options = &options;
     match command {
-        Command::Run(Simulated { named, shard: Some(shard) }) => {
+        Command::Run(Run { simulated: Simulated { shard: Some(_), .. }, overlays })
+            if !overlays.files.is_empty() =>
+        {
+            refuse("a shard holds no predictions, so it takes no overlay", "give --overlay to `fluidq merge`")
+        }
+        Command::Run(Run { simulated: Simulated { named, shard: Some(shard) }, .. }) => {
             run_shard(&named, Mode::Both, shard, options)
         }
         Command::Simulate(Simulated { named, shard: Some(shard) }) => {
             run_shard(&named, Mode::Simulation, shard, options)
         }
-        Command::Run(args) => on_study(Task::Run, &args.named, options, fluidq::run),
-        Command::Simulate(args) => on_study(Task::Run, &args.named, options, fluidq::simulate),
-        Command::Predict(named) => on_study(Task::Run, &named, options, fluidq::predict),
+        Command::Run(args) => on_study(
+            Task::Run,
+            overlaid(&args.simulated.named, &args.overlays, options)?,
+            options,
+            fluidq::run,
+        ),
+        Command::Simulate(args) => {
+            on_study(Task::Run, open(&args.named, options)?, options, fluidq::simulate)
+        }
+        Command::Predict(args) => {
+            on_study(Task::Run, overlaid(&args.named, &args.overlays, options)?, options, fluidq::predict)
+        }
         Command::Admit(args) if args.region => {
-            on_study(Task::Admit, &args.named, options, |study, control| {
+            on_study(Task::Admit, open(&args.named, options)?, options, |study, control| {
                 fluidq::region(study, args.step, control)
             })
         }
-        Command::Admit(args) => on_study(Task::Admit, &args.named, options, fluidq::admit),
-        Command::Stress(args) => on_study(Task::Stress, &args.named, options, |study, control| {
-            Ok(fluidq::stress(study, &args.tails, control)?.results)
-        }),
-        Command::Size(args) => on_study(Task::Size, &args.named, options, |study, control| {
-            fluidq::size(study, args.what.into(), control)
-        }),
-        Command::Path(args) => on_study(Task::Path, &args.named, options, |study, control| {
-            let mut request = PathRequest::new(amount(study, "level", &args.level, Dimension::Work)?);
-            request.class.clone_from(&args.class);
-            request.balance = args.balance;
-            fluidq::path(study, &request, control)
-        }),
+        Command::Admit(args) => on_study(Task::Admit, open(&args.named, options)?, options, fluidq::admit),
+        Command::Stress(args) => on_study(
+            Task::Stress,
+            overlaid(&args.named, &args.overlays, options)?,
+            options,
+            |study, control| Ok(fluidq::stress(study, &args.tails, control)?.results),
+        ),
+        Command::Size(args) => {
+            on_study(Task::Size, open(&args.named, options)?, options, |study, control| {
+                fluidq::size(study, args.what.into(), control)
+            })
+        }
+        Command::Path(args) => {
+            on_study(Task::Path, open(&args.named, options)?, options, |study, control| {
+                let mut request = PathRequest::new(amount(study, "level", &args.level, Dimension::Work)?);
+                request.class.clone_from(&args.class);
+                request.balance = args.balance;
+                fluidq::path(study, &request, control)
+            })
+        }
         Command::Generate(args) => generate(&args, options),
         Command::Fit(args) => fit(&args, options),
         Command::Reproduce(args) => reproduce(args, options),
-        Command::Merge { folders } => merge(&folders, options),
+        Command::Merge { folders, overlays } => merge(&folders, &overlays, options),
         Command::Example { name: Some(name) } => print(Study::built_in_text(&name)?.as_bytes()),
         Command::Example { name: None } => list_examples(options),
         Command::Schema => print(fluidq::SCHEMA.as_bytes()),
@@ -117,6 +140,15 @@ fn open(named: &Named, options: &Options) -> Result<Study, Error> {
     Ok(options.method.iter().fold(study, |study, name| study.method(name)))
 }
 
+fn read(overlays: &Overlays) -> Result<Vec<Overlay>, Error> {
+    Ok(overlays.files.iter().map(Overlay::read).collect::<Result<Vec<_>, _>>()?.concat())
+}
+
+fn overlaid(named: &Named, overlays: &Overlays, options: &Options) -> Result<Study, Error> {
+    let study = open(named, options)?;
+    Ok(read(overlays)?.into_iter().fold(study, Study::overlay))
+}
+
 /// Runs a `task` with a progress bar, and with a flag that a signal sets.
 fn watched<T>(options: &Options, task: impl FnOnce(&Control<'_>) -> T) -> T {
     let progress = Progress::new(options.quiet);
@@ -127,11 +159,10 @@ fn watched<T>(options: &Options, task: impl FnOnce(&Control<'_>) -> T) -> T {
 
 fn on_study<R: Row>(
     kind: Task,
-    named: &Named,
+    study: Study,
     options: &Options,
     task: impl FnOnce(&Study, &Control<'_>) -> Result<Results<R>, Error>,
 ) -> Result<Ending, Error> {
-    let study = open(named, options)?;
     let output = Output::new(options, kind, &study.inputs())?;
     output.deliver(&watched(options, |control| task(&study, control))?)
 }
@@ -240,11 +271,11 @@ fn run_shard(
     Ok(Ending::Complete)
 }
 
-fn merge(folders: &[impl AsRef<Path>], options: &Options) -> Result<Ending, Error> {
+fn merge(folders: &[impl AsRef<Path>], overlays: &Overlays, options: &Options) -> Result<Ending, Error> {
     if !options.set.is_empty() || options.seed.is_some() {
         return refuse("`merge` cannot change the scenario that was run", "leave out --set and --seed");
     }
-    let shards = Shards::open(folders)?;
-    let output = Output::new(options, Task::Run, &[])?;
+    let shards = read(overlays)?.into_iter().fold(Shards::open(folders)?, Shards::overlay);
+    let output = Output::new(options, Task::Run, &overlays.files)?;
     output.deliver(&watched(options, |control| shards.merge(&options.method, control))?)
 }

@@ -3,7 +3,6 @@
 use html_escape::encode_quoted_attribute as escape;
 
 use crate::results::Results;
-use crate::results::comparison::Verdict;
 use crate::results::table::{Cell, Table};
 
 /// A browser slows down past this many rows, and `results.csv` has them all.
@@ -12,7 +11,7 @@ const MOST_ROWS: usize = 600;
 const STYLE: &str = "body{font:15px/1.5 system-ui,sans-serif;color:#1a1a1a;max-width:72em;margin:2em auto;padding:0 1em}\
 h2{font-size:1.15em;margin-top:2em;border-bottom:1px solid #ccc}\
 pre{background:#f4f4f4;padding:.8em;overflow:auto}svg,img{max-width:100%;height:auto;display:block;margin:1em 0}\
-table{border-collapse:collapse;font-size:13px;font-variant-numeric:tabular-nums}li{white-space:pre-line}\
+table{border-collapse:collapse;margin:1em 0;font-size:13px;font-variant-numeric:tabular-nums}li{white-space:pre-line}\
 th,td{padding:2px 8px;text-align:left;border-bottom:1px solid #e4e4e4;vertical-align:top}th{border-color:#888}\
 .n{text-align:right;white-space:nowrap}.bad{color:#b3400a;font-weight:600}";
 
@@ -54,28 +53,6 @@ pub(crate) fn table(table: &Table<'_>) -> String {
     format!("<table>\n<tr>{}\n{rows}</table>\n{rest}", used.iter().map(heading).collect::<String>())
 }
 
-/// How often each method got each verdict.
-fn verdicts(table: &Table<'_>) -> Option<Table<'static>> {
-    let names = Verdict::ALL.map(Verdict::name);
-    let column = |name: &str| table.columns().iter().rposition(|column| column == name);
-    let (method, verdict) = (column("method")?, column("verdict")?);
-    let mut counts: Vec<(Cell, [f64; 5])> = Vec::new();
-    for row in table.rows().filter(|row| row[method] != Cell::Empty && row[verdict] != Cell::Empty) {
-        let place = counts.iter().position(|(known, _)| *known == row[method]).unwrap_or_else(|| {
-            counts.push((row[method].clone(), [0.0; 5]));
-            counts.len() - 1
-        });
-        for (count, name) in counts[place].1.iter_mut().zip(names) {
-            *count += f64::from(matches!(&row[verdict], Cell::Text(text) if text == name));
-        }
-    }
-    let rows: Vec<Vec<Cell>> = counts
-        .into_iter()
-        .map(|(method, counts)| [method].into_iter().chain(counts.map(Cell::Number)).collect())
-        .collect();
-    (!rows.is_empty()).then(|| Table::new(["method"].into_iter().chain(names), rows))
-}
-
 /// The report of `results`, which have these `rows` and `figures` by name. A `command` may have made them.
 pub(super) fn page<R>(
     results: &Results<R>,
@@ -103,12 +80,12 @@ pub(super) fn page<R>(
         None => format!("<p>Made by fluidq {version}.</p>\n"),
     };
     let body = [
-        origin,
-        section("Findings", list(&results.remarks) + &results.summary().map_or(String::new(), table)),
+        results.remarks.iter().take(100).map(|remark| format!("<p>{}</p>\n", escape(remark))).collect(),
+        section("Findings", results.summary().into_iter().chain(&results.findings).map(table).collect()),
         section("Warnings", list(&[&results.refusals[..], &results.warnings].concat())),
         section("Plots", figures.iter().map(|(_, svg)| svg.as_str()).collect()),
-        section("Verdicts", verdicts(rows).map_or(String::new(), |counts| table(&counts))),
         section("Scenario", results.scenario.as_deref().map_or(String::new(), code)),
+        section("Origin", origin),
         section("Results", table(rows)),
     ];
     document(&results.title, &body.concat())

@@ -10,6 +10,30 @@ pub(super) enum Label {
     None,
 }
 
+/// The ends of some values.
+#[derive(Clone, Copy)]
+pub(super) struct Range {
+    least: f64,
+    most: f64,
+}
+
+impl Range {
+    /// Of those `values` that the `axis` can show.
+    pub(super) fn of(axis: &Axis, values: impl Iterator<Item = f64>) -> Option<Self> {
+        let shown = values.filter(|value| value.is_finite() && (*value > 0.0 || !axis.is_log));
+        shown.map(|value| Self { least: value, most: value }).reduce(Self::and)
+    }
+
+    pub(super) fn and(self, other: Self) -> Self {
+        Self { least: self.least.min(other.least), most: self.most.max(other.most) }
+    }
+
+    /// Its length on the `axis`. A log axis has a decade at least.
+    pub(super) fn span(self, axis: &Axis) -> f64 {
+        if axis.is_log { (self.most.log10() - self.least.log10()).max(1.0) } else { self.most - self.least }
+    }
+}
+
 pub(super) struct Scale {
     is_log: bool,
     /// The ends, as logarithms on a log axis.
@@ -20,13 +44,9 @@ pub(super) struct Scale {
 }
 
 impl Scale {
-    /// A scale with round ends that holds the `values`.
-    pub(super) fn new(axis: &Axis, values: impl Iterator<Item = f64>) -> Self {
-        let shown = values.filter(|value| value.is_finite() && (*value > 0.0 || !axis.is_log));
-        let range = shown.fold(None, |range: Option<(f64, f64)>, value| {
-            Some(range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))))
-        });
-        let (least, most) = range.unwrap_or((0.1, 1.0));
+    /// A scale with round ends that holds the `range`.
+    pub(super) fn new(axis: &Axis, range: Option<Range>) -> Self {
+        let Range { least, most } = range.unwrap_or(Range { least: 0.1, most: 1.0 });
         let (unit, name) = axis.dimension.map_or((1.0, ""), |dimension| {
             dimension.unit_for(if axis.is_log { (least * most).sqrt() } else { most.max(-least) })
         });
@@ -34,7 +54,7 @@ impl Scale {
         let ((low, high), ticks) = if axis.is_log {
             log_ticks(least / unit, most / unit)
         } else {
-            linear_ticks(least / unit, most / unit)
+            linear_ticks(least / unit, most / unit, if axis.is_whole { 1.0 } else { 0.0 })
         };
         let (low, high) =
             if axis.is_log { (low + unit.log10(), high + unit.log10()) } else { (low * unit, high * unit) };
@@ -55,7 +75,7 @@ impl Scale {
 
 type Ticks = ((f64, f64), Vec<(f64, Label)>);
 
-fn linear_ticks(least: f64, most: f64) -> Ticks {
+fn linear_ticks(least: f64, most: f64, finest: f64) -> Ticks {
     let pad = if most - least > 1e-9 * most.abs() {
         0.0
     } else if most == 0.0 {
@@ -69,7 +89,8 @@ fn linear_ticks(least: f64, most: f64) -> Ticks {
         .map(|digit| digit * decade)
         .into_iter()
         .find(|step| (most - least) / step <= 7.0)
-        .unwrap_or(10.0 * decade);
+        .unwrap_or(10.0 * decade)
+        .max(finest);
     let (first, last) = ((least / step + 1e-9).floor() as i64, (most / step - 1e-9).ceil() as i64);
     let tick = |index: i64| {
         (index as f64 * step, Label::Plain(rounded(index as f64 * step, 10).replacen('-', "−", 1)))

@@ -1,115 +1,57 @@
-//! Draws a figure.
+//! Draws one panel.
 
-use svg::node::element::{Group, Path, Rectangle, Text};
-use svg::{Document, Node};
+use svg::Node;
+use svg::node::element::Group;
 
 use super::axis::{Label, Scale};
-use super::{COLOURS, DASHES, Panel, Point, Series, Style};
-use crate::text::printable;
+use super::shapes::{LINE_WIDTH, clipped, line, marker, marks, stroke, tenths, text};
+use super::{Panel, Point, Series, Style};
 
-/// The room around a panel's frame: left, top, right and bottom.
-const MARGIN: [f64; 4] = [68.0, 30.0, 22.0, 48.0];
-const TITLE_HEIGHT: f64 = 34.0;
-/// A curve may take a log axis this far under the lowest simulated value, or else this far in all.
-const UNDER_MARKS: f64 = 1e-3;
-const UNDER_TOP: f64 = 1e-30;
+/// How much wider a curve is than one that lies over it.
+const WIDER: f64 = 2.6;
 
-fn tenths(value: f64) -> f64 {
-    (value * 10.0).round() / 10.0
+pub(super) struct Frame {
+    pub(super) x: Scale,
+    pub(super) y: Scale,
+    pub(super) width: f64,
+    pub(super) height: f64,
 }
 
-/// The text, cut to so many letters and free of what XML cannot hold.
-pub(super) fn clipped(text: &str, most: usize) -> String {
-    let mut short: String =
-        printable(text).replace(['\n', '\u{fffe}', '\u{ffff}'], " ").chars().take(most).collect();
-    if text.chars().count() > most {
-        short.push('…');
-    }
-    short
-}
-
-pub(super) fn text(words: &str, (x, y): (f64, f64), anchor: &str) -> Text {
-    Text::new(words).set("x", tenths(x)).set("y", tenths(y)).set("text-anchor", anchor)
-}
-
-pub(super) fn canvas(title: &str, width: f64, height: f64) -> Document {
-    let document =
-        Document::new().set("viewBox", (0, 0, width, height)).set("width", width).set("height", height);
-    document
-        .set("font-family", "Helvetica, Arial, sans-serif")
-        .set("font-size", 12)
-        .add(Rectangle::new().set("width", width).set("height", height).set("fill", "white"))
-        .add(
-            text(&clipped(title, (width / 7.5) as usize), (width / 2.0, 22.0), "middle")
-                .set("font-size", 14)
-                .set("font-weight", "bold"),
-        )
-}
-
-fn stroke(data: String, colour: &str, width: f64) -> Path {
-    Path::new().set("d", data).set("fill", "none").set("stroke", colour).set("stroke-width", width)
-}
-
-fn colour_of(style: Style) -> &'static str {
-    match style {
-        Style::Line { colour, .. } | Style::Marks { colour: Some(colour) } => COLOURS[colour % COLOURS.len()],
-        Style::Marks { colour: None } => "black",
-    }
-}
-
-/// A circle, a square, a triangle or a diamond, so that colour is not the only cue.
-fn marker(shape: usize, (x, y): (f64, f64), size: f64) -> String {
-    let (x, y, twice) = (tenths(x), tenths(y), 2.0 * size);
-    match shape % 4 {
-        0 => format!("M{x} {y}m-{size} 0a{size} {size} 0 1 0 {twice} 0a{size} {size} 0 1 0-{twice} 0"),
-        1 => format!("M{x} {y}m-{size}-{size}h{twice}v{twice}h-{twice}z"),
-        2 => format!("M{x} {y}m0-{size}l{size} {twice}h-{twice}z"),
-        _ => format!("M{x} {y}m0-{size}l{size} {size}-{size} {size}-{size}-{size}z"),
-    }
-}
-
-fn line(data: String, style: Style) -> Path {
-    let path = stroke(data, colour_of(style), 1.6).set("stroke-linejoin", "round");
-    match style {
-        Style::Line { dash, .. } if dash % DASHES.len() > 0 => {
-            path.set("stroke-dasharray", DASHES[dash % DASHES.len()])
-        }
-        _ => path,
-    }
-}
-
-fn marks(markers: String, bars: String, style: Style) -> Group {
-    Group::new()
-        .add(stroke(bars, colour_of(style), 0.9))
-        .add(Path::new().set("d", markers).set("fill", colour_of(style)))
-}
-
-struct Frame {
-    x: Scale,
-    y: Scale,
-    width: f64,
-    height: f64,
+/// Whether half of a `curve` or more runs along the `other`.
+fn lies_under(curve: &[(f64, f64)], other: &[(f64, f64)]) -> bool {
+    let is_covered = |&&(x, y): &&(f64, f64)| {
+        let next = other.partition_point(|place| place.0 < x - 0.01);
+        let height = match (next.checked_sub(1).map(|index| other[index]), other.get(next)) {
+            (_, Some(to)) if to.0 < x + 0.01 => to.1,
+            (Some(from), Some(to)) => from.1 + (to.1 - from.1) * (x - from.0) / (to.0 - from.0),
+            _ => return false,
+        };
+        (height - y).abs() < LINE_WIDTH
+    };
+    2 * curve.iter().filter(is_covered).count() > curve.len()
 }
 
 impl Frame {
-    fn new(panel: &Panel, width: f64, height: f64) -> Self {
-        let points = || panel.series.iter().flat_map(|series| &series.points);
-        let marked = panel
-            .series
-            .iter()
-            .filter(|series| matches!(series.style, Style::Marks { .. }))
-            .flat_map(|series| &series.points);
-        let lowest_mark = marked.map(|point| point.y).filter(|&y| y > 0.0).reduce(f64::min);
-        let top = points().map(|point| point.y).fold(0.0, f64::max);
-        let floor = if panel.y.is_log {
-            lowest_mark.map_or(top * UNDER_TOP, |lowest| lowest * UNDER_MARKS)
-        } else {
-            f64::MIN
+    /// The first series lies on top.
+    pub(super) fn draw(&self, panel: &Panel) -> Group {
+        let curve = |series: &Series| {
+            if matches!(series.style, Style::Line { .. }) && !series.label.is_empty() {
+                self.places(series)
+            } else {
+                Vec::new()
+            }
         };
-        let heights =
-            points().flat_map(|point| [point.y, point.interval.map_or(point.y, |interval| interval.1)]);
-        let y = Scale::new(&panel.y, heights.filter(|&y| y != 0.0 || !panel.y.is_log).map(|y| y.max(floor)));
-        Self { x: Scale::new(&panel.x, points().map(|point| point.x)), y, width, height }
+        let curves: Vec<_> = panel.series.iter().map(curve).collect();
+        let depth =
+            |index: usize| curves[..index].iter().filter(|other| lies_under(&curves[index], other)).count();
+        let series = panel.series.iter().enumerate().rev();
+        series.fold(self.axes(&panel.title), |group, (index, series)| {
+            group.add(self.series(series, depth(index)))
+        })
+    }
+
+    fn places(&self, series: &Series) -> Vec<(f64, f64)> {
+        series.points.iter().map(|point| self.at(point.x, point.y)).collect()
     }
 
     fn at(&self, x: f64, y: f64) -> (f64, f64) {
@@ -170,11 +112,18 @@ impl Frame {
             )
     }
 
-    fn series(&self, series: &Series) -> Box<dyn Node> {
+    /// A curve that lies under so many others as `depth` is drawn wider, to show on both sides of them.
+    fn series(&self, series: &Series, depth: usize) -> Box<dyn Node> {
         let is_inside = |(x, y): (f64, f64)| x.is_finite() && y <= self.height + 0.01;
-        let places: Vec<(f64, f64)> = series.points.iter().map(|point| self.at(point.x, point.y)).collect();
-        let shape = match series.style {
-            Style::Marks { colour } => colour.unwrap_or(0),
+        let places = self.places(series);
+        let line = |data: String, style: Style| match depth {
+            0 => line(data, style),
+            _ => line(data, style)
+                .set("stroke-width", tenths(LINE_WIDTH + WIDER * depth.min(3) as f64))
+                .set("stroke-opacity", 0.6),
+        };
+        let colour = match series.style {
+            Style::Marks { colour } => colour,
             // One point makes no line, so it gets a dash as wide as a marker and its interval.
             Style::Line { .. } if places.len() == 1 && is_inside(places[0]) => {
                 return line(format!("M{:.1} {:.1}h24", places[0].0 - 12.0, places[0].1), series.style)
@@ -187,7 +136,7 @@ impl Frame {
         for (&Point { x, interval, .. }, place) in
             series.points.iter().zip(places).filter(|(_, place)| is_inside(*place))
         {
-            markers += &marker(shape, place, size);
+            markers += &marker(colour, place, size);
             if let Some((low, high)) = interval {
                 let (bottom, top) = (self.at(x, low).1.min(self.height), self.at(x, high).1.max(0.0));
                 bars += &format!(
@@ -219,58 +168,4 @@ impl Frame {
         }
         data
     }
-}
-
-pub(super) fn to_svg(title: &str, panels: &[Panel]) -> String {
-    let columns = match panels.len() {
-        4 => 2,
-        count => count.clamp(1, 3),
-    };
-    let (width, height) = if columns == 1 { (560.0, 360.0) } else { (330.0, 250.0) };
-    let cell = (width + MARGIN[0] + MARGIN[2], height + MARGIN[1] + MARGIN[3]);
-    let (whole_width, legend_top) =
-        (cell.0 * columns as f64, TITLE_HEIGHT + cell.1 * panels.len().div_ceil(columns) as f64 + 14.0);
-    let (legend, legend_height) = legend(panels, whole_width - MARGIN[0] - MARGIN[2]);
-    let mut document = canvas(title, whole_width, legend_top + legend_height);
-    for (index, panel) in panels.iter().enumerate() {
-        let frame = Frame::new(panel, width, height);
-        let corner = (
-            cell.0 * (index % columns) as f64 + MARGIN[0],
-            TITLE_HEIGHT + cell.1 * (index / columns) as f64 + MARGIN[1],
-        );
-        let axes = frame.axes(&panel.title).set("transform", format!("translate{corner:?}"));
-        document
-            .append(panel.series.iter().rev().fold(axes, |group, series| group.add(frame.series(series))));
-    }
-    format!("{}\n", document.add(legend.set("transform", format!("translate({},{legend_top})", MARGIN[0]))))
-}
-
-/// The legend of all panels, in columns that fit in `width`, and its height.
-fn legend(panels: &[Panel], width: f64) -> (Group, f64) {
-    let mut entries: Vec<(String, Style)> = Vec::new();
-    for series in panels.iter().flat_map(|panel| &panel.series).filter(|series| !series.label.is_empty()) {
-        let entry = (clipped(&series.label, 60), series.style);
-        if !entries.contains(&entry) {
-            entries.push(entry);
-        }
-    }
-    let widest =
-        52.0 + 6.0 * entries.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0) as f64;
-    let rows = entries.len().div_ceil(((width / widest) as usize).max(1)).max(1);
-    let mut legend = Group::new();
-    for (index, (label, style)) in entries.iter().enumerate() {
-        let (x, y) = (widest * (index / rows) as f64, 18.0 * (index % rows) as f64);
-        match *style {
-            Style::Line { .. } => legend.append(line(format!("M{x} {y}h30"), *style)),
-            Style::Marks { colour } => {
-                legend.append(marks(
-                    marker(colour.unwrap_or(0), (x + 15.0, y), 2.8),
-                    format!("M{} {}v12", x + 15.0, y - 6.0),
-                    *style,
-                ));
-            }
-        }
-        legend.append(text(label, (x + 36.0, y + 4.0), "start"));
-    }
-    (legend, 18.0 * rows as f64 + 2.0)
 }

@@ -3,7 +3,7 @@
 use svg::Node;
 use svg::node::element::Rectangle;
 
-use super::draw::{canvas, clipped, text};
+use super::shapes::{canvas, clipped, text};
 use super::{HeatMap, Tile};
 
 /// The error, in decades, at which the colour is at its strongest.
@@ -24,7 +24,7 @@ pub(super) fn to_svg(title: &str, HeatMap { caption, columns, rows }: &HeatMap) 
     let mut document = canvas(title, right + 20.0, bottom + 92.0);
     for (row, (name, tiles)) in rows.iter().enumerate() {
         let y = top + high * row as f64;
-        document.append(text(name, (left - 8.0, y + 18.0), "end"));
+        document.append(text(&clipped(name, 25), (left - 8.0, y + 18.0), "end"));
         for (column, tile) in tiles.iter().enumerate() {
             let (x, error) = (left + wide * column as f64, tile.map_or(0.0, |tile| tile.error));
             let square = Rectangle::new().set("x", x).set("y", y).set("width", wide).set("height", high);

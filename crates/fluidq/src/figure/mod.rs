@@ -1,15 +1,19 @@
 //! Figures as data, and SVG from them.
 
 mod axis;
+mod colour;
 mod draw;
 mod heat_map;
+mod legend;
+mod page;
+mod shapes;
 
 use fluidq_model::Dimension;
 
-/// The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
-pub(crate) const COLOURS: [&str; 7] =
-    ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f"];
-const DASHES: [&str; 6] = ["none", "7 3", "2 2.5", "9 3 2 3", "4 4", "12 3"];
+pub(crate) use colour::COLOURS;
+pub use colour::{Colour, ColourScale};
+
+pub(crate) const DASHES: [&str; 6] = ["none", "7 3", "2 2.5", "9 3 2 3", "4 4", "12 3"];
 
 /// One axis of a panel.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,13 +23,19 @@ pub struct Axis {
     pub label: String,
     /// Whether it is logarithmic.
     pub is_log: bool,
+    /// Whether it shows a count, so that its ticks are whole numbers.
+    pub is_whole: bool,
     /// What the values are, if they are in bytes and seconds.
     pub dimension: Option<Dimension>,
 }
 
 impl Axis {
     pub(crate) fn linear(label: impl Into<String>) -> Self {
-        Self { label: label.into(), is_log: false, dimension: None }
+        Self { label: label.into(), is_log: false, is_whole: false, dimension: None }
+    }
+
+    pub(crate) fn count(label: impl Into<String>) -> Self {
+        Self { is_whole: true, ..Self::linear(label) }
     }
 
     pub(crate) fn log(label: impl Into<String>) -> Self {
@@ -44,17 +54,32 @@ pub enum Style {
     /// A curve.
     #[non_exhaustive]
     Line {
-        /// The number of its colour.
-        colour: usize,
+        /// Its colour.
+        colour: Colour,
         /// The number of its dash pattern.
         dash: usize,
     },
     /// Markers with intervals.
     #[non_exhaustive]
     Marks {
-        /// The number of their colour and shape; without one they are black circles.
-        colour: Option<usize>,
+        /// Their colour, which also picks their shape.
+        colour: Colour,
     },
+}
+
+impl Style {
+    /// Its colour.
+    pub fn colour(self) -> Colour {
+        let (Self::Line { colour, .. } | Self::Marks { colour }) = self;
+        colour
+    }
+
+    pub(crate) fn in_colour(self, colour: Colour) -> Self {
+        match self {
+            Self::Line { dash, .. } => Self::Line { colour, dash },
+            Self::Marks { .. } => Self::Marks { colour },
+        }
+    }
 }
 
 /// One value of a series.
@@ -96,7 +121,7 @@ impl Series {
     ) -> Self {
         Self {
             label: label.into(),
-            style: Style::Line { colour, dash },
+            style: Style::Line { colour: Colour::Category(colour), dash },
             points: points.into_iter().map(Point::from).collect(),
         }
     }
@@ -158,11 +183,13 @@ pub struct Figure {
     pub title: String,
     /// What it shows.
     pub content: Content,
+    /// What its ordered colours stand for, if it has any.
+    pub colour_scale: Option<ColourScale>,
 }
 
 impl Figure {
     pub(crate) fn new(name: impl Into<String>, title: impl Into<String>, panels: Vec<Panel>) -> Self {
-        Self { name: name.into(), title: title.into(), content: Content::Panels(panels) }
+        Self { name: name.into(), title: title.into(), content: Content::Panels(panels), colour_scale: None }
     }
 
     pub(crate) fn file_name(&self) -> String {
@@ -172,7 +199,7 @@ impl Figure {
     /// The figure as an SVG document.
     pub fn to_svg(&self) -> String {
         match &self.content {
-            Content::Panels(panels) => draw::to_svg(&self.title, panels),
+            Content::Panels(panels) => page::to_svg(&self.title, panels, self.colour_scale.as_ref()),
             Content::HeatMap(map) => heat_map::to_svg(&self.title, map),
         }
     }

@@ -1,9 +1,10 @@
 //! Joins simulated and predicted values, which meet nowhere else.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
-use fluidq_analysis::{Findings, Method, Prediction, Role};
-use fluidq_model::{Dimension, Quantity, Scenario};
+use fluidq_analysis::{Findings, Prediction, Role};
+use fluidq_model::{Dimension, Metric, Quantity, Scenario};
 use fluidq_sim::{Estimate, Outcome};
 
 use super::sealed::Cells;
@@ -32,6 +33,29 @@ impl Verdict {
     pub(crate) const ALL: [Self; 5] =
         [Self::Agrees, Self::Above, Self::Below, Self::Violated, Self::Unresolved];
 
+    /// How a predicted `value` stands to an `interval`.
+    pub(crate) fn of(value: f64, role: Role, interval: Option<(f64, f64)>) -> Self {
+        let Some((low, high)) = interval else { return Self::Unresolved };
+        // An interval of no width still agrees with a value that differs only by rounding.
+        let rounding = 1e-9 * value.abs();
+        match role {
+            Role::Upper if value + rounding < low => Self::Violated,
+            Role::Lower if value - rounding > high => Self::Violated,
+            _ if value + rounding < low => Self::Below,
+            _ if value - rounding > high => Self::Above,
+            _ => Self::Agrees,
+        }
+    }
+
+    /// The same for an interval that is twice as wide. Of many rows, one in twenty misses the usual one by chance.
+    pub(crate) fn beyond_chance(value: f64, role: Role, estimate: &Estimate) -> Self {
+        let simulated = estimate.value;
+        let widened = |(low, high): (f64, f64)| {
+            (if low > 0.0 { low * low / simulated } else { low }, 2.0 * high - simulated)
+        };
+        Self::of(value, role, estimate.interval.map(widened))
+    }
+
     /// The name in the `verdict` column.
     pub fn name(self) -> &'static str {
         match self {
@@ -58,8 +82,8 @@ pub struct ComparisonRow {
     pub buffer: Option<f64>,
     /// What was simulated.
     pub estimate: Option<Estimate>,
-    /// The method of the prediction.
-    pub method: Option<Method>,
+    /// The name of the method or the overlay that made the prediction.
+    pub method: Option<Arc<str>>,
     /// What it predicts.
     pub prediction: Option<Prediction>,
     /// Whether the simulation was cancelled before its end.
@@ -75,17 +99,9 @@ impl ComparisonRow {
 
     /// `None` without a simulated value, and for a resolved one without a prediction.
     pub fn verdict(&self) -> Option<Verdict> {
-        let Some((low, high)) = self.estimate.as_ref()?.interval else { return Some(Verdict::Unresolved) };
+        let Some(interval) = self.estimate.as_ref()?.interval else { return Some(Verdict::Unresolved) };
         let Prediction { value, role, .. } = *self.prediction.as_ref()?;
-        // An interval of no width still agrees with a value that differs only by rounding.
-        let rounding = 1e-9 * value.abs();
-        Some(match role {
-            Role::Upper if value + rounding < low => Verdict::Violated,
-            Role::Lower if value - rounding > high => Verdict::Violated,
-            _ if value + rounding < low => Verdict::Below,
-            _ if value - rounding > high => Verdict::Above,
-            _ => Verdict::Agrees,
-        })
+        Some(Verdict::of(value, role, Some(interval)))
     }
 }
 
@@ -114,7 +130,7 @@ impl Cells for ComparisonRow {
             value(estimate.map(|estimate| estimate.value)),
             value(interval.map(|interval| interval.0)),
             value(interval.map(|interval| interval.1)),
-            self.method.map(Method::name).into(),
+            self.method.as_deref().into(),
             prediction.map(|prediction| prediction.role.name()).into(),
             value(prediction.map(|prediction| prediction.value)),
             self.log10_ratio().into(),
@@ -134,10 +150,28 @@ struct Packed {
 
 /// A method that left some values without a prediction.
 pub(crate) struct Silence {
-    pub(crate) method: Method,
+    pub(crate) method: Arc<str>,
     pub(crate) reasons: Vec<String>,
     /// Whether it predicted any others.
     pub(crate) is_partial: bool,
+}
+
+/// A prediction beside its simulated value.
+pub(crate) struct Pair<'a> {
+    pub(crate) quantity: Quantity,
+    /// Its place in [`Comparison::methods`].
+    pub(crate) method: usize,
+    pub(crate) estimate: &'a Estimate,
+    pub(crate) predicted: f64,
+    pub(crate) role: Role,
+}
+
+impl Pair<'_> {
+    /// log10(predicted / simulated), which is ±300 if only one of them is 0. There is none for an unresolved value, or if both are 0.
+    pub(crate) fn error(&self) -> Option<f64> {
+        let error = self.estimate.interval.map(|_| self.predicted.log10() - self.estimate.value.log10());
+        error.filter(|error| !error.is_nan()).map(|error| error.clamp(-300.0, 300.0))
+    }
 }
 
 /// All that is known about one point of a sweep.
@@ -148,12 +182,15 @@ pub(crate) struct Comparison {
     quantities: Vec<Quantity>,
     /// By quantity, and then in the order of the methods.
     predictions: Vec<Packed>,
-    likes: Vec<(Method, Prediction)>,
+    /// Each with the place of its method.
+    likes: Vec<(usize, Prediction)>,
+    /// The names of all that were asked, overlays last. They are the same at every point.
+    pub(crate) methods: Vec<Arc<str>>,
 }
 
 impl Comparison {
     /// What the methods found, without a simulation yet.
-    pub(crate) fn new(findings: Vec<(Method, Findings)>) -> Self {
+    pub(crate) fn new(findings: Vec<(Arc<str>, Findings)>) -> Self {
         let quantities: BTreeSet<Quantity> =
             findings.iter().flat_map(|(_, found)| found.predictions.keys().copied()).collect();
         let quantities = Vec::from_iter(quantities);
@@ -161,11 +198,12 @@ impl Comparison {
             Vec::with_capacity(findings.iter().map(|(_, found)| found.predictions.len()).sum());
         let mut likes = Vec::new();
         let mut silences = Vec::new();
-        for (method, found) in findings {
+        let methods = findings.iter().map(|(method, _)| Arc::clone(method)).collect();
+        for (place, (method, found)) in findings.into_iter().enumerate() {
             let mut known = HashMap::new();
             for (quantity, prediction) in &found.predictions {
                 let like = *known.entry((prediction.role.name(), &prediction.note)).or_insert_with(|| {
-                    likes.push((method, prediction.clone()));
+                    likes.push((place, prediction.clone()));
                     likes.len() as u32 - 1
                 });
                 let quantity = quantities.partition_point(|other| other < quantity) as u32;
@@ -180,20 +218,50 @@ impl Comparison {
             }
         }
         predictions.sort_by_key(|packed| packed.quantity);
-        Self { outcome: None, silences, quantities, predictions, likes }
+        Self { outcome: None, silences, quantities, predictions, likes, methods }
     }
 
     pub(crate) fn estimate(&self, quantity: Quantity) -> Option<&Estimate> {
         self.outcome.as_ref()?.estimates.get(&quantity)
     }
 
-    pub(crate) fn predictions(&self, quantity: Quantity) -> impl Iterator<Item = (Method, Prediction)> {
+    pub(crate) fn predictions(&self, quantity: Quantity) -> impl Iterator<Item = (&Arc<str>, Prediction)> {
         let of = move |packed: &Packed| self.quantities[packed.quantity as usize];
         let first = self.predictions.partition_point(|packed| of(packed) < quantity);
         self.predictions[first..].iter().take_while(move |packed| of(packed) == quantity).map(|packed| {
             let (method, mut prediction) = self.likes[packed.like as usize].clone();
             prediction.value = packed.value;
-            (method, prediction)
+            (&self.methods[method], prediction)
+        })
+    }
+
+    pub(crate) fn predicted(&self, method: &str, quantity: Quantity) -> Option<f64> {
+        self.predictions(quantity)
+            .find(|(known, _)| ***known == *method)
+            .map(|(_, prediction)| prediction.value)
+    }
+
+    /// Whether the method at this place predicts anything.
+    pub(crate) fn has_any(&self, method: usize) -> bool {
+        self.likes.iter().any(|(place, _)| *place == method)
+    }
+
+    /// Every prediction of a simulated value, but for the loss rates that repeat a loss ratio.
+    pub(crate) fn pairs(&self) -> impl Iterator<Item = Pair<'_>> {
+        self.predictions.iter().filter_map(|packed| {
+            let quantity = self.quantities[packed.quantity as usize];
+            let (method, ref like) = self.likes[packed.like as usize];
+            let ratio = Quantity::new(quantity.subject, Metric::LossRatio).in_case(quantity.case);
+            if quantity.metric == Metric::LossRate && self.predicted(&self.methods[method], ratio).is_some() {
+                return None;
+            }
+            Some(Pair {
+                quantity,
+                method,
+                estimate: self.estimate(quantity)?,
+                predicted: packed.value,
+                role: like.role,
+            })
         })
     }
 
@@ -220,8 +288,10 @@ impl Comparison {
                 prediction,
                 is_partial: self.outcome.as_ref().is_some_and(|outcome| outcome.is_partial),
             };
-            let mut rows: Vec<_> =
-                self.predictions(quantity).map(|(method, found)| row(Some(method), Some(found))).collect();
+            let mut rows: Vec<_> = self
+                .predictions(quantity)
+                .map(|(method, found)| row(Some(Arc::clone(method)), Some(found)))
+                .collect();
             if rows.is_empty() && self.estimate(quantity).is_some() {
                 rows.push(row(None, None));
             }

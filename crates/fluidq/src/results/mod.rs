@@ -1,5 +1,6 @@
 //! What a task has found: typed rows, messages and figures.
 
+pub(crate) mod accuracy;
 pub(crate) mod comparison;
 pub(crate) mod table;
 pub(crate) mod task;
@@ -70,6 +71,8 @@ pub struct Results<R> {
     pub(crate) figures: Vec<Figure>,
     /// A shorter table that people are shown in place of the rows, and the name of its file.
     pub(crate) summary: Option<(&'static str, Table<'static>)>,
+    /// The tables that the report opens with.
+    pub(crate) findings: Vec<Table<'static>>,
     /// More files for the folder, by name.
     pub(crate) files: Vec<(String, String)>,
     /// The scenario as TOML, for the report.
@@ -96,6 +99,7 @@ impl<R> Results<R> {
             rows: Arc::new(Vec::new()),
             figures: Vec::new(),
             summary: None,
+            findings: Vec::new(),
             files: Vec::new(),
             scenario: None,
             facts: Map::new(),

@@ -1,20 +1,24 @@
 //! The figures of a run: tails against the level, and losses against the buffer size.
 //!
-//! One scenario gets a panel for each class, with a colour for each method. A sweep gets a panel for
-//! each point, with a colour for each class and a dash pattern for each method.
+//! One scenario gets a panel for each class, with a colour for each method. A sweep of one numeric key gets a panel
+//! for each class and method, with an ordered colour for each value. Any other gets a panel for each point, with a
+//! colour for each class and a dash pattern for each method.
 
 use std::collections::BTreeMap;
 use std::mem::discriminant;
 
-use fluidq_analysis::Method;
-use fluidq_model::{Dimension, Metric, Subject, SweepPoint};
+use fluidq_model::{Dimension, Metric, Quantity, Subject, SweepPoint};
 
-use crate::figure::{Axis, COLOURS, Figure, Panel, Point, Series, Style};
+use crate::figure::{Axis, COLOURS, Colour, ColourScale, DASHES, Figure, Panel, Point, Series, Style};
 use crate::results::comparison::{Comparison, ComparisonRow};
 use crate::results::setting_cells;
 use crate::results::table::Cell;
 use crate::text::rounded;
 
+/// How many values of a swept key get an ordered colour scale.
+const ORDERED_STEPS: std::ops::RangeInclusive<usize> = 4..=60;
+/// Curves whose ends lie further apart than this factor do not share a panel.
+const MOST_SPREAD: f64 = 5.0;
 const PANELS_PER_FILE: usize = 12;
 const MOST_FILES: usize = 10;
 
@@ -57,6 +61,7 @@ impl Chart<'_> {
         let unit = |dimension: Option<Dimension>| dimension.filter(|_| first.scenario.has_units);
         let by_setting = || match axis.map(|key| &first.settings[key]).filter(|(key, _)| key != "buffer.size")
         {
+            Some((key, _)) if key.ends_with(".count") => Axis::count(key),
             Some((key, value)) => Axis::linear(key).of(Dimension::of(value).map(|(_, dimension)| dimension)),
             None if first.scenario.buffer.is_some() => {
                 Axis::linear("buffer size").of(unit(Some(Dimension::Work)))
@@ -101,10 +106,21 @@ impl Chart<'_> {
                     groups.push((label, BTreeMap::new()));
                     groups.len() - 1
                 });
-                let (curves, x): (&mut Curves, _) =
-                    (groups[place].1.entry(row.quantity.subject).or_default(), self.x_of(&row, axis));
-                if let Some(estimate) =
-                    row.estimate.as_ref().filter(|_| last.replace(row.quantity) != Some(row.quantity))
+                // A lone class is the total, so its panel also gets what is predicted only of the total.
+                let subject =
+                    if scenario.classes.len() == 1 { Subject::Class(0) } else { row.quantity.subject };
+                let shown = Quantity::new(subject, row.quantity.metric).in_case(row.quantity.case);
+                if shown != row.quantity
+                    && row.method.as_ref().is_none_or(|method| comparison.predicted(method, shown).is_some())
+                {
+                    continue;
+                }
+                let curves: &mut Curves = groups[place].1.entry(subject).or_default();
+                let x = self.x_of(&row, axis);
+                if let Some(estimate) = row
+                    .estimate
+                    .as_ref()
+                    .filter(|_| shown == row.quantity && last.replace(row.quantity) != Some(row.quantity))
                 {
                     let label = format!(
                         "simulated, {}% interval",
@@ -120,8 +136,8 @@ impl Chart<'_> {
                 }
                 if let Some((method, prediction)) = row.method.zip(row.prediction) {
                     curves
-                        .entry(Method::all().iter().position(|known| *known == method))
-                        .or_insert((method.name().to_owned(), Vec::new()))
+                        .entry(comparison.methods.iter().position(|known| *known == method))
+                        .or_insert((method.to_string(), Vec::new()))
                         .1
                         .push((x, prediction.value).into());
                 }
@@ -140,21 +156,24 @@ impl Chart<'_> {
         methods.sort_unstable();
         methods.dedup();
         let is_overlaid = groups.len() > 1
+            && methods.len() <= DASHES.len()
             && groups.iter().all(|(_, subjects)| (2..=COLOURS.len()).contains(&subjects.len()));
         let (scenario, (x, y), mut panels) = (&self.points[0].scenario, self.axes(axis), Vec::new());
         for (label, subjects) in groups {
             let mut overlay = Vec::new();
             for (colour, (subject, curves)) in subjects.into_iter().enumerate() {
-                let name = scenario
-                    .classes
-                    .get(if let Subject::Class(class) = subject { class } else { usize::MAX })
-                    .map_or("total", |class| &class.name);
+                let name = scenario.name(subject);
                 let is_unresolved = curves.get(&None).is_some_and(|(_, points)| points.is_empty());
                 let series = curves.into_iter().map(|(method, (label, mut points))| {
                     points.sort_by(|a, b| a.x.total_cmp(&b.x));
                     let style = match method.map(|method| methods.partition_point(|&other| other < method)) {
-                        Some(dash) => Style::Line { colour: if is_overlaid { colour } else { dash }, dash },
-                        None => Style::Marks { colour: is_overlaid.then_some(colour) },
+                        Some(dash) => Style::Line {
+                            colour: Colour::Category(if is_overlaid { colour } else { dash }),
+                            dash,
+                        },
+                        None => Style::Marks {
+                            colour: if is_overlaid { Colour::Category(colour) } else { Colour::Black },
+                        },
                     };
                     Series {
                         label: if is_overlaid { format!("{name}: {label}") } else { label },
@@ -180,9 +199,96 @@ impl Chart<'_> {
         panels
     }
 
-    /// The figure, named after the metric. It is split if it has many panels.
+    /// The scale of a sweep whose one key off the x axis has numbers, or lists of them, and the step of each of the `groups`.
+    fn colour_scale(&self, groups: &[Group], axis: Option<usize>) -> Option<(ColourScale, Vec<usize>)> {
+        let mut keys = (0..self.points[0].settings.len()).filter(|&key| Some(key) != axis);
+        let key = keys.next().filter(|_| keys.next().is_none() && ORDERED_STEPS.contains(&groups.len()))?;
+        let caption = &self.points[0].settings[key].0;
+        let number = |text: &str| text.trim().parse::<f64>().ok().or_else(|| Some(Dimension::of(text)?.0));
+        let value = |(index, (label, _)): (usize, &Group)| {
+            let text = label.strip_prefix(&format!("{caption} = "))?;
+            let numbers: Option<Vec<f64>> = text.trim_matches(['[', ']']).split(',').map(number).collect();
+            Some((numbers?[0], text.to_owned(), index))
+        };
+        let mut values: Vec<(f64, String, usize)> =
+            groups.iter().enumerate().map(value).collect::<Option<_>>()?;
+        values.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut steps = vec![0; groups.len()];
+        values.iter().enumerate().for_each(|(step, value)| steps[value.2] = step);
+        Some((
+            ColourScale {
+                caption: caption.clone(),
+                steps: values.into_iter().map(|value| value.1).collect(),
+            },
+            steps,
+        ))
+    }
+
+    /// A panel for each subject and method with all points of the sweep in it, if it has a scale and its curves a like range.
+    pub(crate) fn ordered_panels(&self) -> Option<(Vec<Panel>, ColourScale)> {
+        let axis = self.swept_axis();
+        let groups = self.gather(axis);
+        let (scale, steps) = self.colour_scale(&groups, axis)?;
+        let end = |(_, subjects): &Group| {
+            subjects
+                .values()
+                .flat_map(Curves::values)
+                .flat_map(|(_, points)| points)
+                .map(|point| point.x)
+                .reduce(f64::max)
+        };
+        let ends = groups.iter().filter_map(end);
+        if ends.clone().reduce(f64::max)? > MOST_SPREAD * ends.reduce(f64::min)? {
+            return None;
+        }
+        let mut by_method: BTreeMap<(Subject, Option<usize>), Vec<Series>> = BTreeMap::new();
+        for ((_, subjects), step) in groups.into_iter().zip(steps) {
+            let colour = Colour::step(step, scale.steps.len());
+            for (subject, curves) in subjects {
+                for (method, (label, mut points)) in
+                    curves.into_iter().filter(|(_, (_, points))| points.iter().any(|point| point.y > 0.0))
+                {
+                    points.sort_by(|a, b| a.x.total_cmp(&b.x));
+                    let style = if method.is_some() {
+                        Style::Line { colour, dash: 0 }
+                    } else {
+                        Style::Marks { colour }
+                    };
+                    by_method.entry((subject, method)).or_default().push(Series { label, style, points });
+                }
+            }
+        }
+        let (x, y) = self.axes(axis);
+        let panel = |(&(subject, method), series): (&(Subject, Option<usize>), &Vec<Series>)| {
+            let name = self.points[0].scenario.name(subject);
+            let (title, series) = if method.is_some() {
+                let simulated = by_method.get(&(subject, None)).into_iter().flatten().cloned();
+                let predicted =
+                    series.iter().map(|series| Series { label: "predicted".to_owned(), ..series.clone() });
+                (format!("{name}: {}", series[0].label), simulated.chain(predicted).collect())
+            } else if by_method.range((subject, Some(0))..=(subject, Some(usize::MAX))).next().is_none() {
+                (name.to_owned(), series.clone())
+            } else {
+                return None;
+            };
+            Some(Panel { title, x: x.clone(), y: y.clone(), series })
+        };
+        Some((by_method.iter().filter_map(panel).collect(), scale))
+    }
+
+    /// The figure that suits the sweep, named after the metric. It is split if it has many panels.
     pub(crate) fn figures(&self, title: &str) -> Vec<Figure> {
-        let panels = self.panels();
+        let Some((panels, scale)) = self.ordered_panels() else { return self.figures_by_point(title) };
+        let with_scale = |figure| Figure { colour_scale: Some(scale.clone()), ..figure };
+        self.split(title, &panels).into_iter().map(with_scale).collect()
+    }
+
+    /// The same with a panel for each point, whatever is swept.
+    pub(crate) fn figures_by_point(&self, title: &str) -> Vec<Figure> {
+        self.split(title, &self.panels())
+    }
+
+    fn split(&self, title: &str, panels: &[Panel]) -> Vec<Figure> {
         let name = self.metric.name().replace('_', "-");
         let figure = |(index, part): (usize, &[Panel])| {
             let first = index * PANELS_PER_FILE;

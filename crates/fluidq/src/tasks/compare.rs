@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use fluidq_analysis::Method;
-use fluidq_model::{Estimator, Metric, Quantity, Scenario, Subject, SweepPoint};
+use fluidq_model::{Estimator, Metric, Quantity, Scenario, SweepPoint};
 use fluidq_sim::{Estimate, Outcome, Runner, suits_rare_event};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,7 @@ use super::chart::Chart;
 use crate::control::Control;
 use crate::error::{Error, Fallible};
 use crate::figure::Figure;
+use crate::results::accuracy::Accuracy;
 use crate::results::comparison::{COLUMNS, Comparison, ComparisonRow};
 use crate::results::task::Task;
 use crate::results::{Results, RowSource};
@@ -67,21 +68,27 @@ pub(super) fn pick_levels(sweep: &mut Sweep<'_>, mode: Mode, control: &Control<'
 /// The predictions at every point, if this `mode` has any.
 pub(super) fn predictions(sweep: &Sweep<'_>, mode: Mode, control: &Control<'_>) -> Fallible<Vec<Comparison>> {
     let (mut methods, effort) = sweep.study.chosen_methods()?;
+    let mut overlays = &sweep.study.overlays[..];
     if mode == Mode::Simulation {
         methods.clear();
+        overlays = &[];
     }
     let done = AtomicUsize::new(0);
     let at_point = |point: &SweepPoint| {
-        let predict = |&method: &Method| {
-            let findings = method.predict_until(&point.scenario, effort, control.flag());
+        let advance = || {
             let done = done.fetch_add(1, Ordering::Relaxed) + 1;
             control.report("predicting", done as f64 / (methods.len() * sweep.points.len()) as f64);
-            (method, findings)
         };
-        Comparison::new(methods.par_iter().with_max_len(1).map(predict).collect())
+        let findings = Method::predict_each(&methods, &point.scenario, effort, control.flag(), &advance);
+        let mut findings: Vec<_> = methods.iter().map(|method| method.name().into()).zip(findings).collect();
+        for overlay in overlays {
+            findings.push((Arc::clone(&overlay.name), overlay.predict(point, control)?));
+        }
+        Ok(Comparison::new(findings))
     };
-    let comparisons = sweep.points.par_iter().map(at_point).collect();
-    control.check().map(|()| comparisons)
+    let comparisons: Vec<_> = sweep.points.par_iter().map(at_point).collect();
+    control.check()?;
+    comparisons.into_iter().collect()
 }
 
 /// Predicts and simulates at every point.
@@ -127,10 +134,8 @@ impl RowSource<ComparisonRow> for Compared {
         if !self.has_figures {
             return Vec::new();
         }
-        let is_alone = self.points[0].scenario.classes.len() == 1;
-        let shows = |subject: Subject| !is_alone || subject != Subject::Total;
         let of = |metric| {
-            Chart { points: &self.points, comparisons: &self.comparisons, metric, shows: &shows }
+            Chart { points: &self.points, comparisons: &self.comparisons, metric, shows: &|_| true }
                 .figures(&self.title)
         };
         let risks = [Metric::Tail(0.0), Metric::LossRate, Metric::LossRatio, Metric::DelayTail(0.0)];
@@ -172,12 +177,21 @@ pub(super) fn present_with(
             }
         }
         for silence in comparison.silences.iter().filter(|_| sweep.study.names_methods()) {
-            let message = refusal(silence.method.name(), &silence.reasons, silence.is_partial);
+            let message = refusal(&silence.method, &silence.reasons, silence.is_partial);
             if results.refusals.len() < 100 && !results.refusals.iter().any(|told| told.ends_with(&message)) {
                 results.refusals.push(sweep.at(index, &message));
             }
         }
     }
+    for overlay in &sweep.study.overlays {
+        let place = comparisons[0].methods.iter().position(|name| *name == overlay.name);
+        if place.is_some_and(|place| !comparisons.iter().any(|comparison| comparison.has_any(place))) {
+            results.warnings.push(overlay.silence());
+        }
+    }
+    let accuracy = Accuracy::new(&comparisons);
+    results.remarks = accuracy.sentences();
+    results.findings.extend(accuracy.table());
     results.is_partial = outcomes().any(|outcome| outcome.is_partial);
     results.record("events", json!(outcomes().map(|outcome| outcome.events).sum::<u64>()));
     results.record(
@@ -233,7 +247,7 @@ fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
 /// What `run.json` says of one point.
 fn record(point: &SweepPoint, comparison: &Comparison) -> Value {
     let silent =
-        comparison.silences.iter().map(|silence| (silence.method.name().to_owned(), json!(silence.reasons)));
+        comparison.silences.iter().map(|silence| (silence.method.to_string(), json!(silence.reasons)));
     let mut record = json!({ "not_applicable": Map::from_iter(silent) });
     if !point.settings.is_empty() {
         record["settings"] =

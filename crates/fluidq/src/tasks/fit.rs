@@ -8,7 +8,7 @@ use toml::{Table, Value, toml};
 
 use crate::control::Control;
 use crate::error::{Error, Fallible};
-use crate::figure::{Axis, Figure, Panel, Series, Style};
+use crate::figure::{Axis, Colour, Figure, Panel, Series, Style};
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
@@ -189,7 +189,7 @@ fn parameters(fit: &Fit, slots: usize, slot: f64) -> Vec<ParameterRow> {
 fn figures(sweep: &Sweep<'_>, fit: &Fit, work: &[f64], slot: f64) -> Vec<Figure> {
     let unit = |dimension| Some(dimension).filter(|_| sweep.first().has_units);
     let measured = |points: Vec<(f64, f64)>| Series {
-        style: Style::Marks { colour: None },
+        style: Style::Marks { colour: Colour::Black },
         ..Series::line("measured", 0, 0, points)
     };
     let model =

@@ -57,8 +57,8 @@ pub(super) fn find(
         control.check()?;
         region.map_err(|error| sweep.blame(0, &error))
     };
-    let regions =
-        sweep.study.chosen_among(Region::METHODS)?.into_iter().map(find).collect::<Fallible<Vec<_>>>()?;
+    let known = if sweep.study.names_methods() { Region::all_methods() } else { Region::METHODS.to_vec() };
+    let regions = sweep.study.chosen_among(&known)?.into_iter().map(find).collect::<Fallible<Vec<_>>>()?;
 
     let of_classes =
         |prefix: &'static str| scenario.classes.iter().map(move |class| format!("{prefix}.{}", class.name));
@@ -112,7 +112,7 @@ fn panels(scenario: &Scenario, regions: &[Region]) -> Vec<Panel> {
                 points.map(|point| (point.counts[last - 1] as f64, point.counts[last] as f64)),
             )
         };
-        let axis = |class: usize| Axis::linear(format!("{} sources", scenario.classes[class].name));
+        let axis = |class: usize| Axis::count(format!("{} sources", scenario.classes[class].name));
         let title =
             at.map_or(String::new(), |count| format!("with {count} {} sources", scenario.classes[0].name));
         let origin = Series::line("", 0, 0, [(0.0, 0.0); 2]);

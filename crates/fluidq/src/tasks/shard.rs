@@ -14,6 +14,7 @@ use super::compare::{Mode, add_outcomes, pick_levels, predictions, present};
 use crate::control::Control;
 use crate::error::{Error, Fallible};
 use crate::export::folder::{Folder, hash, read_record};
+use crate::overlay::Overlay;
 use crate::results::Results;
 use crate::results::comparison::ComparisonRow;
 use crate::results::task::Task;
@@ -230,6 +231,11 @@ impl Shards {
             return Err(Error::input(cause, "restore it, or run them again"));
         }
         Ok(Self { study, stored })
+    }
+
+    /// Adds predictions of your own, as [`Study::overlay`] does.
+    pub fn overlay(self, overlay: Overlay) -> Self {
+        Self { study: self.study.overlay(overlay), ..self }
     }
 
     /// The results of one whole run. If any `methods` are named, they take the place of that run's.

@@ -1,6 +1,9 @@
 //! `stress`: where each method can be trusted as the load rises.
 
-use fluidq_analysis::{Method, Role};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use fluidq_analysis::Role;
 use fluidq_model::{Estimator, Metric, Quantity, Subject, SweepPoint};
 use fluidq_sim::{Runner, horizon_for, suits_rare_event};
 use rayon::prelude::*;
@@ -9,7 +12,7 @@ use super::compare::{Mode, compare, present};
 use crate::control::Control;
 use crate::error::{Error, Fallible};
 use crate::figure::{Content, Figure, HeatMap, Tile};
-use crate::results::comparison::{ComparisonRow, Verdict};
+use crate::results::comparison::{Comparison, ComparisonRow, Pair, Verdict};
 use crate::results::table::{Cell, Table};
 use crate::results::task::Task;
 use crate::results::{Results, setting_cells};
@@ -65,13 +68,13 @@ impl Side {
 }
 
 /// How a method did at one point.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Score {
     /// The index of the sweep point.
     pub point: usize,
-    /// The method.
-    pub method: Method,
+    /// The name of the method or the overlay.
+    pub method: Arc<str>,
     /// The largest log10(predicted / simulated) by size, with its sign.
     pub error: f64,
     /// Where the predictions lie.
@@ -83,23 +86,24 @@ pub struct Score {
 }
 
 impl Score {
-    /// That of a resolved row with a prediction.
-    fn of(row: &ComparisonRow, is_settled: bool) -> Option<Self> {
-        let estimate = row.estimate.as_ref()?;
-        let (low, high) = estimate.interval?;
-        // Of the many rows, one in twenty misses its interval by chance, so a miss has to be by as much again.
-        let prediction = row.prediction.as_ref()?;
-        let side = match prediction.value {
-            predicted if predicted < low * low / estimate.value && prediction.role == Role::Lower => {
-                Side::Under
-            }
-            predicted if predicted < low * low / estimate.value => Side::Optimistic,
-            predicted if predicted > 2.0 * high - estimate.value => Side::Safe,
-            _ => Side::Agrees,
+    /// That of one resolved value.
+    fn of(point: usize, comparison: &Comparison, pair: &Pair<'_>) -> Option<Self> {
+        let verdict = Verdict::beyond_chance(pair.predicted, pair.role, pair.estimate);
+        let error = pair.error()?;
+        let side = match verdict {
+            Verdict::Agrees => Side::Agrees,
+            _ if error > 0.0 => Side::Safe,
+            _ if pair.role == Role::Lower => Side::Under,
+            _ => Side::Optimistic,
         };
-        let is_violated = row.verdict() == Some(Verdict::Violated) && side != Side::Agrees;
-        let error = row.log10_ratio().unwrap_or(-300.0);
-        Some(Self { point: row.point, method: row.method?, error, side, is_violated, is_settled })
+        Some(Self {
+            point,
+            method: Arc::clone(&comparison.methods[pair.method]),
+            error,
+            side,
+            is_violated: verdict == Verdict::Violated,
+            is_settled: comparison.outcome.as_ref().is_some_and(|outcome| outcome.is_settled),
+        })
     }
 
     fn and(self, other: Self) -> Self {
@@ -123,8 +127,8 @@ pub struct Stressed {
 }
 
 /// One sentence on a method, from its scores at the places, in order, where it has any.
-fn sentence(method: &str, scores: &[(&str, Score)], places: usize) -> String {
-    let all: Vec<Score> = scores.iter().map(|(_, score)| *score).collect();
+fn sentence(method: &str, scores: &[(&str, &Score)], places: usize) -> String {
+    let all: Vec<Score> = scores.iter().map(|&(_, score)| score.clone()).collect();
     let is_near = |score: &&Score| score.error.abs() <= 2_f64.log10();
     let (head, tail) = (all.iter().take_while(is_near).count(), all.iter().rev().take_while(is_near).count());
     let far = |scores: &[Score]| {
@@ -215,20 +219,28 @@ pub fn stress(study: &Study, tails: &[f64], control: &Control<'_>) -> Result<Str
     };
     let mut comparisons =
         compare(&mut sweep, Mode::Both, Runner::new().only(&is_picked).budget(2.0 * BUDGET), control)?;
-    let mut scores = Vec::new();
+    let mut scores = BTreeMap::new();
     for (point, comparison) in comparisons.iter_mut().enumerate() {
-        comparison.retain(|quantity| is_picked(point, quantity) || quantity.metric == Metric::LossRatio);
-        let is_settled = comparison.outcome.as_ref().is_some_and(|outcome| outcome.is_settled);
-        let rows: Vec<Score> = comparison
-            .rows(point, &sweep.points[point].scenario)
-            .filter_map(|row| Score::of(&row, is_settled))
-            .collect();
-        let of_method =
-            |method: &Method| rows.iter().copied().filter(|score| score.method == *method).reduce(Score::and);
-        scores.extend(Method::all().iter().filter_map(of_method));
+        // An overlay may give a loss only as a rate.
+        let losses = comparison
+            .pairs()
+            .map(|pair| pair.quantity)
+            .filter(|quantity| quantity.metric == Metric::LossRate);
+        let rates: BTreeSet<Quantity> = losses.collect();
+        comparison.retain(|quantity| {
+            is_picked(point, quantity) || quantity.metric == Metric::LossRatio || rates.contains(&quantity)
+        });
+        for pair in comparison.pairs() {
+            if let Some(score) = Score::of(point, comparison, &pair) {
+                let earlier: Option<Score> = scores.remove(&(pair.method, point));
+                scores.insert((pair.method, point), earlier.into_iter().fold(score, Score::and));
+            }
+        }
     }
-    scores.sort_by_key(|score| Method::all().iter().position(|method| *method == score.method));
+    let scores = Vec::from_iter(scores.into_values());
     let mut results = present(&sweep, comparisons);
+    results.remarks.clear();
+    results.findings.clear();
     results.task = Task::Stress;
     summarise(&sweep, &scores, &mut results);
     Ok(Stressed { results, scores })
@@ -250,10 +262,10 @@ fn summarise(sweep: &Sweep<'_>, scores: &[Score], results: &mut Results<Comparis
         rows: Vec::new(),
     };
     for scores in scores.chunk_by(|a, b| a.method == b.method) {
-        let method = scores[0].method.name();
+        let method = &*scores[0].method;
         let settled = scores.iter().filter(|score| score.is_settled);
-        let judged: Vec<(&str, Score)> =
-            settled.map(|score| (places[score.point].as_str(), *score)).collect();
+        let judged: Vec<(&str, &Score)> =
+            settled.map(|score| (places[score.point].as_str(), score)).collect();
         if judged.is_empty() {
             results.remarks.push(format!(
                 "{method} cannot be judged, because the simulated queues never forgot their start."
@@ -267,14 +279,12 @@ fn summarise(sweep: &Sweep<'_>, scores: &[Score], results: &mut Results<Comparis
         }
         map.rows.push((method.to_owned(), tiles));
     }
-    results.figures.push(Figure {
-        name: "stress".to_owned(),
-        title: sweep.title(),
-        content: Content::HeatMap(map),
-    });
+    results
+        .figures
+        .push(Figure { content: Content::HeatMap(map), ..Figure::new("stress", sweep.title(), Vec::new()) });
     let row = |score: &Score| {
         let cells = [
-            score.method.name().into(),
+            Cell::from(&*score.method),
             Cell::Number((score.error * 1e3).round() / 1e3),
             score.side.name().into(),
             score.is_violated.then_some("violated").into(),

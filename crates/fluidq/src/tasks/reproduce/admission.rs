@@ -1,52 +1,33 @@
 //! The experiments on admissible regions.
 
-use fluidq_analysis::Region;
+use fluidq_analysis::{BoundaryPoint, Region};
 
 use super::claim::Claim;
 use super::lab::Lab;
 use crate::error::Fallible;
-use crate::figure::{Axis, Figure, Panel, Series};
+use crate::figure::{Axis, Colour, ColourScale, Figure, Panel, Series};
 use crate::sweep::Sweep;
 use crate::tasks::region;
 
 const METHODS: [&str; 3] = ["backlog-aware", "lzt", "segregated"];
 const CLASSES: [&str; 3] = ["voice", "compressed voice", "ftp"];
 
-/// The most sources of one class that `wider` admits beyond `narrower`, with the other counts the same.
-fn extra(wider: &Region, narrower: &Region, class: usize) -> Option<f64> {
-    let most_beside = |counts: &[u64]| {
-        let covers = |point: &&fluidq_analysis::BoundaryPoint| {
-            (0..3).all(|other| other == class || point.counts[other] >= counts[other])
-        };
-        narrower.boundary.iter().filter(covers).map(|point| point.counts[class]).max()
+/// The extra ftp sources against the compressed voice ones, with a curve for each of the counts of `voice` sources.
+fn extra_panel(wider: &Region, narrower: &Region, voice: &[u64]) -> Panel {
+    let beside = |point: &BoundaryPoint| {
+        let same = narrower.boundary.iter().find(|other| other.counts[..2] == point.counts[..2])?;
+        Some((point.counts[1] as f64, point.counts[2] as f64 - same.counts[2] as f64))
     };
-    wider
-        .boundary
-        .iter()
-        .filter_map(|point| Some(point.counts[class] as f64 - most_beside(&point.counts)? as f64))
-        .reduce(f64::max)
-}
-
-/// The extra ftp sources against the compressed voice ones, with a curve for each count of voice sources.
-fn extra_panel(wider: &Region, narrower: &Region) -> Panel {
-    let curve = |(index, row): (usize, &[fluidq_analysis::BoundaryPoint])| {
-        let beside = |point: &fluidq_analysis::BoundaryPoint| {
-            let same = narrower.boundary.iter().find(|other| other.counts[..2] == point.counts[..2])?;
-            Some((point.counts[1] as f64, point.counts[2] as f64 - same.counts[2] as f64))
-        };
-        Series::line(
-            format!("{} voice sources", row[0].counts[0]),
-            index,
-            index,
-            row.iter().filter_map(beside),
-        )
+    let curve = |(step, &count): (usize, &u64)| {
+        let row = wider.boundary.iter().filter(|point| point.counts[0] == count);
+        let line = Series::line("", 0, 0, row.filter_map(beside));
+        Series { style: line.style.in_colour(Colour::step(step, voice.len())), ..line }
     };
-    let series = wider.boundary.chunk_by(|a, b| a.counts[0] == b.counts[0]).enumerate().map(curve).collect();
     Panel {
         title: format!("{} over {}", wider.method, narrower.method),
-        x: Axis::linear("compressed voice sources"),
-        y: Axis::linear("extra ftp sources"),
-        series,
+        x: Axis::count("compressed voice sources"),
+        y: Axis::count("extra ftp sources"),
+        series: voice.iter().enumerate().map(curve).collect(),
     }
 }
 
@@ -81,11 +62,9 @@ pub(super) fn region(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
             ));
         }
         for (class, published) in extras.into_iter().enumerate().filter(|_| lab.name == "admission-5") {
-            let subject = format!(
-                "The most extra {} sources over {over}, on a grid with steps of {step}",
-                CLASSES[class]
-            );
-            claims.push(Claim::number(&subject, published, extra(&regions[0], other, class), 0.0));
+            let subject = format!("The most extra {} sources over {over}", CLASSES[class]);
+            let reason = "our ftp source fits only 8 times on this link, so it is not the paper's";
+            claims.push(Claim::untestable(&subject, published, reason));
         }
     }
     lab.notebook.extend(regions[0].gain_over(&regions[2]).map(|gain| (lab.name, 100.0 * gain.mean)));
@@ -105,8 +84,16 @@ pub(super) fn region(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
         ));
     }
     if lab.name == "admission-5" {
-        let panels = vec![extra_panel(&regions[0], &regions[2]), extra_panel(&regions[0], &regions[1])];
-        results.figures.push(Figure::new("extra", &results.title, panels));
+        let mut voice: Vec<u64> = regions[0].boundary.iter().map(|point| point.counts[0]).collect();
+        voice.dedup();
+        let panels = [2, 1].map(|other| extra_panel(&regions[0], &regions[other], &voice)).into();
+        let scale = ColourScale {
+            caption: "voice sources".to_owned(),
+            steps: voice.iter().map(u64::to_string).collect(),
+        };
+        results
+            .figures
+            .push(Figure { colour_scale: Some(scale), ..Figure::new("extra", &results.title, panels) });
     }
     lab.store(results, claims)
 }

@@ -2,16 +2,21 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::results::table::{Cell, Table};
 use crate::text::{exact, rounded};
 
 /// A number is reproduced if ours is within this share of it, or within our own uncertainty.
 pub(super) const TOLERANCE: f64 = 0.02;
 
+pub(super) const COLUMNS: [&str; 4] = ["claim", "published", "ours", "verdict"];
+/// How the verdict on an [untestable](Claim::untestable) claim starts.
+const UNTESTABLE: &str = "cannot be tested";
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Claim {
-    pub(super) subject: String,
-    pub(super) published: String,
-    pub(super) ours: String,
+    subject: String,
+    published: String,
+    ours: String,
     /// How ours differs: empty if it does not, and `None` if the run saw too little.
     difference: Option<String>,
     pub(super) is_reconstruction: bool,
@@ -46,9 +51,18 @@ impl Claim {
         }
     }
 
-    pub(super) fn verdict(&self) -> String {
+    /// A published number that our scenario is unfit to test, for this `reason`.
+    pub(super) fn untestable(subject: &str, published: f64, reason: &str) -> Self {
+        Self {
+            difference: Some(format!("{UNTESTABLE}: {reason}")),
+            ..Self::number(subject, published, None, 0.0)
+        }
+    }
+
+    fn verdict(&self) -> String {
         match (self.difference.as_deref(), self.is_reconstruction) {
             (None, _) => "unresolved".to_owned(),
+            (Some(verdict), _) if verdict.starts_with(UNTESTABLE) => verdict.to_owned(),
             (Some(""), false) => "reproduced".to_owned(),
             (Some(""), true) => "reconstruction: agrees".to_owned(),
             (Some(difference), false) => difference.to_owned(),
@@ -56,13 +70,12 @@ impl Claim {
         }
     }
 
-    pub(super) fn sentence(&self) -> String {
-        format!(
-            "{}. Published: {}. Ours: {}. Verdict: {}.",
-            self.subject,
-            self.published,
-            self.ours,
-            self.verdict()
-        )
+    /// Its cell under each of the [`COLUMNS`].
+    pub(super) fn row(&self) -> [String; 4] {
+        [self.subject.clone(), self.published.clone(), self.ours.clone(), self.verdict()]
+    }
+
+    pub(super) fn table(claims: &[Self]) -> Table<'static> {
+        Table::new(COLUMNS, claims.iter().map(|claim| claim.row().map(Cell::Text).into()).collect())
     }
 }

@@ -3,10 +3,10 @@
 use fluidq_analysis::Path;
 use fluidq_model::{Metric, Subject};
 
-use super::claim::Claim;
+use super::claim::{Claim, TOLERANCE};
 use super::lab::{Data, Lab, is_class, tail};
 use crate::error::Fallible;
-use crate::figure::{Figure, Panel, Series, Style};
+use crate::figure::{Colour, ColourScale, Figure, Panel, Series, Style};
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
 use crate::results::task::Task;
@@ -27,40 +27,43 @@ fn run(lab: &Lab<'_>, methods: &[&str]) -> Fallible<Data> {
     Ok(data)
 }
 
-/// One panel for a class, with a colour for each point of the sweep, whose `labels` go in the legend.
-fn overlay(data: &Data, shows: &dyn Fn(Subject) -> bool, title: &str, labels: &[String]) -> Option<Panel> {
-    let panels = data.chart(Metric::Tail(0.0), shows).panels();
-    let recolour = |(colour, (panel, label)): (usize, (&Panel, &String))| {
-        let each = |series: &Series| match series.style {
-            Style::Marks { .. } => Series {
-                label: format!("{label}: simulated"),
-                style: Style::Marks { colour: Some(colour) },
-                points: series.points.iter().step_by(2).copied().collect(),
-            },
-            Style::Line { .. } => Series {
-                label: format!("{label}: {}", series.label),
-                style: Style::Line { colour, dash: colour / 7 },
-                ..series.clone()
-            },
-        };
-        panel.series.iter().map(each).collect::<Vec<_>>()
-    };
-    let series = panels.iter().zip(labels).enumerate().flat_map(recolour).collect();
-    Some(Panel { title: title.to_owned(), series, ..panels.first()?.clone() })
+/// The panel with every other simulated value, so that the markers leave room for the curves.
+fn thinned(mut panel: Panel) -> Panel {
+    for series in panel.series.iter_mut().filter(|series| matches!(series.style, Style::Marks { .. })) {
+        series.points = series.points.iter().step_by(2).copied().collect();
+    }
+    panel
+}
+
+/// The panels of the classes in one, with a colour for each.
+fn all_classes(data: &Data) -> Option<Panel> {
+    let panels = data.chart(Metric::Tail(0.0), &is_class).panels();
+    let mut series = Vec::new();
+    for (class, panel) in panels.iter().enumerate() {
+        series.extend(panel.series.iter().map(|series| Series {
+            label: format!("{}: {}", panel.title, series.label),
+            style: series.style.in_colour(Colour::Category(class)),
+            points: series.points.clone(),
+        }));
+    }
+    Some(thinned(Panel { title: String::new(), series, ..panels.first()?.clone() }))
 }
 
 pub(super) fn by_weight(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let data = run(lab, &[BASIC])?;
-    let labels: Vec<String> =
-        data.points.iter().map(|point| format!("ou weight {}", point.scenario.classes[0].weight)).collect();
-    let figure = |class: usize| {
-        let name = data.first().name(Subject::Class(class));
-        let panels =
-            overlay(&data, &|subject| subject == Subject::Class(class), name, &labels).into_iter().collect();
-        Figure::new(format!("tail-{name}"), &data.title, panels)
+    let steps: Vec<String> =
+        data.points.iter().map(|point| point.scenario.classes[0].weight.to_string()).collect();
+    let figure = |class: Subject| {
+        let (panels, _) = data.chart(Metric::Tail(0.0), &|subject| subject == class).ordered_panels()?;
+        let name = format!("tail-{}", data.first().name(class));
+        let scale = ColourScale { caption: "weight of ou".to_owned(), steps: steps.clone() };
+        Some(Figure {
+            colour_scale: Some(scale),
+            ..Figure::new(name, &data.title, panels.into_iter().map(thinned).collect())
+        })
     };
     let (figures, claims) = (
-        (0..2).map(figure).collect(),
+        (0..2).map(Subject::Class).filter_map(figure).collect(),
         vec![data.one_sided("gaussian-basic lies above the simulated tails", BASIC, 1.0, 0.0)],
     );
     lab.publish(data, figures, claims)
@@ -98,9 +101,7 @@ pub(super) fn fair(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
         ours,
         crossing.map(|level| (20.0..=30.0).contains(&level)),
     )];
-    let names: Vec<String> = data.first().classes.iter().map(|class| class.name.clone()).collect();
-    let figures =
-        vec![Figure::new("tail", &data.title, overlay(&data, &is_class, "", &names).into_iter().collect())];
+    let figures = vec![Figure::new("tail", &data.title, all_classes(&data).into_iter().collect())];
     lab.publish(data, figures, claims)
 }
 
@@ -175,17 +176,16 @@ pub(super) fn paths(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
         .windows(2)
         .filter(|pair| pair[0].1 * pair[1].1 <= 0.0)
         .map(|pair| pair[0].0 * (pair[1].0 / pair[0].0).powf(pair[0].1 / (pair[0].1 - pair[1].1)));
-    let queue = |class: usize| path.queues[class].last().copied();
+    let [ou, fbm] = [0, 1].map(|class| path.queues[class].last().copied().unwrap_or_default());
+    // The paper prints the crossings to one decimal.
     let claims = vec![
-        Claim::number("The variance functions first cross at t", 0.3048, crossings.next(), 0.0),
-        Claim::number("They cross again at t", 13.759, crossings.next(), 0.0),
-        Claim::number(
-            "With weights 0.45 and 0.55, the path to a total of 30 ends in equal queues: ou",
-            15.0,
-            queue(0),
-            0.0,
+        Claim::number("The variance functions first cross at t", 0.3, crossings.next(), 0.05),
+        Claim::number("They cross again at t", 13.8, crossings.next(), 0.05),
+        Claim::statement(
+            "With weights 0.45 and 0.55, the path to a total of 30 ends in equal queues",
+            format!("{ou:.2} and {fbm:.2}"),
+            Some((ou - fbm).abs() <= TOLERANCE * (ou + fbm)),
         ),
-        Claim::number("The same: fbm", 15.0, queue(1), 0.0),
     ];
     lab.store(results.with_rows(rows), claims)
 }

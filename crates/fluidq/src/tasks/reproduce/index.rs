@@ -6,18 +6,18 @@ use html_escape::encode_quoted_attribute as escape;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::claim::{Claim, TOLERANCE};
+use super::claim::{COLUMNS, Claim, TOLERANCE};
+use super::papers::PAPERS;
 use crate::error::Fallible;
 use crate::export::folder::read_record;
 use crate::export::report;
 use crate::results::Results;
 use crate::results::sealed::Cells;
-use crate::results::table::{Cell, Table};
+use crate::results::table::Cell;
 use crate::results::task::Task;
 
 pub(super) const FILES: [&str; 2] = ["index.md", "index.html"];
 const TITLE: &str = "Published experiments, reproduced";
-const COLUMNS: [&str; 4] = ["claim", "published", "ours", "verdict"];
 
 /// A published number or statement beside ours.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,12 +57,6 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    fn rows(&self) -> impl Iterator<Item = [String; 4]> {
-        self.claims.iter().map(|claim| {
-            [claim.subject.clone(), claim.published.clone(), claim.ours.clone(), claim.verdict()]
-        })
-    }
-
     fn caption(&self) -> String {
         format!(
             "{}. {}.{}",
@@ -74,7 +68,8 @@ impl Entry {
 
     fn markdown(&self) -> String {
         let name = &self.name;
-        let rows: String = self.rows().map(|row| format!("| {} |\n", row.join(" | "))).collect();
+        let rows: String =
+            self.claims.iter().map(|claim| format!("| {} |\n", claim.row().join(" | "))).collect();
         let figures: String =
             self.figures.iter().map(|figure| format!("\n![{name}: {figure}]({name}/{figure})\n")).collect();
         let links = format!("[Data]({name}/results.csv), [report]({name}/report.html).");
@@ -86,7 +81,7 @@ impl Entry {
 
     fn html(&self) -> String {
         let name = escape(&self.name);
-        let table = Table::new(COLUMNS, self.rows().map(|row| row.map(Cell::Text).into()).collect());
+        let table = Claim::table(&self.claims);
         let figures: String = self
             .figures
             .iter()
@@ -126,22 +121,31 @@ impl Index {
         self.0.sort_by_key(|entry| order.iter().position(|name| *name == entry.name));
         let mut rows = Vec::new();
         for entry in &self.0 {
-            for [claim, published, ours, verdict] in entry.rows() {
+            for [claim, published, ours, verdict] in entry.claims.iter().map(Claim::row) {
                 rows.push(ClaimRow { experiment: entry.name.clone(), claim, published, ours, verdict });
             }
         }
         let key = format!(
             "Written by fluidq reproduce, which computes every verdict from the data. A number is reproduced if ours is within {}% of it, \
              or within the uncertainty of the simulation. A reconstruction rests on a parameter that is not legible in the paper, so neither \
-             agreement nor difference says much about the paper. No parameter was tuned to come nearer a published number.",
+             agreement nor difference says much about the paper. No parameter was tuned to come nearer a published number. \
+             Only these papers' own numbers and statements are listed as published:",
             100.0 * TOLERANCE
         );
-        let markdown =
-            format!("# {TITLE}\n\n{key}\n{}", self.0.iter().map(Entry::markdown).collect::<String>());
-        let html = report::document(
-            TITLE,
-            &format!("<p>{key}</p>\n{}", self.0.iter().map(Entry::html).collect::<String>()),
+        let is_cited =
+            |(short, _): &&(&str, &str)| self.0.iter().any(|entry| entry.source.starts_with(short));
+        let papers = || PAPERS.iter().filter(is_cited).map(|(_, full)| full);
+        let markdown = format!(
+            "# {TITLE}\n\n{key}\n\n{}{}",
+            papers().map(|paper| format!("- {paper}\n")).collect::<String>(),
+            self.0.iter().map(Entry::markdown).collect::<String>()
         );
+        let body = format!(
+            "<p>{key}</p>\n<ul>\n{}</ul>\n{}",
+            papers().map(|paper| format!("<li>{}</li>\n", escape(paper))).collect::<String>(),
+            self.0.iter().map(Entry::html).collect::<String>()
+        );
+        let html = report::document(TITLE, &body);
         let mut results =
             Results::new(Task::Reproduce, TITLE.to_owned(), ["experiment"].into_iter().chain(COLUMNS));
         results.files = FILES.map(str::to_owned).into_iter().zip([markdown, html]).collect();

@@ -97,8 +97,9 @@ impl<'a> Lab<'a> {
         figures: Vec<Figure>,
         claims: Vec<Claim>,
     ) -> Fallible<Vec<Claim>> {
-        let mut results =
-            present_with(&Sweep { study: &data.study, points: data.points }, data.comparisons, Some(figures));
+        let mut sweep = Sweep::new(&data.study)?;
+        sweep.points = data.points;
+        let mut results = present_with(&sweep, data.comparisons, Some(figures));
         results.refusals.clear();
         self.store(results, claims)
     }
@@ -112,7 +113,7 @@ impl<'a> Lab<'a> {
             .iter_mut()
             .for_each(|claim| claim.is_reconstruction = results.title.contains("reconstruction"));
         results.task = Task::Reproduce;
-        results.remarks.extend(claims.iter().map(Claim::sentence));
+        results.findings.insert(0, Claim::table(&claims));
         self.figures = results.figures.iter().map(Figure::file_name).collect();
         self.title.clone_from(&results.title);
         self.folder.take().map_or(Ok(()), |folder| results.save_in(folder))?;
@@ -134,25 +135,22 @@ impl Data {
     }
 
     pub(super) fn predicted(&self, point: usize, method: &str, quantity: Quantity) -> Option<f64> {
-        let mut predictions = self.comparisons[point].predictions(quantity);
-        predictions.find(|(known, _)| known.name() == method).map(|(_, prediction)| prediction.value)
+        self.comparisons[point].predicted(method, quantity)
     }
 
     /// The classes' resolved rows for a method, over all points: the quantity, log10 of the ratio, and the verdict.
     pub(super) fn errors(&self, method: &str) -> Vec<(Quantity, f64, Verdict)> {
         let points = self.comparisons.iter().zip(&self.points).enumerate();
         let rows = points.flat_map(|(index, (comparison, point))| comparison.rows(index, &point.scenario));
-        rows.filter(|row| {
-            row.method.is_some_and(|known| known.name() == method) && is_class(row.quantity.subject)
-        })
-        .filter_map(|row| {
-            Some((
-                row.quantity,
-                row.log10_ratio()?,
-                row.verdict().filter(|verdict| *verdict != Verdict::Unresolved)?,
-            ))
-        })
-        .collect()
+        rows.filter(|row| row.method.as_deref() == Some(method) && is_class(row.quantity.subject))
+            .filter_map(|row| {
+                Some((
+                    row.quantity,
+                    row.log10_ratio()?,
+                    row.verdict().filter(|verdict| *verdict != Verdict::Unresolved)?,
+                ))
+            })
+            .collect()
     }
 
     /// The mean size of a method's errors, in decades.

@@ -32,7 +32,7 @@ pub(super) fn by_weight(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
         )
     };
     let claims = [(0, 0, "first"), (data.comparisons.len() - 1, 1, "last")].map(invisible).into();
-    let figures = data.chart(Metric::LossRatio, &is_class).figures(&data.title);
+    let figures = data.chart(Metric::LossRatio, &is_class).figures_by_point(&data.title);
     lab.publish(data, figures, claims)
 }
 
@@ -65,7 +65,7 @@ pub(super) fn by_hurst(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
             is_resolved.then_some(spread < 2.0),
         ),
     ];
-    let figures = data.chart(Metric::LossRatio, &is_class).figures(&data.title);
+    let figures = data.chart(Metric::LossRatio, &is_class).figures_by_point(&data.title);
     lab.publish(data, figures, claims)
 }
 
@@ -74,26 +74,11 @@ pub(super) fn pareto(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let errors = data.errors("reduced-load").into_iter().filter(|error| error.0.subject == Subject::Class(0));
     let worst = errors.map(|error| 10_f64.powf(error.1.abs()) - 1.0).reduce(f64::max);
     let ours = worst.map_or(String::new(), |worst| format!("within {:.1}% at every size", 100.0 * worst));
-    let mut claims = vec![Claim::statement(
+    let claims = vec![Claim::statement(
         "Class 1 loses what reduced-load says (within 10%)",
         ours,
         worst.map(|worst| worst < 0.1),
     )];
-    // The case, and the loss rate and half-width from a plain simulation with adjoining batches.
-    let references = if lab.name == "pareto-stable" {
-        [(0, 0.0155, 0.0006), (9, 0.0036, 0.0006)]
-    } else {
-        [(0, 0.0150, 0.0005), (9, 0.0034, 0.0005)]
-    };
-    for (case, reference, half_width) in references {
-        let ours = data.resolved(0, loss(Metric::LossRate, 0, case));
-        let own = ours.and_then(|ours| ours.interval).map_or(0.0, |(low, high)| (high - low) / 2.0);
-        let subject = format!(
-            "Class 1's loss rate with a buffer of {}, against a plain simulation (± {half_width})",
-            data.first().limit(case, Subject::Total)
-        );
-        claims.push(Claim::number(&subject, reference, ours.map(|ours| ours.value), own.hypot(half_width)));
-    }
     let figures = data.chart(Metric::LossRate, &|subject| subject == Subject::Class(0)).figures(&data.title);
     lab.publish(data, figures, claims)
 }

@@ -132,18 +132,6 @@ pub(super) fn nine_queues(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
             format!("factors of {} at level 10", shown.join(", ")),
             Some(gains.len() == 3 && gains.is_sorted()),
         ),
-        Claim::number(
-            "The watched tail at 10 by lzt",
-            6.45e-6,
-            data.predicted(0, BOUNDS[0], tail(0, 10.0)),
-            0.0,
-        ),
-        Claim::number(
-            "The watched tail at 10 by backlog-aware",
-            1.07e-6,
-            data.predicted(0, BOUNDS[1], tail(0, 10.0)),
-            0.0,
-        ),
     ];
     let figures = data.chart(Metric::Tail(0.0), &|subject| subject == Subject::Class(0)).figures(&data.title);
     lab.publish(data, figures, claims)

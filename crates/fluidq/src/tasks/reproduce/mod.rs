@@ -7,6 +7,7 @@ mod index;
 mod lab;
 mod loss;
 mod markov;
+mod papers;
 
 use std::collections::BTreeMap;
 
@@ -24,17 +25,17 @@ use lab::Lab;
 type Experiment = (&'static str, &'static str, fn(&mut Lab<'_>) -> Fallible<Vec<Claim>>);
 
 const EXPERIMENTS: [Experiment; 19] = [
-    ("markov-10", "Effective bandwidths under GPS, Figure 4", markov::equal_sources),
-    ("markov-30", "Effective bandwidths under GPS, Figure 5", markov::equal_sources),
-    ("markov-100", "Effective bandwidths under GPS, Figures 6 and 7", markov::equal_sources),
-    ("video-voice", "Effective bandwidths under GPS, Figures 8 to 10", markov::video),
-    ("markov-mixed", "Effective bandwidths under GPS, in the text", markov::unequal_sources),
-    ("nine-queues", "The multi-session bound, Figure 2", markov::nine_queues),
-    ("admission-1", "The multi-session bound, Tables III and IV", admission::region),
-    ("admission-2", "The multi-session bound, Tables III and IV", admission::region),
-    ("admission-3", "The multi-session bound, Tables III and IV", admission::region),
-    ("admission-4", "The multi-session bound, Tables III and IV", admission::region),
-    ("admission-5", "The multi-session bound, Figure 3", admission::region),
+    ("markov-10", "Mao, Panwar and Lapiotis (2001), Figure 4", markov::equal_sources),
+    ("markov-30", "Mao, Panwar and Lapiotis (2001), Figure 5", markov::equal_sources),
+    ("markov-100", "Mao, Panwar and Lapiotis (2001), Figures 6 and 7", markov::equal_sources),
+    ("video-voice", "Mao, Panwar and Lapiotis (2001), Figures 8 to 10", markov::video),
+    ("markov-mixed", "Mao, Panwar and Lapiotis (2001), in the text", markov::unequal_sources),
+    ("nine-queues", "Lapiotis, Mao and Panwar (2001), Figure 2", markov::nine_queues),
+    ("admission-1", "Lapiotis, Mao and Panwar (2001), Tables III and IV", admission::region),
+    ("admission-2", "Lapiotis, Mao and Panwar (2001), Tables III and IV", admission::region),
+    ("admission-3", "Lapiotis, Mao and Panwar (2001), Tables III and IV", admission::region),
+    ("admission-4", "Lapiotis, Mao and Panwar (2001), Tables III and IV", admission::region),
+    ("admission-5", "Lapiotis, Mao and Panwar (2001), Figure 3", admission::region),
     ("fbm-poisson-weights", "Jin and Min (2007), Figure 1", loss::by_weight),
     ("fbm-poisson-hurst", "Jin and Min (2007), Figure 2", loss::by_hurst),
     ("pareto-stable", "Jelenković and Momčilović (2002), Figure 3", loss::pareto),

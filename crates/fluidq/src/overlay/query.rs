@@ -1,0 +1,83 @@
+//! What an overlay is asked.
+
+use std::sync::OnceLock;
+
+use fluidq_analysis::VarianceFunctions;
+use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject};
+
+/// They are worked out only if a formula asks.
+pub(super) type Variances = OnceLock<Result<VarianceFunctions, Invalid>>;
+
+/// One value that an [`Overlay`](super::Overlay) may predict. With units, amounts are in bytes and seconds.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Query<'a> {
+    /// What is asked for, with its level, delay or probability.
+    pub metric: Metric,
+    /// The name of the class, or `total`.
+    pub subject: &'a str,
+    /// The size of the subject's buffer, if it has a limit.
+    pub buffer: Option<f64>,
+    /// The capacity of the link.
+    pub capacity: f64,
+    /// The load of the link.
+    pub load: f64,
+    /// The subject's mean rate.
+    pub mean: f64,
+    /// The least rate at which the subject is served while it has a queue.
+    pub guaranteed_rate: f64,
+    /// The whole scenario, for a formula that needs more.
+    pub scenario: &'a Scenario,
+    whose: Subject,
+    variances: &'a Variances,
+}
+
+impl<'a> Query<'a> {
+    pub(super) fn new(scenario: &'a Scenario, quantity: Quantity, variances: &'a Variances) -> Self {
+        let Quantity { subject, metric, case, .. } = quantity;
+        Self {
+            metric,
+            subject: scenario.name(subject),
+            buffer: scenario.buffer_size(case, subject),
+            capacity: scenario.capacity(),
+            load: scenario.load(),
+            mean: scenario.mean(subject),
+            guaranteed_rate: match subject {
+                Subject::Class(class) => scenario.guaranteed_rate(class),
+                Subject::Total => scenario.capacity(),
+            },
+            scenario,
+            whose: subject,
+            variances,
+        }
+    }
+
+    /// The variance of the work that the subject brings in a `time`. It is NaN for traffic that has no such function.
+    pub fn variance(&self, time: f64) -> f64 {
+        let functions = self.variances.get_or_init(|| VarianceFunctions::new(self.scenario));
+        functions.as_ref().map_or(f64::NAN, |functions| functions.at(self.whose, time))
+    }
+}
+
+/// All that a simulation of the scenario measures.
+pub(super) fn quantities(scenario: &Scenario) -> Vec<Quantity> {
+    let quantiles = || scenario.measure.quantiles.iter().copied();
+    let mut metrics = Vec::from_iter(scenario.levels().iter().copied().map(Metric::Tail));
+    metrics.extend([Metric::MeanQueue, Metric::Throughput]);
+    metrics.extend(quantiles().map(Metric::QueueQuantile));
+    if scenario.buffer.is_some() {
+        metrics.extend([Metric::LossRate, Metric::LossRatio]);
+    }
+    if scenario.measure.delays.is_some() {
+        metrics.push(Metric::MeanDelay);
+        metrics.extend(scenario.delays().iter().copied().map(Metric::DelayTail));
+        metrics.extend(quantiles().map(Metric::DelayQuantile));
+    }
+    let mut all = Vec::new();
+    for subject in scenario.subjects() {
+        for case in 0..scenario.buffer_cases() {
+            all.extend(metrics.iter().map(|&metric| Quantity::new(subject, metric).in_case(case)));
+        }
+    }
+    all
+}

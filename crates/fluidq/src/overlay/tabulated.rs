@@ -1,0 +1,232 @@
+//! Finds the values of a scenario among the rows of an overlay's table, or between them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use fluidq_analysis::{Prediction, Role};
+use fluidq_model::{Diagnostic, Dimension, Metric, Quantity, Scenario, Subject, SweepPoint, closest};
+
+use super::query::quantities;
+use crate::error::{Error, Fallible};
+use crate::text::{exact, rounded};
+
+/// Numbers that differ by less than this share are the same. A spreadsheet or a script may have dropped digits.
+const SAME: f64 = 1e-6;
+/// The same for a load or a capacity that follows from the scenario, and is seldom round.
+const SAME_DERIVED: f64 = 1e-3;
+
+/// A cell in a column that may be a swept key.
+pub(super) struct Setting {
+    pub(super) text: String,
+    pub(super) number: Option<f64>,
+}
+
+/// One row.
+pub(super) struct Entry {
+    pub(super) line: u64,
+    pub(super) class: String,
+    /// Only its kind counts.
+    pub(super) metric: Metric,
+    pub(super) x: Option<f64>,
+    pub(super) buffer: Option<f64>,
+    pub(super) predicted: f64,
+    pub(super) role: Option<Role>,
+    pub(super) settings: Vec<Setting>,
+}
+
+/// The rows of one method.
+pub(super) struct Tabulated {
+    pub(super) path: PathBuf,
+    /// The headers over each entry's settings.
+    pub(super) keys: Vec<String>,
+    pub(super) entries: Vec<Entry>,
+}
+
+fn is_near(a: f64, b: f64, share: f64) -> bool {
+    (a - b).abs() <= share * a.abs().max(b.abs())
+}
+
+/// A number, in bytes and seconds if it has a unit.
+fn amount(text: &str) -> Option<f64> {
+    text.parse().ok().or_else(|| Some(Dimension::of(text)?.0))
+}
+
+/// The value at a `point` of the key that a `header` names, in full or by its end, and how near another has to be.
+fn setting_at(point: &SweepPoint, header: &str) -> Option<(String, f64)> {
+    let header = header.to_lowercase();
+    let is_named = |key: &str| format!(".{}", key.to_lowercase()).ends_with(&format!(".{header}"));
+    let mut swept = point.settings.iter().filter(|(key, _)| is_named(key));
+    let derived = [("link.load", point.scenario.load()), ("link.capacity", point.scenario.capacity())];
+    match (swept.next(), swept.next()) {
+        (Some((_, value)), None) => Some((value.clone(), SAME)),
+        _ => {
+            derived.into_iter().find(|(key, _)| is_named(key)).map(|(_, value)| (exact(value), SAME_DERIVED))
+        }
+    }
+}
+
+impl Setting {
+    /// An empty cell stands for every value.
+    fn matches(&self, value: &str, share: f64) -> bool {
+        let bare = |text: &str| text.to_lowercase().replace([' ', '"'], "");
+        match self.number.or_else(|| amount(&self.text)).zip(amount(value)) {
+            Some((own, other)) => is_near(own, other, share),
+            None => self.text.is_empty() || bare(&self.text) == bare(value),
+        }
+    }
+}
+
+impl Entry {
+    /// What its curve runs along: x or, for a metric without one, the buffer size. `None` stands for every size.
+    fn place(&self) -> Option<f64> {
+        if self.metric.x().is_some() { self.x } else { self.buffer }
+    }
+}
+
+/// The value at `place` of a `curve` that is in order.
+fn value_on(curve: &[&Entry], place: Option<f64>, role: Role) -> Option<Prediction> {
+    let given = |entry: &Entry| Prediction::new(entry.predicted, entry.role.unwrap_or(role), "");
+    let everywhere = curve.first().filter(|entry| entry.place().is_none()).map(|entry| given(entry));
+    let Some(place) = place else { return everywhere };
+    let next = curve.partition_point(|entry| entry.place() < Some(place));
+    let [before, after] = [next.checked_sub(1), Some(next)].map(|index| {
+        let entry = curve.get(index?)?;
+        Some((entry.place()?, *entry))
+    });
+    if let Some((_, entry)) = [after, before].into_iter().flatten().find(|(at, _)| is_near(*at, place, SAME))
+    {
+        return Some(given(entry));
+    }
+    let between =
+        before.zip(after).filter(|((_, low), (_, high))| low.predicted > 0.0 && high.predicted > 0.0);
+    let interpolated = between.map(|((from, low), (to, high))| {
+        let share = (place - from) / (to - from);
+        let value = ((1.0 - share) * low.predicted.ln() + share * high.predicted.ln()).exp();
+        let role = if low.role == high.role { low.role.unwrap_or(role) } else { Role::Approximation };
+        Prediction::new(value, role, "interpolated in the logarithm")
+    });
+    interpolated.or(everywhere)
+}
+
+impl Tabulated {
+    fn error(&self, entry: &Entry, cause: String, help: String) -> Error {
+        Diagnostic::new(cause, help).in_file(&self.path, Some(entry.line)).into()
+    }
+
+    /// An exact match goes before one in another letter case.
+    fn subject(&self, scenario: &Scenario, entry: &Entry) -> Fallible<Subject> {
+        let find = |is_same: fn(&str, &str) -> bool| {
+            scenario.subjects().find(|&subject| is_same(scenario.name(subject), &entry.class))
+        };
+        find(|a, b| a == b).or_else(|| find(|a, b| a.to_lowercase() == b.to_lowercase())).ok_or_else(|| {
+            let names: Vec<&str> = scenario.subjects().map(|subject| scenario.name(subject)).collect();
+            let help = closest(&entry.class, &names).map_or_else(
+                || format!("write one of {}", names[names.len().saturating_sub(20)..].join(", ")),
+                |near| format!("did you mean `{near}`?"),
+            );
+            self.error(entry, format!("the scenario has no class `{:.40}`", entry.class), help)
+        })
+    }
+
+    fn unused_columns(&self, point: &SweepPoint) -> Vec<String> {
+        self.keys
+            .iter()
+            .filter(|key| setting_at(point, key).is_none())
+            .map(|key| format!("`{key:.40}`"))
+            .collect()
+    }
+
+    /// Fails as [`Self::at`] would, before any work is done, and warns of columns that are not used or not there.
+    pub(super) fn check(&self, points: &[SweepPoint]) -> Fallible<Vec<String>> {
+        let (name, first) = (self.path.display(), &points[0]);
+        self.at(first, Role::Approximation)?;
+        let mut warnings = Vec::new();
+        if let unused @ [_, ..] = &self.unused_columns(first)[..] {
+            warnings.push(format!(
+                "{name}: no use is made of {}.\nThe columns are x, predicted, class, metric, buffer, method, role and the swept keys.",
+                unused.join(", ")
+            ));
+        }
+        let is_keyed = self.keys.len() > self.unused_columns(first).len();
+        let swept = first
+            .settings
+            .iter()
+            .map(|(key, _)| key)
+            .find(|key| !key.starts_with("simulation.") && *key != "buffer.size");
+        if let Some(key) = swept.filter(|_| !is_keyed && points.len() > 1) {
+            warnings.push(format!("{name}: the same values are used at every point of the sweep.\nIf they depend on it, add a column `{key}`."));
+        }
+        Ok(warnings)
+    }
+
+    /// What the rows span, in words.
+    pub(super) fn coverage(&self) -> String {
+        let metrics: BTreeSet<&str> = self.entries.iter().map(|entry| entry.metric.name()).collect();
+        let of_metric = |metric: &str| {
+            let places =
+                self.entries.iter().filter(|entry| entry.metric.name() == metric).filter_map(Entry::place);
+            match places.clone().reduce(f64::min).zip(places.reduce(f64::max)) {
+                Some((least, most)) => {
+                    format!("`{metric}` from {} to {}", rounded(least, 6), rounded(most, 6))
+                }
+                None => format!("`{metric}`"),
+            }
+        };
+        metrics.into_iter().map(of_metric).collect::<Vec<_>>().join(" and ")
+    }
+
+    /// Puts the `entries` in order, and refuses two values in one place.
+    fn curve<'e>(&self, mut entries: Vec<&'e Entry>, point: &SweepPoint) -> Fallible<Vec<&'e Entry>> {
+        entries.sort_by(|a, b| a.place().unwrap_or(-1.0).total_cmp(&b.place().unwrap_or(-1.0)));
+        let clashes = |pair: &&[&Entry]| {
+            pair[0].place() == pair[1].place() && !is_near(pair[0].predicted, pair[1].predicted, SAME)
+        };
+        let Some(pair) = entries.windows(2).find(clashes) else { return Ok(entries) };
+        let help = match &self.unused_columns(point)[..] {
+            [] => "remove one, or tell them apart by a column `method`".to_owned(),
+            unused => {
+                format!("remove one, or sweep what tells them apart: {} is no swept key", unused.join(", "))
+            }
+        };
+        Err(self.error(pair[1], format!("line {} has another value for the same thing", pair[0].line), help))
+    }
+
+    /// Its values at one point. Rows without a role of their own have this `role`.
+    pub(super) fn at(&self, point: &SweepPoint, role: Role) -> Fallible<Vec<(Quantity, Prediction)>> {
+        let scenario = &point.scenario;
+        let settings: Vec<_> = self.keys.iter().map(|key| setting_at(point, key)).collect();
+        let is_here = |entry: &&Entry| {
+            let fits = |(own, value): (&Setting, &Option<(String, f64)>)| {
+                value.as_ref().is_none_or(|(value, share)| own.matches(value, *share))
+            };
+            entry.settings.iter().zip(&settings).all(fits)
+        };
+        let mut subjects = BTreeMap::new();
+        let mut rows: BTreeMap<(Subject, &str), Vec<&Entry>> = BTreeMap::new();
+        for entry in self.entries.iter().filter(is_here) {
+            if !subjects.contains_key(&entry.class) {
+                subjects.insert(&entry.class, self.subject(scenario, entry)?);
+            }
+            rows.entry((subjects[&entry.class], entry.metric.name())).or_default().push(entry);
+        }
+        let mut values = Vec::new();
+        let same_curve = |a: &Quantity, b: &Quantity| {
+            (a.subject, a.case, a.metric.name()) == (b.subject, b.case, b.metric.name())
+        };
+        for asked in quantities(scenario).chunk_by(same_curve) {
+            let Quantity { subject, metric, case, .. } = asked[0];
+            let Some(entries) = rows.get(&(subject, metric.name())) else { continue };
+            let buffer = scenario.buffer_size(case, subject);
+            let has_buffer = |entry: &&Entry| {
+                metric.x().is_none()
+                    || entry.buffer.is_none_or(|own| buffer.is_some_and(|size| is_near(own, size, SAME)))
+            };
+            let curve = self.curve(entries.iter().copied().filter(has_buffer).collect(), point)?;
+            let value = |&quantity: &Quantity| {
+                Some((quantity, value_on(&curve, quantity.metric.x().or(buffer), role)?))
+            };
+            values.extend(asked.iter().filter_map(value));
+        }
+        Ok(values)
+    }
+}
