@@ -1,4 +1,4 @@
-"""Measures every approximation against long simulations of the audit's scenarios.
+"""Measures the general approximations against long simulations of the audit's scenarios.
 
     python3 scripts/approximations.py [--scenarios N] [--first SEED] [--keep FOLDER]
 
@@ -21,6 +21,7 @@ from audit import is_clean, rows_of
 from harness import Scratch, build, half_width, header, row
 from random_scenarios import POLICIES, Drawn, draw
 
+METHODS = ("departure-bandwidth", "gaussian-basic", "kim-shroff", "loss-share")
 EVENTS = 4e6
 WIDEST = 0.3
 """The half-width over the value, past which a simulated value is not used."""
@@ -39,7 +40,6 @@ class Error:
     decades: float
     share: float
     """Of the total loss."""
-    is_rough: bool
 
 
 def errors_of(seed: int) -> list[Error]:
@@ -61,7 +61,6 @@ def errors_of(seed: int) -> list[Error]:
             cells["metric"],
             float(cells["log10_ratio"] or -math.inf),
             losses[cells["class"]] / losses["total"] if cells["metric"] == "loss_rate" else 1,
-            "only rough" in cells["note"],
         )
         for cells in rows
         if cells["method"] and cells["metric"] in ("tail", "loss_rate") and is_clean(cells)
@@ -93,10 +92,10 @@ def by_method(errors: list[Error]) -> None:
     """Prints each approximation's errors, by what it is of."""
     groups = defaultdict(list)
     for error in errors:
-        if error.role == "approximation":
+        if error.role == "approximation" and error.method in METHODS:
             whose = "total" if error.subject == "total" else "small share" if error.share < LEAST_SHARE else "class"
-            family = draw(error.seed).family
-            traffic = family if family in ("markov", "gaussian") else "other"
+            is_light = error.method == "departure-bandwidth" or draw(error.seed).family in ("markov", "gaussian")
+            traffic = "Markov or Gaussian" if is_light else "other"
             groups[error.method, f"{error.metric.removesuffix('_rate')}, {whose}", traffic].append(error.decades)
     header("Method", "Of", "Traffic", "Values", "Median factor", f"Within {FACTOR}", "Too high", "Worst")
     for (method, what, traffic), decades in sorted(groups.items()):

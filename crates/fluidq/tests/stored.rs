@@ -30,7 +30,18 @@ fn shards_of_format_1_merge_to_the_values_that_they_held() {
         ("large-seed", 0.0),
     ] {
         let desk = desk_with(&format!("v1/{folder}"));
-        assert_eq!(desk.ok("merge shard-1 shard-0 --out merged").out, desk.read("results.csv"), "{folder}");
+        let merged = desk.ok("merge shard-1 shard-0 --out merged").rows();
+        for stored in (Done { status: 0, out: desk.read("results.csv"), err: String::new() }).rows() {
+            // A value that had no prediction then may have one now.
+            let is_kept = |column: &&String| {
+                !stored["method"].is_empty()
+                    || !["method", "role", "predicted", "log10_ratio", "verdict", "note"]
+                        .contains(&column.as_str())
+            };
+            let is_same =
+                |row: &Row| stored.keys().filter(is_kept).all(|column| row[column] == stored[column]);
+            assert!(merged.iter().any(is_same), "{folder}: {stored:?}");
+        }
         let record: serde_json::Value = serde_json::from_str(&desk.read("merged/run.json")).unwrap();
         assert!(warmup == 0.0 || record["points"][0]["simulation"]["warmup"] == warmup, "{folder}: {record}");
         assert_eq!(record["seed"], if folder == "large-seed" { u64::MAX - 58 } else { 1 });

@@ -12,7 +12,6 @@ use crate::Method;
 use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role, require, whole_link};
 use crate::matrix::{apply, column};
-use crate::solve::GAUSS_RULE;
 
 pub(crate) const METHOD: Method = Method::new("finite-dam", Role::Exact, &[FiniteSharedBuffer], predict);
 
@@ -119,8 +118,10 @@ fn lost_share(on: Period, load: f64, time: f64, cells: usize) -> f64 {
 
 /// The mean of the residual tail over one cell, by Gauss's rule on pieces that halve towards time 0.
 fn average_tail(on: Period, from: f64, step: f64) -> f64 {
+    const RULE: [(f64, f64); 3] =
+        [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
     let mean = |from: f64, step: f64| {
-        GAUSS_RULE.iter().map(|(place, weight)| weight * on.residual_tail(from + place * step)).sum::<f64>()
+        RULE.iter().map(|(place, weight)| weight * on.residual_tail(from + place * step)).sum::<f64>()
     };
     if from > 0.0 {
         return mean(from, step);

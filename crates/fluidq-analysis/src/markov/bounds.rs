@@ -12,6 +12,9 @@ use crate::alike::first_alike;
 use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, require};
 
+/// Past this many classes, a bound that nobody asked for by name gets little time.
+const MANY_CLASSES: usize = 100;
+
 /// How much of the others' unused guarantees a class gets.
 #[derive(Clone, Copy)]
 pub(super) struct Bound {
@@ -28,6 +31,10 @@ impl Bound {
         allowance: Allowance<'_>,
         findings: &mut Findings,
     ) -> Applies {
+        // So many classes are quick to simulate beside the cube of their lumped states.
+        let is_crowded = allowance.effort == Effort::Quick && scenario.classes.len() > MANY_CLASSES;
+        let allowance =
+            Allowance { effort: if is_crowded { Effort::Repeated } else { allowance.effort }, ..allowance };
         let Allowance { effort, stop } = allowance;
         // A class's own states and one more for each class that ever queues are a floor on the product.
         // Checking that first spares solving departures that would not be used.
