@@ -12,7 +12,7 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
     page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n'))
 }
 
-/// A `toml` block that opens with a file's name in a comment is saved under it. Each line of an `sh`
+/// A `toml` or `csv` block, which opens with a file's name in a comment, is saved under it. Each line of an `sh`
 /// block that starts with `fluidq` is run, unless it is marked as taking minutes.
 #[test]
 fn every_page_works_from_top_to_bottom() {
@@ -25,14 +25,14 @@ fn every_page_works_from_top_to_bottom() {
     for page in pages.filter(|path| path.extension().is_some_and(|extension| extension == "md")) {
         let (desk, text) = (Desk::new(), fs::read_to_string(&page).unwrap());
         for (language, lines) in blocks(&text) {
-            if language == "toml" {
+            if ["toml", "csv"].contains(&language) {
                 let name = lines
                     .lines()
                     .next()
                     .and_then(|line| line.strip_prefix("# "))
-                    .filter(|name| name.ends_with(".toml"));
+                    .filter(|name| name.ends_with(language));
                 desk.write(
-                    name.unwrap_or_else(|| panic!("a scenario in {} has no name", page.display())),
+                    name.unwrap_or_else(|| panic!("a file in {} has no name", page.display())),
                     lines,
                 );
                 continue;

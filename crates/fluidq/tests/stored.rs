@@ -5,7 +5,7 @@ mod common;
 use std::fs;
 use std::path::Path;
 
-use common::{Desk, Done};
+use common::{Desk, Done, Row};
 
 /// A desk with a copy of what is in this folder of `stored/`.
 fn desk_with(folder: &str) -> Desk {
