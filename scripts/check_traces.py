@@ -57,6 +57,22 @@ def sizing(path: Path, size: float, scratch: Scratch) -> None:
     check(simulated(met, "loss_ratio")[0] <= 1e-3 < simulated(missed, "loss_ratio")[0], f"{path.name} needs {capacity}")
 
 
+def resampling(path: Path, scratch: Scratch) -> None:
+    """The resampled trace needs the replay's capacity, and `fit` finds the ratios that `size` does."""
+    folder = scratch.path(path.stem)
+    fitted = {(row["model"], row["parameter"]): float(row["value"]) for row in fluidq("fit", str(path), f"--out={folder}").rows()}
+    level = 5 * fitted["trace", "mean"] * fitted["trace", "slot"]
+    target = f"class.traffic.target={{level={level}, probability=0.01}}"
+    replay, resampled, fbm = (
+        float(fluidq("size", f"{folder}/{name}.toml", "--for=capacity", target).rows()[-1]["value"])
+        for name in ("replay", "resampled", "scenario")
+    )
+    check(abs(resampled / replay - 1) < 0.05, f"{path.name} resampled needs {resampled / replay:.3f} of its replay")
+    for model, capacity in (("resampled", resampled), ("fbm", fbm)):
+        ratio = fitted[model, "capacity_ratio"]
+        check(abs(ratio * replay / capacity - 1) < 0.1, f"{model}'s ratio of {ratio:.3f} is {capacity / replay:.3f}")
+
+
 def main() -> None:
     """Runs all the checks."""
     if len(sys.argv) != 2:
@@ -67,6 +83,8 @@ def main() -> None:
         shared_link(folder, scratch)
         sizing(folder / "ethernet.csv", 20000, scratch)
         sizing(folder / "cloudwatch.csv", 5e6, scratch)
+        for name in ("ethernet", "video", "cloudwatch"):
+            resampling(folder / f"{name}.csv", scratch)
     rows = fluidq("fit", str(folder / "nile.csv"), "--slot=1").rows()
     hurst = next(float(row["value"]) for row in rows if (row["model"], row["parameter"]) == ("fbm", "hurst"))
     check(abs(hurst - 0.837) <= 0.005, f"the Nile's H of {hurst} is 0.837 ± 0.005")

@@ -141,8 +141,11 @@ fn check_class(class: &Class) -> Checked {
         let count = copies.count as f64;
         let counted = match copies.source {
             Source::Trace { .. } => {
-                let help = "copies of a trace are not independent; use `scale` to multiply it";
+                let help = "copies of a trace are not independent; use `scale` to multiply it, or kind = \"resampled\" for independent ones";
                 require(copies.count == 1, "count", "1 for a trace", count, help)
+            }
+            Source::Resampled(_) => {
+                require(copies.count <= limits::RESAMPLED_COUNT, "count", "at most 100000 for a resampled trace", count, "use fewer copies")
             }
             _ => require(copies.count <= limits::COUNT, "count", "at most 1e9", count, "use fewer copies"),
         };

@@ -31,12 +31,14 @@ mod source;
 mod spec;
 mod units;
 
+#[doc(hidden)]
+pub use file::Reading;
 pub use file::{Diagnostic, ScenarioFile, SweepPoint, closest};
 pub use invalid::Invalid;
 pub use quantity::{Metric, Quantity, Subject};
 pub use scenario::Scenario;
 pub use sharing::share;
-pub use source::{Chain, Period, Source, Synthesis, Variance};
+pub use source::{Chain, Period, Resampled, Source, Synthesis, Variance};
 pub use spec::{
     Analysis, Buffer, Class, Copies, Engine, Estimator, Link, Measure, Policy, Sampling, Simulation, Spec,
     Target,

@@ -6,6 +6,10 @@ pub const CLASSES: usize = 4_096;
 pub const SOURCE_ENTRIES: usize = 20_000;
 /// Copies of one source.
 pub const COUNT: u64 = 1_000_000_000;
+/// Copies of a resampled trace, each of which is drawn on its own.
+pub const RESAMPLED_COUNT: u64 = 100_000;
+/// Slots of a resampled trace.
+pub const RESAMPLED_SLOTS: usize = 1 << 25;
 /// Levels, and likewise quantiles and delays.
 pub const LEVELS: usize = 10_000;
 /// Values in any list of a file, which is checked before the file is parsed.

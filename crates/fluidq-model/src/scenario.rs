@@ -128,6 +128,31 @@ impl Scenario {
         self.sources().filter_map(|copies| copies.source.slot()).min_by(f64::total_cmp)
     }
 
+    /// What to tell of each target that is rarer than a resampled trace on the link can show, with the way round on a second line.
+    #[doc(hidden)]
+    pub fn targets_beyond_traces(&self) -> Vec<String> {
+        /// What has to be seen in so many slots of a trace for it to say anything.
+        const LEAST_SLOTS: f64 = 10.0;
+        let slots = |copies: &Copies| {
+            if let Source::Resampled(source) = &copies.source {
+                Some(source.trace().values.len())
+            } else {
+                None
+            }
+        };
+        let Some(slots) = self.sources().filter_map(slots).min() else { return Vec::new() };
+        let beyond = |class: &crate::Class| {
+            let (_, target) = class.target?.bound();
+            (target * (slots as f64) < LEAST_SLOTS * (1.0 - 1e-9)).then(|| format!(
+                "the target {target:e} of class \"{}\" is rarer than a trace of {slots} slots can show, and resampling makes no burst that it does not hold.\n\
+                 Measure {:.0} slots or more, or leave a margin.",
+                class.name,
+                LEAST_SLOTS / target
+            ))
+        };
+        self.classes.iter().filter_map(beyond).collect()
+    }
+
     /// The length in time of the shortest trace.
     pub fn trace_length(&self) -> Option<f64> {
         let lengths = self.sources().filter_map(|copies| match &copies.source {

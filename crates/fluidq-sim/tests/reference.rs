@@ -36,6 +36,11 @@ fn every_kind_of_source_under_every_policy_agrees_with_the_fast_engines() {
         Source::fbm(0.5, 0.1, 0.7, 1.0),
         Source::ou(0.5, 0.2, 2.0, 0.3),
         Source::poisson(0.5, 1.0, 0.1),
+        Source::resampled(
+            Vec::from_iter((0..90).map(|slot| f64::from(slot * slot % 23 / 8) / 4.0)),
+            0.5,
+            None,
+        ),
     ];
     let policies = [Policy::LongestQueueDrop, Policy::TailDrop, Policy::Partitioned];
     let mut compared = 0;
@@ -81,6 +86,25 @@ fn a_replayed_trace_gives_the_same_values_in_both_engines() {
         for ((quantity, a), b) in fast.estimates.iter().zip(reference.estimates.values()) {
             assert!((a.value - b.value).abs() < 1e-9, "{quantity:?}: {a:?}, {b:?}");
         }
+    }
+}
+
+#[test]
+fn resampled_blocks_have_the_variance_that_the_model_states_in_both_engines() {
+    let work = Vec::from_iter((0..50).map(|slot| f64::from(slot / 10 % 2 * 3 + slot % 3)));
+    let source = Source::resampled(work, 2.0, Some(16.0));
+    for (engine, slots) in [Engine::Fast, Engine::Reference]
+        .into_iter()
+        .flat_map(|engine| [(engine, 1.0), (engine, 5.0), (engine, 31.0)])
+    {
+        let spec = Spec::with_load(0.5).class(Class::new("a", 1.0).sources(3, source.clone())).engine(engine);
+        let (time, mut squares) = (2.0 * slots, 0.0);
+        let _ = Arrivals::new(&spec.check().unwrap(), time, 100_000).unwrap().try_for_each(|work| {
+            squares += (work[0] - 3.0 * source.mean() * time).powi(2) / 100_000.0;
+            ControlFlow::<()>::Continue(())
+        });
+        let expected = 3.0 * source.kind().rough_variance(time);
+        assert!((squares / expected - 1.0).abs() < 0.03, "{engine:?}, {slots}: {squares} is not {expected}");
     }
 }
 

@@ -1,4 +1,4 @@
-//! Reads measured traffic from tables and packet captures, and fits models to it.
+//! Reads measured traffic from tables, workbooks, JSON and packet captures, and fits models to it.
 //!
 //! The encoding, the separator, the decimal mark, titles, comments and time stamps are worked out
 //! from the file. Where they cannot be, the error names the line and the choice to make. Whatever had
@@ -18,6 +18,7 @@
 
 mod bins;
 mod capture;
+mod container;
 mod error;
 mod fit;
 mod input;
@@ -25,8 +26,11 @@ mod options;
 mod reader;
 mod table;
 mod text;
+mod unit;
 
 pub use error::TraceError;
+#[doc(hidden)]
+pub use fit::circular_covariances;
 pub use fit::{Fit, Interval, MarkovFit, variance_time};
 pub use options::{
     ClockChanges, DateOrder, DecimalMark, Filter, Gaps, MAX_SLOTS, Reader, Repeats, Trace, Values,
@@ -34,3 +38,4 @@ pub use options::{
 #[doc(hidden)]
 pub use table::Records;
 pub use text::decode;
+pub use unit::Unit;

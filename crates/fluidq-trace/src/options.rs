@@ -1,5 +1,7 @@
 //! The choices in reading a measurement, and what comes of it.
 
+use crate::unit::Unit;
+
 /// The most slots that a trace may have.
 pub const MAX_SLOTS: usize = 250_000_000;
 
@@ -24,10 +26,11 @@ pub enum DateOrder {
 }
 
 /// What the numbers in a table are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Values {
     /// The work in each slot.
+    #[default]
     Work,
     /// The mean rate in each slot.
     Rate,
@@ -35,6 +38,8 @@ pub enum Values {
     Counter,
     /// The size of one packet each, to be added up in slots.
     Packets,
+    /// The size of one flow each, to be spread evenly over its duration.
+    Flows,
 }
 
 /// What slots without a value get.
@@ -101,19 +106,27 @@ pub struct Filter {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Reader {
-    /// The header of the column of values, in any letter case.
+    /// The header of the column of values, in any letter case, or else its number from 1.
     pub column: Option<String>,
-    /// The header of the column of time stamps; empty to ignore all stamps.
+    /// The same for the time stamps; empty to ignore all stamps.
     pub time_column: Option<String>,
+    /// The same for the times at which flows end.
+    pub end_column: Option<String>,
+    /// The same for how long they last.
+    pub duration_column: Option<String>,
+    /// Only the rows count that have, in each of these columns, this text.
+    pub conditions: Vec<(String, String)>,
+    /// The name of the sheet of a workbook, or else its number from 1.
+    pub sheet: Option<String>,
     /// The seconds that 1 stands for in stamps that are plain numbers.
     pub time_unit: Option<f64>,
     /// The decimal mark, for a column such as `1,234` that does not show it.
     pub decimal: Option<DecimalMark>,
     /// The order in dates that do not show it.
     pub date_order: Option<DateOrder>,
-    /// What the values are. By default they are work, or packets if the stamps are irregular.
+    /// What the values are. By default they are rates if the file says so, packets or flows if the stamps are irregular, and else work.
     pub values: Option<Values>,
-    /// The seconds in a slot, into which packets are binned.
+    /// The seconds in a slot, into which packets, flows and shorter rows are added up.
     pub slot: Option<f64>,
     /// The rule for gaps.
     pub gaps: Gaps,
@@ -131,8 +144,16 @@ pub struct Reader {
 pub struct Trace {
     /// The header of the column, if it has one.
     pub name: Option<String>,
-    /// One for each slot, oldest first; at least one. They are work, or rates under [`Values::Rate`].
+    /// The number of the column from 1, in a table that has one of values.
+    pub column: Option<usize>,
+    /// One for each slot, oldest first; at least one. They are work, or rates if `kind` is [`Values::Rate`].
     pub values: Vec<f64>,
+    /// What the numbers in the file were taken for.
+    pub kind: Values,
+    /// The unit of the values, as far as a header or a title shows it.
+    pub unit: Option<Unit>,
+    /// Whether the cells had units of their own, so that the values are bytes, or bytes per second.
+    pub has_unit_cells: bool,
     /// The seconds between slots, if the file has time stamps.
     pub interval: Option<f64>,
     /// Whether the file is a packet capture, so that the values are bytes.

@@ -43,6 +43,61 @@ pub fn decode(bytes: &[u8]) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
+/// Stands for a line break within a quoted cell.
+const BREAK: u8 = 0x0b;
+/// A quote that is not closed within so many bytes is no more than a character.
+const LONGEST_QUOTE: usize = 1 << 16;
+
+/// Replaces the line breaks within quoted cells of some whole lines, which may be the `last`. Returns how many bytes
+/// are settled, leaving a row whose quote may close in the lines to come, and whether there are such breaks.
+fn hide_quoted_breaks(text: &mut [u8], is_last: bool) -> (usize, bool) {
+    let is_edge = |byte: Option<&u8>| byte.is_none_or(|byte| b",;\t|\r\n".contains(byte));
+    let row_of =
+        |text: &[u8], place: usize| memchr::memrchr2(b'\n', b'\r', &text[..place]).map_or(0, |end| end + 1);
+    let (mut from, mut has_breaks) = (0, false);
+    while let Some(open) = memchr::memchr(b'"', &text[from..]).map(|place| from + place) {
+        from = open + 1;
+        if !is_edge(text[..open].last()) {
+            continue;
+        }
+        let reach = text.len().min(open + LONGEST_QUOTE);
+        let Some(close) = closing_quote(&text[from..reach]).map(|place| from + place) else {
+            if !is_last && reach == text.len() {
+                return (row_of(text, open), has_breaks);
+            }
+            continue;
+        };
+        if !is_edge(text.get(close + 1)) {
+            continue;
+        }
+        has_breaks |= text[from..close].contains(&BREAK);
+        if memchr::memchr2(b'\n', b'\r', &text[from..close]).is_some() && text[row_of(text, open)] != b'#' {
+            for place in from..close {
+                text[place] = match (text[place], text[place + 1]) {
+                    (b'\r', b'\n') => b' ',
+                    (b'\r' | b'\n', _) => BREAK,
+                    (byte, _) => byte,
+                };
+            }
+            has_breaks = true;
+        }
+        from = close + 1;
+    }
+    (text.len(), has_breaks)
+}
+
+/// The place of the first quote that is not doubled.
+pub(crate) fn closing_quote(text: &[u8]) -> Option<usize> {
+    let mut from = 0;
+    loop {
+        let place = from + text[from..].iter().position(|&byte| byte == b'"')?;
+        if text.get(place + 1) != Some(&b'"') {
+            return Some(place);
+        }
+        from = place + 2;
+    }
+}
+
 /// The lines of a stream in any of the encodings of [`decode`], ended by LF, CRLF or CR.
 pub(crate) struct Lines<'a> {
     input: Box<dyn Read + 'a>,
@@ -52,6 +107,8 @@ pub(crate) struct Lines<'a> {
     /// The bytes after the last line end.
     rest: Vec<u8>,
     number: u64,
+    /// Whether `text` has line breaks within quotes.
+    has_breaks: bool,
 }
 
 impl<'a> Lines<'a> {
@@ -64,7 +121,14 @@ impl<'a> Lines<'a> {
             .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(head).chain(input));
-        Ok(Self { input: Box::new(decoder), text: String::new(), done: 0, rest: Vec::new(), number: 0 })
+        Ok(Self {
+            input: Box::new(decoder),
+            text: String::new(),
+            done: 0,
+            rest: Vec::new(),
+            number: 0,
+            has_breaks: false,
+        })
     }
 
     /// Shows `visit` each further line and its number, for as long as it returns true.
@@ -79,7 +143,11 @@ impl<'a> Lines<'a> {
                 let start = std::mem::replace(&mut self.done, end + 1);
                 let ends_crlf = text[end] == b'\n' && end > 0 && text[end - 1] == b'\r';
                 self.number += u64::from(!ends_crlf);
-                if !ends_crlf && !visit(self.number, &self.text[start..end])? {
+                let goes_on = ends_crlf || visit(self.number, &self.text[start..end])?;
+                if self.has_breaks {
+                    self.number += memchr::memchr_iter(BREAK, &text[start..end]).count() as u64;
+                }
+                if !goes_on {
                     return Ok(());
                 }
             }
@@ -94,12 +162,21 @@ impl<'a> Lines<'a> {
                 if !self.rest.is_empty() {
                     self.rest.push(b'\n');
                 }
+                self.has_breaks = hide_quoted_breaks(&mut self.rest, true).1;
                 break self.rest.len();
             }
             // A CR at the very end may be half of a CRLF, so it waits.
             let whole = &self.rest[..self.rest.len() - usize::from(self.rest.ends_with(b"\r"))];
             match memchr::memrchr2(b'\n', b'\r', whole) {
-                Some(end) => break end + 1,
+                Some(end) => {
+                    let settled;
+                    (settled, self.has_breaks) = hide_quoted_breaks(&mut self.rest[..=end], false);
+                    if settled > 0 {
+                        break settled;
+                    } else if self.rest.len() > MAX_LINE_BYTES {
+                        return Err(self.not_a_table(0));
+                    }
+                }
                 None if self.rest.len() > MAX_LINE_BYTES => return Err(self.not_a_table(0)),
                 None => {}
             }
@@ -116,10 +193,7 @@ impl<'a> Lines<'a> {
 
     fn not_a_table(&self, place: usize) -> TraceError {
         let line = self.number + 1 + memchr::memchr_iter(b'\n', &self.rest[..place]).count() as u64;
-        TraceError::new(
-            "this is not a text table",
-            "export the measurement as CSV or pcap; spreadsheets and zip archives are not read",
-        )
-        .at(line)
+        TraceError::new("this is not a text table", "export the measurement as CSV, JSON, a workbook or pcap")
+            .at(line)
     }
 }

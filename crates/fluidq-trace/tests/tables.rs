@@ -80,6 +80,20 @@ fn the_column_settles_what_a_mark_before_three_digits_means() {
 }
 
 #[test]
+fn without_stamps_a_missing_value_is_a_gap_and_a_total_is_no_slot() {
+    for text in [
+        "b\n1\n\"\"\n3\n4\n",
+        "b\nNaN\n1\nnan\n3\n4\n",
+        "n,b\nx,1\ny,\nz,3\nw,4\n",
+        "n,b\nx,1\ny,2\nz,3\nw,4\nTotal,10\n",
+        "b\n1\n2\n3\n4\nEnd of report\n",
+    ] {
+        let trace = Reader::default().read_bytes(text.as_bytes()).unwrap();
+        assert_eq!((trace.values, trace.notices.is_empty()), (vec![1.0, 2.0, 3.0, 4.0], false), "{text:?}");
+    }
+}
+
+#[test]
 fn doubt_and_damage_are_reported_with_their_line() {
     for (text, line, cause) in [
         ("b\n1,234\n7\n", Some(2), "ambiguous"),
@@ -88,17 +102,17 @@ fn doubt_and_damage_are_reported_with_their_line() {
         ("b\n1\nabc\n3\n", Some(3), "`abc` is not"),
         ("b\n#DIV/0!\n2\n3\n", Some(2), "is not"),
         ("b\n１２\n2\n3\n", Some(2), "is not"),
-        ("b\n1\n\"\"\n3\n4\n", Some(3), "missing"),
         ("t,b\n10:00,about 1\n10:05,2\n10:10,3\n", Some(2), "is not"),
-        ("b\nNaN\n2\n3\n", Some(2), "`NaN` is not"),
-        ("n,b\nx,1\ny,\nz,3\nw,4\n", Some(3), "missing"),
-        ("t,b\n10:00,1\n10:05,2\n10:10,3\nTotal,6\n", Some(5), "summary"),
+        ("t,b\n10:00,1\n10:05,2\n10:10,3\n10:75,6\n", Some(5), "not a time stamp"),
+        ("t,b\n10:00,1\n10:05,2\nnoon,3\n10:15,6\n", Some(4), "not a time stamp"),
+        ("b\n1 kB\n2 kB/s\n", Some(3), "another kind"),
+        ("b\n1 kB\n2\n", None, "others have none"),
         ("t,b\n10:00,1,5\n10:05,2\n10:10,3\n", Some(2), "3 cells"),
         ("a,b\n1,2\n3,4\n", None, "several columns hold numbers: `a`, `b`"),
         ("1,5\n2,5\n", None, "several columns"),
         ("", None, "empty"),
         ("b\nx\ny\n", None, "no column of numbers"),
-        ("PK\u{3}\u{4}\0\0zip data follows", Some(1), "not a text table"),
+        ("\u{3}\u{4}\0\0other data follows", Some(1), "not a text table"),
     ] {
         let error = only(text).unwrap_err();
         assert!(error.cause.contains(cause), "{text:?} gave {error}");

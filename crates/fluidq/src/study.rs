@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use fluidq_analysis::{Effort, Method};
-use fluidq_model::{Diagnostic, ScenarioFile, Source, SweepPoint, closest};
+use fluidq_model::{Diagnostic, ScenarioFile, SweepPoint, closest};
 
 use crate::builtin;
 use crate::error::{Error, Fallible};
@@ -132,9 +132,7 @@ impl Study {
             .iter()
             .flat_map(|point| &point.scenario.classes)
             .flat_map(|class| &class.sources);
-        let traces = sources.filter_map(|copies| {
-            if let Source::Trace { file, .. } = &copies.source { file.as_ref() } else { None }
-        });
+        let traces = sources.filter_map(|copies| copies.source.measurement()?.1);
         let overlays = self.overlays.iter().filter_map(|overlay| overlay.path().map(Path::to_owned));
         let paths: BTreeSet<PathBuf> = traces
             .map(|file| self.file.folder().join(file))

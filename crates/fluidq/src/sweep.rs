@@ -1,6 +1,6 @@
 //! The points of a study, as a task works on them.
 
-use fluidq_model::{Invalid, Scenario, SweepPoint};
+use fluidq_model::{Invalid, Reading, Scenario, SweepPoint};
 use rayon::prelude::*;
 use serde_json::json;
 
@@ -8,6 +8,7 @@ use crate::error::{Error, Fallible};
 use crate::results::task::Task;
 use crate::results::{Results, RowSource};
 use crate::study::Study;
+use crate::text::describe;
 
 /// The paths by which the libraries name what the command line gives as options.
 const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
@@ -76,6 +77,17 @@ impl<'a> Sweep<'a> {
         }
     }
 
+    /// A sentence on each different way in which a file was read.
+    pub(crate) fn readings(&self) -> Vec<String> {
+        let mut readings: Vec<&Reading> = Vec::new();
+        for reading in self.points.iter().flat_map(|point| &point.readings) {
+            if readings.len() < 100 && !readings.contains(&reading) {
+                readings.push(reading);
+            }
+        }
+        readings.into_iter().map(describe).collect()
+    }
+
     pub(crate) fn title(&self) -> String {
         self.first().title.clone().unwrap_or_else(|| self.study.name.clone())
     }
@@ -87,9 +99,11 @@ impl<'a> Sweep<'a> {
     {
         let mut results = Results::new(task, self.title(), columns);
         results.inputs = self.study.inputs();
-        for notice in self.points.iter().flat_map(|point| &point.notices).chain(&self.notices) {
-            if !results.warnings.contains(notice) {
-                results.warnings.push(notice.clone());
+        let of_point =
+            |point: &SweepPoint| [point.notices.clone(), point.scenario.targets_beyond_traces()].concat();
+        for notice in self.points.iter().flat_map(of_point).chain(self.notices.iter().cloned()) {
+            if !results.warnings.contains(&notice) {
+                results.warnings.push(notice);
             }
         }
         let first = self.first();

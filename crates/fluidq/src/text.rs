@@ -1,6 +1,6 @@
 //! Numbers and users' words as text.
 
-use fluidq_model::Dimension;
+use fluidq_model::{Dimension, Reading};
 
 /// The text without control characters but for line ends, so that it cannot steer a terminal.
 pub fn printable(text: &str) -> String {
@@ -40,5 +40,55 @@ pub(crate) fn factor(decades: f64) -> String {
         } else {
             2
         },
+    )
+}
+
+/// A length of time in seconds, in minutes, hours or days once it is two of those.
+fn duration(seconds: f64) -> String {
+    let larger = [(86_400.0, "days"), (3600.0, "h"), (60.0, "min")]
+        .into_iter()
+        .find(|(size, _)| seconds >= 2.0 * size);
+    larger.map_or_else(
+        || with_unit(seconds, Dimension::Time),
+        |(size, unit)| format!("{} {unit}", rounded(seconds / size, 4)),
+    )
+}
+
+/// How a file was read, in one line: the column, the kind of value, the unit, the slot, the span and the mean rate.
+pub(crate) fn describe(reading: &Reading) -> String {
+    let Reading {
+        ref file,
+        ref what,
+        scale,
+        is_rate,
+        is_in_bytes,
+        is_timed,
+        own_unit,
+        slot,
+        slots,
+        mean,
+        ..
+    } = *reading;
+    let size = |bytes: f64| match [0.125, 125.0, 125e3, 125e6].contains(&bytes.abs()) {
+        true => with_unit(bytes, Dimension::Rate).replace("/s", ""),
+        false => with_unit(bytes, Dimension::Work),
+    };
+    let per = if is_rate { "/s" } else { "" };
+    let unit = match own_unit {
+        _ if is_in_bytes => format!("in units of {}{per}", size(scale)),
+        Some(bytes) if scale == 1.0 => format!("kept in its own unit of {}{per}", size(bytes)),
+        _ if scale == 1.0 => "in its own unit, which it does not name".to_owned(),
+        _ => format!("in its own unit times {}", rounded(scale, 4)),
+    };
+    let time = |time: f64| if is_timed { duration(time) } else { rounded(time, 6) };
+    let mean = match (is_in_bytes, is_timed) {
+        (true, true) => with_unit(mean, Dimension::Rate),
+        (false, true) => format!("{} a second", rounded(mean, 4)),
+        (_, false) => format!("{} per unit time", rounded(mean, 4)),
+    };
+    format!(
+        "{file}: read {what}, {unit}: {slots} slots of {}, which span {}, with a mean rate of {mean}.",
+        time(slot),
+        time(slot * slots as f64)
     )
 }

@@ -24,6 +24,8 @@ fn every_page_works_from_top_to_bottom() {
     let mut commands = 0;
     for page in pages.filter(|path| path.extension().is_some_and(|extension| extension == "md")) {
         let (desk, text) = (Desk::new(), fs::read_to_string(&page).unwrap());
+        fs::create_dir(desk.path("docs")).unwrap();
+        fs::copy(root.join("docs/uplink.csv"), desk.path("docs/uplink.csv")).unwrap();
         for (language, lines) in blocks(&text) {
             if ["toml", "csv"].contains(&language) {
                 let name = lines
@@ -31,10 +33,7 @@ fn every_page_works_from_top_to_bottom() {
                     .next()
                     .and_then(|line| line.strip_prefix("# "))
                     .filter(|name| name.ends_with(language));
-                desk.write(
-                    name.unwrap_or_else(|| panic!("a file in {} has no name", page.display())),
-                    lines,
-                );
+                desk.write(name.unwrap_or_else(|| panic!("a file in {} has no name", page.display())), lines);
                 continue;
             }
             let lines = lines.replace("\\\n", "");

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 const ORDERS: [(&str, &str); 3] = [
-    ("fluidq-trace", "error options input text bins capture table reader fit"),
+    ("fluidq-trace", "error unit options input text bins capture table container reader fit"),
     (
         "fluidq-sim",
         "testing vector control plan traffic link measure graded streams outcome rare pilot run generate",

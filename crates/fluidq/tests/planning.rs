@@ -13,7 +13,8 @@ fn fit_gives_back_generated_fbm_and_scenarios_that_run() {
     );
     let done = desk.ok("fit work.csv --slot 1 --column data --out model");
     assert!(
-        (done.number("model=fbm parameter=hurst", "value") - 0.75).abs() < 0.01 && done.err.is_empty(),
+        (done.number("model=fbm parameter=hurst", "value") - 0.75).abs() < 0.01
+            && !done.err.contains("warning"),
         "{}",
         done.err
     );

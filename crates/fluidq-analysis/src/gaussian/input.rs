@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fluidq_model::exhaustive::{Kind, Markov, OnOff, Trace};
-use fluidq_model::{Copies, Period, Scenario, Subject, Variance};
+use fluidq_model::exhaustive::{Definition, Kind, Markov, OnOff, Trace};
+use fluidq_model::{Copies, Period, Resampled, Scenario, Subject, Variance};
 use rayon::prelude::*;
 
 use super::chain_variance::{ChainVariance, MOST_STATES};
@@ -23,6 +23,8 @@ enum Term {
     /// With the variance of the rate of all copies.
     OnOff(Arc<OnOffVariance>, f64),
     Measured(Arc<Measured>),
+    /// With the number of copies.
+    Resampled(Resampled, f64),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -90,6 +92,7 @@ impl Input {
             Term::Chain(table, _, copies) => copies * table.at(time),
             Term::OnOff(table, variance) => variance * table.at(time),
             Term::Measured(measured) => measured.at(time),
+            Term::Resampled(source, copies) => copies * source.rough_variance(time),
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
     }
@@ -117,6 +120,9 @@ impl Input {
             Term::Chain(_, variance, copies) => variance * copies,
             Term::OnOff(_, variance) => variance,
             Term::Measured(ref measured) => measured.rate_variance(),
+            Term::Resampled(ref source, copies) => {
+                copies * source.rough_variance(source.trace().slot) / source.trace().slot.powi(2)
+            }
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
     }
@@ -152,6 +158,9 @@ fn term(Copies { source, count, .. }: &Copies, tables: &Tables) -> Applies<Optio
     match source.kind() {
         Kind::Trace(Trace { values, scale, slot }) => {
             Ok(Measured::new(values, scale, slot)?.map(|measured| Term::Measured(Arc::new(measured))))
+        }
+        Kind::Resampled(source) => {
+            Ok(source.is_random().then(|| Term::Resampled(source.clone(), *count as f64)))
         }
         Kind::Markov(_) if !source.is_random() => Ok(None),
         Kind::Markov(Markov(chain)) if chain.rates().len() <= MOST_STATES => {

@@ -78,6 +78,6 @@ pub fn closest<'a>(word: &str, choices: &[&'a str]) -> Option<&'a str> {
 pub(super) fn suggest(word: &str, choices: &[&str]) -> String {
     match closest(word, choices) {
         Some(choice) => format!("did you mean `{choice}`?"),
-        None => format!("did you mean one of `{}`?", choices[..choices.len().min(20)].join("`, `")),
+        None => format!("did you mean one of `{}`?", choices[..choices.len().min(30)].join("`, `")),
     }
 }

@@ -23,10 +23,12 @@ impl<'a> Field<'a> {
     /// Whether any amount in this value has a unit. Names and titles may look like amounts, but are not.
     pub(super) fn holds_units(self) -> bool {
         match &self.node.value {
-            Value::Text(text) => {
-                !["title", "name", "primary", "file", "column", "time_column"].contains(&self.key)
-                    && Dimension::of(text).is_some()
+            _ if self.key.ends_with("column")
+                || ["title", "name", "primary", "file", "sheet", "where"].contains(&self.key) =>
+            {
+                false
             }
+            Value::Text(text) => Dimension::of(text).is_some(),
             Value::List(items) => items.iter().any(|node| Self { node, ..self }.holds_units()),
             Value::Table(entries) => entries.iter().any(|(key, node)| Self::new(key, node).holds_units()),
             _ => false,
@@ -113,6 +115,14 @@ impl<'a> Field<'a> {
         match &self.node.value {
             Value::Text(text) => Ok(text),
             _ => Err(self.mismatch("text", "put it in quotes")),
+        }
+    }
+
+    /// Text, for which a number or a flag may stand.
+    pub(super) fn label(self) -> Parsed<String> {
+        match &self.node.value {
+            Value::List(_) | Value::Table(_) => Err(self.mismatch("text or a number", "give just one")),
+            _ => Ok(self.node.show()),
         }
     }
 

@@ -8,9 +8,11 @@ mod diagnostic;
 mod fields;
 mod lists;
 mod read;
+mod reading;
 mod setting;
 mod sources;
 mod sweep;
+mod trace_keys;
 mod traces;
 mod tree;
 
@@ -19,6 +21,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 pub use diagnostic::{Diagnostic, closest};
+pub use reading::Reading;
 pub use sweep::SweepPoint;
 
 use crate::{Invalid, limits};

@@ -19,6 +19,7 @@ pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario
     spec.has_units = top.has_units;
     spec.title = top.optional("title", Field::text)?.map(str::to_owned);
     spec.buffer = top.optional("buffer", read_buffer)?;
+    traces.read_ahead(top);
     for class in top.optional("class", Field::list)?.into_iter().flatten() {
         spec.classes.push(read_class(class, traces)?);
     }

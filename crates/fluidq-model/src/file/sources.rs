@@ -1,13 +1,14 @@
 //! Reads `[[class.source]]` tables.
 
 use super::fields::{Field, Parsed};
-use super::traces::{self, Traces, read_trace};
+use super::trace_keys::KEYS;
+use super::traces::{Traces, read_resampled, read_trace};
 use crate::Dimension::{self, Frequency, Rate, Time, Work};
 use crate::{Period, Source, Synthesis};
 
 type ReadSource = fn(Field<'_>, &mut Traces) -> Parsed<Source>;
 
-const KINDS: [(&str, &[&str], ReadSource); 7] = [
+const KINDS: [(&str, &[&str], ReadSource); 8] = [
     ("constant", &["count", "rate"], |source, _| Ok(Source::constant(source.amount_at("rate", Rate)?))),
     ("on-off", &["count", "peak", "on", "off"], |source, _| {
         let (on, off) = (read_period(source.need("on")?)?, read_period(source.need("off")?)?);
@@ -33,7 +34,8 @@ const KINDS: [(&str, &[&str], ReadSource); 7] = [
         );
         Ok(Source::poisson(source.amount_at("rate", Frequency)?, size, slot))
     }),
-    ("trace", traces::KEYS, read_trace),
+    ("trace", KEYS.split_at(1).1, read_trace),
+    ("resampled", KEYS, read_resampled),
 ];
 
 pub(super) fn read_source(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {

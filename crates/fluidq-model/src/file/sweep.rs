@@ -2,6 +2,7 @@
 
 use super::fields::{Field, Parsed};
 use super::read::read_scenario;
+use super::reading::Reading;
 use super::setting;
 use super::traces::Traces;
 use super::tree::{Node, Value};
@@ -17,6 +18,9 @@ pub struct SweepPoint {
     pub scenario: Scenario,
     /// What was repaired or assumed in reading it, on one line, and how to change that, on the next.
     pub notices: Vec<String>,
+    /// How each trace was read.
+    #[doc(hidden)]
+    pub readings: Vec<Reading>,
 }
 
 impl SweepPoint {
@@ -140,7 +144,12 @@ pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>
                 .origin
                 .error(cause, "ask for fewer levels, or split the sweep over several runs"));
         }
-        points.push(SweepPoint { settings, scenario, notices: std::mem::take(&mut traces.notices) });
+        points.push(SweepPoint {
+            settings,
+            scenario,
+            notices: std::mem::take(&mut traces.notices),
+            readings: std::mem::take(&mut traces.readings),
+        });
     }
     Ok(points)
 }

@@ -1,178 +1,218 @@
-//! Reads `trace` sources, and the files that they name.
+//! Reads `trace` and `resampled` sources, and the files that they name.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use fluidq_trace::{ClockChanges, DateOrder, DecimalMark, Gaps, Reader, Repeats, Trace, TraceError, Values};
+use fluidq_trace::{Reader, Trace, TraceError, Values};
 
 use super::diagnostic::Diagnostic;
 use super::fields::{Field, Parsed};
-use crate::{Dimension, Source};
+use super::reading::{self, Reading};
+use super::trace_keys::read_choices;
+use crate::{Dimension, Resampled, Source};
 
-pub(super) const KEYS: &[&str] = &[
-    "count",
-    "file",
-    "column",
-    "scale",
-    "slot",
-    "values",
-    "time_column",
-    "time_unit",
-    "decimal",
-    "date_order",
-    "gaps",
-    "repeats",
-    "clock_changes",
-    "dscp",
-    "port",
-    "protocol",
-    "exclude",
-];
+/// A trace that has been read. Its values are held apart from the rest, to be shared.
+#[derive(Clone)]
+struct Loaded {
+    trace: Trace,
+    values: Arc<[f64]>,
+    sum: f64,
+    /// How many more values are negative than positive.
+    negatives: i64,
+}
 
-/// A file that has been read. Its values are held apart from the rest, to be shared.
-type Loaded = (PathBuf, Reader, Arc<[f64]>, Trace);
+impl From<Trace> for Loaded {
+    fn from(mut trace: Trace) -> Self {
+        let values: Arc<[f64]> = std::mem::take(&mut trace.values).into();
+        let negatives = values.iter().map(|&value| i64::from(value < 0.0) - i64::from(value > 0.0)).sum();
+        Self { trace, sum: values.iter().sum(), negatives, values }
+    }
+}
 
 /// The traces read so far, so that a sweep reads each once.
 pub(super) struct Traces {
     folder: PathBuf,
-    read: Vec<Loaded>,
-    /// What was repaired or assumed in the scenario that is being read.
+    read: Vec<(PathBuf, Reader, Loaded)>,
+    /// The files whose reading has failed, since a pipe cannot be tried again.
+    failed: Vec<(PathBuf, TraceError)>,
+    /// Values, each with its negative.
+    negated: Vec<[Arc<[f64]>; 2]>,
+    resampled: Vec<Resampled>,
+    /// What was repaired or assumed in the scenario that is being read, and how its files were read.
     pub(super) notices: Vec<String>,
+    pub(super) readings: Vec<Reading>,
 }
 
 impl Traces {
     pub(super) fn new(folder: &Path) -> Self {
-        Self { folder: folder.to_owned(), read: Vec::new(), notices: Vec::new() }
+        Self {
+            folder: folder.to_owned(),
+            read: Vec::new(),
+            failed: Vec::new(),
+            negated: Vec::new(),
+            resampled: Vec::new(),
+            notices: Vec::new(),
+            readings: Vec::new(),
+        }
     }
 
-    fn load(&mut self, file: Field<'_>, reader: Reader) -> Parsed<(Arc<[f64]>, Trace)> {
-        let path = self.folder.join(file.text()?);
-        let index = match self.read.iter().position(|known| known.0 == path && known.1 == reader) {
-            Some(index) => index,
-            None => {
-                let name = path.display();
-                let unreadable = |error| {
-                    file.error(
-                        format!("cannot open the trace {name}: {error}"),
-                        "`file` is relative to the folder of the scenario",
-                    )
-                };
-                std::fs::metadata(&path).map_err(unreadable)?;
-                let mut trace = reader.read(&path).map_err(|TraceError { line, cause, help, .. }| {
-                    let cause =
-                        line.map_or(cause.clone(), |line| format!("line {line} of the trace: {cause}"));
-                    Diagnostic::new(cause, help).in_file(&path, line)
-                })?;
-                self.read.push((path, reader, std::mem::take(&mut trace.values).into(), trace));
-                self.read.len() - 1
+    fn path(&self, file: &str) -> PathBuf {
+        if file == "-" { file.into() } else { self.folder.join(file) }
+    }
+
+    fn known(&self, path: &Path, reader: &Reader) -> Option<&Loaded> {
+        self.read.iter().find(|known| known.0 == path && known.1 == *reader).map(|known| &known.2)
+    }
+
+    /// Reads each file that the sources of a `scenario` name, once for all of them. Errors are told when their source is reached.
+    pub(super) fn read_ahead(&mut self, scenario: Field<'_>) {
+        let classes = scenario.get("class").and_then(|classes| classes.list().ok());
+        let sources =
+            classes.into_iter().flatten().filter_map(|class| class.get("source")?.list().ok()).flatten();
+        let mut files: Vec<(PathBuf, Vec<Reader>)> = Vec::new();
+        for source in sources {
+            let file = source.get("file").and_then(|file| file.text().ok());
+            let Some((path, reader)) =
+                file.and_then(|file| Some((self.path(file), read_choices(source).ok()?)))
+            else {
+                continue;
+            };
+            match files.iter_mut().find(|(known, _)| *known == path) {
+                _ if self.known(&path, &reader).is_some() => {}
+                Some((_, readers)) if readers.contains(&reader) => {}
+                Some((_, readers)) => readers.push(reader),
+                None => files.push((path, vec![reader])),
             }
-        };
-        Ok((Arc::clone(&self.read[index].2), self.read[index].3.clone()))
+        }
+        for (path, readers) in files {
+            match Reader::read_all(&readers, &path) {
+                Ok(traces) => self.read.extend(
+                    readers
+                        .into_iter()
+                        .zip(traces)
+                        .map(|(reader, trace)| (path.clone(), reader, trace.into())),
+                ),
+                Err(error) => return self.failed.push((path, error)),
+            }
+        }
+    }
+
+    fn load(&self, file: Field<'_>, reader: &Reader) -> Parsed<Loaded> {
+        let path = self.path(file.text()?);
+        if let Some(loaded) = self.known(&path, reader) {
+            return Ok(loaded.clone());
+        }
+        if let Some(error) = std::fs::metadata(&path).err().filter(|_| path != Path::new("-")) {
+            let cause = format!("cannot open the trace {}: {error}", path.display());
+            return Err(file.error(cause, "`file` is relative to the folder of the scenario"));
+        }
+        let failed =
+            self.failed.iter().find(|(known, _)| *known == path).map(|(_, error)| Err(error.clone()));
+        failed.unwrap_or_else(|| reader.read(&path).map(Loaded::from)).map_err(
+            |TraceError { line, cause, help, .. }| {
+                let cause = line.map_or(cause.clone(), |line| format!("line {line} of the trace: {cause}"));
+                Diagnostic::new(cause, help).in_file(&path, line)
+            },
+        )
+    }
+
+    fn negative(&mut self, values: &Arc<[f64]>) -> Arc<[f64]> {
+        let known = self
+            .negated
+            .iter()
+            .find(|[known, _]| Arc::ptr_eq(known, values))
+            .map(|[_, negative]| Arc::clone(negative));
+        known.unwrap_or_else(|| {
+            let negative: Arc<[f64]> = values.iter().map(|value| 0.0 - value).collect();
+            self.negated.push([Arc::clone(values), Arc::clone(&negative)]);
+            negative
+        })
     }
 }
 
-pub(super) fn read_trace(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
-    let (file, reader) = (source.need("file")?, read_choices(source)?);
-    let (column, given, is_rate) = (reader.column.clone(), reader.slot, reader.values == Some(Values::Rate));
-    let (values, trace) = traces.load(file, reader)?;
-    let (slot, mut notices) = (given.or(trace.interval).unwrap_or(1.0), trace.notices);
-    match (given, trace.interval) {
+/// The values that the scenario itself holds.
+fn read_data(source: Field<'_>, data: Field<'_>, reader: &Reader) -> Parsed<Loaded> {
+    let keys = ["kind", "count", "block", "data", "scale", "slot", "values", "gaps"];
+    if let Some(other) = source.entries()?.find(|entry| !keys.contains(&entry.key)) {
+        return Err(
+            other.error(format!("`{}` has no meaning beside `data`", other.key), "remove one of them")
+        );
+    }
+    let values = data.list()?.map(Field::number).collect::<Parsed<_>>()?;
+    reader.read_values(values).map(Loaded::from).map_err(|error| data.error(error.cause, error.help))
+}
+
+/// A measurement in slots. Slot k brings `scale`·`values[k]`.
+struct Measured {
+    file: Option<String>,
+    column: Option<String>,
+    values: Arc<[f64]>,
+    scale: f64,
+    slot: f64,
+}
+
+fn read_measured(source: Field<'_>, traces: &mut Traces) -> Parsed<Measured> {
+    let reader = read_choices(source)?;
+    let Loaded { mut trace, values, sum, negatives } = match source.get("data") {
+        Some(data) => read_data(source, data, &reader)?,
+        None => traces.load(source.need("file")?, &reader)?,
+    };
+    let slot = reader.slot.or(trace.interval).unwrap_or(1.0);
+    let mut notices = std::mem::take(&mut trace.notices);
+    match (reader.slot, trace.interval) {
         (Some(given), Some(found)) if (given / found - 1.0).abs() > 0.01 => notices.push(format!(
             "the time stamps are {found} s apart, but each row is taken as one slot of {given}.\n\
-             Leave `slot` out to use the stamps, or set `values = \"packets\"` to add rows up in slots."
+             Leave `slot` out to use the stamps, or set `time_column = \"\"` to confirm."
         )),
         (None, None) if source.has_units => {
             notices.push("the trace has no time stamps, so a slot is taken as 1 s.\nSet `slot`.".to_owned())
         }
         _ => {}
     }
-    let scale = match source.get("scale") {
-        Some(scale) if is_rate => {
-            scale.amount(Dimension::Rate).or_else(|error| scale.amount(Dimension::Work).or(Err(error)))?
-        }
-        Some(scale) if trace.is_capture => scale.number().or_else(|_| scale.amount(Dimension::Work))?,
-        Some(scale) => scale.amount(Dimension::Work)?,
-        None => {
-            let assumed = "the values are taken as bytes.\nSet `scale` to \"1 B\" to confirm that, or to another unit such as \"1 bit\".";
-            if source.has_units && !trace.is_capture {
-                notices.push(assumed.to_owned());
-            }
-            1.0
-        }
-    };
-    let file = file.text()?.to_owned();
-    traces.notices.extend(notices.iter().map(|notice| format!("{file}: {notice}")));
-    Ok(Source::Trace {
-        file: Some(file),
-        column,
-        values,
-        scale: if is_rate { scale * slot } else { scale },
-        slot,
-    })
+    let unit = reading::scale(source, &trace, &mut notices)?;
+    let is_rate = trace.kind == Values::Rate;
+    let scale = if is_rate { unit * slot } else { unit };
+    if negatives as f64 * scale > 0.0 && sum * scale < 0.0 {
+        let help = if scale > 0.0 {
+            "If the monitor stores outbound traffic so, set `scale = -1`."
+        } else {
+            "Remove the minus sign from `scale`."
+        };
+        notices.push(format!("most of the work is negative.\n{help}"));
+    }
+    let file = source.optional("file", Field::text)?.map(str::to_owned);
+    let name = file.as_deref().unwrap_or("data");
+    traces.notices.extend(notices.iter().map(|notice| format!("{name}: {notice}")));
+    if let Some(file) = file.clone() {
+        traces.readings.push(Reading {
+            file,
+            what: reading::describe(&trace),
+            scale: unit,
+            is_rate,
+            is_in_bytes: source.has_units || trace.is_capture || trace.has_unit_cells,
+            is_timed: source.has_units || trace.interval.is_some(),
+            own_unit: trace.unit.and_then(|unit| unit.bytes),
+            slot,
+            slots: values.len(),
+            mean: scale * sum / (values.len() as f64 * slot),
+        });
+    }
+    let values = if scale < 0.0 { traces.negative(&values) } else { values };
+    Ok(Measured { file, column: reader.column, values, scale: scale.abs(), slot })
 }
 
-fn read_choices(source: Field<'_>) -> Parsed<Reader> {
-    const VALUES: [(&str, Values); 4] = [
-        ("work", Values::Work),
-        ("rate", Values::Rate),
-        ("counter", Values::Counter),
-        ("packets", Values::Packets),
-    ];
-    const UNITS: [(&str, f64); 7] = [
-        ("ns", 1e-9),
-        ("us", 1e-6),
-        ("ms", 1e-3),
-        ("s", 1.0),
-        ("min", 60.0),
-        ("h", 3600.0),
-        ("day", 86_400.0),
-    ];
-    const MARKS: [(&str, DecimalMark); 2] = [(".", DecimalMark::Point), (",", DecimalMark::Comma)];
-    const ORDERS: [(&str, DateOrder); 2] =
-        [("day-first", DateOrder::DayFirst), ("month-first", DateOrder::MonthFirst)];
-    const GAPS: [(&str, Gaps); 5] = [
-        ("interpolate", Gaps::Interpolate),
-        ("zero", Gaps::Zero),
-        ("hold", Gaps::Hold),
-        ("skip", Gaps::Skip),
-        ("error", Gaps::Error),
-    ];
-    const REPEATS: [(&str, Repeats); 5] = [
-        ("first", Repeats::First),
-        ("last", Repeats::Last),
-        ("sum", Repeats::Sum),
-        ("mean", Repeats::Mean),
-        ("error", Repeats::Error),
-    ];
-    const CHANGES: [(&str, ClockChanges); 3] =
-        [("shift", ClockChanges::Shift), ("keep", ClockChanges::Keep), ("error", ClockChanges::Error)];
-    const PROTOCOLS: [(&str, u8); 7] =
-        [("icmp", 1), ("tcp", 6), ("udp", 17), ("gre", 47), ("esp", 50), ("icmpv6", 58), ("sctp", 132)];
-
-    let mut reader = Reader::default();
-    reader.column = source.optional("column", Field::text)?.map(str::to_owned);
-    reader.time_column = source.optional("time_column", Field::text)?.map(str::to_owned);
-    reader.slot = source.optional("slot", |slot| slot.amount(Dimension::Time))?;
-    reader.values = source.choice_at("values", &VALUES)?;
-    reader.time_unit = source.choice_at("time_unit", &UNITS)?;
-    reader.decimal = source.choice_at("decimal", &MARKS)?;
-    reader.date_order = source.choice_at("date_order", &ORDERS)?;
-    reader.gaps = source.choice_at("gaps", &GAPS)?.unwrap_or_default();
-    reader.repeats = source.choice_at("repeats", &REPEATS)?;
-    reader.clock_changes = source.choice_at("clock_changes", &CHANGES)?.unwrap_or_default();
-    reader.filter.dscp = source.each_at("dscp", |code| up_to(code, 63))?;
-    reader.filter.ports = source.each_at("port", |port| up_to(port, u16::MAX))?;
-    reader.filter.protocols = source.each_at("protocol", |protocol| {
-        if protocol.text().is_ok() { protocol.choice(&PROTOCOLS) } else { up_to(protocol, u8::MAX) }
-    })?;
-    reader.filter.exclude = source.optional("exclude", Field::flag)?.unwrap_or(false);
-    Ok(reader)
+pub(super) fn read_trace(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
+    let Measured { file, column, values, scale, slot } = read_measured(source, traces)?;
+    Ok(Source::Trace { file, column, values, scale, slot })
 }
 
-fn up_to<T: TryFrom<u64> + Into<u64> + Copy>(field: Field<'_>, most: T) -> Parsed<T> {
-    let (number, most) = (field.whole()?, most.into());
-    let too_large = || {
-        field.error(format!("`{}` must be at most {most}, but is {number}", field.key), "check the number")
-    };
-    T::try_from(number).ok().filter(|_| number <= most).ok_or_else(too_large)
+pub(super) fn read_resampled(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
+    let Measured { file, column, values, scale, slot } = read_measured(source, traces)?;
+    let block = source.optional("block", |block| block.amount(Dimension::Time))?;
+    let mut resampled = Resampled::new(values, scale, slot, block);
+    (resampled.file, resampled.column) = (file, column);
+    if !traces.resampled.iter().any(|earlier| resampled.share_moments(earlier)) && resampled.file.is_some() {
+        traces.resampled.push(resampled.clone());
+    }
+    Ok(Source::Resampled(resampled))
 }

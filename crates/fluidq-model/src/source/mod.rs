@@ -9,6 +9,7 @@ mod on_off;
 mod ou;
 mod period;
 mod poisson;
+mod resampled;
 mod synthesis;
 mod trace;
 mod variance;
@@ -27,6 +28,7 @@ pub use on_off::OnOff;
 pub use ou::Ou;
 pub use period::Period;
 pub use poisson::Poisson;
+pub use resampled::Resampled;
 pub use synthesis::Synthesis;
 pub use trace::Trace;
 pub use variance::Variance;
@@ -66,6 +68,8 @@ pub enum Source {
         scale: f64,
         slot: f64,
     },
+    /// See [`Source::resampled`].
+    Resampled(Resampled),
 }
 
 impl Source {
@@ -102,6 +106,23 @@ impl Source {
     /// Replays `work`, one value per slot.
     pub fn trace(work: impl Into<Arc<[f64]>>, slot: f64) -> Self {
         Self::Trace { file: None, column: None, values: work.into(), scale: 1.0, slot }
+    }
+
+    /// Blocks of the `work` from uniform starts, wrapping round at its end. A `block` is a time; by default it is n^(2/3) of the n slots.
+    pub fn resampled(work: impl Into<Arc<[f64]>>, slot: f64, block: Option<f64>) -> Self {
+        Self::Resampled(Resampled::new(work.into(), 1.0, slot, block))
+    }
+
+    /// The measurement that is replayed or resampled, and the file that it is from.
+    #[doc(hidden)]
+    pub fn measurement(&self) -> Option<(Trace<'_>, Option<&str>)> {
+        match *self {
+            Self::Trace { ref file, ref values, scale, slot, .. } => {
+                Some((Trace { values, scale, slot }, file.as_deref()))
+            }
+            Self::Resampled(ref source) => Some((source.trace(), source.file.as_deref())),
+            _ => None,
+        }
     }
 
     /// Chooses how a Gaussian source is generated. Other kinds are returned as they are.
@@ -167,6 +188,7 @@ impl Source {
             }
             Self::Poisson { rate, size, slot } => Kind::Poisson(Poisson { rate, size, slot }),
             Self::Trace { ref values, scale, slot, .. } => Kind::Trace(Trace { values, scale, slot }),
+            Self::Resampled(ref source) => Kind::Resampled(source),
         }
     }
 }
@@ -182,6 +204,7 @@ pub enum Kind<'a> {
     Ou(Ou),
     Poisson(Poisson),
     Trace(Trace<'a>),
+    Resampled(&'a Resampled),
 }
 
 impl<'a> Deref for Kind<'a> {
@@ -196,6 +219,7 @@ impl<'a> Deref for Kind<'a> {
             Self::Ou(source) => source,
             Self::Poisson(source) => source,
             Self::Trace(source) => source,
+            Self::Resampled(source) => *source,
         }
     }
 }

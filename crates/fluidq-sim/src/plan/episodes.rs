@@ -159,7 +159,7 @@ impl Exposure {
                 });
             };
             match kind {
-                Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Trace(_) => {}
+                Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Trace(_) | Kind::Resampled(_) => {}
                 _ if !kind.is_random() => {}
                 Kind::OnOff(source) => {
                     let [off_cut, on_cut] = cuts.get(index).copied().unwrap_or_default();

@@ -114,7 +114,12 @@ pub(crate) fn burst(kind: Kind<'_>, longest: f64) -> f64 {
             }
             cubes / squares
         }
-        Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) | Kind::Trace(_) => 0.0,
+        Kind::Constant(_)
+        | Kind::Fbm(_)
+        | Kind::Ou(_)
+        | Kind::Poisson(_)
+        | Kind::Trace(_)
+        | Kind::Resampled(_) => 0.0,
     }
 }
 

@@ -115,10 +115,13 @@ pub(crate) fn round_up(value: f64) -> f64 {
 }
 
 /// A round horizon that takes about this many `seconds` on one thread, going by the scenario alone.
+/// It takes up to ten times as long where that is needed to cover a resampled trace.
 pub fn horizon_for(scenario: &Scenario, seconds: f64) -> f64 {
     match timescale::cost(scenario) {
         0.0 => 1000.0,
-        cost => round_up(seconds / cost / 1.6),
+        cost => round_up(
+            (seconds / cost / 1.6).max(timescale::time_to_cover_traces(scenario).min(10.0 * seconds / cost)),
+        ),
     }
 }
 
@@ -167,6 +170,14 @@ impl Plan {
                            are too long to be drawn exactly.\nShorten simulation.warmup, or lengthen the `slot`.";
             plan.warnings.push(warning.to_owned());
             plan.doubts.push("`rmd` is not exact for this Hurst parameter".to_owned());
+        }
+        let covering = timescale::time_to_cover_traces(scenario);
+        if !plan.is_one_path && plan.horizon() < covering / 4.0 {
+            plan.warnings.push(format!(
+                "the run is short beside a resampled trace, so it may miss its largest bursts.\nRaise simulation.horizon to {:.0e} or more.",
+                round_up(covering)
+            ));
+            plan.doubts.push("the run may have missed the largest bursts of a resampled trace".to_owned());
         }
         let events = plan.total_time() * timescale::events(scenario);
         if events > MOST_EVENTS && scenario.simulation.precision.is_none() {

@@ -33,6 +33,7 @@ pub(crate) fn cost(scenario: &Scenario) -> f64 {
     let source = |copies: &Copies| match copies.source.kind() {
         Kind::Fbm(_) | Kind::Ou(_) | Kind::Constant(_) => 3.0,
         Kind::Poisson(_) => 6.0,
+        Kind::Resampled(source) => 2.0 + copies.count as f64 * (0.5 + 10.0 / source.block_slots() as f64),
         Kind::OnOff(_) | Kind::Markov(_) if copies.source.variance().is_some() => 3.0,
         Kind::OnOff(_) | Kind::Markov(_) | Kind::Trace(_) => 15.0 + 2.0 * (copies.count as f64).log2(),
     };
@@ -43,6 +44,18 @@ pub(crate) fn cost(scenario: &Scenario) -> f64 {
 pub(crate) fn slowdown_by_sizes(scenario: &Scenario) -> f64 {
     let each = if scenario.measure.quantiles.is_empty() { 0.5 } else { 1.7 };
     1.0 + each * scenario.buffer_cases().saturating_sub(16) as f64
+}
+
+/// The time in which the copies of each resampled trace go through it so many times that none of its bursts is missed.
+pub(crate) fn time_to_cover_traces(scenario: &Scenario) -> f64 {
+    const PASSES: f64 = 20.0;
+    let of_entry = |copies: &Copies| match copies.source.kind() {
+        Kind::Resampled(source) => {
+            PASSES * source.trace().values.len() as f64 * source.trace().slot / copies.count as f64
+        }
+        _ => 0.0,
+    };
+    scenario.sources().map(of_entry).fold(0.0, f64::max)
 }
 
 /// The longest time over which any source's rate stays correlated.

@@ -8,6 +8,7 @@ mod poisson;
 pub(crate) mod reference;
 pub(crate) mod renewal;
 mod replay;
+mod resampled;
 mod sequence;
 mod slotted;
 mod switching;
@@ -25,6 +26,7 @@ use gaussian::rmd::Rmd;
 use markov::{Lump, Lumps};
 use poisson::Counts;
 use replay::Replay;
+use resampled::Blocks;
 use slotted::{Slotted, SlottedRecipe};
 use switching::{Switching, SwitchingRecipe};
 
@@ -97,6 +99,15 @@ impl Recipe {
                 Generator::PoissonRejection(source) => {
                     let counts = Counts::rejection(count * source.rate * slot).map_err(refuse)?;
                     slotted.add(class, slot, (0.0, source.size), counts);
+                }
+                Generator::Blocks(source) => {
+                    let trace = source.trace();
+                    let blocks = Blocks {
+                        values: trace.values.clone(),
+                        length: source.block_slots(),
+                        copies: copies.count as usize,
+                    };
+                    slotted.add(class, slot, (0.0, trace.scale), blocks);
                 }
                 Generator::Replay(trace) => {
                     slotted.add(class, slot, (0.0, trace.scale), Replay(trace.values.clone()))

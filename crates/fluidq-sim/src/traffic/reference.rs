@@ -107,6 +107,20 @@ fn starter<'a>(copies: &'a Copies, length: f64, room: &mut u64) -> Result<Starte
                 Box::new(move |rng| (counts.sample(rng) * source.size / source.slot, source.slot))
             })
         }
+        Kind::Resampled(source) => Box::new(move |rng| {
+            let (trace, block) = (source.trace(), source.block_slots());
+            let mut place = rng.random_range(0..trace.values.len());
+            let mut age = rng.random_range(0..block);
+            Box::new(move |rng| {
+                age = (age + 1) % block;
+                place = if age == 0 {
+                    rng.random_range(0..trace.values.len())
+                } else {
+                    (place + 1) % trace.values.len()
+                };
+                (trace.scale * trace.values[place] / trace.slot, trace.slot)
+            })
+        }),
         Kind::Trace(source) => Box::new(move |_| {
             slot_by_slot(source.values.iter().map(move |value| source.scale * value), source.slot)
         }),

@@ -1,4 +1,4 @@
-//! The sources that bring work slot by slot: Gaussian, Poisson and replayed.
+//! The sources that bring work slot by slot: Gaussian, Poisson, replayed and resampled.
 
 use fearless_simd::prelude::*;
 use fluidq_model::Scenario;

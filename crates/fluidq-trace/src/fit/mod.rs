@@ -1,5 +1,6 @@
 //! Traffic models fitted to a trace.
 
+mod covariance;
 mod diagnostics;
 mod markov;
 mod wavelet;
@@ -10,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::TraceError;
+pub use covariance::circular_covariances;
 pub use markov::MarkovFit;
 
 /// The fewest slots that anything can be fitted to.

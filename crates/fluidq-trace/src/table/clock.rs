@@ -1,13 +1,12 @@
 //! Finds the column of time stamps, and reads it.
 
-use std::borrow::Cow;
-
-use super::number::is_number;
-use super::stamp::{Calendar, DAY, Fault, SECOND, Stamp, numeric};
-use crate::error::excerpt;
-use crate::{Reader, TraceError};
-
-type Row<'a> = Vec<Cow<'a, str>>;
+use super::calendar::{Calendar, Fault};
+use super::cells::Row;
+use super::grid::Grid;
+use super::names::{may_name_time, names_duration, names_end, names_time, time_unit, words};
+use super::number::{is_number, is_value};
+use super::stamp::{DAY, SECOND, Stamp, numeric};
+use crate::{Reader, TraceError, Values};
 
 /// Where the stamps are, and how they are written.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,137 +15,179 @@ pub(super) enum Clock {
     Calendar { column: usize, time_of_day: Option<usize>, is_local: bool },
     /// A number of units of so many nanoseconds.
     Numeric { column: usize, unit: i64 },
+    /// The same for the start of an interval, such as `0.0-1.0`.
+    Interval { column: usize, unit: i64 },
 }
 
-fn words(header: &str) -> Vec<String> {
-    header
-        .split(|letter: char| !letter.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-        .map(str::to_lowercase)
-        .collect()
+/// The start of an interval of plain numbers, and its end if that is a number too.
+pub(super) fn interval(cell: &str) -> Option<(&str, Option<&str>)> {
+    let cell = cell.trim_end_matches("sec").trim_matches(['[', ']', '(', ')', ' ']);
+    let (start, end) = ["<>", "-", "–", ".."].into_iter().find_map(|mark| cell.split_once(mark))?;
+    let is_plain = |text: &&str| {
+        text.starts_with(|letter: char| letter.is_ascii_digit())
+            && text.bytes().all(|byte| byte.is_ascii_digit() || b".,".contains(&byte))
+    };
+    let (start, end) = (Some(start.trim()).filter(is_plain)?, end.trim());
+    (is_plain(&end) || end == "Dur").then(|| (start, Some(end).filter(is_plain)))
 }
 
-fn names_time(header: &str) -> bool {
-    const NAMES: [&str; 11] =
-        ["t", "ts", "time", "timestamp", "datetime", "date", "epoch", "seconds", "unixtime", "zeit", "clock"];
-    words(header).iter().any(|word| NAMES.contains(&word.as_str()))
-        && !words(header).iter().any(|word| word == "per")
+fn numbers(grid: &Grid<'_>, column: usize) -> Vec<f64> {
+    grid.cells(column).filter_map(|cell| cell.replace(',', ".").parse().ok()).collect()
+}
+
+/// Whether the numbers of a column change, and nearly always in one direction.
+pub(super) fn is_monotone(grid: &Grid<'_>, column: usize) -> bool {
+    let numbers = numbers(grid, column);
+    let [up, down] = [f64::lt, f64::gt]
+        .map(|is_step| numbers.windows(2).filter(|pair| is_step(&pair[0], &pair[1])).count());
+    up + down > 0 && 10 * up.min(down) < up + down && 2 * numbers.len() > grid.data.len()
+}
+
+/// Whether a column holds intervals, each of which mostly begins where an earlier one ends.
+fn holds_intervals(grid: &Grid<'_>, column: usize) -> bool {
+    let ends =
+        |cell| interval(cell).and_then(|(start, end)| numeric(start, SECOND).zip(numeric(end?, SECOND)));
+    let all: Vec<(i64, i64)> = grid.cells(column).filter_map(ends).collect();
+    let follows = |(start, end): &&(i64, i64)| start < end && all.iter().any(|other| other.1 == *start);
+    2 * all.len() > grid.data.len() && 2 * all.iter().filter(follows).count() >= all.len()
+}
+
+/// A stamp of the column, if it mostly holds such. Bare digits, as in `202602160800`, count only if it `may_be_compact`.
+fn stamp(grid: &Grid<'_>, column: usize, may_be_compact: bool) -> Option<Stamp> {
+    let is_compact = may_be_compact
+        && grid.cells(column).filter(|cell| is_number(cell)).all(|cell| Stamp::parse(cell).is_some());
+    let is_stamp = |cell: &str| (is_compact || !is_number(cell)) && Stamp::parse(cell).is_some();
+    let mut stamps = grid.cells(column).filter(|cell| is_stamp(cell));
+    let is_most = 2 * stamps.clone().count() > grid.data.len();
+    Stamp::parse(stamps.next_back().filter(|_| is_most)?)
 }
 
 impl Clock {
-    /// The clock of a table with these first `rows` of data, if it has one.
+    /// The clock of a table whose values are in the column `value`, if that is known.
     pub(super) fn detect(
         reader: &Reader,
-        header: Option<&Row<'_>>,
-        rows: &[Row<'_>],
-        width: usize,
+        grid: &Grid<'_>,
+        value: Option<usize>,
     ) -> Result<Option<Self>, TraceError> {
-        let name = |column: usize| header.and_then(|header| header.get(column)).map_or("", |name| name);
-        let cells = |column: usize| rows.iter().filter_map(move |row| row.get(column));
-        let mostly = |column: usize, test: &dyn Fn(&str) -> bool| {
-            2 * cells(column).filter(|cell| test(cell)).count() > rows.len()
-        };
-        let stamp = |column: usize| {
-            cells(column)
-                .filter_map(|cell| Stamp::parse(cell))
-                .next_back()
-                .filter(|_| mostly(column, &|cell| !is_number(cell) && Stamp::parse(cell).is_some()))
-        };
-        let is_named = |column: usize, wanted: &Option<String>| {
-            wanted.as_ref().is_some_and(|wanted| name(column).to_lowercase() == wanted.trim().to_lowercase())
-        };
-        let is_epoch = |column: usize| {
-            let times: Vec<f64> = cells(column)
-                .filter_map(|cell| cell.replace(',', ".").parse().ok())
-                .filter(|time| *time > 6e8)
-                .collect();
-            let rising = times.windows(2).filter(|pair| pair[1] >= pair[0]).count();
-            2 * times.len() > rows.len() && 10 * rising.max(times.len() - 1 - rising) >= 9 * (times.len() - 1)
-        };
-        let has_other = |column: usize| (0..width).any(|other| other != column && mostly(other, &is_number));
-        let mut candidates =
-            (0..width).filter(|&column| has_other(column) && !is_named(column, &reader.column));
         let column = match reader.time_column.as_deref() {
             Some("") => None,
-            Some(wanted) => {
-                let missing = || {
-                    TraceError::new(
-                        format!("there is no time column {}", excerpt(wanted)),
-                        "check `time_column` against the header",
-                    )
-                };
-                Some((0..width).find(|&column| is_named(column, &reader.time_column)).ok_or_else(missing)?)
-            }
-            None => candidates.clone().find(|&column| stamp(column).is_some()).or_else(|| {
-                candidates.find(|&column| {
-                    mostly(column, &is_number)
-                        && (names_time(name(column)) || (column == 0 && is_epoch(column)))
-                })
-            }),
+            Some(name) => Some(grid.column(name, "time_column")?),
+            None => Self::find(reader, grid, value),
         };
-        let Some(column) = column else { return Ok(None) };
-        if let Some(found) = stamp(column) {
-            let beside = stamp(column + 1).filter(|next| !found.has_time() && !next.has_date());
-            let is_local = found.has_date() && !beside.unwrap_or(found).has_zone();
-            return Ok(Some(Self::Calendar { column, time_of_day: beside.map(|_| column + 1), is_local }));
+        column.map(|column| Self::in_column(reader, grid, column)).transpose()
+    }
+
+    fn find(reader: &Reader, grid: &Grid<'_>, value: Option<usize>) -> Option<usize> {
+        let holds_events = matches!(reader.values, Some(Values::Packets | Values::Flows));
+        let numeric: Vec<usize> = (0..grid.width).filter(|&column| grid.mostly(column, is_value)).collect();
+        let is_free = |&column: &usize| {
+            Some(column) != value
+                && (holds_events || value.is_some() || numeric.iter().any(|&other| other != column))
+        };
+        // The end of a flow or an interval is its time only if it has no start.
+        let (ends, starts): (Vec<usize>, Vec<usize>) =
+            (0..grid.width).filter(is_free).partition(|&column| names_end(grid.name(column)));
+        let find =
+            |test: &dyn Fn(usize) -> bool| starts.iter().chain(&ends).copied().find(|&column| test(column));
+        let is_stamp =
+            |column: usize| stamp(grid, column, column == 0 || names_time(grid.name(column))).is_some();
+        let is_date_of_times =
+            |column: usize| stamp(grid, column + 1, false).is_some_and(|next| !next.has_date());
+        let is_named = |column: usize| {
+            numeric.contains(&column) && names_time(grid.name(column)) && !names_duration(grid.name(column))
+        };
+        let is_epoch = |column: usize| {
+            let times = numbers(grid, column);
+            let is_near = |time: &f64| *time > 6e8 && (time / times[0] - 1.0).abs() < 0.01;
+            2 * times.len() > grid.data.len()
+                && (times.iter().all(is_near) && grid.varies(column)
+                    || is_monotone(grid, column) && times[times.len() / 2] > 6e8)
+        };
+        find(&|column| holds_intervals(grid, column))
+            .or_else(|| find(&|column| is_stamp(column) && (grid.varies(column) || is_date_of_times(column))))
+            .or_else(|| {
+                find(&|column| {
+                    is_named(column) && grid.name(column) != "seconds" && is_monotone(grid, column)
+                })
+            })
+            .or_else(|| {
+                find(&|column| {
+                    may_name_time(grid.name(column)) && (is_monotone(grid, column) || is_epoch(column))
+                })
+            })
+            .or_else(|| {
+                find(&|column| is_stamp(column) || is_named(column) || (column == 0 && is_epoch(column)))
+            })
+            .or_else(|| find(&|column| holds_events && is_monotone(grid, column)))
+    }
+
+    /// How this column is read as times.
+    pub(super) fn in_column(reader: &Reader, grid: &Grid<'_>, column: usize) -> Result<Self, TraceError> {
+        let heading = grid.heading(column);
+        let given = reader.time_unit.map(|seconds| ((seconds * 1e9).round() as i64).max(1));
+        if holds_intervals(grid, column) {
+            return Ok(Self::Interval { column, unit: given.or(time_unit(&heading)).unwrap_or(SECOND) });
         }
-        let mut sizes: Vec<f64> =
-            cells(column).filter_map(|cell| cell.replace(',', ".").parse().ok()).collect();
+        if let Some(found) = stamp(grid, column, given.is_none()) {
+            let beside = stamp(grid, column + 1, false).filter(|next| !found.has_time() && !next.has_date());
+            let is_local = found.has_date() && !beside.unwrap_or(found).has_zone();
+            return Ok(Self::Calendar { column, time_of_day: beside.map(|_| column + 1), is_local });
+        }
+        let mut sizes = numbers(grid, column);
         sizes.sort_by(f64::total_cmp);
-        Ok(Some(Self::Numeric {
+        let typical = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
+        Ok(Self::Numeric {
             column,
-            unit: unit(reader, name(column), sizes.get(sizes.len() / 2).copied().unwrap_or(0.0))?,
-        }))
+            unit: given.or(time_unit(&heading)).map_or_else(|| unit_by_size(&heading, typical), Ok)?,
+        })
     }
 
     pub(super) fn columns(&self) -> impl Iterator<Item = usize> + use<> {
         match *self {
             Self::Calendar { column, time_of_day, .. } => [Some(column), time_of_day],
-            Self::Numeric { column, .. } => [Some(column), None],
+            Self::Numeric { column, .. } | Self::Interval { column, .. } => [Some(column), None],
         }
         .into_iter()
         .flatten()
     }
 
-    /// The time of a row, from the cells in its [`Self::columns`].
+    /// The time of a row.
     #[inline]
-    pub(super) fn time(&self, cells: [&str; 2], calendar: &mut Calendar) -> Result<i64, Fault> {
+    pub(super) fn time(&self, row: Row<'_>, calendar: &mut Calendar) -> Result<i64, Fault> {
         match *self {
             // A spreadsheet's fraction of a day is good to a millisecond at best.
-            Self::Numeric { unit: DAY, .. } => numeric(cells[0], DAY)
+            Self::Numeric { column, unit: DAY } => numeric(row.cell(column), DAY)
                 .map(|time| time.saturating_add(500_000) / 1_000_000 * 1_000_000)
                 .ok_or(Fault::Impossible),
-            Self::Numeric { unit, .. } => numeric(cells[0], unit).ok_or(Fault::Impossible),
-            Self::Calendar { time_of_day, .. } => {
-                let stamp = Stamp::parse(cells[0]).and_then(|date| {
-                    if time_of_day.is_some() { Some(date.at(Stamp::parse(cells[1])?)) } else { Some(date) }
+            Self::Numeric { column, unit } => numeric(row.cell(column), unit).ok_or(Fault::Impossible),
+            Self::Interval { column, unit } => interval(row.cell(column))
+                .and_then(|(start, _)| numeric(start, unit))
+                .ok_or(Fault::Impossible),
+            Self::Calendar { column, time_of_day, .. } => {
+                let stamp = Stamp::parse(row.cell(column)).and_then(|date| match time_of_day {
+                    Some(column) => Some(date.at(Stamp::parse(row.cell(column))?)),
+                    None => Some(date),
                 });
                 calendar.time(stamp.ok_or(Fault::Impossible)?)
             }
         }
     }
+
+    /// The end of a row's interval, if it has one.
+    pub(super) fn end(&self, row: Row<'_>) -> Option<i64> {
+        let Self::Interval { column, unit } = *self else { return None };
+        numeric(interval(row.cell(column))?.1?, unit)
+    }
 }
 
-/// The nanoseconds in the unit of numeric stamps, by the reader's setting, the header or their `typical` size.
-fn unit(reader: &Reader, header: &str, typical: f64) -> Result<i64, TraceError> {
-    const UNITS: [(&[&str], i64); 6] = [
-        (&["ns", "nanos", "nanoseconds"], 1),
-        (&["us", "µs", "usec", "micros", "microseconds"], 1000),
-        (&["ms", "msec", "millis", "milliseconds"], 1_000_000),
-        (&["s", "sec", "seconds"], SECOND),
-        (&["min", "minutes"], 60 * SECOND),
-        (&["h", "hours"], 3600 * SECOND),
-    ];
-    let words = words(header);
-    let named = UNITS.iter().find(|(names, _)| words.iter().any(|word| names.contains(&word.as_str())));
-    match (reader.time_unit, named) {
-        (Some(seconds), _) => Ok(((seconds * 1e9).round() as i64).max(1)),
-        (None, Some(&(_, unit))) => Ok(unit),
-        _ if typical >= 1e17 => Ok(1),
-        _ if typical >= 1e14 => Ok(1000),
-        _ if typical >= 1e11 => Ok(1_000_000),
+/// The nanoseconds in the unit of numeric stamps of this `typical` size.
+fn unit_by_size(header: &str, typical: f64) -> Result<i64, TraceError> {
+    match typical {
+        1e17.. => Ok(1),
+        1e14.. => Ok(1000),
+        1e11.. => Ok(1_000_000),
         _ if !(33_000.0..55_000.0).contains(&typical) => Ok(SECOND),
-        _ if words.iter().any(|word| word.starts_with("date") || word == "timestamp") => Ok(DAY),
+        _ if words(header).iter().any(|word| word.starts_with("date") || word == "timestamp") => Ok(DAY),
         _ => {
             let cause = format!(
                 "time stamps near {typical:.0} are ambiguous: they may be seconds, or a spreadsheet's days"

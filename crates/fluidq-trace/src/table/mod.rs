@@ -1,29 +1,43 @@
-//! Streams a column of numbers, and its time stamps, out of a text table.
+//! Streams columns of numbers, and their time stamps, out of a text table.
+//!
+//! The opening lines give the [`grid`] and the [`layout`]. One pass then cuts and stamps each row once, for the
+//! [`column`] of every reader.
 
+mod calendar;
+mod cells;
 mod clock;
+mod column;
+mod counter;
+mod grid;
 mod layout;
+pub(crate) mod names;
 mod number;
 mod records;
-mod row;
+mod samples;
+mod series;
 mod stamp;
+mod stamps;
 mod timeline;
 
-use crate::bins::Bins;
-use crate::error::excerpt;
+use std::ops::Range;
+
+use crate::error::{Count, excerpt};
 use crate::input::Open;
 use crate::text::Lines;
-use crate::{DateOrder, MAX_SLOTS, Reader, Trace, TraceError, Values};
-use clock::Clock;
-use layout::{Layout, Separator, is_filler};
-use number::{Numbers, is_missing};
+use crate::{DateOrder, Reader, Trace, TraceError, Values};
+use calendar::{Calendar, Fault};
+use cells::{Row, Separator, is_filler};
+use column::Column;
+use grid::Sample;
+use layout::{Layout, Shape};
+use names::marks_summary;
+use number::{is_meant_as_value, is_missing, is_value, not_a_number};
 pub use records::Records;
-use stamp::{Calendar, Fault};
-use timeline::Row;
 
 /// How many lines are looked at to find the layout.
 const SAMPLE_LINES: usize = 200;
-/// How many packets are held before they are binned.
-const PACKETS_HELD: usize = 1 << 16;
+/// The most lines of text under the last row.
+const LONGEST_FOOTER: u64 = 50;
 
 /// Why a pass over the file stopped.
 enum Stop {
@@ -39,158 +53,123 @@ impl From<TraceError> for Stop {
     }
 }
 
-pub(crate) fn read(reader: &Reader, open: Open<'_, '_>) -> Result<Trace, TraceError> {
-    let (mut order, mut origin) = (reader.date_order, None);
-    loop {
-        match pass(reader, Lines::new(open()?)?, order, origin) {
-            Ok(trace) => return Ok(trace),
-            Err(Stop::Failed(error)) => return Err(error),
-            Err(Stop::MonthFirst) => order = Some(DateOrder::MonthFirst),
-            Err(Stop::Origin(time)) => origin = Some(time),
-        }
-    }
-}
-
-fn pass(
-    reader: &Reader,
-    mut lines: Lines<'_>,
-    order: Option<DateOrder>,
-    origin: Option<i64>,
-) -> Result<Trace, Stop> {
-    let mut sample = Vec::new();
-    let mut take = |number: u64, line: &str| {
-        if !is_filler(line) {
-            sample.push((number, line.to_owned()));
-        }
-        Ok::<_, TraceError>(sample.len() < SAMPLE_LINES)
-    };
-    lines.visit(&mut take)?;
-    let layout = Layout::detect(&sample.iter().map(|(_, line)| line.as_str()).collect::<Vec<_>>(), reader)?;
-    let (numbers, calendar) = (Numbers::new(reader.decimal), Calendar::new(order));
-    let mut table = Table {
-        reader,
-        layout: &layout,
-        numbers,
-        calendar,
-        stamps: Vec::new(),
-        bins: None,
-        notices: layout.notices.clone(),
-    };
-    sample[layout.first_row..].iter().try_for_each(|(number, line)| table.push(*number, line))?;
-    table.bins = table.holds_packets()?.then(|| Bins::new(reader.slot, origin)).transpose()?;
-    let is_lone_column = layout.separator == Separator::None;
+fn sample(lines: &mut Lines<'_>) -> Result<Sample, TraceError> {
+    let mut sample = Sample::default();
     lines.visit(|number, line| {
-        let is_done = is_lone_column && table.numbers.len() < MAX_SLOTS && table.numbers.push_plain(line);
-        if is_done || is_filler(line) { Ok(true) } else { table.push(number, line).map(|()| true) }
+        if !is_filler(line) {
+            sample.lines.push((number, line.to_owned()));
+        } else if line.trim_start().starts_with(['#', '/']) && sample.comments.len() < SAMPLE_LINES {
+            sample.comments.push((number, line.to_owned()));
+        }
+        Ok::<_, TraceError>(sample.lines.len() < SAMPLE_LINES)
     })?;
-    table.finish()
+    Ok(sample)
 }
 
-struct Table<'a> {
-    reader: &'a Reader,
-    layout: &'a Layout,
-    numbers: Numbers,
-    calendar: Calendar,
-    /// The time and the line of each of the `numbers`, if the table has a clock.
-    stamps: Vec<(i64, u64)>,
-    bins: Option<Bins>,
-    notices: Vec<String>,
-}
-
-impl Table<'_> {
-    #[inline]
-    fn push(&mut self, number: u64, line: &str) -> Result<(), Stop> {
-        if self.numbers.len() == MAX_SLOTS {
-            return Err(TraceError::new(
-                format!("the table has more than {MAX_SLOTS} rows"),
-                "add rows up into longer slots",
-            )
-            .at(number)
-            .into());
-        }
-        let layout = self.layout;
-        row::with_cells(layout, line, |[value, date, time_of_day]| {
-            let is_taken = self.numbers.push_plain(value);
-            let Some(clock) = &layout.clock else {
-                return if is_taken { Ok(()) } else { Ok(self.numbers.push(value, number)?) };
-            };
-            let time = clock.time([date, time_of_day], &mut self.calendar).map_err(|fault| match fault {
-                Fault::MonthFirst => Stop::MonthFirst,
-                Fault::Impossible => {
-                    let help =
-                        "correct it; check `date_order`; or ignore all stamps with `time_column = \"\"`";
-                    TraceError::new(
-                        format!("{} is not a time stamp", excerpt(format!("{date} {time_of_day}").trim())),
-                        help,
-                    )
-                    .at(number)
-                    .into()
+/// The trace of each of the `readers`.
+pub(crate) fn read(readers: &[Reader], open: Open<'_, '_>) -> Result<Vec<Trace>, TraceError> {
+    let mut traces: Vec<Option<Trace>> = vec![None; readers.len()];
+    let mut orders: Vec<Option<DateOrder>> = readers.iter().map(|reader| reader.date_order).collect();
+    let mut origins = vec![None; readers.len()];
+    while let Some(first) = traces.iter().position(Option::is_none) {
+        let mut lines = Lines::new(open()?)?;
+        let sample = sample(&mut lines)?;
+        let layouts: Vec<Layout> =
+            readers.iter().map(|reader| Layout::detect(&sample, reader)).collect::<Result<_, _>>()?;
+        let shares_pass = |&index: &usize| {
+            traces[index].is_none()
+                && layouts[index].shape == layouts[first].shape
+                && orders[index] == orders[first]
+        };
+        let group: Vec<usize> = (0..readers.len()).filter(shares_pass).collect();
+        let columns =
+            group.iter().map(|&index| Column::new(&readers[index], &layouts[index], origins[index]));
+        let pass = Pass::new(&layouts[first], &sample, orders[first], columns.collect::<Result<_, _>>()?);
+        let finished = pass.run(lines).unwrap_or_else(|stop| vec![Err(stop)]);
+        for (&index, finished) in group.iter().zip(finished) {
+            match finished {
+                Ok(trace) => traces[index] = Some(trace),
+                Err(Stop::Failed(error)) => return Err(error),
+                Err(Stop::MonthFirst) => {
+                    group.iter().for_each(|&index| orders[index] = Some(DateOrder::MonthFirst))
                 }
-            })?;
-            self.stamps.push((time, number));
-            match is_taken {
-                true => {}
-                // With a stamp to keep its place, a row without a value is a gap.
-                false if is_missing(value) => self.numbers.push_missing(),
-                false => self.numbers.push(value, number)?,
+                Err(Stop::Origin(time)) => origins[index] = Some(time),
             }
-            if self.bins.is_some() && self.stamps.len() >= PACKETS_HELD { self.bin() } else { Ok(()) }
-        })
-        .map_err(|error| error.at(number))?
-    }
-
-    fn take_values(&mut self) -> Result<Vec<f64>, TraceError> {
-        self.numbers.take(self.layout.separator != Separator::Byte(b';'))
-    }
-
-    fn bin(&mut self) -> Result<(), Stop> {
-        let sizes = self.take_values()?;
-        let Some(bins) = &mut self.bins else { return Ok(()) };
-        for ((time, line), size) in self.stamps.drain(..).zip(sizes) {
-            let added = if size.is_nan() {
-                Err(TraceError::new("the packet's size is missing", "give it, or remove the row"))
-            } else {
-                bins.add(time, size)
-            };
-            added.map_err(|error| error.at(line))?;
         }
-        Ok(())
+    }
+    Ok(traces.into_iter().flatten().collect())
+}
+
+/// The trace of `values` that are at hand.
+pub(crate) fn read_values(reader: &Reader, values: Vec<f64>) -> Result<Trace, TraceError> {
+    if matches!(reader.values, Some(Values::Packets | Values::Flows)) {
+        return Err(TraceError::new(
+            "packets and flows need time stamps, but bare values have none",
+            "give a `file` that has them",
+        ));
+    }
+    let mut missing = Count::default();
+    (1..).zip(&values).filter(|(_, value)| value.is_nan()).for_each(|(place, _)| missing.add(place));
+    let mut notices = Vec::new();
+    let values = samples::unstamped(reader, values, missing, &mut notices)?;
+    if values.is_empty() {
+        return Err(TraceError::new("the trace has no values", "give the work of at least one slot"));
+    }
+    Ok(Trace { values, kind: reader.values.unwrap_or_default(), notices, ..Trace::default() })
+}
+
+/// One reading of the rows, for all the readers that cut and stamp them alike.
+struct Pass<'a> {
+    /// That of the first reader.
+    layout: &'a Layout,
+    sample: &'a Sample,
+    calendar: Calendar,
+    columns: Vec<Column<'a>>,
+    summaries: Count,
+    /// The lines since the last row that are none, and the error if another row follows them.
+    footer: Option<(Count, TraceError)>,
+    /// The length of the first row's interval, if rows have them.
+    first_interval: Option<u64>,
+    has_rows: bool,
+}
+
+impl<'a> Pass<'a> {
+    fn new(
+        layout: &'a Layout,
+        sample: &'a Sample,
+        order: Option<DateOrder>,
+        columns: Vec<Column<'a>>,
+    ) -> Self {
+        Self {
+            layout,
+            sample,
+            calendar: Calendar::new(order),
+            columns,
+            summaries: Count::default(),
+            footer: None,
+            first_interval: None,
+            has_rows: false,
+        }
     }
 
-    /// Whether the rows are packets, going by the settings and the rows so far.
-    fn holds_packets(&mut self) -> Result<bool, TraceError> {
-        let Reader { values, slot, repeats, .. } = *self.reader;
-        if self.layout.clock.is_none() {
-            let none = || {
-                TraceError::new(
-                    "packets need time stamps, but the table has none",
-                    "name their column with `time_column`",
-                )
-            };
-            return if values == Some(Values::Packets) { Err(none()) } else { Ok(false) };
-        }
-        let steps: Vec<u64> = self.stamps.windows(2).map(|pair| pair[1].0.abs_diff(pair[0].0)).collect();
-        let is_regular = timeline::is_regular(&steps, repeats.is_some());
-        let is_finer = timeline::usual_step(steps.into_iter())
-            .zip(slot)
-            .is_some_and(|(step, slot)| (step as f64) < 0.9e9 * slot);
-        let is_sizes = self.layout.name.as_ref().is_some_and(|name| {
-            ["size", "len", "length"].iter().any(|word| name.to_lowercase().ends_with(word))
-        });
-        match values {
-            None if slot.is_some() && (!is_regular || (is_finer && is_sizes)) => {
-                self.notices.push("the rows are taken as packets, and are added up in slots.\nSet `values` to \"packets\" to confirm that, or to \"work\".".to_owned());
+    fn run(mut self, mut lines: Lines<'_>) -> Result<Vec<Result<Trace, Stop>>, Stop> {
+        let Shape { separator, first_row, ref clock, .. } = self.layout.shape;
+        let mut cells = Vec::new();
+        self.sample.lines[first_row..]
+            .iter()
+            .try_for_each(|(number, line)| self.push(*number, line, &mut cells))?;
+        let is_lone_column = separator == Separator::None
+            && clock.is_none()
+            && self.columns.len() == 1
+            && self.layout.conditions.is_empty();
+        lines.visit(|number, line| {
+            let is_done = is_lone_column && self.footer.is_none() && self.columns[0].push_plain(line);
+            if is_done || is_filler(line) {
                 Ok(true)
+            } else {
+                self.push(number, line, &mut cells).map(|()| true)
             }
-            None if !is_regular => {
-                let help = "for a list of packets, set `slot` to the length of a bin; for samples, set `values = \"work\"`";
-                Err(TraceError::new("the time stamps are not evenly spaced", help))
-            }
-            _ => Ok(values == Some(Values::Packets)),
-        }
-    }
-
-    fn finish(mut self) -> Result<Trace, Stop> {
+        })?;
         if self.calendar.is_in_doubt() {
             let help = "set `date_order = \"day-first\"` or `date_order = \"month-first\"`";
             return Err(TraceError::new(
@@ -199,47 +178,105 @@ impl Table<'_> {
             )
             .into());
         }
-        let (values, interval) = if self.bins.is_some() {
-            self.bin()?;
-            (self.bins.take().map_or(Ok(Vec::new()), Bins::finish).map_err(Stop::Origin)?, self.reader.slot)
-        } else if self.stamps.len() > 1 {
-            let rows = self
-                .take_values()?
-                .into_iter()
-                .zip(std::mem::take(&mut self.stamps))
-                .map(|(value, (time, line))| Row { time, value, line });
-            let rows: Vec<Row> = rows.collect();
-            let mut blanks = timeline::Count::default();
-            rows.iter().filter(|row| row.value.is_nan()).for_each(|row| blanks.add(row.line));
-            self.notices.extend(blanks.of("missing value").map(|count| {
-                format!("the trace has {count}.\nAt its ends they are dropped, and inside it they are gaps.")
-            }));
-            let is_local = matches!(self.layout.clock, Some(Clock::Calendar { is_local: true, .. }));
-            timeline::slots(self.reader, rows, is_local, &mut self.notices)
-                .map(|(values, interval)| (values, Some(interval)))?
-        } else if self.reader.values == Some(Values::Counter) {
-            let first = self.layout.first_row as u64 + 1;
-            (timeline::increases(self.take_values()?.iter().copied().zip(first..), &mut self.notices)?, None)
-        } else {
-            (self.take_values()?, None)
+        let mut notices = Vec::new();
+        self.summaries.tell("summary row", ", such as a total.\nThose are left out.", &mut notices);
+        match self.footer {
+            Some((_, error)) if !self.has_rows => return Err(error.into()),
+            Some((count, _)) => {
+                count.tell("line", " of text under its last row.\nThose are left out.", &mut notices)
+            }
+            None => {}
+        }
+        let with_notices =
+            |trace: Trace| Trace { notices: [trace.notices, notices.clone()].concat(), ..trace };
+        Ok(self.columns.into_iter().map(|column| column.finish().map(with_notices)).collect())
+    }
+
+    #[inline]
+    fn push(&mut self, number: u64, line: &str, cells: &mut Vec<Range<usize>>) -> Result<(), Stop> {
+        let Shape { separator, width, ref clock, has_series_of_totals, .. } = self.layout.shape;
+        separator.cut(line, cells);
+        let row = Row { number, line, cells };
+        // With spaces an empty cell leaves no mark, so the cells of a short row cannot be placed.
+        let is_misshapen = cells.len() > width || (separator == Separator::Spaces && cells.len() < width);
+        let time = match clock {
+            Some(clock) => match clock.time(row, &mut self.calendar) {
+                Ok(time) if self.spans_many(clock.end(row), time) => {
+                    self.summaries.add(number);
+                    return Ok(());
+                }
+                Ok(time) => Some(time),
+                Err(Fault::MonthFirst) => return Err(Stop::MonthFirst),
+                Err(Fault::Impossible) => return self.set_aside(row),
+            },
+            None => {
+                let value = self.value_of(row);
+                let is_text = !value.starts_with(|letter: char| letter.is_ascii_digit())
+                    && !is_missing(value)
+                    && !is_meant_as_value(value);
+                let is_words = (is_misshapen || (cells.len() == 1 && width > 1)) && row.cell(0).contains(' ');
+                if is_text || is_words || (!has_series_of_totals && marks_summary(row.cell(0))) {
+                    return self.set_aside(row);
+                }
+                None
+            }
         };
-        if values.first().is_none_or(|value| value.is_nan()) {
-            return Err(TraceError::new(
-                "the table has no values under its header",
-                "add a row for each slot",
-            )
-            .into());
+        if let Some((_, error)) = self.footer.take() {
+            return Err(error.into());
         }
-        let rises = values.windows(2).filter(|pair| pair[1] > pair[0]).count();
-        if self.reader.values.is_none() && rises >= 9 && 10 * rises >= 9 * (values.len() - 1) {
-            self.notices.push("the values nearly always rise, as a counter does, but are taken as work per slot.\nSet `values` to \"counter\", or to \"work\" to confirm.".to_owned());
+        if is_misshapen {
+            let cause = format!("the row has {} cells, but the table has {width}", cells.len());
+            let help = "give every row all its cells, with quotes around those that hold the separator, such as \"1,5\"";
+            return Err(TraceError::new(cause, help).at(number).into());
         }
-        Ok(Trace {
-            name: self.layout.name.clone(),
-            values,
-            interval,
-            is_capture: false,
-            notices: self.notices,
+        self.has_rows = true;
+        self.columns.iter_mut().try_for_each(|column| column.push(row, time, &mut self.calendar))
+    }
+
+    fn value_of<'r>(&self, row: Row<'r>) -> &'r str {
+        self.layout.value.map_or("", |column| row.cell(column))
+    }
+
+    /// Whether a row from `start` to `end` is so much longer than the first that it sums the others up.
+    #[inline]
+    fn spans_many(&mut self, end: Option<i64>, start: i64) -> bool {
+        end.is_some_and(|end| {
+            end.abs_diff(start) as f64 > 1.9 * *self.first_interval.get_or_insert(end.abs_diff(start)) as f64
         })
+    }
+
+    /// Takes a line that is no row of data: a summary, the header once more, part of a footer, or else a fault.
+    #[cold]
+    fn set_aside(&mut self, row: Row<'_>) -> Result<(), Stop> {
+        let Shape { first_row, ref clock, .. } = self.layout.shape;
+        let mut filled = (0..row.cells.len()).map(|column| row.cell(column)).filter(|cell| !cell.is_empty());
+        if filled.next().is_some_and(marks_summary) {
+            self.summaries.add(row.number);
+            return Ok(());
+        }
+        if self.sample.lines[..first_row].iter().any(|(_, line)| line.trim() == row.line.trim()) {
+            return Ok(());
+        }
+        let stamp: Vec<&str> =
+            clock.iter().flat_map(clock::Clock::columns).map(|column| row.cell(column)).collect();
+        let error = match clock {
+            Some(_) => TraceError::new(
+                format!("{} is not a time stamp", excerpt(stamp.join(" ").trim())),
+                "correct it; check `date_order`; or ignore all stamps with `time_column = \"\"`",
+            ),
+            None => {
+                not_a_number(Some(self.value_of(row)).filter(|cell| !cell.is_empty()).unwrap_or(row.line))
+            }
+        };
+        let is_broken_row = match stamp.first() {
+            Some(stamp) => stamp.starts_with(char::is_numeric) && is_value(self.value_of(row)),
+            None => {
+                (0..row.cells.len()).any(|column| is_value(row.cell(column)))
+                    && row.cells.len() == self.layout.shape.width
+            }
+        };
+        let (count, first) = self.footer.get_or_insert((Count::default(), error.at(row.number)));
+        count.add(row.number);
+        if is_broken_row || count.times > LONGEST_FOOTER { Err(first.clone().into()) } else { Ok(()) }
     }
 }

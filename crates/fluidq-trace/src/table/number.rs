@@ -5,6 +5,7 @@
 
 use crate::DecimalMark;
 use crate::error::{TraceError, excerpt};
+use crate::unit::{self, Measure};
 
 impl DecimalMark {
     fn other(self) -> Self {
@@ -120,14 +121,53 @@ pub(crate) fn is_number(cell: &str) -> bool {
 
 /// The decimal mark that a cell has, if it can be nothing else.
 pub(super) fn shown_mark(cell: &str) -> Option<DecimalMark> {
-    if let (_, Spelling::Shows(mark)) = parse(cell)? { Some(mark) } else { None }
+    let is_one_number = cell.matches(['.', ',']).count() == 1;
+    if let (_, Spelling::Shows(mark)) = parse(cell).filter(|_| is_one_number)? { Some(mark) } else { None }
+}
+
+/// The number of a cell such as `1.2 Mb/s`, with the factor of its unit and what that measures.
+fn with_unit(cell: &str) -> Option<((f64, Spelling), (f64, Option<Measure>))> {
+    let (number, unit) = cell.split_at(cell.rfind(|letter: char| letter.is_ascii_digit())? + 1);
+    let unit = unit::of_cell(unit.trim())?;
+    Some((parse(number)?, unit))
+}
+
+/// Whether a cell is a number, with a unit or without.
+pub(super) fn is_value(cell: &str) -> bool {
+    is_number(cell) || with_unit(cell).is_some()
+}
+
+pub(super) fn not_a_number(cell: &str) -> TraceError {
+    let help = match cell.contains(char::is_numeric) && cell.ends_with(char::is_alphabetic) {
+        true => "write a bare number, or a unit such as kB, Mbit or Mb/s",
+        false => {
+            "every row needs the work of its slot, as a number; write 0 for an idle slot, and nan for one that was not measured"
+        }
+    };
+    TraceError::new(format!("{} is not a finite number", excerpt(cell)), help)
 }
 
 /// Whether a cell says that there is no value.
 pub(crate) fn is_missing(cell: &str) -> bool {
-    ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?"]
-        .iter()
-        .any(|word| cell.eq_ignore_ascii_case(word))
+    [
+        "",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "#n/a",
+        "null",
+        "none",
+        "-",
+        "--",
+        "?",
+        "u",
+        "unkn",
+        "undefined",
+        "no data",
+    ]
+    .iter()
+    .any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 /// Whether a cell was meant as a value, be it a broken or a missing one. Such a cell is never a header.
@@ -136,13 +176,17 @@ pub(crate) fn is_meant_as_value(cell: &str) -> bool {
     let mistyped = is_error
         || (cell.starts_with(char::is_numeric)
             && cell.chars().filter(|letter| letter.is_alphabetic()).count() < 3);
-    is_number(cell) || mistyped || (is_missing(cell) && !cell.is_empty()) || cell.parse::<f64>().is_ok()
+    is_value(cell)
+        || mistyped
+        || (is_missing(cell) && !["", "u", "U"].contains(&cell))
+        || cell.parse::<f64>().is_ok()
 }
 
 /// The cells in which one mark is of either meaning.
 #[derive(Default)]
 struct Undecided {
-    rows: Vec<u32>,
+    /// Each with its value if the mark groups thousands.
+    rows: Vec<(u32, f64)>,
     first: Option<(u64, String)>,
     padded: bool,
 }
@@ -153,15 +197,33 @@ pub(crate) struct Numbers {
     mark: Option<DecimalMark>,
     undecided: [Undecided; 2],
     any_whole: bool,
+    /// What the units in the cells measure, and how many cells other than 0 have one.
+    measure: Option<Measure>,
+    with_units: usize,
 }
 
 impl Numbers {
     pub(crate) fn new(mark: Option<DecimalMark>) -> Self {
-        Self { values: Vec::new(), mark, undecided: Default::default(), any_whole: false }
+        Self {
+            values: Vec::new(),
+            mark,
+            undecided: Default::default(),
+            any_whole: false,
+            measure: None,
+            with_units: 0,
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
         self.values.len()
+    }
+
+    pub(super) fn measure(&self) -> Option<Measure> {
+        self.measure
+    }
+
+    pub(super) fn push_one(&mut self) {
+        self.values.push(1.0);
     }
 
     pub(crate) fn push_missing(&mut self) {
@@ -185,13 +247,22 @@ impl Numbers {
     }
 
     pub(crate) fn push(&mut self, cell: &str, line: u64) -> Result<(), TraceError> {
-        let Some((value, spelling)) = parse(cell) else {
-            let cause = match cell {
-                "" => "the value is missing".to_owned(),
-                _ => format!("{} is not a finite number", excerpt(cell)),
-            };
-            let help = "every row needs the work of its slot, as a bare number; write 0 for an idle slot";
-            return Err(TraceError::new(cause, help).at(line));
+        let ((value, spelling), factor) = match parse(cell) {
+            Some(bare) => (bare, 1.0),
+            None => {
+                let found =
+                    with_unit(cell).filter(|((value, _), (factor, _))| (value * factor * 1000.0).is_finite());
+                let (number, (factor, measure)) = found.ok_or_else(|| not_a_number(cell).at(line))?;
+                if measure.is_some_and(|measure| *self.measure.get_or_insert(measure) != measure) {
+                    let cause =
+                        format!("the unit of {} is of another kind than those before it", excerpt(cell));
+                    return Err(
+                        TraceError::new(cause, "give all the cells as rates, or all as amounts").at(line)
+                    );
+                }
+                self.with_units += usize::from(number.0 != 0.0);
+                (number, factor)
+            }
         };
         match spelling {
             Spelling::Whole => self.any_whole = true,
@@ -204,29 +275,45 @@ impl Numbers {
             Spelling::Either(mark) if self.mark == Some(mark) => {}
             Spelling::Either(mark) => {
                 let undecided = &mut self.undecided[mark as usize];
-                undecided.rows.push(self.values.len() as u32);
+                undecided.rows.push((self.values.len() as u32, (value * 1000.0).round() * factor));
                 undecided.first.get_or_insert_with(|| (line, excerpt(cell)));
                 undecided.padded |= cell.ends_with('0');
             }
         }
-        self.values.push(value);
+        self.values.push(value * factor);
         Ok(())
     }
 
     /// The numbers since the last call. `point_is_usual` is false for semicolon tables, which come from places with decimal commas.
-    pub(crate) fn take(&mut self, point_is_usual: bool) -> Result<Vec<f64>, TraceError> {
+    /// The mark of the `other` columns settles what this one leaves open.
+    pub(crate) fn take(
+        &mut self,
+        point_is_usual: bool,
+        other: Option<DecimalMark>,
+    ) -> Result<Vec<f64>, TraceError> {
         let [points, commas] = &self.undecided;
         // A program that pads 1.250 to three decimals does not write a bare 7 beside it.
         let points_may_group = !point_is_usual || (points.padded && self.any_whole);
         let doubt = commas.first.as_ref().or(points.first.as_ref().filter(|_| points_may_group));
+        if doubt.is_some() {
+            self.mark = self.mark.or(other);
+        }
         if let (None, Some((line, cell))) = (self.mark, doubt) {
             let cause = format!("{cell} is ambiguous: the mark may be decimal or may group thousands");
             return Err(TraceError::new(cause, "set `decimal = \".\"` or `decimal = \",\"`").at(*line));
         }
         let grouping = self.mark.unwrap_or(DecimalMark::Point).other();
-        for &row in &self.undecided[grouping as usize].rows {
-            let value = &mut self.values[row as usize];
-            *value = (*value * 1000.0).round();
+        for &(row, value) in &self.undecided[grouping as usize].rows {
+            self.values[row as usize] = value;
+        }
+        let with_units = std::mem::take(&mut self.with_units);
+        if self.measure.is_some_and(|measure| measure.is_bytes)
+            && self.values.iter().filter(|value| value.abs() > 0.0).count() > with_units
+        {
+            return Err(TraceError::new(
+                "some cells of the column have a unit, and others have none",
+                "give all of them a unit, or none",
+            ));
         }
         self.undecided = Default::default();
         Ok(std::mem::take(&mut self.values))

@@ -1,7 +1,7 @@
 //! A small table with a header, read whole, as tolerantly as a trace.
 
-use super::layout::{Separator, is_filler};
-use super::number::{Numbers, is_missing, shown_mark};
+use super::cells::{Separator, is_filler};
+use super::number::{Numbers, is_missing, is_number, not_a_number, shown_mark};
 use crate::text::Lines;
 use crate::{DecimalMark, TraceError};
 
@@ -85,7 +85,8 @@ impl Records {
             return Ok(None);
         }
         let mut numbers = Numbers::new(self.mark);
-        let values = numbers.push(cell, 0).and_then(|()| numbers.take(true));
+        let pushed = if is_number(cell) { numbers.push(cell, 0) } else { Err(not_a_number(cell)) };
+        let values = pushed.and_then(|()| numbers.take(true, None));
         let reworded = |error: TraceError| {
             TraceError::new(
                 error.cause,

@@ -1,8 +1,4 @@
-//! Time stamps as people and programs spell them, as nanoseconds since 1970.
-
-use jiff::civil::Date;
-
-use crate::DateOrder;
+//! Time stamps as people and programs spell them.
 
 pub(super) const SECOND: i64 = 1_000_000_000;
 pub(super) const DAY: i64 = 86_400 * SECOND;
@@ -32,19 +28,20 @@ const ZONES: [(&str, i64); 15] = [
 /// The parts of a date, a time of day, or both.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Stamp {
-    date: DateParts,
-    time: Option<i64>,
+    pub(super) date: DateParts,
+    pub(super) time: Option<i64>,
+    has_seconds: bool,
     /// How far ahead of UTC it is, if it says.
-    zone: Option<i64>,
+    pub(super) zone: Option<i64>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-struct DateParts {
-    numbers: [i64; 3],
-    count: usize,
-    is_year_first: bool,
-    is_dotted: bool,
-    named_month: Option<i64>,
+pub(super) struct DateParts {
+    pub(super) numbers: [i64; 3],
+    pub(super) count: usize,
+    pub(super) is_year_first: bool,
+    pub(super) is_dotted: bool,
+    pub(super) named_month: Option<i64>,
 }
 
 struct Scanner<'a>(&'a [u8]);
@@ -97,7 +94,15 @@ impl Stamp {
         let numbers = [two(0)? * 100 + two(2)?, two(5)?, two(8)?];
         let (date, mut rest) =
             (DateParts { numbers, count: 3, is_year_first: true, ..DateParts::default() }, Scanner(rest));
-        Some((Self { date, time: Some(rest.time(two(11)?, two(14)?, two(17)?)?), zone: None }, rest))
+        Some((
+            Self {
+                date,
+                time: Some(rest.time(two(11)?, two(14)?, two(17)?)?),
+                has_seconds: true,
+                zone: None,
+            },
+            rest,
+        ))
     }
 
     #[inline]
@@ -108,6 +113,9 @@ impl Stamp {
             return Some(Self { zone: Some(0), ..stamp });
         }
         while let Some(&first) = text.0.first() {
+            if stamp.has_time() && stamp.goes_on_to_its_end(text.0) {
+                break;
+            }
             if first.is_ascii_digit() {
                 stamp.number(&mut text)?;
             } else if first.is_ascii_alphabetic() {
@@ -132,7 +140,30 @@ impl Stamp {
             }
         }
         let fields = stamp.date.count + usize::from(stamp.date.named_month.is_some());
-        (fields == 3 || (fields == 0 && stamp.time.is_some())).then_some(stamp)
+        let lacks_only_year = fields == 2
+            && !stamp.date.is_year_first
+            && stamp.date.numbers[1] <= 31
+            && (stamp.has_time() || stamp.date.named_month.is_some());
+        (fields == 3 || lacks_only_year || (fields == 0 && stamp.has_time())).then_some(stamp)
+    }
+
+    /// Whether the `rest` after a time is the end of an interval that starts with it, and not a zone.
+    fn goes_on_to_its_end(&self, rest: &[u8]) -> bool {
+        let is_spaced =
+            [" - ", " – ", " to ", "–", "/2"].iter().any(|mark| rest.starts_with(mark.as_bytes()));
+        let is_time = matches!(rest, [b'-', _, b':', ..] | [b'-', _, _, b':', ..]);
+        let has_seconds = matches!(rest, [b'-', _, _, b':', _, _, b':', ..]);
+        let minutes = |text: &[u8]| {
+            let mut text = Scanner(text);
+            Some(text.digits().0 * 60 + text.after(b":")?.0)
+        };
+        let is_later = || {
+            let ahead = minutes(&rest[1..])
+                .zip(self.time)
+                .map(|(end, start)| (end - start / 60 / SECOND).rem_euclid(1440));
+            !self.has_seconds && ahead.is_some_and(|ahead| (1..=60).contains(&ahead))
+        };
+        (is_spaced && rest.contains(&b':')) || (is_time && (has_seconds || is_later()))
     }
 
     #[inline]
@@ -141,15 +172,21 @@ impl Stamp {
         if count <= 2
             && let Some((minute, _)) = text.after(b":")
         {
-            let second = text.after(b":").map_or(0, |second| second.0);
-            self.time = Some(text.time(number, minute, second)?);
-        } else if count == 8 && date.count == 0 && text.0.first() == Some(&b'T') {
-            *date = DateParts {
-                numbers: [number / 10_000, number / 100 % 100, number % 100],
-                count: 3,
-                is_year_first: true,
-                ..*date
-            };
+            let second = text.after(b":");
+            self.has_seconds = second.is_some();
+            self.time = Some(text.time(number, minute, second.map_or(0, |second| second.0))?);
+        } else if matches!(count, 8 | 10 | 12 | 14) && date.count == 0 {
+            let full = number * 10_i64.pow(14 - count);
+            let [month, day, hour, minute, second] =
+                [8, 6, 4, 2, 0].map(|power| full / 10_i64.pow(power) % 100);
+            let year = Some(full / 10_i64.pow(10)).filter(|year| (1970..2100).contains(year))?;
+            if !((1..=12).contains(&month) && (1..=31).contains(&day) && hour <= 24) {
+                return None;
+            }
+            *date = DateParts { numbers: [year, month, day], count: 3, is_year_first: true, ..*date };
+            self.time = if count > 8 { Some(text.time(hour, minute, second)?) } else { self.time };
+        } else if count == 4 && date.count == 3 && self.time.is_none() {
+            self.time = Some(text.time(number / 100, number % 100, 0)?);
         } else if count == 6 && date.count == 3 {
             self.time = Some(text.time(number / 10_000, number / 100 % 100, number % 100)?);
         } else {
@@ -193,84 +230,6 @@ impl Stamp {
     }
 }
 
-/// Why a stamp has no time.
-pub(super) enum Fault {
-    Impossible,
-    /// The dates turn out to have the month first.
-    MonthFirst,
-}
-
-/// Turns the stamps of one file into times, and keeps track of what its dates have shown.
-pub(super) struct Calendar {
-    /// Until it is known, the day is taken to come first.
-    order: Option<DateOrder>,
-    last: Option<(DateParts, i64)>,
-    /// Whether the date has changed while the order was unknown.
-    has_guessed: bool,
-}
-
-impl Calendar {
-    pub(super) fn new(order: Option<DateOrder>) -> Self {
-        Self { order, last: None, has_guessed: false }
-    }
-
-    /// Whether the times depend on an order that no date has shown.
-    pub(super) fn is_in_doubt(&self) -> bool {
-        self.has_guessed && self.order.is_none()
-    }
-
-    #[inline]
-    pub(super) fn time(&mut self, stamp: Stamp) -> Result<i64, Fault> {
-        let time = stamp.time.unwrap_or(0) - stamp.zone.unwrap_or(0);
-        if !stamp.has_date() {
-            // A time of day goes on the day that puts it nearest the one before.
-            let before = self.last.map_or(time, |(_, before)| before);
-            let time = before
-                .checked_add((time - before % DAY + DAY / 2).rem_euclid(DAY) - DAY / 2)
-                .ok_or(Fault::Impossible)?;
-            return Ok(self.last.insert((stamp.date, time)).1);
-        }
-        let midnight = match self.last {
-            Some((date, midnight)) if date == stamp.date => midnight,
-            _ => self.midnight(stamp.date)?,
-        };
-        Ok(self.last.insert((stamp.date, midnight)).1 + time)
-    }
-
-    fn midnight(&mut self, date: DateParts) -> Result<i64, Fault> {
-        let [first, second, third] = date.numbers;
-        let (year, month, day) = match date.named_month {
-            Some(month) if date.is_year_first => (first, month, second),
-            Some(month) => (second, month, first),
-            None if date.is_year_first => (first, second, third),
-            None => {
-                match self.order {
-                    None if first > 12 || date.is_dotted => self.order = Some(DateOrder::DayFirst),
-                    None if second > 12 => return Err(Fault::MonthFirst),
-                    _ => self.has_guessed |= self.last.is_some(),
-                }
-                if self.order == Some(DateOrder::MonthFirst) {
-                    (third, first, second)
-                } else {
-                    (third, second, first)
-                }
-            }
-        };
-        let year = year
-            + if year >= 100 {
-                0
-            } else if year >= 70 {
-                1900
-            } else {
-                2000
-            };
-        let date = Date::new(year as i16, month.min(99) as i8, day.min(99) as i8)
-            .ok()
-            .filter(|_| (1700..2250).contains(&year));
-        Ok(date.ok_or(Fault::Impossible)?.duration_since(Date::constant(1970, 1, 1)).as_secs() * SECOND)
-    }
-}
-
 /// A plain number of `unit`s of so many nanoseconds. Decimals are exact, which a float's would not be.
 pub(super) fn numeric(text: &str, unit: i64) -> Option<i64> {
     let mut scanner = Scanner(text.as_bytes());
@@ -290,15 +249,5 @@ pub(super) fn numeric(text: &str, unit: i64) -> Option<i64> {
         Some(text.replace(',', ".").parse::<f64>().ok()? * unit as f64)
             .filter(|time| time.abs() < 9e18)
             .map(|time| time.round() as i64)
-    })
-}
-
-/// Whether a local time lies in the small hours of a Sunday in a month in which clocks change.
-pub(super) fn is_changeover_night(time: i64) -> bool {
-    let days = jiff::SignedDuration::from_secs(time.div_euclid(DAY) * 86_400);
-    Date::constant(1970, 1, 1).checked_add(days).is_ok_and(|date| {
-        date.weekday() == jiff::civil::Weekday::Sunday
-            && [3, 4, 9, 10, 11].contains(&date.month())
-            && time.rem_euclid(DAY) <= DAY / 6
     })
 }

@@ -1,12 +1,16 @@
 //! Puts stamped rows on an even grid of slots, and counts all that it has to repair.
 
-use super::stamp::{SECOND, is_changeover_night};
+use super::calendar::is_changeover_night;
+use super::counter;
+use super::stamp::SECOND;
+use crate::error::Count;
 use crate::{ClockChanges, Gaps, MAX_SLOTS, Reader, Repeats, TraceError, Values};
 
 const HOUR: i64 = 3600 * SECOND;
 
+/// The value of one row.
 #[derive(Clone, Copy)]
-pub(super) struct Row {
+pub(super) struct Reading {
     pub(super) time: i64,
     pub(super) value: f64,
     pub(super) line: u64,
@@ -40,36 +44,30 @@ pub(super) fn is_regular(steps: &[u64], expects_repeats: bool) -> bool {
         && (expects_repeats || 5 * repeats <= 2 * steps.len().max(5))
 }
 
-/// How often something was met, and where first.
-#[derive(Default)]
-pub(super) struct Count {
-    pub(super) times: u64,
-    line: u64,
+/// Whether these times go one way, but for a few.
+pub(super) fn is_ordered(times: impl Iterator<Item = i64>) -> bool {
+    let (mut last, mut up, mut down) = (None, 0, 0);
+    for time in times {
+        up += usize::from(last.is_some_and(|last| time > last));
+        down += usize::from(last.replace(time).is_some_and(|last| time < last));
+    }
+    up.min(down) <= 2.max((up + down) / 10)
 }
 
-impl Count {
-    pub(super) fn add(&mut self, line: u64) {
-        self.line = if self.times == 0 { line } else { self.line };
-        self.times += 1;
-    }
-
-    /// Such as "2 gaps (the first at line 7)", if there was any.
-    pub(super) fn of(&self, what: &str) -> Option<String> {
-        match self.times {
-            0 => None,
-            1 => Some(format!("1 {what} (at line {})", self.line)),
-            times => Some(format!("{times} {what}s (the first at line {})", self.line)),
-        }
-    }
+/// The times between neighbours, in order of time.
+pub(super) fn sorted_steps(times: impl Iterator<Item = i64>) -> Vec<u64> {
+    let mut times: Vec<i64> = times.collect();
+    times.sort_unstable();
+    times.windows(2).map(|pair| pair[1].abs_diff(pair[0])).collect()
 }
 
-/// The value of each slot, and the seconds in one. `rows` has two or more, in the order of the file.
+/// The value of each slot, and the nanoseconds in one. `rows` are those with a value, in the order of the file.
 pub(super) fn slots(
     reader: &Reader,
-    mut rows: Vec<Row>,
+    mut rows: Vec<Reading>,
     is_local: bool,
     notices: &mut Vec<String>,
-) -> Result<(Vec<f64>, f64), TraceError> {
+) -> Result<(Vec<f64>, u64), TraceError> {
     if rows.windows(2).map(|pair| pair[1].time.cmp(&pair[0].time) as i64).sum::<i64>() < 0 {
         rows.reverse();
     }
@@ -79,25 +77,76 @@ pub(super) fn slots(
             "correct the stamps, or ignore them with `time_column = \"\"`",
         )
     };
-    let step =
-        usual_step(rows.windows(2).map(|pair| pair[1].time.abs_diff(pair[0].time))).ok_or_else(same)?;
-    if is_local {
+    let steps = sorted_steps(rows.iter().map(|row| row.time));
+    let mut step = usual_step(steps.into_iter()).ok_or_else(same)?;
+    if is_local && is_ordered(rows.iter().map(|row| row.time)) {
         undo_clock_changes(reader.clock_changes, &mut rows, step, notices)?;
     }
     let mut disorder = Count::default();
     rows.windows(2).filter(|pair| pair[1].time < pair[0].time).for_each(|pair| disorder.add(pair[1].line));
-    if let Some(count) = disorder.of("backward time stamp") {
-        rows.sort_by_key(|row| row.time);
-        notices.push(format!("the trace has {count}.\nThe rows are put in the order of their stamps."));
+    disorder.tell("backward time stamp", ".\nThe rows are put in the order of their stamps.", notices);
+    rows.sort_by_key(|row| row.time);
+    if reader.gaps == Gaps::Interpolate {
+        step = drop_coarser_ends(&mut rows, notices).unwrap_or(step);
     }
-    merge_repeats(reader.repeats.unwrap_or(Repeats::First), &mut rows, step, notices)?;
-    rows.retain(|row| !row.value.is_nan());
-    Ok((fill_gaps(reader, &rows, step, notices)?, step as f64 / 1e9))
+    let is_counter = reader.values == Some(Values::Counter);
+    // A late reading of a counter is as good as any, however near the next.
+    let least_apart = if is_counter { step.div_ceil(20) } else { step.div_ceil(2) };
+    merge_repeats(reader.repeats.unwrap_or(Repeats::First), &mut rows, least_apart, notices)?;
+    if is_counter {
+        rows = counter::on_grid(&counter::unwrap(&rows, notices)?, step);
+    }
+    Ok((fill_gaps(reader, &rows, step, notices)?, step))
+}
+
+/// Monitors keep old values only as averages over longer times, which hide the bursts. Such rows are dropped from the
+/// ends if a tenth or more of the rows are finer, and the step of those is returned.
+fn drop_coarser_ends(rows: &mut Vec<Reading>, notices: &mut Vec<String>) -> Option<u64> {
+    const LEAST_RUN: usize = 12;
+    let steps: Vec<u64> = rows.windows(2).map(|pair| pair[1].time.abs_diff(pair[0].time)).collect();
+    let mut start = 0;
+    let runs = steps.chunk_by(|a, b| a.abs_diff(*b) <= a / 10).map(|run| {
+        start += run.len();
+        (start - run.len()..start, run[0])
+    });
+    let runs: Vec<_> = runs.filter(|(places, step)| places.len() >= LEAST_RUN && *step > 0).collect();
+    let finest = runs.iter().map(|(_, step)| *step).min()?;
+    let is_fine = |step: u64| step - finest < finest / 2;
+    let (first, last) =
+        (runs.iter().position(|run| is_fine(run.1))?, runs.iter().rposition(|run| is_fine(run.1))?);
+    let from = if first > 0 { runs[first].0.start } else { 0 };
+    let to = if last + 1 < runs.len() { runs[last].0.end + 1 } else { rows.len() };
+    if to - from == rows.len() || 10 * (to - from) < rows.len() {
+        return None;
+    }
+    notices.push(format!(
+        "the interval of the stamps changes, so only the {} rows that are {} s apart are used (lines {} to {}).\n\
+         The other {} are coarser, and would hide the bursts. Export the rest on its own to use it.",
+        to - from,
+        finest as f64 / 1e9,
+        rows[from].line.min(rows[to - 1].line),
+        rows[from].line.max(rows[to - 1].line),
+        rows.len() - (to - from)
+    ));
+    rows.truncate(to);
+    rows.drain(..from);
+    usual_step(steps[from..to - 1].iter().copied())
+}
+
+/// The sums of `values` over slots that are so many `times` as long, which need not be whole. A last, short one is dropped.
+pub(super) fn add_up(values: &[f64], times: f64) -> Vec<f64> {
+    let times = if (times - times.round()).abs() < 1e-3 { times.round() } else { times };
+    let slot = |index: usize| {
+        let (from, to) = (index as f64 * times, (index + 1) as f64 * times);
+        let rows = from as usize..(to.ceil() as usize).min(values.len());
+        rows.map(|row| values[row] * (to.min((row + 1) as f64) - from.max(row as f64))).sum()
+    };
+    (0..(values.len() as f64 / times + 1e-9) as usize).map(slot).collect()
 }
 
 fn undo_clock_changes(
     rule: ClockChanges,
-    rows: &mut [Row],
+    rows: &mut [Reading],
     step: u64,
     notices: &mut Vec<String>,
 ) -> Result<(), TraceError> {
@@ -124,32 +173,27 @@ fn undo_clock_changes(
     } else {
         "The stamps are kept"
     };
-    notices.extend(
-        changes.of("clock change").map(|count| {
-            format!("the trace has {count} of an hour.\n{done}; `clock_changes` sets the rule.")
-        }),
-    );
+    changes.tell("clock change", &format!(" of an hour.\n{done}; `clock_changes` sets the rule."), notices);
     Ok(())
 }
 
 fn merge_repeats(
     rule: Repeats,
-    rows: &mut Vec<Row>,
-    step: u64,
+    rows: &mut Vec<Reading>,
+    least_apart: u64,
     notices: &mut Vec<String>,
 ) -> Result<(), TraceError> {
     let (mut repeats, mut in_slot) = (Count::default(), 1.0);
     rows.dedup_by(|row, kept| {
-        let is_repeat = row.time.abs_diff(kept.time) < step.div_ceil(2);
+        let is_repeat = row.time.abs_diff(kept.time) < least_apart;
         in_slot = if is_repeat { in_slot + 1.0 } else { 1.0 };
         if is_repeat {
             repeats.add(row.line);
             kept.value = match rule {
-                _ if row.value.is_nan() => kept.value,
-                Repeats::Sum if !kept.value.is_nan() => kept.value + row.value,
-                Repeats::Mean if !kept.value.is_nan() => kept.value + (row.value - kept.value) / in_slot,
-                Repeats::First if !kept.value.is_nan() => kept.value,
-                _ => row.value,
+                Repeats::Sum => kept.value + row.value,
+                Repeats::Mean => kept.value + (row.value - kept.value) / in_slot,
+                Repeats::First | Repeats::Error => kept.value,
+                Repeats::Last => row.value,
             };
         }
         is_repeat
@@ -162,21 +206,22 @@ fn merge_repeats(
         .at(repeats.line));
     }
     let rule = format!("{rule:?}").to_lowercase();
-    notices.extend(repeats.of("repeated time stamp").map(|count| {
-        format!(
-            "the trace has {count}.\nEach such slot takes the {rule} of its rows; `repeats` sets the rule."
-        )
-    }));
+    repeats.tell(
+        "repeated time stamp",
+        &format!(".\nEach such slot takes the {rule} of its rows; `repeats` sets the rule."),
+        notices,
+    );
     Ok(())
 }
 
-fn fill_gaps(
+/// The value of each slot, from `rows` that are in order. Those of a counter are its totals.
+pub(super) fn fill_gaps(
     reader: &Reader,
-    rows: &[Row],
+    rows: &[Reading],
     step: u64,
     notices: &mut Vec<String>,
 ) -> Result<Vec<f64>, TraceError> {
-    let missing = |pair: &[Row]| match pair[1].time.abs_diff(pair[0].time) {
+    let missing = |pair: &[Reading]| match pair[1].time.abs_diff(pair[0].time) {
         apart if apart == step => 0,
         apart => (apart.saturating_add(step / 2) / step).saturating_sub(1),
     };
@@ -195,16 +240,13 @@ fn fill_gaps(
         }
         gaps.add(pair[1].line);
     }
-    let increases = (reader.values == Some(Values::Counter))
-        .then(|| increases(rows.iter().map(|row| (row.value, row.line)), notices))
-        .transpose()?;
-    let mut values = Vec::from_iter(rows.first().filter(|_| increases.is_none()).map(|row| row.value));
+    let is_counter = reader.values == Some(Values::Counter);
+    let mut values = Vec::from_iter(rows.first().filter(|_| !is_counter).map(|row| row.value));
     values.reserve(rows.len());
-    for (index, pair) in rows.windows(2).enumerate() {
+    for pair in rows.windows(2) {
         let slots = missing(pair) as f64 + 1.0;
-        let (from, to) = increases
-            .as_ref()
-            .map_or((pair[0].value, pair[1].value), |all| (all[index] / slots, all[index] / slots));
+        let increase = (pair[1].value - pair[0].value) / slots;
+        let (from, to) = if is_counter { (increase, increase) } else { (pair[0].value, pair[1].value) };
         values.extend((1..=if reader.gaps == Gaps::Skip { 0 } else { missing(pair) }).map(|slot| {
             match reader.gaps {
                 Gaps::Zero => 0.0,
@@ -220,57 +262,10 @@ fn fill_gaps(
         Gaps::Skip => "left out",
         _ => "filled by interpolation",
     };
-    notices.extend(gaps.of("gap").map(|count| {
-        format!(
-            "the trace has {count}, with {empty} slot(s) missing.\nThey are {done}; `gaps` sets the rule."
-        )
-    }));
-    Ok(values)
-}
-
-/// How much a counter rose between its readings, each of which comes with its line.
-pub(super) fn increases(
-    readings: impl Iterator<Item = (f64, u64)> + Clone,
-    notices: &mut Vec<String>,
-) -> Result<Vec<f64>, TraceError> {
-    let pairs =
-        readings.clone().zip(readings.skip(1)).map(|((before, _), (after, line))| (before, after, line));
-    let largest = pairs.clone().map(|(before, after, _)| after - before).fold(0.0, f64::max);
-    let (mut wraps, mut resets) = (Count::default(), Count::default());
-    let increase = |(before, after, line): (f64, f64, u64)| {
-        if after >= before {
-            return after - before;
-        }
-        // A fall is a wrap if the increase that it implies is not far beyond any other.
-        let wrapped = [32, 64]
-            .map(|bits| 2_f64.powi(bits) - before)
-            .into_iter()
-            .find(|room| *room >= 0.0)
-            .map(|room| room + after);
-        let wrapped = wrapped.filter(|wrapped| *wrapped <= 4.0 * largest);
-        if wrapped.is_some() {
-            wraps.add(line)
-        } else {
-            resets.add(line)
-        }
-        wrapped.unwrap_or(after)
-    };
-    let increases: Vec<f64> = pairs.map(increase).collect();
-    if increases.is_empty() || (resets.times > 2 && 3 * resets.times as usize > increases.len()) {
-        return Err(TraceError::new(
-            "the values do not rise as a counter does",
-            "set `values = \"work\"`, or give at least two readings",
-        ));
-    }
-    notices.extend(
-        wraps
-            .of("wrap")
-            .map(|count| format!("the counter has {count}.\nIt is taken to have passed 2^32 or 2^64 once.")),
+    gaps.tell(
+        "gap",
+        &format!(", with {empty} slot(s) missing.\nThey are {done}; `gaps` sets the rule."),
+        notices,
     );
-    notices.extend(resets.of("reset").map(|count| {
-        format!(
-            "the counter has {count}.\nIt is taken to have started again from 0, so that slot may be too low."
-        )
-    }));
-    Ok(increases)
+    Ok(values)
 }

@@ -227,12 +227,12 @@ pub(crate) struct Stress {
 
 #[derive(Args)]
 pub(crate) struct FitArgs {
-    /// A table, or a pcap or pcapng capture; either may be compressed with gzip
+    /// A table, a workbook, JSON or a packet capture, any of which may be compressed; - is standard input
     pub(crate) trace: PathBuf,
     /// The length of a slot [default: from the time stamps, or else 1]
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     pub(crate) slot: Option<String>,
-    /// The header of the column to read, if several hold numbers
+    /// The header of the column to read, or its number from 1, if several hold numbers
     #[arg(long, value_name = "C")]
     pub(crate) column: Option<String>,
 }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use fluidq_model::{ScenarioFile, Source};
+use fluidq_model::ScenarioFile;
+use fluidq_model::exhaustive::Trace;
 use fluidq_sim::{Runner, Shard};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -58,7 +59,7 @@ fn hash_of_traces(sweep: &Sweep<'_>) -> String {
     let mut hasher = Sha256::new();
     let mut seen: Vec<*const f64> = Vec::new();
     for copies in sweep.points.iter().flat_map(|point| point.scenario.sources()) {
-        if let Source::Trace { values, .. } = &copies.source
+        if let Some((Trace { values, .. }, _)) = copies.source.measurement()
             && !seen.contains(&values.as_ptr())
         {
             seen.push(values.as_ptr());
@@ -143,7 +144,10 @@ pub fn run_shard(
     let measured =
         Runner::new().progress(&progress).stop_on(control.flag()).run_shard(&sweep.scenarios(), index, count);
     control.check()?;
-    let has_traces = sweep.points.iter().any(|point| point.scenario.trace_length().is_some());
+    let has_traces = sweep
+        .points
+        .iter()
+        .any(|point| point.scenario.sources().any(|copies| copies.source.measurement().is_some()));
     let stored = Stored {
         format_version: FORMAT_VERSION,
         run,

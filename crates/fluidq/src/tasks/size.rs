@@ -71,6 +71,7 @@ pub fn size(study: &Study, knob: Knob, control: &Control<'_>) -> Result<Results<
         effort = Effort::Repeated;
     }
     let mut results = sweep.results(Task::Size, COLUMNS);
+    results.remarks = sweep.readings();
     let mut rows = Vec::new();
     let mut records = Vec::new();
     for (index, point) in sweep.points.iter().enumerate() {

@@ -163,6 +163,9 @@ impl Trials<'_> {
                 estimate.note.as_deref().unwrap_or_default()
             )
         }));
+        if !scenario.targets_beyond_traces().is_empty() {
+            notes.push("a target is rarer than the trace can show".to_owned());
+        }
         if self.settings.borrow().estimator == Estimator::RareEvent {
             notes.push("rare-event estimator".to_owned());
         }

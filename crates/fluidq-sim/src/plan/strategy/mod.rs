@@ -7,7 +7,9 @@ mod samplers;
 mod start;
 
 use fluidq_model::exhaustive::{DropPolicy, Fbm, Kind, OnOff, Ou, Poisson, Trace};
-use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Subject, Synthesis, Variance};
+use fluidq_model::{
+    Chain, Class, Copies, Engine, Resampled, Sampling, Scenario, Subject, Synthesis, Variance,
+};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use samplers::{
@@ -140,6 +142,7 @@ pub(crate) enum Generator<'a> {
     PoissonTable(Poisson),
     PoissonRejection(Poisson),
     Replay(Trace<'a>),
+    Blocks(&'a Resampled),
 }
 
 impl Generator<'_> {
@@ -154,6 +157,7 @@ impl Generator<'_> {
             Self::PoissonTable(_) => "poisson-table",
             Self::PoissonRejection(_) => "poisson-rejection",
             Self::Replay(_) => "replay",
+            Self::Blocks(_) => "resampled-blocks",
         }
     }
 }
@@ -252,6 +256,7 @@ fn generator(copies: &Copies, company: Company) -> Option<Generator<'_>> {
         }
         Kind::Poisson(source) => Generator::PoissonTable(source),
         Kind::Trace(source) => Generator::Replay(source),
+        Kind::Resampled(source) => Generator::Blocks(source),
     })
 }
 

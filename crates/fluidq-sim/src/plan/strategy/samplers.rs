@@ -59,6 +59,8 @@ fn special_technique(scenario: &Scenario) -> Result<Technique, &'static str> {
         Err("the reference engine takes no shortcut")
     } else if scenario.trace_length().is_some() {
         Err("a trace is replayed as it is")
+    } else if varying.clone().any(|kind| matches!(kind, Kind::Resampled(_))) {
+        Err("a resampled trace holds no burst that a plain run does not meet")
     } else if !varying.clone().any(|kind| kind.is_random()) {
         Err("nothing in it is left to chance")
     } else if varying.clone().all(|kind| kind.chain().is_some()) {

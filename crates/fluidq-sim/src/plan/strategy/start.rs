@@ -18,11 +18,11 @@ const WORTH_OF_PAST: f64 = 0.1;
 /// The seconds of work past which one draw is too dear for a run to have hundreds.
 const DEAREST_PAST: f64 = 0.02;
 
-/// Whether the scenario leaves its start open, and has a steady state to be drawn from.
+/// Whether the scenario leaves its start open, and has a steady state to be drawn from. Measured work has no law for a long step.
 pub(crate) fn can_grade(scenario: &Scenario) -> bool {
     scenario.simulation.warmup.is_none()
         && !is_reference(scenario)
-        && scenario.trace_length().is_none()
+        && scenario.sources().all(|copies| copies.source.measurement().is_none())
         && scenario.sources().any(|copies| copies.source.is_random())
 }
 

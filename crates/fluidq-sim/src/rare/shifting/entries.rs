@@ -41,7 +41,7 @@ pub(super) fn entries(scenario: &Scenario) -> Vec<Entry> {
             }
             Kind::Fbm(_) | Kind::Ou(_) => Law::Gaussian(kind.variance()?.times(copies.count as f64)),
             Kind::OnOff(_) | Kind::Markov(_) => Law::Markov { chain: kind.chain()?, count: copies.count },
-            Kind::Constant(_) | Kind::Trace(_) => return None,
+            Kind::Constant(_) | Kind::Trace(_) | Kind::Resampled(_) => return None,
         };
         Some(Entry { class, law })
     };

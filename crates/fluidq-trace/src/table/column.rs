@@ -1,0 +1,378 @@
+//! Collects one reader's values from the rows, and makes a trace of them.
+
+use super::calendar::Calendar;
+use super::cells::{Row, Separator};
+use super::clock::Clock;
+use super::layout::{End, Layout};
+use super::number::{Numbers, is_missing};
+use super::samples;
+use super::series::{Selection, Spacing};
+use super::stamp::{Stamp, numeric};
+use super::stamps::Stamps;
+use super::timeline::{self, Reading};
+use super::{SAMPLE_LINES, Stop};
+use crate::bins::{self, Bins, Flow};
+use crate::error::{Count, excerpt};
+use crate::{MAX_SLOTS, Reader, Trace, TraceError, Values};
+
+/// How many packets are held before they are binned.
+const PACKETS_HELD: usize = 1 << 16;
+
+/// What the rows are.
+enum Rows {
+    Undecided,
+    Samples,
+    Packets(Bins),
+    Flows,
+}
+
+pub(super) struct Column<'a> {
+    reader: &'a Reader,
+    layout: &'a Layout,
+    /// Where the first bin starts, if not with the first packet.
+    origin: Option<i64>,
+    rows: Rows,
+    selection: Selection<'a>,
+    has_matched: bool,
+    numbers: Numbers,
+    /// Of each of the `numbers`, if the table has a clock.
+    stamps: Stamps,
+    /// Of each too while they may be flows, or else the first error in reading one.
+    ends: Result<Vec<i64>, TraceError>,
+    missing: Count,
+    notices: Vec<String>,
+}
+
+impl<'a> Column<'a> {
+    pub(super) fn new(
+        reader: &'a Reader,
+        layout: &'a Layout,
+        origin: Option<i64>,
+    ) -> Result<Self, TraceError> {
+        let mut column = Self {
+            reader,
+            layout,
+            origin,
+            rows: Rows::Samples,
+            selection: Selection::new(&layout.conditions, &reader.conditions, &layout.labels),
+            has_matched: false,
+            numbers: Numbers::new(reader.decimal),
+            stamps: Stamps::default(),
+            ends: Ok(Vec::new()),
+            missing: Count::default(),
+            notices: layout.notices.clone(),
+        };
+        let is_named_flows = reader.end_column.is_some() || reader.duration_column.is_some();
+        match (reader.values, &layout.shape.clock) {
+            (Some(Values::Packets | Values::Flows), None) => {
+                return Err(TraceError::new(
+                    "packets and flows need time stamps, but the table has none",
+                    "name their column with `time_column`",
+                ));
+            }
+            (Some(Values::Flows), _) if layout.end.is_none() => {
+                return Err(TraceError::new(
+                    "flows need an end or a duration, but no header names one",
+                    "set `end_column` or `duration_column`",
+                ));
+            }
+            (Some(Values::Flows), _) => column.rows = Rows::Flows,
+            (None, Some(_)) if is_named_flows => column.rows = Rows::Flows,
+            _ if is_named_flows => {
+                return Err(TraceError::new(
+                    "only flows with time stamps have an end or a duration",
+                    "set `values = \"flows\"` and `time_column`, or leave those keys out",
+                ));
+            }
+            (Some(Values::Packets), _) => column.rows = Rows::Packets(Bins::new(reader.slot, origin)?),
+            (None, Some(_)) => column.rows = Rows::Undecided,
+            _ => {}
+        }
+        if matches!(column.rows, Rows::Flows) {
+            bins::width(reader.slot, "flows")?;
+        }
+        if reader.repeats.is_some() || !matches!(column.rows, Rows::Samples | Rows::Undecided) {
+            column.selection.stop_watching();
+        }
+        Ok(column)
+    }
+
+    /// Takes a line that is only a plain number, in a table that has nothing else. Returns false for any other.
+    #[inline(always)]
+    pub(super) fn push_plain(&mut self, line: &str) -> bool {
+        self.numbers.len() < MAX_SLOTS && self.numbers.push_plain(line)
+    }
+
+    /// Takes a row of data, with its `time` if the table has a clock.
+    #[inline]
+    pub(super) fn push(
+        &mut self,
+        row: Row<'_>,
+        time: Option<i64>,
+        calendar: &mut Calendar,
+    ) -> Result<(), Stop> {
+        if !self.selection.takes(row, !self.has_matched) {
+            return Ok(());
+        }
+        self.has_matched = true;
+        if self.numbers.len() == MAX_SLOTS {
+            let cause = format!("the table has more than {MAX_SLOTS} rows");
+            return Err(TraceError::new(cause, "add rows up into longer slots").at(row.number).into());
+        }
+        match self.layout.value.map(|column| row.cell(column)) {
+            None => self.numbers.push_one(),
+            Some(cell) if self.numbers.push_plain(cell) => {}
+            Some(cell) if is_missing(cell) => {
+                self.missing.add(row.number);
+                // Without a stamp, only its place tells where the gap is.
+                if time.is_none() {
+                    self.numbers.push_missing();
+                }
+                return Ok(());
+            }
+            // Some programs repeat the header every screenful.
+            Some(cell) if self.layout.name.as_deref() == Some(cell) => return Ok(()),
+            Some(cell) => self.numbers.push(cell, row.number)?,
+        }
+        self.selection.watch(row, time.unwrap_or(0));
+        let Some(time) = time else { return Ok(()) };
+        self.stamps.push(time, row.number);
+        if let (Rows::Undecided | Rows::Flows, Some(end), Ok(ends)) =
+            (&self.rows, &self.layout.end, &mut self.ends)
+        {
+            match end_of(end, row, time, calendar) {
+                Ok(end) => ends.push(end),
+                Err(error) => self.ends = Err(error),
+            }
+        }
+        match self.rows {
+            Rows::Undecided if self.stamps.len() == SAMPLE_LINES => Ok(self.decide(false)?),
+            Rows::Packets(_) if self.stamps.len() >= PACKETS_HELD => Ok(self.bin()?),
+            _ => Ok(()),
+        }
+    }
+
+    fn is_rate(&self) -> bool {
+        let shown = self.layout.unit.is_some_and(|unit| unit.seconds.is_some());
+        self.reader.values.map_or(self.numbers.measure().map_or(shown, |measure| measure.is_rate), |values| {
+            values == Values::Rate
+        })
+    }
+
+    fn times(&self) -> impl Iterator<Item = i64> {
+        self.stamps.iter().map(|(time, _)| time)
+    }
+
+    /// Tells samples from packets and flows by the stamps so far, or leaves that to the `end` of the file.
+    fn decide(&mut self, is_end: bool) -> Result<(), TraceError> {
+        let Reader { slot, repeats, .. } = *self.reader;
+        let steps = timeline::sorted_steps(self.times());
+        let is_ordered = timeline::is_ordered(self.times());
+        let is_regular = if is_ordered {
+            // A few packets can look like samples with gaps once they are sorted.
+            let times: Vec<i64> = self.times().collect();
+            timeline::is_regular(
+                &Vec::from_iter(times.windows(2).map(|pair| pair[1].abs_diff(pair[0]))),
+                repeats.is_some(),
+            ) || steps.windows(2).all(|pair| pair[0] == pair[1] && pair[0] > 0)
+        } else {
+            timeline::is_regular(&steps, repeats.is_some())
+        };
+        let is_finer = timeline::usual_step(steps.iter().copied())
+            .zip(slot)
+            .is_some_and(|(step, slot)| (step as f64) < 0.9e9 * slot);
+        let is_sizes = self.layout.name.as_ref().is_some_and(|name| {
+            ["size", "len", "length"].iter().any(|word| name.to_lowercase().ends_with(word))
+        });
+        let are_events = slot.is_some() && !self.is_rate();
+        if is_regular && !(are_events && is_finer && is_sizes) {
+            self.rows = Rows::Samples;
+        } else if !is_end && (!is_ordered || (!are_events && self.selection.is_watching())) {
+            // The rest of the file may fill the gaps, or show which series there are.
+        } else if are_events {
+            self.selection.require_one(Spacing::Uneven)?;
+            self.selection.stop_watching();
+            let (rows, what, how) = match self.layout.end {
+                Some(_) => (Rows::Flows, "flows", "spread over their durations"),
+                None => (Rows::Packets(Bins::new(slot, self.origin)?), "packets", "added up in slots"),
+            };
+            self.rows = rows;
+            self.notices.push(format!("the rows are taken as {what}, and are {how}.\nSet `values` to \"{what}\" to confirm that, or to \"work\"."));
+        } else {
+            self.selection.require_one(spacing(&steps))?;
+            let help = match (self.is_rate(), &self.layout.end) {
+                (true, _) => "set `values = \"rate\"` to put them on the nearest even grid",
+                (false, Some(_)) => {
+                    "for a list of flows, set `slot` to the length of a bin; for samples, set `values = \"work\"`"
+                }
+                (false, None) => {
+                    "for a list of packets, set `slot` to the length of a bin; for samples, set `values` to \"counter\", \"rate\" or \"work\""
+                }
+            };
+            return Err(TraceError::new("the time stamps are not evenly spaced", help));
+        }
+        Ok(())
+    }
+
+    fn take_values(&mut self) -> Result<Vec<f64>, TraceError> {
+        self.numbers.take(self.layout.shape.separator != Separator::Byte(b';'), self.layout.other_mark)
+    }
+
+    fn bin(&mut self) -> Result<(), TraceError> {
+        let sizes = self.take_values()?;
+        let Rows::Packets(bins) = &mut self.rows else { return Ok(()) };
+        std::mem::take(&mut self.stamps)
+            .iter()
+            .zip(sizes)
+            .try_for_each(|((time, line), size)| bins.add(time, size).map_err(|error| error.at(line)))
+    }
+
+    fn flows(&mut self) -> Result<Vec<f64>, TraceError> {
+        let sizes = self.take_values()?;
+        let rows = self.stamps.iter().zip(self.ends.clone()?).zip(sizes);
+        let flows: Vec<Flow> =
+            rows.map(|(((start, line), end), size)| Flow { start, end, size, line }).collect();
+        bins::spread(&flows, bins::width(self.reader.slot, "flows")?)
+    }
+
+    /// The value of each slot, and the seconds in one if there are stamps.
+    fn samples(&mut self) -> Result<(Vec<f64>, Option<f64>), TraceError> {
+        let values = self.take_values()?;
+        let reader = self.reader;
+        if self.stamps.len() < 2 {
+            self.selection.require_one(Spacing::Unstamped)?;
+            return Ok((
+                samples::unstamped(
+                    reader,
+                    samples::without_total(values, &mut self.notices),
+                    self.missing,
+                    &mut self.notices,
+                )?,
+                None,
+            ));
+        }
+        let even = self.stamps.even_step();
+        if self.selection.is_watching() {
+            self.selection.require_one(if even.is_some() {
+                Spacing::Even
+            } else {
+                spacing(&timeline::sorted_steps(self.times()))
+            })?;
+        }
+        let rows = values.len();
+        samples::warn_if_rising(reader, &values, &mut self.notices);
+        let (values, step) = match even.filter(|_| reader.values != Some(Values::Counter)) {
+            Some(step) => (values, step),
+            None => {
+                let rows =
+                    self.stamps.iter().zip(values).map(|((time, line), value)| Reading { time, value, line });
+                let is_local =
+                    matches!(self.layout.shape.clock, Some(Clock::Calendar { is_local: true, .. }));
+                timeline::slots(reader, rows.collect(), is_local, &mut self.notices)?
+            }
+        };
+        // Where series are joined at offset stamps, the empty cells are the other series' rows.
+        if values.len() > rows || 3 * (self.missing.times as usize) < rows {
+            let mut first = Vec::new();
+            self.missing.tell("missing value", samples::ON_MISSING, &mut first);
+            self.notices.splice(..0, first);
+        }
+        let is_rate = self.is_rate();
+        samples::in_slots(values, step as f64 / 1e9, reader.slot, is_rate, &mut self.notices)
+            .map(|(values, slot)| (values, Some(slot)))
+    }
+
+    pub(super) fn finish(mut self) -> Result<Trace, Stop> {
+        if let Some(error) = self.selection.unmet().filter(|_| !self.has_matched) {
+            return Err(error.into());
+        }
+        if matches!(self.rows, Rows::Undecided) {
+            self.decide(true)?;
+        }
+        let measure = self.numbers.measure();
+        let is_rate = self.is_rate();
+        if measure.is_some_and(|measure| measure.is_rate) && !is_rate {
+            return Err(
+                TraceError::new("the cells are rates, going by their unit", "leave `values` out").into()
+            );
+        }
+        if !matches!(self.rows, Rows::Samples) {
+            self.missing.tell("row", " without a size.\nThey count for nothing.", &mut self.notices);
+        }
+        let (kind, (values, interval)) = match self.rows {
+            Rows::Flows => (Values::Flows, (self.flows()?, self.reader.slot)),
+            Rows::Packets(_) => {
+                self.bin()?;
+                let Rows::Packets(bins) = self.rows else { unreachable!("binning keeps the kind of rows") };
+                (Values::Packets, (bins.finish().map_err(Stop::Origin)?, self.reader.slot))
+            }
+            _ if is_rate => (Values::Rate, self.samples()?),
+            _ => (self.reader.values.unwrap_or_default(), self.samples()?),
+        };
+        if values.is_empty() {
+            return Err(TraceError::new(
+                "the table has no values under its header",
+                "add a row for each slot",
+            )
+            .into());
+        }
+        if values.iter().any(|value| !value.is_finite()) {
+            return Err(TraceError::new(
+                "the values add up to more than a number can hold",
+                "correct the largest",
+            )
+            .into());
+        }
+        if let Some(hint) = self
+            .layout
+            .rate_hint
+            .as_ref()
+            .filter(|_| is_rate && self.reader.values.is_none() && measure.is_none())
+        {
+            self.notices.push(format!("the values are taken as rates, because of {hint}.\nSet `values` to \"rate\" to confirm that, or to \"work\"."));
+        }
+        Ok(Trace {
+            name: self.layout.name.clone(),
+            column: self.layout.value.map(|column| column + 1),
+            values,
+            kind,
+            unit: self.layout.unit.filter(|_| measure.is_none()),
+            has_unit_cells: measure.is_some_and(|measure| measure.is_bytes),
+            interval,
+            is_capture: false,
+            notices: self.notices,
+        })
+    }
+}
+
+fn spacing(steps: &[u64]) -> Spacing {
+    match steps.iter().filter(|&&step| step == 0).count() {
+        repeats if 10 * repeats > steps.len() => Spacing::Repeated,
+        _ if timeline::is_regular(steps, true) => Spacing::Even,
+        _ => Spacing::Uneven,
+    }
+}
+
+/// When the flow of this `row` ends. Without a word on that, it ends at its `start`.
+fn end_of(end: &End, row: Row<'_>, start: i64, calendar: &mut Calendar) -> Result<i64, TraceError> {
+    let (cell, time) = match *end {
+        End::Time(ref clock) => {
+            (row.cell(clock.columns().next().unwrap_or(0)), clock.time(row, calendar).ok())
+        }
+        End::Duration { column, unit } => {
+            let cell = row.cell(column);
+            let duration =
+                numeric(cell, unit).or_else(|| Stamp::parse(cell).filter(|stamp| !stamp.has_date())?.time);
+            (cell, duration.and_then(|duration| start.checked_add(duration)))
+        }
+    };
+    let help = "correct it, or name the right column with `end_column` or `duration_column`";
+    let wrong = || {
+        TraceError::new(
+            format!("{} is not the end or the duration of a flow that starts here", excerpt(cell)),
+            help,
+        )
+        .at(row.number)
+    };
+    if is_missing(cell) { Ok(start) } else { time.filter(|&end| end >= start).ok_or_else(wrong) }
+}
