@@ -1,6 +1,6 @@
 """Judges every interval of random scenarios against an independent truth.
 
-    python3 scripts/audit.py [--scenarios N] [--first SEED] [--keep FOLDER]
+    python3 scripts/audit.py [--scenarios N] [--first SEED] [--keep FOLDER] [--scheduled N]
 
 The truth is an exact method, on the scenario or on a class that is a lone queue, or else a far
 longer run of the reference engine. Exits with 1 if the counts show that a goal is missed.
@@ -11,6 +11,7 @@ import csv
 import io
 import math
 import os
+import random
 import subprocess
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness import Row, Scratch, build, command_line, header, row
-from random_scenarios import Drawn, draw
+from random_scenarios import Drawn, draw, scheduled
 
 EVENTS = 5e4
 """In a short run. Few events make a hard test, since much is then unseen."""
@@ -97,19 +98,17 @@ def key_of(cells: Row) -> Key:
 
 
 def exact_truths(drawn: Drawn, scratch: Scratch) -> dict[Key, Truth]:
-    """Of the total, and of class `a` where it is the only one or a lone queue."""
+    """Of the total, and of the classes that are a queue of their own."""
     if drawn.states > MOST_STATES:
         return {}
     text = drawn.alone or drawn.text
-    subjects = ["total"] * (not drawn.alone) + ["a"] * (text.count("[[class]]") == 1)
     exact = rows_of(
         "predict", scratch.write("exact.toml", text), "--method=markov-exact", "--method=pollaczek-khinchine"
     )
     return {
-        (subject, cells["metric"], cells["x"]): Truth(float(cells["predicted"]))
+        key_of(cells): Truth(float(cells["predicted"]))
         for cells in exact
-        if cells["class"] == "total" and cells["role"] == "exact"
-        for subject in subjects
+        if cells["role"] == "exact" and not (drawn.alone and cells["class"] == "total")
     }
 
 
@@ -165,6 +164,9 @@ def judge_decisions(drawn: Drawn, path: str, settings: list[str], truths: dict[K
     for cells in rows_of("admit", path, strict, "--method=simulation", *settings):
         distance = math.inf if cells["admitted"] == "true" else 0
         yield Verdict("admit", "decision", distance, False, strict)
+    # Under a ceiling, more capacity or buffer need not change a class's value.
+    if drawn.family == "scheduled":
+        return
     target = f"class.a.target={{ {key} = {truth.value} }}"
     quantity, answer = ("buffer", drawn.buffer) if drawn.buffer and drawn.load < 1 else ("capacity", drawn.capacity)
     for cells in rows_of("size", path, f"--for={quantity}", target, *settings):
@@ -186,9 +188,11 @@ def judge_bounds(path: str, truths: dict[Key, Truth]) -> Iterator[Verdict]:
             yield Verdict(cells["method"], "bound", distance, False, f"{key_of(cells)} {cells['predicted']}, {truth}")
 
 
-def audit(seed: int) -> Report:
+def audit(seed: int, is_scheduled: bool) -> Report:
     """Runs every estimator on one scenario. The slower checks take turns."""
     drawn = draw(seed)
+    if is_scheduled and drawn.means and not drawn.alone:
+        drawn = scheduled(drawn, random.Random(-seed - 0.5))
     horizon = EVENTS / drawn.events
     short = [f"--seed={seed}", f"simulation.horizon={horizon}"]
     scratch = Scratch()
@@ -272,7 +276,9 @@ def keep(report: Report, folder: Path) -> None:
     if lines:
         folder.mkdir(parents=True, exist_ok=True)
         horizon = f"# {report.drawn.family}, horizon {EVENTS / report.drawn.events}\n"
-        (folder / f"{report.seed}.toml").write_text(horizon + "".join(lines) + report.drawn.text)
+        (folder / f"{report.seed}-{report.drawn.family.split()[0]}.toml").write_text(
+            horizon + "".join(lines) + report.drawn.text
+        )
 
 
 def main() -> None:
@@ -281,11 +287,14 @@ def main() -> None:
     parser.add_argument("--scenarios", type=int, default=2000)
     parser.add_argument("--first", type=int, default=1, help="the first seed")
     parser.add_argument("--keep", type=Path, help="a folder for the scenarios with findings")
+    parser.add_argument("--scheduled", type=int, help="so many of them again with a scheduler; a fifth by default")
     options = parser.parse_args()
     build()
     reports = []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        for report in pool.map(audit, range(options.first, options.first + options.scenarios)):
+        again = options.scenarios // 5 if options.scheduled is None else options.scheduled
+        seeds = [options.first + step for count in (options.scenarios, again) for step in range(count)]
+        for report in pool.map(audit, seeds, [False] * options.scenarios + [True] * again):
             reports.append(report)
             if options.keep:
                 keep(report, options.keep)

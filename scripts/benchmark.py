@@ -2,8 +2,8 @@
 
     python3 scripts/benchmark.py BASELINE_FOLDER [PART...]
 
-The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, scaling, analysis, rare, steady
-and regions; the default is all. It needs a C compiler, numpy and GNU time.
+The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, scaling, schedulers, analysis,
+rare, steady and regions; the default is all. It needs a C compiler, numpy and GNU time.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import json
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from harness import (
@@ -32,6 +33,7 @@ SIX_LEVELS = "measure.levels=[0,1,2,3,4,5]"
 D1_CLASSES = [".3,1,4,24,-1.6", ".1,1,2,27,-1.5", ".3,1,2,24,-1.6", ".2,1,3,27,-1.5", ".1,1,1,24,-1.6"]
 TEN_SOURCES = 'kind = "on-off", count = 10, peak = 1, on = 1, off = 2.5'
 FBM = 'kind = "fbm", mean = 0, variance = 1, hurst = 0.8'
+FIRST = "class.class3.priority=1"
 # A shared machine has slow spells. So both sides run in turn a few times, and each is given its fastest.
 REPEATS = 5
 
@@ -67,6 +69,11 @@ def in_turn(first: Callable[[], float], second: Callable[[], float]) -> tuple[fl
     """The least seconds of each, over a few turns."""
     turns = [(first(), second()) for _ in range(REPEATS)]
     return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
+
+
+def seconds(scenario: str, *settings: str) -> float:
+    """Those of one simulation on one thread."""
+    return fluidq("simulate", scenario, *settings).seconds
 
 
 def simulation(bench: Bench) -> None:
@@ -135,6 +142,27 @@ def scaling(bench: Bench) -> None:
     ratio("time per event of 100 classes over 10", "10 or less", lambda: classes(100), lambda: classes(10))
 
 
+def schedulers(bench: Bench) -> None:
+    """The time with a scheduler, over that of the same traffic and buffer under plain GPS, on one thread."""
+    header("Link", "Plain GPS (s)", "Scheduled (s)", "Ratio", "Aim")
+
+    def ratio(name: str, plain: list[str], scheduled: list[str]) -> None:
+        under, over = in_turn(*(partial(seconds, *words, SIX_LEVELS) for words in (plain, scheduled)))
+        row(name, f"{under:.2f}", f"{over:.2f}", f"{over / under:.2f}", "2.5")
+
+    light = ["markov-10", "simulation.horizon=4e6"]
+    ratio("`markov-10`, class 3 first and capped at 5.5", light, [*light, FIRST, "class.class3.ceiling=5.5"])
+    ratio("The same, capped at 4", light, [*light, FIRST, "class.class3.ceiling=4"])
+    busy = ["markov-10", "simulation.horizon=5e5", "link.load=0.9", "buffer.size=10"]
+    ratio("`markov-10` at load 0.9, dynamic thresholds in 10", busy, [*busy, "buffer.policy=dynamic-threshold"])
+    tables = [f'[[class]]\nname = "c{index}"\nsource = [{{ {TEN_SOURCES} }}]\n' for index in range(16)]
+    head = "link.load = 0.9\nsimulation.horizon = 1e5\n"
+    groups = "".join(f'[[group]]\nname = "g{index}"\nweight = {index + 1}\n' for index in range(4))
+    members = "".join(f'{table}group = "g{index // 4}"\n' for index, table in enumerate(tables))
+    flat = bench.scratch.write("flat.toml", head + "".join(tables))
+    ratio("4 groups of 4 classes, load 0.9", [flat], [bench.scratch.write("tree.toml", head + groups + members)])
+
+
 def analysis(bench: Bench) -> None:
     """The analytical methods, on one thread."""
     header("Prediction", "Seconds", "Aim")
@@ -182,17 +210,17 @@ def steady(bench: Bench) -> None:
     unit = bench.markov(10, 15.1, 5e6)
     header("Work", "Cases", "Rarest value", "Widest", "Most seconds", f"In units of {unit:.1f} s", "Aim", "Most MB")
     for name, aim, cases in steady_state_work():
-        seconds, memory, values = [], [], []
+        times, memory, values = [], [], []
         for case in cases:
             scenario = bench.scratch.write("steady.toml", case.text)
             words = command_line("simulate", scenario, "simulation.precision=0.1", *case.settings)
             run = timed(["time", "--format=%M", *words])
-            seconds.append(run.seconds)
+            times.append(run.seconds)
             memory.append(float(run.errors.split()[-1]) / 1000)
             values += [each for each in run.rows() if each["metric"] == case.metric and case.counts(each)]
         rarest = min(float(each["simulated"]) for each in values)
         widest = max(half_width(each) for each in values)
-        figures = [f"{rarest:.1e}", f"{widest:.1%}", f"{max(seconds):.1f}", f"{max(seconds) / unit:.2f}"]
+        figures = [f"{rarest:.1e}", f"{widest:.1%}", f"{max(times):.1f}", f"{max(times) / unit:.2f}"]
         row(name, str(len(cases)), *figures, str(aim), f"{max(memory):.0f}")
 
 
@@ -205,7 +233,7 @@ def regions(_: Bench) -> None:
 
 def main() -> None:
     """Runs the parts that were asked for."""
-    parts = {part.__name__: part for part in (simulation, scaling, analysis, rare, steady, regions)}
+    parts = {part.__name__: part for part in (simulation, scaling, schedulers, analysis, rare, steady, regions)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("baseline", type=Path)
     parser.add_argument("parts", nargs="*", metavar="part")

@@ -60,7 +60,10 @@ def sizing(path: Path, size: float, scratch: Scratch) -> None:
 def resampling(path: Path, scratch: Scratch) -> None:
     """The resampled trace needs the replay's capacity, and `fit` finds the ratios that `size` does."""
     folder = scratch.path(path.stem)
-    fitted = {(row["model"], row["parameter"]): float(row["value"]) for row in fluidq("fit", str(path), f"--out={folder}").rows()}
+    fitted = {
+        (row["model"], row["parameter"]): float(row["value"])
+        for row in fluidq("fit", str(path), f"--out={folder}").rows()
+    }
     level = 5 * fitted["trace", "mean"] * fitted["trace", "slot"]
     target = f"class.traffic.target={{level={level}, probability=0.01}}"
     replay, resampled, fbm = (

@@ -2,8 +2,9 @@
 
 import math
 import random
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 POLICIES = ["longest-queue-drop", "tail-drop", "partitioned"]
 
@@ -35,6 +36,8 @@ class Drawn:
     states: float
     alone: str | None
     """If class `a` is a lone queue, beside a neighbour that is always busy or has no weight: that queue."""
+    means: tuple[float, ...] = ()
+    """Of the classes."""
 
 
 def between(rng: random.Random, low: float, high: float) -> float:
@@ -156,6 +159,28 @@ def near_full_load(rng: random.Random) -> Drawn:
     return Drawn("near full load", text + class_table("b", 0, neighbour), capacity, load, None, 1 + 2 / peak, 2, text)
 
 
+def scheduled(drawn: Drawn, rng: random.Random) -> Drawn:
+    """The same traffic under priorities, guarantees, ceilings, a group, or dynamic thresholds."""
+    means = dict(zip("abcdef", drawn.means, strict=False))
+    inside = [name for name in means if rng.random() < 0.4]
+
+    def keys(mean: float, room: float) -> str:
+        guarantee = room * rng.random() * (rng.random() < 0.4)
+        ceiling = max(guarantee, mean * between(rng, 0.7 if drawn.buffer else 1.15, 4))
+        lines = f"priority = {int(rng.random() < 0.3)}\nguarantee = {guarantee}\n"
+        return lines + f"ceiling = {ceiling}\n" * (rng.random() < 0.4)
+
+    text, part = drawn.text, drawn.capacity / len(means)
+    for name, mean in means.items():
+        line = f'name = "{name}"\n'
+        text = text.replace(line, line + keys(mean, part) + 'group = "g"\n' * (name in inside))
+    if inside:
+        text += '[[group]]\nname = "g"\n' + keys(sum(means[name] for name in inside), part * len(inside))
+    if drawn.buffer and rng.random() < 0.5:
+        text = re.sub('policy = "[a-z-]*"', f'policy = "dynamic-threshold", alpha = {between(rng, 0.25, 8)}', text)
+    return replace(drawn, family="scheduled", text=text)
+
+
 def draw(seed: int) -> Drawn:
     """The scenario of this seed."""
     rng = random.Random(seed)
@@ -203,4 +228,5 @@ def draw(seed: int) -> Drawn:
     events = slots + sum(s.events for s in everything if "on-off" in s.keys or s.states < math.inf)
     states = math.prod(source.states for source in everything)
     text = f"link.capacity = {capacity}\n{head}{tables}"
-    return Drawn(family, text, capacity, load, buffer, events, states, alone)
+    means = tuple(sum(source.mean for source in sources) for sources in classes)
+    return Drawn(family, text, capacity, load, buffer, events, states, alone, means)

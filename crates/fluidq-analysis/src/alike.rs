@@ -2,16 +2,14 @@
 
 use fluidq_model::Scenario;
 
-/// For each class, the first that has the same weight, buffer and sources.
+/// For each class, the first that has the same weight, guaranteed rate, buffer and sources.
 pub(crate) fn first_alike(scenario: &Scenario) -> Vec<usize> {
-    let classes = &scenario.classes;
-    let first = |(index, class): (usize, &fluidq_model::Class)| {
-        let is_alike = |other: &fluidq_model::Class| {
-            other.weight == class.weight && other.buffer == class.buffer && other.sources == class.sources
-        };
-        classes[..index].iter().position(is_alike).unwrap_or(index)
+    let traits = |index: usize| {
+        let class = &scenario.classes[index];
+        (class.weight, scenario.guaranteed_rate(index), class.buffer, class.alpha, &class.sources)
     };
-    classes.iter().enumerate().map(first).collect()
+    let first = |index: usize| (0..index).find(|&other| traits(other) == traits(index)).unwrap_or(index);
+    (0..scenario.classes.len()).map(first).collect()
 }
 
 /// The `first` of each set of like classes, with how many there are.

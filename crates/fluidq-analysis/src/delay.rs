@@ -12,7 +12,7 @@ use crate::findings::{Findings, Role};
 fn clearing_rates(scenario: &Scenario) -> impl Iterator<Item = (Subject, f64)> {
     let classes =
         (0..scenario.classes.len()).map(|class| (Subject::Class(class), scenario.guaranteed_rate(class)));
-    let total = (scenario.classes.len() == 1).then_some((Subject::Total, scenario.capacity()));
+    let total = (scenario.classes.len() == 1).then_some((Subject::Total, scenario.guaranteed_rate(0)));
     classes.chain(total).filter(|&(subject, rate)| rate > 0.0 && scenario.mean(subject) > 0.0)
 }
 

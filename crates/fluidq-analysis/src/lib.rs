@@ -34,6 +34,7 @@ mod matrix;
 mod method;
 mod sizing;
 mod solve;
+mod subqueues;
 mod total_queue;
 
 pub use admission::{Admission, BoundaryPoint, Gain, Region, admit, admit_until};

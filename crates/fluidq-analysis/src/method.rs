@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role, require};
+use crate::subqueues::solve_parts;
 use crate::{Assumption, delay};
 
 /// The formula. It is called only where the assumptions hold.
@@ -28,6 +29,17 @@ enum Formula {
     Derived(Derive),
 }
 
+/// Where a formula holds, on a link with priorities, guarantees, ceilings, groups or dynamic thresholds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Scope {
+    /// Only on the [parts](crate::subqueues) of it that are plain GPS links.
+    PlainGps,
+    /// On the link as it is.
+    AnyLink,
+    /// On the classes within those parts, whose queues are known exactly.
+    WithinExactParts,
+}
+
 /// An analytical method.
 #[derive(Clone, Copy, Debug)]
 pub struct Method {
@@ -37,6 +49,7 @@ pub struct Method {
     formula: Formula,
     is_proved: fn(&Scenario, Subject) -> bool,
     is_isolated: bool,
+    scope: Scope,
     pub(crate) region: Option<TailsAt>,
     pub(crate) bandwidths: Option<Bandwidths>,
 }
@@ -73,6 +86,7 @@ impl Method {
             formula,
             is_proved: |_, _| false,
             is_isolated: false,
+            scope: Scope::PlainGps,
             region: None,
             bandwidths: None,
         }
@@ -86,6 +100,11 @@ impl Method {
     /// Tells that the method's queue is served at just the guaranteed rate, which sharpens its delay tails.
     pub(crate) const fn at_guaranteed_rate(self) -> Self {
         Self { is_isolated: true, ..self }
+    }
+
+    /// Tells where it holds beyond plain GPS.
+    pub(crate) const fn scope(self, scope: Scope) -> Self {
+        Self { scope, ..self }
     }
 
     /// Gives the method an admissible region.
@@ -152,7 +171,54 @@ impl Method {
         allowance: Allowance<'_>,
         known: &[(Self, Findings)],
     ) -> Findings {
-        let only_reason = |reason: String| Findings { reasons: vec![reason], ..Findings::default() };
+        let is_direct = !scenario.is_scheduled() || self.scope == Scope::AnyLink;
+        let mut findings =
+            if is_direct { self.apply(scenario, allowance, known) } else { Findings::default() };
+        // A weight of 0 is a lower priority.
+        let has_levels = scenario.is_scheduled() || scenario.shares().contains(&0.0);
+        if !has_levels || self.scope == Scope::AnyLink {
+            return findings;
+        }
+        let of_parts = self.on_parts(scenario, allowance);
+        for (quantity, prediction) in of_parts.predictions {
+            findings.predictions.entry(quantity).or_insert(prediction);
+        }
+        findings.add_partitioned_totals(scenario);
+        if !is_direct {
+            findings.reasons = of_parts.reasons;
+            let is_silent =
+                |subject: Subject| findings.predictions.keys().all(|quantity| quantity.subject != subject);
+            if findings.reasons.is_empty() && scenario.subjects().all(is_silent) {
+                findings.reasons.push(
+                    "it needs plain GPS, or classes that together have one rate and one buffer to themselves"
+                        .to_owned(),
+                );
+            }
+        }
+        allowance.stop.check().map_or_else(only_reason, |()| findings)
+    }
+
+    fn on_parts(self, scenario: &Scenario, allowance: Allowance<'_>) -> Findings {
+        let solve =
+            |method: Self| solve_parts(scenario, method.role, &|part| method.apply(part, allowance, &[]));
+        let mut all = Findings::default();
+        let sources = match self.scope {
+            Scope::WithinExactParts => Vec::from_iter(exact_methods().map(|method| solve(method).within)),
+            _ if self.role == Role::Exact => vec![solve(self).own],
+            _ => {
+                let parts = solve(self);
+                vec![parts.within, parts.own]
+            }
+        };
+        for findings in sources {
+            all.predictions.extend(findings.predictions);
+            all.reasons.extend(findings.reasons);
+        }
+        all
+    }
+
+    /// The formula on a link that it holds for.
+    fn apply(self, scenario: &Scenario, allowance: Allowance<'_>, known: &[(Self, Findings)]) -> Findings {
         let assumed = self.assumptions.iter().try_for_each(|assumption| assumption.require(scenario));
         if let Err(reason) = assumed.and(allowance.stop.check()) {
             return only_reason(reason);
@@ -176,7 +242,7 @@ impl Method {
             match delay::at_levels_of_delays(scenario) {
                 Ok(at_delays) => delay::add_delay_tails(
                     scenario,
-                    &self.predict_within(&at_delays, allowance, &[]),
+                    &self.apply(&at_delays, allowance, &[]),
                     self.is_isolated,
                     &mut findings,
                 ),
@@ -195,6 +261,14 @@ impl Method {
     }
 }
 
+fn only_reason(reason: String) -> Findings {
+    Findings { reasons: vec![reason], ..Findings::default() }
+}
+
+fn exact_methods() -> impl Iterator<Item = Method> {
+    Method::all().iter().copied().filter(|method| method.role == Role::Exact)
+}
+
 fn exact_totals(
     scenario: &Scenario,
     allowance: Allowance<'_>,
@@ -202,10 +276,10 @@ fn exact_totals(
 ) -> Applies<ExactTotals> {
     let mut totals = ExactTotals::new();
     let mut reasons = Vec::new();
-    for &method in Method::all().iter().filter(|method| method.role == Role::Exact) {
+    for method in exact_methods() {
         let found = known.iter().find(|(other, _)| *other == method);
         let findings =
-            found.map_or_else(|| method.predict_within(scenario, allowance, &[]), |(_, found)| found.clone());
+            found.map_or_else(|| method.apply(scenario, allowance, &[]), |(_, found)| found.clone());
         for (quantity, prediction) in findings.predictions {
             if quantity.subject == Subject::Total && prediction.role == Role::Exact {
                 totals.entry(quantity).or_insert(prediction.value);

@@ -6,11 +6,12 @@ use crate::Assumption::{SeveralClasses, SharedBuffer};
 use crate::Method;
 use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role};
-use crate::method::ExactTotals;
+use crate::method::{ExactTotals, Scope};
 
 pub(crate) const METHOD: Method =
     Method::from_exact_totals("total-queue", Role::Upper, &[SeveralClasses, SharedBuffer], derive)
-        .proved_for(|_, _| true);
+        .proved_for(|_, _| true)
+        .scope(Scope::WithinExactParts);
 
 fn derive(scenario: &Scenario, totals: &ExactTotals, _: Allowance<'_>, findings: &mut Findings) -> Applies {
     for subject in (0..scenario.classes.len()).map(Subject::Class) {

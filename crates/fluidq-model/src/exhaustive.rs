@@ -5,7 +5,7 @@
 //! none, and stops compiling instead. They are no part of the public interface.
 #![allow(missing_docs, reason = "each item is documented with its open twin")]
 
-pub use crate::sharing::backlogged_rates;
+pub use crate::sharing::{Family, Node, Scheduler, Tier, Tree, backlogged_rates};
 pub use crate::source::{Constant, Definition, Fbm, Kind, Markov, OnOff, Ou, Poisson, Trace};
 use crate::{Period, Policy};
 
@@ -14,6 +14,7 @@ pub enum DropPolicy {
     LongestQueueDrop,
     TailDrop,
     Partitioned,
+    DynamicThreshold,
 }
 
 impl From<Policy> for DropPolicy {
@@ -22,16 +23,17 @@ impl From<Policy> for DropPolicy {
             Policy::LongestQueueDrop => Self::LongestQueueDrop,
             Policy::TailDrop => Self::TailDrop,
             Policy::Partitioned => Self::Partitioned,
+            Policy::DynamicThreshold => Self::DynamicThreshold,
         }
     }
 }
 
 impl DropPolicy {
-    /// Whether the classes share one buffer, so that the total queue is that of a single one.
+    /// Whether work is lost only when the classes together fill the buffer.
     pub fn is_shared(self) -> bool {
         match self {
             Self::LongestQueueDrop | Self::TailDrop => true,
-            Self::Partitioned => false,
+            Self::Partitioned | Self::DynamicThreshold => false,
         }
     }
 
@@ -39,7 +41,7 @@ impl DropPolicy {
     pub fn cuts_empty_classes(self) -> bool {
         match self {
             Self::TailDrop => true,
-            Self::LongestQueueDrop | Self::Partitioned => false,
+            Self::LongestQueueDrop | Self::Partitioned | Self::DynamicThreshold => false,
         }
     }
 }

@@ -19,6 +19,7 @@
 //! ```
 
 mod check;
+mod class;
 #[doc(hidden)]
 pub mod exhaustive;
 mod file;
@@ -31,6 +32,7 @@ mod source;
 mod spec;
 mod units;
 
+pub use class::{Class, Copies, Group, Target};
 #[doc(hidden)]
 pub use file::Reading;
 pub use file::{Diagnostic, ScenarioFile, SweepPoint, closest};
@@ -39,10 +41,7 @@ pub use quantity::{Metric, Quantity, Subject};
 pub use scenario::Scenario;
 pub use sharing::share;
 pub use source::{Chain, Period, Resampled, Source, Synthesis, Variance};
-pub use spec::{
-    Analysis, Buffer, Class, Copies, Engine, Estimator, Link, Measure, Policy, Sampling, Simulation, Spec,
-    Target,
-};
+pub use spec::{Analysis, Buffer, Engine, Estimator, Link, Measure, Policy, Sampling, Simulation, Spec};
 pub use units::Dimension;
 
 /// The JSON Schema of a scenario file, with which editors can complete and check one.

@@ -2,6 +2,12 @@
 
 /// Classes on a link.
 pub const CLASSES: usize = 4_096;
+/// Groups on a link.
+pub const GROUPS: usize = 4_096;
+/// Groups within one another.
+pub const GROUP_DEPTH: usize = 8;
+/// The largest factor of a dynamic threshold. Its inverse is the smallest.
+pub const ALPHA: f64 = 1e6;
 /// Source entries over all classes.
 pub const SOURCE_ENTRIES: usize = 20_000;
 /// Copies of one source.
@@ -20,7 +26,7 @@ pub const BUFFER_SIZES: usize = 1_000;
 pub const STATES: usize = 2_000;
 /// Combinations in a sweep.
 pub const SWEEP_POINTS: usize = 10_000;
-/// Values measured in one scenario: (classes + 1) × buffer sizes × (levels + delays + quantiles + 4).
+/// Values measured in one scenario: (classes + groups + 1) × buffer sizes × (levels + delays + quantiles + 4).
 pub const VALUES: usize = 500_000;
 /// Values over all the points of a sweep.
 pub const SWEEP_VALUES: usize = 5_000_000;

@@ -9,7 +9,7 @@ use crate::Dimension;
 /// Whose queue a value is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Subject {
-    /// The class at this index.
+    /// The class at this index. The groups are numbered on after the classes, and each is the sum of its members.
     Class(usize),
     /// The sum of the queues.
     Total,

@@ -1,8 +1,10 @@
 //! A checked scenario, and what follows from it directly.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use crate::exhaustive::DropPolicy;
+use crate::sharing::{Scheduler, Tree};
 use crate::{Copies, Invalid, Link, Metric, Policy, Quantity, Source, Spec, Subject, Target};
 
 /// A [`Spec`] that has passed its checks, so that nothing downstream checks again.
@@ -15,6 +17,10 @@ pub struct Scenario {
     means: Vec<f64>,
     shares: Vec<f64>,
     capacity: f64,
+    tree: Arc<Tree>,
+    is_gps: bool,
+    /// By class and group, unless it is plain GPS.
+    guaranteed: Vec<f64>,
 }
 
 impl Deref for Scenario {
@@ -29,12 +35,23 @@ impl Scenario {
     pub(crate) fn new(spec: Spec) -> Self {
         let means: Vec<f64> = spec.classes.iter().map(|class| class.mean()).collect();
         let total_weight: f64 = spec.classes.iter().map(|class| class.weight).sum();
-        let shares = spec.classes.iter().map(|class| class.weight / total_weight).collect();
+        let share = |weight: f64| if total_weight > 0.0 { weight / total_weight } else { 0.0 };
+        let shares = spec.classes.iter().map(|class| share(class.weight)).collect();
         let capacity = match spec.link {
             Link::Capacity(capacity) => capacity,
             Link::Load(load) => means.iter().sum::<f64>() / load,
         };
-        Self { spec, means, shares, capacity }
+        let tree = Arc::new(Tree::new(&spec));
+        let is_gps = tree.is_gps();
+        let mut guaranteed = Vec::new();
+        if !is_gps {
+            let mut scheduler = Scheduler::new(Arc::clone(&tree), capacity);
+            let served = scheduler.serve(&vec![f64::INFINITY; means.len()]);
+            guaranteed.extend(
+                tree.nodes.iter().map(|node| node.classes.iter().map(|&class| served[class]).sum::<f64>()),
+            );
+        }
+        Self { spec, means, shares, capacity, tree, is_gps, guaranteed }
     }
 
     /// A copy with some changes, checked afresh.
@@ -49,12 +66,59 @@ impl Scenario {
         self.capacity
     }
 
-    /// The mean input rate of a class or of all of them.
-    pub fn mean(&self, subject: Subject) -> f64 {
+    /// Whether the link is plain GPS, with no group, guarantee or ceiling, and one priority.
+    pub fn is_gps(&self) -> bool {
+        self.is_gps
+    }
+
+    /// Whether more than weights and a fixed buffer decide who is served and who loses.
+    #[doc(hidden)]
+    pub fn is_scheduled(&self) -> bool {
+        !self.is_gps || self.drop_policy() == Some(DropPolicy::DynamicThreshold)
+    }
+
+    #[doc(hidden)]
+    pub fn tree(&self) -> &Tree {
+        &self.tree
+    }
+
+    #[doc(hidden)]
+    pub fn scheduler(&self) -> Scheduler {
+        Scheduler::new(Arc::clone(&self.tree), self.capacity)
+    }
+
+    /// The classes whose queues add up to the subject's, in order.
+    pub fn members(&self, subject: Subject) -> &[usize] {
         match subject {
-            Subject::Class(class) => self.means[class],
-            Subject::Total => self.means.iter().sum(),
+            Subject::Class(node) => &self.tree.nodes[node].classes,
+            Subject::Total => &self.tree.classes,
         }
+    }
+
+    /// The subject's number among the classes, unless it is a group or the total.
+    pub fn class_of(&self, subject: Subject) -> Option<usize> {
+        if let Subject::Class(class) = subject {
+            Some(class).filter(|&class| class < self.classes.len())
+        } else {
+            None
+        }
+    }
+
+    /// The sources of the subject's members of which there is at least one copy.
+    #[doc(hidden)]
+    pub fn sources_of(&self, subject: Subject) -> impl Iterator<Item = &Copies> + Clone {
+        self.members(subject).iter().flat_map(|&class| self.classes[class].present())
+    }
+
+    /// The class's factor under dynamic thresholds.
+    #[doc(hidden)]
+    pub fn alpha(&self, class: usize) -> f64 {
+        self.classes[class].alpha.or(self.buffer.as_ref().and_then(|buffer| buffer.alpha)).unwrap_or(1.0)
+    }
+
+    /// The mean input rate of a class, of a group or of all classes.
+    pub fn mean(&self, subject: Subject) -> f64 {
+        self.members(subject).iter().map(|&class| self.means[class]).sum()
     }
 
     /// The mean input as a share of the capacity.
@@ -67,9 +131,9 @@ impl Scenario {
         &self.shares
     }
 
-    /// The least rate at which a class with a queue is served.
+    /// The least rate at which a class with a queue is served: what it gets while all classes have one.
     pub fn guaranteed_rate(&self, class: usize) -> f64 {
-        self.shares[class] * self.capacity
+        if self.is_gps { self.shares[class] * self.capacity } else { self.guaranteed[class] }
     }
 
     /// The levels of the tails; none until they have been given or picked.
@@ -80,7 +144,7 @@ impl Scenario {
     /// Whether the quantity is other than a tail at a level that was picked for another subject's longer queue.
     #[doc(hidden)]
     pub fn is_within_reach(&self, Quantity { subject, metric, .. }: Quantity) -> bool {
-        let index = if let Subject::Class(class) = subject { class } else { self.classes.len() };
+        let index = if let Subject::Class(class) = subject { class } else { self.tree.nodes.len() };
         !matches!((metric, self.measure.reach.get(index)), (Metric::Tail(level), Some(&reach)) if level > reach)
     }
 
@@ -91,10 +155,10 @@ impl Scenario {
 
     /// A quantity in words, for messages.
     pub fn describe(&self, Quantity { subject, metric, case }: Quantity) -> String {
-        let whose = if subject == Subject::Total {
-            "the total".to_owned()
-        } else {
-            format!("class \"{}\"", self.name(subject))
+        let whose = match self.class_of(subject) {
+            _ if subject == Subject::Total => "the total".to_owned(),
+            Some(_) => format!("class \"{}\"", self.name(subject)),
+            None => format!("group \"{}\"", self.name(subject)),
         };
         let at = metric.x().map_or(String::new(), |x| format!(" at {x}"));
         let size = self.buffer_size(case, subject).filter(|_| self.buffer_cases() > 1);
@@ -105,15 +169,16 @@ impl Scenario {
         )
     }
 
-    /// Each class in order, then the total.
+    /// Each class in order, then each group, then the total.
     pub fn subjects(&self) -> impl Iterator<Item = Subject> + Clone + use<> {
-        (0..self.classes.len()).map(Subject::Class).chain([Subject::Total])
+        (0..self.tree.nodes.len()).map(Subject::Class).chain([Subject::Total])
     }
 
-    /// The name of a class, or `total`.
+    /// The name of a class or a group, or `total`.
     pub fn name(&self, subject: Subject) -> &str {
         match subject {
-            Subject::Class(class) => &self.classes[class].name,
+            Subject::Class(class) if class < self.classes.len() => &self.classes[class].name,
+            Subject::Class(node) => &self.groups[node - self.classes.len()].name,
             Subject::Total => "total",
         }
     }
@@ -182,14 +247,16 @@ impl Scenario {
     /// The most that the subject's queue can hold in one of the [buffer cases](Self::buffer_cases).
     pub fn limit(&self, case: usize, subject: Subject) -> f64 {
         let Some(buffer) = &self.spec.buffer else { return f64::INFINITY };
-        match (buffer.policy, subject) {
-            (Policy::Partitioned, Subject::Class(class)) => {
-                self.classes[class].buffer.unwrap_or_else(|| buffer.sizes[case])
+        let members = self.members(subject).iter();
+        match buffer.policy {
+            Policy::Partitioned => {
+                members.map(|&class| self.classes[class].buffer.unwrap_or_else(|| buffer.sizes[case])).sum()
             }
-            (Policy::Partitioned, Subject::Total) => {
-                (0..self.classes.len()).map(|class| self.limit(case, Subject::Class(class))).sum()
-            }
-            (Policy::LongestQueueDrop | Policy::TailDrop, _) => buffer.sizes[case],
+            // The members hold most if they fill one after another, each taking α/(1 + α) of the room that is left.
+            Policy::DynamicThreshold => members.fold(0.0, |held, &class| {
+                held + (buffer.sizes[case] - held) * self.alpha(class) / (1.0 + self.alpha(class))
+            }),
+            Policy::LongestQueueDrop | Policy::TailDrop => buffer.sizes[case],
         }
     }
 
@@ -245,7 +312,7 @@ impl Scenario {
     #[doc(hidden)]
     pub fn value_count(&self) -> usize {
         let levels = self.measure.levels.as_ref().map_or(20, Vec::len);
-        (self.classes.len() + 1)
+        (self.tree.nodes.len() + 1)
             * self.buffer_cases()
             * (levels + self.delays().len() + self.measure.quantiles.len() + 4)
     }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::{Metric, Source};
+use crate::{Class, Group};
 
 /// How much the link can serve.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -27,6 +27,8 @@ pub enum Policy {
     TailDrop,
     /// Each class has a buffer of its own.
     Partitioned,
+    /// The buffer is shared, and a class is let in while its queue is under its `alpha` times the free room.
+    DynamicThreshold,
 }
 
 /// A finite buffer, in one size or several.
@@ -38,100 +40,9 @@ pub struct Buffer {
     /// The sizes to try. Empty only if the buffer is partitioned and every class has its own size.
     #[serde(rename = "size", skip_serializing_if = "Vec::is_empty")]
     pub sizes: Vec<f64>,
-}
-
-/// The quality of service that a class asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(untagged)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "each variant's formula defines its fields")]
-pub enum Target {
-    /// P(queue > level) ≤ probability
-    Tail { level: f64, probability: f64 },
-    /// Work lost / work offered ≤ loss_ratio
-    Loss { loss_ratio: f64 },
-    /// P(wait > delay) ≤ probability, as a share of the work served
-    Delay { delay: f64, probability: f64 },
-}
-
-impl Target {
-    /// The metric that the target is set on, and the most that it may be.
-    pub fn bound(self) -> (Metric, f64) {
-        match self {
-            Self::Tail { level, probability } => (Metric::Tail(level.abs()), probability),
-            Self::Loss { loss_ratio } => (Metric::LossRatio, loss_ratio),
-            Self::Delay { delay, probability } => (Metric::DelayTail(delay.abs()), probability),
-        }
-    }
-}
-
-/// Independent copies of one source.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Copies {
-    /// What each copy sends.
-    #[serde(flatten)]
-    pub source: Source,
-    /// How many there are.
-    pub count: u64,
-}
-
-/// Traffic that shares one queue and one weight.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Class {
-    /// The name in the results.
-    pub name: String,
-    /// The GPS weight, on any scale. A class of weight 0 gets only what the others leave.
-    pub weight: f64,
-    /// The class's own size in a partitioned buffer.
+    /// Under dynamic thresholds, the factor of every class that has none of its own. With `None`, it is 1.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub buffer: Option<f64>,
-    /// What admission control has to guarantee.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub target: Option<Target>,
-    /// The sources, whose rates add up.
-    #[serde(rename = "source")]
-    pub sources: Vec<Copies>,
-}
-
-impl Class {
-    /// A class without sources yet.
-    pub fn new(name: impl Into<String>, weight: f64) -> Self {
-        Self { name: name.into(), weight, buffer: None, target: None, sources: Vec::new() }
-    }
-
-    /// Adds one source.
-    pub fn source(self, source: Source) -> Self {
-        self.sources(1, source)
-    }
-
-    /// Adds `count` independent copies of a source.
-    pub fn sources(mut self, count: u64, source: Source) -> Self {
-        self.sources.push(Copies { source, count });
-        self
-    }
-
-    /// Sets the target for admission control.
-    pub fn target(mut self, target: Target) -> Self {
-        self.target = Some(target);
-        self
-    }
-
-    /// The sources of which there is at least one copy.
-    pub fn present(&self) -> impl Iterator<Item = &Copies> + Clone {
-        self.sources.iter().filter(|copies| copies.count > 0)
-    }
-
-    /// The mean input rate.
-    pub fn mean(&self) -> f64 {
-        self.present().fold(0.0, |sum, copies| sum + copies.count as f64 * copies.source.mean())
-    }
-
-    /// The highest input rate.
-    pub fn peak(&self) -> f64 {
-        self.present().fold(0.0, |sum, copies| sum + copies.count as f64 * copies.source.peak())
-    }
+    pub alpha: Option<f64>,
 }
 
 /// When tails and means are read.
@@ -160,7 +71,7 @@ pub struct Measure {
     pub delays: Option<Vec<f64>>,
     /// When the queues are read.
     pub sampling: Sampling,
-    /// If a pilot run picked the levels: the highest that is meant for each class, and then for the total.
+    /// If a pilot run picked the levels: the highest that is meant for each subject.
     #[doc(hidden)]
     #[serde(skip)]
     pub reach: Vec<f64>,
@@ -258,6 +169,9 @@ pub struct Spec {
     /// The classes, in the order of the results.
     #[serde(rename = "class")]
     pub classes: Vec<Class>,
+    /// The groups, whose results follow those of the classes.
+    #[serde(rename = "group", skip_serializing_if = "Vec::is_empty")]
+    pub groups: Vec<Group>,
     /// What is measured.
     pub measure: Measure,
     /// How it is simulated.
@@ -276,6 +190,7 @@ impl Spec {
             link,
             buffer: None,
             classes: Vec::new(),
+            groups: Vec::new(),
             measure: Measure::default(),
             simulation: Simulation::default(),
             analysis: Analysis::default(),
@@ -299,9 +214,15 @@ impl Spec {
         self
     }
 
+    /// Adds a group.
+    pub fn group(mut self, group: Group) -> Self {
+        self.groups.push(group);
+        self
+    }
+
     /// Limits the buffer. Every size is tried on the same traffic.
     pub fn buffer(mut self, policy: Policy, sizes: impl Into<Vec<f64>>) -> Self {
-        self.buffer = Some(Buffer { policy, sizes: sizes.into() });
+        self.buffer = Some(Buffer { policy, sizes: sizes.into(), alpha: None });
         self
     }
 

@@ -15,6 +15,8 @@ simulation = { horizon = 10, warmup = 1, seed = 3, confidence = 0.9, precision =
 [[class]]
 name = "a"
 weight = 2
+priority = 1
+guarantee = 0.1
 buffer = 3
 target = { level = 1, probability = 0.1 }
 source = [

@@ -17,7 +17,7 @@
 //! # Ok::<(), fluidq_model::Invalid>(())
 //! ```
 //!
-//! A [`Runner`] runs a sweep, [`with_levels`] picks levels, and [`Arrivals`] gives the traffic alone.
+//! A [`Runner`] runs a sweep, [`with_levels`] picks levels, [`Arrivals`] gives the traffic alone, and a [`Timeline`] one path of the link.
 
 mod control;
 mod generate;
@@ -30,6 +30,7 @@ mod plan;
 mod rare;
 mod run;
 mod streams;
+mod timeline;
 mod traffic;
 mod vector;
 
@@ -42,6 +43,7 @@ pub use plan::strategy::Strategy;
 pub use rare::suits_rare_event;
 pub use run::shard::Shard;
 pub use run::{Refusal, Runner, simulate};
+pub use timeline::{Moment, Timeline};
 
 #[cfg(test)]
 mod testing {

@@ -4,6 +4,7 @@ use fluidq_model::{Estimator, Invalid, Scenario, Subject, limits};
 
 use crate::control::Control;
 use crate::measure::sample::Sums;
+use crate::plan::ceilings::ceilings;
 use crate::plan::grading::{Grading, Reach, heavy};
 use crate::plan::relaxation::{relaxation, variance};
 use crate::plan::{Plan, horizon_for, round_up, strategy, timescale};
@@ -34,7 +35,7 @@ fn pilot(scenario: &Scenario, horizon: f64) -> Result<Scenario, Invalid> {
     })
 }
 
-/// That of each class and then of the total, in a `pilot` run by this `plan`.
+/// That of each subject, in a `pilot` run by this `plan`.
 fn survey(pilot: &Scenario, mut plan: Plan, control: Control<'_>) -> Result<Vec<Survey>, Invalid> {
     plan.warmup = plan.warmup.min(horizon_for(pilot, 0.2).max(plan.horizon()) / plan.lanes_in_all() as f64);
     let sample = streams::sample(&[pilot], &plan, 0..plan.groups, control)?.remove(0);
@@ -79,7 +80,15 @@ pub(crate) fn rough_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     let shortest = timescale::events(scenario).recip();
     let reach = |time: f64| 3.0 * variance(scenario.sources(), time).sqrt() - spare * time;
-    let top = (0..400).map(|step| reach(shortest * 1.5_f64.powi(step))).fold(0.0, f64::max);
+    let times = (0..400).map(|step| shortest * 1.5_f64.powi(step));
+    let ceilings = ceilings(scenario);
+    let under_ceilings = |time: f64| {
+        let of_all = variance(scenario.sources(), time);
+        ceilings
+            .iter()
+            .map(move |ceiling| 3.0 * ceiling.variance(scenario, time, of_all).sqrt() - ceiling.spare * time)
+    };
+    let top = times.clone().map(reach).chain(times.flat_map(under_ceilings)).fold(0.0, f64::max);
     let top = if top > 0.0 {
         top
     } else {
@@ -117,7 +126,7 @@ fn with_tops(scenario: &Scenario, tops: &[f64]) -> Result<Scenario, Invalid> {
     scenario.edit(|spec| (spec.measure.levels, spec.measure.reach) = (Some(levels), reach))
 }
 
-/// For each class and then the total, levels of two digits at which its tail is near the `tails`.
+/// For each class, each group and then the total, levels of two digits at which its tail is near the `tails`.
 /// One that is over the share of time with any queue, or under that with a full buffer, has none.
 pub fn levels_for_tails(scenario: &Scenario, tails: &[f64]) -> Result<Vec<Vec<f64>>, Invalid> {
     aimed_levels(scenario, tails, Control::silent(None))

@@ -21,10 +21,11 @@
 //! |---|---|
 //! | [`run`], [`simulate`], [`predict`] | What are the tails, losses and delays? |
 //! | [`stress`] | Up to which load can each method be trusted? |
-//! | [`size`] | Which capacity, buffer or weights meet the targets? |
+//! | [`size`], [`size_class`] | Which capacity, buffer, weights, ceiling, guarantee or alpha meet the targets? |
 //! | [`admit`], [`region`] | Are the targets met, and for how many sources? |
 //! | [`fit`] | Which model suits a measurement? |
 //! | [`path`] | How does a queue most probably reach a level? |
+//! | [`timeline`] | What happens on one path? |
 //! | [`generate`] | What does the traffic look like? |
 //! | [`run_shard`], [`Shards`] | The same as [`run`], on many machines |
 //! | [`reproduce`] | Do the published figures come out? |
@@ -66,6 +67,7 @@ pub use tasks::path::{PathRequest, PathRow, path};
 pub use tasks::region::{BoundaryRow, region};
 pub use tasks::reproduce::{ClaimRow, Experiments, reproduce};
 pub use tasks::shard::{Shards, run_shard};
-pub use tasks::size::{SizeRow, size};
+pub use tasks::size::{SizeRow, size, size_class};
 pub use tasks::stress::{Score, Side, Stressed, stress};
+pub use tasks::timeline::{TimelineRow, Window, timeline};
 pub use text::printable;

@@ -1,6 +1,6 @@
 //! The points of a study, as a task works on them.
 
-use fluidq_model::{Invalid, Reading, Scenario, SweepPoint};
+use fluidq_model::{Invalid, Reading, Scenario, Subject, SweepPoint, closest};
 use rayon::prelude::*;
 use serde_json::json;
 
@@ -11,7 +11,7 @@ use crate::study::Study;
 use crate::text::describe;
 
 /// The paths by which the libraries name what the command line gives as options.
-const OPTIONS: [&str; 5] = ["slot", "slots", "level", "step", "method"];
+const OPTIONS: [&str; 7] = ["slot", "slots", "level", "step", "method", "from", "to"];
 
 pub(crate) struct Sweep<'a> {
     pub(crate) study: &'a Study,
@@ -65,6 +65,7 @@ impl<'a> Sweep<'a> {
             [option] if OPTIONS.contains(&option.as_str()) => {
                 Error::input(format!("--{option}: {}", error.cause), &error.help)
             }
+            [option] if option == "subject" => Error::input(format!("--class: {}", error.cause), &error.help),
             _ => self.study.file.locate_at(point, error).into(),
         }
     }
@@ -99,8 +100,14 @@ impl<'a> Sweep<'a> {
     {
         let mut results = Results::new(task, self.title(), columns);
         results.inputs = self.study.inputs();
-        let of_point =
-            |point: &SweepPoint| [point.notices.clone(), point.scenario.targets_beyond_traces()].concat();
+        let of_point = |point: &SweepPoint| {
+            [
+                point.notices.clone(),
+                point.scenario.unfunded_guarantees(),
+                point.scenario.targets_beyond_traces(),
+            ]
+            .concat()
+        };
         for notice in self.points.iter().flat_map(of_point).chain(self.notices.iter().cloned()) {
             if !results.warnings.contains(&notice) {
                 results.warnings.push(notice);
@@ -114,6 +121,18 @@ impl<'a> Sweep<'a> {
         results.points = self.points.clone().into();
         results
     }
+}
+
+/// The class or group of this name, or the total.
+pub(crate) fn named_subject(scenario: &Scenario, name: &str) -> Fallible<Subject> {
+    scenario.subjects().find(|&subject| scenario.name(subject) == name).ok_or_else(|| {
+        let names: Vec<&str> = scenario.subjects().map(|subject| scenario.name(subject)).collect();
+        let help = closest(name, &names).map_or_else(
+            || format!("choose among {}", names[..names.len().min(20)].join(", ")),
+            |near| format!("did you mean `{near}`?"),
+        );
+        Error::input(format!("--class: there is no class \"{name}\""), help)
+    })
 }
 
 /// The message for a method that was asked for by name and has `reasons` to be silent.

@@ -49,7 +49,8 @@ pub fn admit_until(
     let scenario = scenario.at_targets()?;
     let findings = Method::predict_each(methods, &scenario, effort, stop, &|| ());
     let bandwidths_by = |method: &Method| {
-        let applies = method.assumptions().iter().all(|assumption| assumption.holds(&scenario));
+        let applies = !scenario.is_scheduled()
+            && method.assumptions().iter().all(|assumption| assumption.holds(&scenario));
         method.bandwidths.filter(|_| applies)?(&scenario, &targets, Stop(Some(stop))).ok()
     };
     let bandwidths: Vec<_> = methods.iter().map(bandwidths_by).collect();

@@ -152,6 +152,10 @@ impl<'a> Search<'a> {
         step: u64,
         stop: Stop<'a>,
     ) -> Result<Self, Invalid> {
+        if scenario.is_scheduled() {
+            let cause = "an admissible region is for plain GPS, with no priority, guarantee, ceiling, group or dynamic threshold";
+            return Err(Invalid::new("class", cause, "check given counts without --region"));
+        }
         if !(2..=3).contains(&scenario.classes.len()) {
             let cause = format!(
                 "an admissible region is for two or three classes, but there are {}",

@@ -36,6 +36,14 @@ fn link(scenario: &Scenario, level: f64) -> Result<Link<'_>, Invalid> {
             "give one such as 10",
         ));
     }
+    if !scenario.is_gps() {
+        let cause = "most probable paths are for plain GPS, with no priority, guarantee, ceiling or group";
+        return Err(Invalid::new(
+            "class",
+            cause,
+            "use `fluidq timeline` to see how a long queue comes about",
+        ));
+    }
     let help = "paths are for random traffic at a load under 1";
     Assumption::LoadUnderOne
         .require(scenario)

@@ -20,7 +20,8 @@ struct Solution {
 }
 
 /// For each buffer case, the size that bounds the class's queue. Under longest-queue drop a class loses only
-/// while it holds B/N or more, so those sizes follow, and bound its loss.
+/// while it holds B/N or more, so those sizes follow, and bound its loss. Under dynamic thresholds it loses only
+/// while it holds α times the least room that all classes can leave.
 fn sizes(scenario: &Scenario, class: usize) -> Vec<f64> {
     let limits = (0..scenario.buffer_cases()).map(|case| scenario.limit(case, Subject::Class(class)));
     let classes = scenario.classes.len();
@@ -28,6 +29,13 @@ fn sizes(scenario: &Scenario, class: usize) -> Vec<f64> {
         None => Vec::new(),
         Some(DropPolicy::LongestQueueDrop) if classes > 1 => {
             limits.clone().chain(limits.map(|limit| limit / classes as f64)).collect()
+        }
+        Some(DropPolicy::DynamicThreshold) => {
+            let room: f64 = (0..classes)
+                .filter(|&other| other != class)
+                .map(|other| (1.0 + scenario.alpha(other)).recip())
+                .product();
+            limits.clone().chain(limits.map(|limit| limit * room)).collect()
         }
         Some(DropPolicy::LongestQueueDrop | DropPolicy::TailDrop | DropPolicy::Partitioned) => {
             limits.collect()

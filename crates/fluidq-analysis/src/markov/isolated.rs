@@ -1,4 +1,4 @@
-//! `isolated`: a class alone at its guaranteed rate, which bounds its queue and its loss under GPS from above.
+//! `isolated`: a class alone at its guaranteed rate, which bounds its queue and its loss from above, under any scheduler.
 
 use fluidq_model::{Class, Scenario};
 
@@ -10,10 +10,12 @@ use crate::Assumption::{MarkovInput, NoTailDrop};
 use crate::Method;
 use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role};
+use crate::method::Scope;
 
 pub(crate) const METHOD: Method = Method::new("isolated", Role::Upper, &[NoTailDrop, MarkovInput], predict)
     .proved_for(|_, _| true)
-    .at_guaranteed_rate();
+    .at_guaranteed_rate()
+    .scope(Scope::AnyLink);
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
     let sources = |class: usize| mix(scenario.classes[class].present());

@@ -28,7 +28,7 @@ impl<'a> Field<'a> {
             {
                 false
             }
-            Value::Text(text) => Dimension::of(text).is_some(),
+            Value::Text(text) => self.key != "group" && Dimension::of(text).is_some(),
             Value::List(items) => items.iter().any(|node| Self { node, ..self }.holds_units()),
             Value::Table(entries) => entries.iter().any(|(key, node)| Self::new(key, node).holds_units()),
             _ => false,
@@ -103,6 +103,14 @@ impl<'a> Field<'a> {
             _ => None,
         };
         whole.ok_or_else(|| self.mismatch("a whole number, 0 or more", "write it bare, such as 10"))
+    }
+
+    pub(super) fn integer(self) -> Parsed<i64> {
+        match self.node.value {
+            Value::Integer(number) if number.abs() < 1 << 53 => Ok(number as i64),
+            Value::Float(number) if number.fract() == 0.0 && number.abs() < 9e15 => Ok(number as i64),
+            _ => Err(self.mismatch("a whole number", "write it bare, such as 1")),
+        }
     }
 
     /// A whole number that may stand in quotes, because standard TOML has no integers from 2^63 on.

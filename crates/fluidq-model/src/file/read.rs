@@ -6,11 +6,15 @@ use super::traces::Traces;
 use super::tree::Node;
 use crate::Dimension::{self, Rate, Time, Work};
 use crate::{
-    Buffer, Class, Engine, Estimator, Link, Measure, Policy, Sampling, Scenario, Simulation, Spec, Target,
-    limits,
+    Buffer, Class, Engine, Estimator, Group, Link, Measure, Policy, Sampling, Scenario, Simulation, Spec,
+    Target, limits,
 };
 
-const TABLES: [&str; 8] = ["title", "link", "buffer", "class", "measure", "simulation", "analysis", "sweep"];
+const TABLES: [&str; 9] =
+    ["title", "link", "buffer", "class", "group", "measure", "simulation", "analysis", "sweep"];
+
+/// The keys that classes and groups have in common.
+const SCHEDULING_KEYS: [&str; 6] = ["name", "weight", "group", "priority", "guarantee", "ceiling"];
 
 pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario> {
     let mut top = Field::new("scenario", root).table(&TABLES)?;
@@ -22,6 +26,10 @@ pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario
     traces.read_ahead(top);
     for class in top.optional("class", Field::list)?.into_iter().flatten() {
         spec.classes.push(read_class(class, traces)?);
+    }
+    for group in top.optional("group", Field::list)?.into_iter().flatten() {
+        group.table(&SCHEDULING_KEYS)?;
+        spec.groups.push(read_scheduling(group)?);
     }
     spec.measure = top.optional("measure", read_measure)?.unwrap_or_default();
     spec.simulation = top.optional("simulation", read_simulation)?.unwrap_or_default();
@@ -43,21 +51,36 @@ fn read_link(link: Field<'_>) -> Parsed<Link> {
 }
 
 fn read_buffer(buffer: Field<'_>) -> Parsed<Buffer> {
-    const POLICIES: [(&str, Policy); 3] = [
+    const POLICIES: [(&str, Policy); 4] = [
         ("longest-queue-drop", Policy::LongestQueueDrop),
         ("tail-drop", Policy::TailDrop),
         ("partitioned", Policy::Partitioned),
+        ("dynamic-threshold", Policy::DynamicThreshold),
     ];
-    buffer.table(&["policy", "size"])?;
+    buffer.table(&["policy", "size", "alpha"])?;
     Ok(Buffer {
         policy: buffer.choice_at("policy", &POLICIES)?.unwrap_or_default(),
         sizes: buffer.optional("size", |size| read_series(size, Work))?.unwrap_or_default(),
+        alpha: buffer.optional("alpha", Field::number)?,
+    })
+}
+
+fn read_scheduling(table: Field<'_>) -> Parsed<Group> {
+    Ok(Group {
+        name: table.need("name")?.text()?.to_owned(),
+        weight: table.number_or("weight", 1.0)?,
+        group: table.optional("group", Field::text)?.map(str::to_owned),
+        priority: table.optional("priority", Field::integer)?.unwrap_or(0),
+        guarantee: table.optional("guarantee", |rate| rate.amount(Rate))?.unwrap_or(0.0),
+        ceiling: table.optional("ceiling", |rate| rate.amount(Rate))?,
     })
 }
 
 fn read_class(class: Field<'_>, traces: &mut Traces) -> Parsed<Class> {
-    class.table(&["name", "weight", "buffer", "target", "source"])?;
-    let mut read = Class::new(class.need("name")?.text()?, class.number_or("weight", 1.0)?);
+    class.table(&[&SCHEDULING_KEYS[..], &["alpha", "buffer", "target", "source"]].concat())?;
+    let Group { name, weight, group, priority, guarantee, ceiling } = read_scheduling(class)?;
+    let mut read = Class { group, priority, guarantee, ceiling, ..Class::new(name, weight) };
+    read.alpha = class.optional("alpha", Field::number)?;
     read.buffer = class.optional("buffer", |size| size.amount(Work))?;
     read.target = class.optional("target", read_target)?;
     for source in class.optional("source", Field::list)?.into_iter().flatten() {

@@ -89,9 +89,9 @@ fn set(node: &mut Node, parent: &str, path: &str, value: Node) -> Parsed<()> {
             });
             set(&mut entries[index].1, head, rest, value)
         }
-        Value::List(classes) if parent == "class" => {
-            let (index, rest) = find_class(classes, path, &value.origin)?;
-            set(&mut classes[index], "", rest, value)
+        Value::List(tables) if matches!(parent, "class" | "group") => {
+            let (index, rest) = find_named(tables, parent, path, &value.origin)?;
+            set(&mut tables[index], "", rest, value)
         }
         Value::List(items) => match head.parse::<usize>() {
             Ok(number) if (1..=items.len()).contains(&number) => set(&mut items[number - 1], "", rest, value),
@@ -106,10 +106,15 @@ fn set(node: &mut Node, parent: &str, path: &str, value: Node) -> Parsed<()> {
     }
 }
 
-/// The class whose name starts `path`, and the rest of the path. Names may hold dots, so the longest wins.
-fn find_class<'a>(classes: &[Node], path: &'a str, origin: &Origin) -> Result<(usize, &'a str), Diagnostic> {
+/// The class or group whose name starts `path`, and the rest of the path. Names may hold dots, so the longest wins.
+fn find_named<'a>(
+    tables: &[Node],
+    kind: &str,
+    path: &'a str,
+    origin: &Origin,
+) -> Result<(usize, &'a str), Diagnostic> {
     let names: Vec<String> =
-        classes.iter().map(|class| class.get("name").map(Node::show).unwrap_or_default()).collect();
+        tables.iter().map(|table| table.get("name").map(Node::show).unwrap_or_default()).collect();
     let after = |name: &str| {
         let rest = path.strip_prefix(name).or_else(|| path.strip_prefix(&format!("\"{name}\"")))?;
         if rest.is_empty() { Some(rest) } else { rest.strip_prefix('.') }
@@ -118,6 +123,6 @@ fn find_class<'a>(classes: &[Node], path: &'a str, origin: &Origin) -> Result<(u
     matches.min_by_key(|(_, rest)| rest.len()).ok_or_else(|| {
         let name = path.split('.').next().unwrap_or(path);
         let names: Vec<&str> = names.iter().map(String::as_str).collect();
-        origin.error(format!("there is no class \"{name}\""), suggest(name, &names))
+        origin.error(format!("there is no {kind} \"{name}\""), suggest(name, &names))
     })
 }

@@ -29,7 +29,7 @@ pub fn share(capacity: f64, weights: &[f64], demands: &[f64], served: &mut [f64]
 
 /// Raises the fair share for `claims` of a weight and a demand. Returns it, and the capacity that is left.
 #[inline(always)]
-fn fill(capacity: f64, claims: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
+pub(super) fn fill(capacity: f64, claims: impl Iterator<Item = (f64, f64)> + Clone) -> (f64, f64) {
     let (mut fair_share, mut last_weight) = (0.0, 0.0);
     loop {
         let (mut left, mut unmet_weight) = (capacity, 0.0);

@@ -1,6 +1,6 @@
 //! What the vector engines tell whoever measures their queues.
 //!
-//! Subjects are numbered as the classes, followed by the total. With one class the total is not
+//! Subjects are numbered as the classes, followed by the groups and the total. With one class alone the total is not
 //! recorded, because it is the same. Empty queues add nothing, so they need not be recorded either.
 
 use fearless_simd::Simd;

@@ -129,12 +129,15 @@ impl<'a> BatchRecorder<'a> {
     pub(crate) fn close(&mut self, link: &VectorLink) -> Sample {
         self.pause(link);
         let (layout, mut batches) = (self.layout, std::mem::take(&mut self.batches));
-        for batch in batches.iter_mut().filter(|_| layout.classes > 1) {
-            for case in 0..layout.cases {
-                for sum in [Sums::OFFERED, Sums::LOST, Sums::GROWTH] {
-                    let total =
-                        (0..layout.classes).map(|class| batch.sums[layout.at(case, class)][sum]).sum();
-                    batch.sums[layout.at(case, layout.classes)][sum] = total;
+        for subject in layout.classes..layout.subjects() {
+            let members = self.scenario.members(layout.subject(subject));
+            for batch in &mut batches {
+                for case in 0..layout.cases {
+                    for sum in [Sums::OFFERED, Sums::LOST, Sums::GROWTH] {
+                        let total =
+                            members.iter().map(|&class| batch.sums[layout.at(case, class)][sum]).sum();
+                        batch.sums[layout.at(case, subject)][sum] = total;
+                    }
                 }
             }
         }

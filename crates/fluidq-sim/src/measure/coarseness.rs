@@ -17,6 +17,13 @@ pub(crate) struct Missed {
     pub(crate) bursts: f64,
 }
 
+impl Missed {
+    /// That of two queues together. The bursts may be the same for both.
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { extremes: self.extremes + other.extremes, bursts: self.bursts.max(other.bursts) }
+    }
+}
+
 /// Shares are summed in these units, so that the order of the sums does not matter.
 const UNITS: f64 = (1 << 24) as f64;
 /// The octaves of the queue in a row: those of all positive numbers.
@@ -113,9 +120,13 @@ impl Coarseness {
         };
         let is_wait = matches!(metric, Metric::DelayTail(_) | Metric::DelayQuantile(_) | Metric::MeanDelay);
         let share = match subject {
-            Subject::Total if is_wait => {
-                (0..layout.classes).map(Subject::Class).map(of_subject).fold(0.0, f64::max)
-            }
+            _ if is_wait => scenario
+                .members(subject)
+                .iter()
+                .copied()
+                .map(Subject::Class)
+                .map(of_subject)
+                .fold(0.0, f64::max),
             _ => of_subject(subject),
         };
         share * value.abs()

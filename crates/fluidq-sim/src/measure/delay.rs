@@ -158,7 +158,8 @@ impl<'a> Delays<'a> {
                         [vec![std::mem::take(served), std::mem::take(waited)], vec![0.0; bins.len() - 1]]
                             .concat();
                     self.levels.drain(bins, &mut own[Sums::LATE..]);
-                    for subject in [class].into_iter().chain(layout.classes..layout.subjects()) {
+                    let total = Some(layout.subjects() - 1).filter(|&total| total > 0);
+                    for subject in self.scenario.tree().lineage(class).chain(total) {
                         batch.sums[layout.at(case, subject)][layout.waits..]
                             .iter_mut()
                             .zip(&own)
@@ -173,9 +174,10 @@ impl<'a> Delays<'a> {
                     .iter()
                     .map(|batch| batch.sums[layout.at(case, subject)][layout.waits + Sums::SERVED])
                     .sum();
-                let parts = occupancy.get(subject).map_or(&occupancy[..], std::slice::from_ref);
+                let parts =
+                    self.scenario.members(layout.subject(subject)).iter().map(|&class| &occupancy[class]);
                 sample.spreads.push(Spread::new(
-                    Distribution::new(units, served, parts.iter()),
+                    Distribution::new(units, served, parts),
                     &self.scenario.measure.quantiles,
                 ));
             }

@@ -42,13 +42,13 @@ impl<'a> DirectRecorder<'a> {
     /// Records a span under this `input`, in one buffer case.
     pub(crate) fn span(&mut self, case: usize, input: &[f64], span: &Span<'_>) {
         for subject in 0..self.layout.subjects() {
-            let (from, to) = (part(subject, span.from), part(subject, span.to));
-            let classes = if subject < input.len() { subject..subject + 1 } else { 0..subject };
+            let members = self.scenario.members(self.layout.subject(subject));
+            let (from, to) = (part(members, span.from), part(members, span.to));
             let place = self.layout.at(case, subject);
             let sums = &mut self.batch().sums[place];
-            sums[Sums::OFFERED] += part(subject, input) * span.length;
-            sums[Sums::LOST] += part(subject, span.loss) * span.length;
-            sums[Sums::GROWTH] += classes.map(|class| span.growth(class)).sum::<f64>();
+            sums[Sums::OFFERED] += part(members, input) * span.length;
+            sums[Sums::LOST] += part(members, span.loss) * span.length;
+            sums[Sums::GROWTH] += members.iter().map(|&class| span.growth(class)).sum::<f64>();
             if self.is_continuous() {
                 self.queue(case, subject, span.length, (from.min(to), from.max(to)));
             }
@@ -72,7 +72,7 @@ impl<'a> DirectRecorder<'a> {
     /// Records the `queues` of one buffer case at the end of a slot.
     pub(crate) fn reading(&mut self, case: usize, queues: &[f64]) {
         for subject in 0..self.layout.subjects() {
-            let queue = part(subject, queues);
+            let queue = part(self.scenario.members(self.layout.subject(subject)), queues);
             self.queue(case, subject, 1.0, (queue, queue));
         }
     }
@@ -110,7 +110,7 @@ impl<'a> DirectRecorder<'a> {
     }
 }
 
-/// A class's entry of `values`, or their sum for the subject after the classes.
-fn part(subject: usize, values: &[f64]) -> f64 {
-    values.get(subject).copied().unwrap_or_else(|| values.iter().sum())
+/// The sum of the classes' `values` over some `members`.
+fn part(members: &[usize], values: &[f64]) -> f64 {
+    members.iter().map(|&class| values[class]).sum()
 }

@@ -8,6 +8,7 @@ use super::blind_spots::{Allowance, BlindSpots};
 use super::coarseness::Coarseness;
 pub(crate) use super::estimate::Doubt;
 use super::estimate::Estimate;
+use super::growth::growing_classes;
 use super::sample::{Sample, Sums};
 use crate::plan::relaxation::relaxation;
 use crate::plan::round_up;
@@ -21,6 +22,7 @@ impl Doubt {
     fn reason(self) -> &'static str {
         match self {
             Self::Start => "the queues have not forgotten their empty start",
+            Self::Growing => "a queue under a ceiling keeps growing, and may have no steady state",
             Self::Unseen => "the run is too short for the rare, long periods that matter here",
             Self::Coarse => "the steps of the graded past are too coarse for it",
             Self::Weights => "the weights of the rare-event estimator have degenerated",
@@ -131,13 +133,20 @@ pub(crate) fn allow_all(
     estimates: &mut BTreeMap<Quantity, Estimate>,
 ) -> bool {
     let is_settled = spots.is_settled();
+    let growing = growing_classes(scenario, sample);
     for (&quantity, estimate) in estimates.iter_mut().filter(|(_, estimate)| !estimate.is_known()) {
-        if estimate.interval.is_some() {
+        let has_grown = |&(case, class): &(usize, usize)| {
+            case == quantity.case && scenario.members(quantity.subject).binary_search(&class).is_ok()
+        };
+        if quantity.metric != Metric::Throughput && growing.iter().any(has_grown) {
+            estimate.interval = None;
+            Doubt::Growing.cast(estimate);
+        } else if estimate.interval.is_some() {
             allow(scenario, spots, Some(sample), quantity, estimate);
             allow_for_steps(scenario, &sample.coarseness, quantity, estimate);
         } else if !is_settled {
             Doubt::Start.cast(estimate);
-        } else if let Subject::Class(class) = quantity.subject
+        } else if let Some(class) = scenario.class_of(quantity.subject)
             && scenario.classes[class].target.is_some_and(|target| target.bound().0 == quantity.metric)
         {
             // What was seen under four times comes at most ten times in such a run, and lasts no longer than the queues remember.
@@ -150,7 +159,7 @@ pub(crate) fn allow_all(
             estimate.ceiling = Some(most).filter(|most| *most < 1.0);
         }
     }
-    is_settled
+    is_settled && growing.is_empty()
 }
 
 /// One warning for each kind of doubt among the `estimates` of a run of this `horizon`.
@@ -175,6 +184,11 @@ pub(crate) fn warnings<'a>(
         let remedy = match doubt {
             Doubt::Start if simulation.warmup.is_some() => {
                 "Raise simulation.warmup, or leave it out".to_owned()
+            }
+            Doubt::Growing => {
+                "Its ceiling keeps it from making up for the time in which others take the link. \
+                               Raise its `ceiling` or its `guarantee`, or else simulation.warmup"
+                    .to_owned()
             }
             Doubt::Coarse if relaxation(scenario, 4.5) > 1e4 * horizon => {
                 "No setting makes the steps finer, so take the whole interval".to_owned()

@@ -22,6 +22,7 @@ const ENDLESS: &str = "on periods of infinite variance make the true mean infini
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Doubt {
     Start,
+    Growing,
     Unseen,
     Coarse,
     Weights,
@@ -113,7 +114,7 @@ struct Queue<'a> {
     subject: Subject,
     case: usize,
     t: f64,
-    service: &'a Service,
+    service: &'a Service<'a>,
     is_random: bool,
     has_infinite_mean: bool,
     /// Whether any input can be negative.
@@ -155,10 +156,7 @@ impl Queue<'_> {
         let tail = self.ratio(|batch, sums| (sums[above], batch.exposure), (0.0, 1.0));
         let tail = self.given(tail, "passed", self.count(|_, sums| sums[above] > 0.0));
         let dips = self.count(|batch, sums| sums[above] < batch.exposure * (1.0 - 1e-10));
-        if dips == 0
-            && self.is_random
-            && level < self.service.least_queue(self.scenario, self.case, self.subject)
-        {
+        if dips == 0 && self.is_random && level < self.service.least_queue(self.case, self.subject) {
             let note = Some("1 by the model: the input is always more than can be served".to_owned());
             return Estimate {
                 note,
@@ -231,15 +229,16 @@ impl Queue<'_> {
             let share = self.ratio(|_, sums| (sums[first + sum], sums[first + Sums::SERVED]), (0.0, most));
             self.given(share, what, self.count(|_, sums| sums[first + sum] > 0.0))
         };
-        let tail = |(index, &delay): (usize, &f64)| match self.subject {
-            Subject::Class(class) if self.limit() < delay * self.scenario.guaranteed_rate(class) => (
+        let tail = |(index, &delay): (usize, &f64)| match self.scenario.class_of(self.subject) {
+            Some(class) if self.limit() < delay * self.scenario.guaranteed_rate(class) => (
                 Metric::DelayTail(delay),
                 Estimate::zero_by_model("the guaranteed rate clears a full buffer sooner"),
             ),
             _ => {
                 let tail = share(Sums::LATE + index, 1.0, "passed");
-                let least = self.service.least_queue(self.scenario, self.case, self.subject);
-                let is_certain = self.subject != Subject::Total && least > delay * self.scenario.capacity();
+                let least = self.service.least_queue(self.case, self.subject);
+                let is_certain = self.scenario.class_of(self.subject).is_some()
+                    && least > delay * self.scenario.capacity();
                 let dips = self.count(|_, sums| {
                     sums[first + Sums::LATE + index] < sums[first + Sums::SERVED] * (1.0 - 1e-10)
                 });
@@ -322,7 +321,7 @@ pub(crate) fn estimates(scenario: &Scenario, sample: &Sample) -> BTreeMap<Quanti
         || timescale::frozen_cycle(scenario).is_some();
     let is_signed = scenario.sources().any(|copies| copies.source.can_be_negative());
     let service = Service::new(scenario);
-    let infinite = service.has_infinite_mean(scenario);
+    let infinite = service.has_infinite_mean();
     let cuts_all = !service.never_queues(Subject::Total)
         && scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
     let mut all = BTreeMap::new();

@@ -41,7 +41,7 @@ impl Units {
 
     /// The same, but coarser if the scenario has so many queues that their histograms would fill the memory.
     fn fitting(self, scenario: &Scenario) -> Self {
-        let digits = match (scenario.classes.len() + 1) * scenario.buffer_cases() {
+        let digits = match (scenario.tree().nodes.len() + 1) * scenario.buffer_cases() {
             ..=256 => 3,
             257..=4096 => 2,
             _ => 1,

@@ -7,6 +7,7 @@ pub(crate) mod delay;
 pub(crate) mod direct;
 pub(crate) mod doubts;
 pub(crate) mod estimate;
+mod growth;
 pub(crate) mod histogram;
 pub(crate) mod interval;
 pub(crate) mod levels;

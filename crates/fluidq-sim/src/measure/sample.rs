@@ -10,6 +10,8 @@ use super::histogram::Distribution;
 #[derive(Clone, Copy)]
 pub(crate) struct Sums {
     pub(crate) classes: usize,
+    /// The classes and the groups.
+    nodes: usize,
     pub(crate) cases: usize,
     /// The sums per case and subject.
     pub(crate) width: usize,
@@ -34,12 +36,18 @@ impl Sums {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let waits = Self::ABOVE + scenario.levels().len();
         let width = waits + scenario.measure.delays.as_ref().map_or(0, |delays| Self::LATE + delays.len());
-        Self { classes: scenario.classes.len(), cases: scenario.buffer_cases(), width, waits }
+        Self {
+            classes: scenario.classes.len(),
+            nodes: scenario.tree().nodes.len(),
+            cases: scenario.buffer_cases(),
+            width,
+            waits,
+        }
     }
 
-    /// The classes, and the total if it is not the only class.
+    /// The classes, the groups, and the total if it is not the only one of those.
     pub(crate) fn subjects(self) -> usize {
-        self.classes + usize::from(self.classes > 1)
+        self.nodes + usize::from(self.nodes > 1)
     }
 
     pub(crate) fn index(self, subject: Subject) -> usize {
@@ -47,6 +55,10 @@ impl Sums {
             Subject::Class(class) => class,
             Subject::Total => self.subjects() - 1,
         }
+    }
+
+    pub(crate) fn subject(self, index: usize) -> Subject {
+        if index < self.nodes { Subject::Class(index) } else { Subject::Total }
     }
 
     /// The number of a case and subject among all of them.

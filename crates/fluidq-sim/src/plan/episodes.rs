@@ -45,10 +45,13 @@ impl Episode {
         !self.is_heavy && self.bins.iter().map(|bin| bin.expected).sum::<f64>() >= WELL_KNOWN
     }
 
-    /// What the subject sends over its mean.
-    pub(crate) fn surplus_of(&self, subject: Subject) -> f64 {
-        let is_counted = |class: usize| subject == Subject::Total || subject == Subject::Class(class);
-        self.surplus.iter().filter(|(class, _)| is_counted(*class)).map(|(_, extra)| extra).sum()
+    /// What some `members` send over their mean.
+    pub(crate) fn surplus_of(&self, members: &[usize]) -> f64 {
+        self.surplus
+            .iter()
+            .filter(|(class, _)| members.binary_search(class).is_ok())
+            .map(|(_, extra)| extra)
+            .sum()
     }
 }
 
@@ -194,7 +197,7 @@ impl Exposure {
         for (index, (class, copies)) in scenario.sources_by_class().enumerate() {
             if let Kind::OnOff(source) = copies.source.kind()
                 && source.on.is_subexponential()
-                && (subject == Subject::Total || subject == Subject::Class(class))
+                && scenario.members(subject).binary_search(&class).is_ok()
             {
                 let surplus = source.peak - copies.source.mean();
                 let cut = cuts.get(index).and_then(|cuts| cuts[1]).unwrap_or(f64::INFINITY);

@@ -2,9 +2,10 @@
 //!
 //! Times are *ages*, counted back from the end of the stretch.
 
-use fluidq_model::exhaustive::{Kind, OnOff};
+use fluidq_model::exhaustive::{DropPolicy, Family, Kind, OnOff};
 use fluidq_model::{Copies, Scenario, Subject};
 
+use super::ceilings::{Ceiling, ceilings};
 use super::episodes::visits;
 use super::relaxation::{relaxation, variance};
 use super::service::Service;
@@ -13,6 +14,8 @@ use super::timescale;
 /// Squares of ages and of work have to stay within the range of numbers.
 const OLDEST: f64 = 1e120;
 const MOST_OCTAVES: usize = 300;
+/// The most events, and slots, of the part of a past that is followed at full detail.
+const MOST_DETAILED: [f64; 2] = [2e5, 1e4];
 
 /// Tries a few pasts on a grid, the same whatever the seed, and returns the mean of their halvings.
 pub(crate) type Probe = fn(&Scenario, &Grading) -> f64;
@@ -57,6 +60,8 @@ pub(crate) struct Grading {
     pub(crate) steps: usize,
     /// For each source entry, the newest steps through which its slots or periods are drawn one by one.
     pub(crate) exact: Vec<usize>,
+    /// The age up to which the link is followed at full detail, because even rates would serve or drop wrongly.
+    pub(crate) detailed: f64,
     /// About how many steps are halved in one past.
     pub(crate) halvings: f64,
     /// Whether it reaches back as far as the queues remember.
@@ -75,9 +80,15 @@ pub(crate) fn heavy(copies: &Copies) -> Option<OnOff> {
 
 /// Roughly the chance that an unlimited queue holds work of long on periods that began over a `time` ago.
 pub(crate) fn remembered_periods(scenario: &Scenario, time: f64) -> f64 {
-    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    remembered_of(scenario, Subject::Total, scenario.capacity() - scenario.mean(Subject::Total), time)
+}
+
+/// The same for the periods of one subject, in a queue with this `spare` rate.
+pub(crate) fn remembered_of(scenario: &Scenario, subject: Subject, spare: f64, time: f64) -> f64 {
     let (mut expected, mut largest) = (0.0, 0.0_f64);
-    for (count, source) in scenario.sources().filter_map(|copies| Some((copies.count, heavy(copies)?))) {
+    for (count, source) in
+        scenario.sources_of(subject).filter_map(|copies| Some((copies.count, heavy(copies)?)))
+    {
         let activity = source.on.mean() / source.cycle();
         let surplus = source.peak * (1.0 - activity);
         // A period is remembered until the queue that it has built is drained.
@@ -123,8 +134,23 @@ pub(crate) fn burst(kind: Kind<'_>, longest: f64) -> f64 {
     }
 }
 
+/// Whether even rates would be wrong at any age: where thresholds or ceilings decide what a shared buffer loses, or where the
+/// swings of a group's service switch its members between their guarantees and their weights.
+fn needs_whole_detail(scenario: &Scenario, ceilings: &[Ceiling]) -> bool {
+    let tree = scenario.tree();
+    let is_unfunded = |family: &Family| {
+        family
+            .head
+            .is_some_and(|group| tree.guaranteed_in(family) > scenario.guaranteed_rate(group) * (1.0 + 1e-9))
+    };
+    let has_coupled_losses = |policy: DropPolicy| {
+        policy == DropPolicy::DynamicThreshold || policy.is_shared() && !ceilings.is_empty()
+    };
+    scenario.drop_policy().is_some_and(has_coupled_losses) || tree.families.iter().any(is_unfunded)
+}
+
 impl Grading {
-    /// `None` if nothing varies, or if the queues never forget.
+    /// `None` if nothing varies, if the queues may never forget, or if too much needs full detail.
     pub(crate) fn new(scenario: &Scenario, reach: Reach) -> Option<Self> {
         let events = Some(timescale::events(scenario)).filter(|events| *events > 0.0)?;
         let bursts = scenario.sources().filter(|copies| copies.source.is_random()).map(|copies| match copies
@@ -142,14 +168,26 @@ impl Grading {
         let spare = scenario.capacity() - scenario.mean(Subject::Total);
         // The model of a finite buffer is rough, and a wide margin costs few steps.
         let crossed = scenario.buffer.as_ref().map_or(f64::INFINITY, |_| 64.0 * relaxation(scenario, 4.5));
-        if spare <= 0.0 && crossed.is_infinite() {
+        let ceilings = ceilings(scenario);
+        if ceilings.iter().fold(spare, |least, ceiling| least.min(ceiling.proved_spare)) <= 0.0
+            && crossed.is_infinite()
+        {
             return None;
         }
+        let have_forgotten = |time: f64, is_counted: fn(&&Ceiling) -> bool| {
+            let of_all = variance(scenario.sources(), time);
+            ceilings.iter().filter(is_counted).all(|ceiling| {
+                ceiling.proved_spare * time >= reach.sigmas * ceiling.variance(scenario, time, of_all).sqrt()
+                    && time >= reach.sigmas.powi(2) * slowest_burst(scenario)
+                    && remembered_of(scenario, ceiling.felt(), ceiling.proved_spare, time) < reach.chance
+            })
+        };
         let is_forgotten = |time: f64| {
             time >= crossed
                 || spare * time >= reach.sigmas * variance(scenario.sources(), time).sqrt()
                     && time >= reach.sigmas.powi(2) * slowest_burst(scenario)
                     && remembered_periods(scenario, time) < reach.chance
+                    && have_forgotten(time, |_| true)
         };
         let steps_in_octave = reach.steps_in_octave;
         let mut grading = Self {
@@ -159,6 +197,7 @@ impl Grading {
             long_periods: reach.long_periods,
             steps: 0,
             exact: Vec::new(),
+            detailed: 0.0,
             halvings: 0.0,
             is_whole: false,
             edges: Vec::new(),
@@ -172,6 +211,15 @@ impl Grading {
             }
         }
         grading.edges = (0..grading.steps).map(|step| (grading.age(step), grading.length(step))).collect();
+        // At even rates, a ceiling that others contend for would always be reached.
+        let mut ages = (0..=grading.steps).map(|step| grading.age(step) - grading.age(0));
+        let contended = ages.find(|&time| have_forgotten(time, |ceiling| ceiling.coupling > 0.0));
+        let whole = grading.span() - grading.age(0);
+        grading.detailed = contended.filter(|_| !needs_whole_detail(scenario, &ceilings)).unwrap_or(whole);
+        let slots = scenario.shortest_slot().map_or(0.0, |slot| grading.detailed / slot);
+        if grading.detailed * events > MOST_DETAILED[0] || slots > MOST_DETAILED[1] {
+            return None;
+        }
         let service = Service::new(scenario);
         let exact = |(class, copies)| grading.exact_steps(scenario, &service, reach, class, copies);
         grading.exact = scenario.sources_by_class().map(exact).collect();
@@ -181,7 +229,7 @@ impl Grading {
     fn exact_steps(
         &self,
         scenario: &Scenario,
-        service: &Service,
+        service: &Service<'_>,
         reach: Reach,
         class: usize,
         copies: &Copies,
@@ -214,7 +262,7 @@ impl Grading {
         let switching = || scenario.sources().filter(|copies| copies.source.slot().is_none());
         let matters = |&time: &f64| reach.measured == 0.0 && 2.0 * variance(switching(), time) > all(time);
         let of_all = building(spare, &all).filter(matters);
-        let needed = of_class.into_iter().chain([of_all]).flatten().fold(least, f64::max);
+        let needed = of_class.into_iter().chain([of_all]).flatten().fold(least.max(self.detailed), f64::max);
         ages().position(|time| time >= needed).unwrap_or(self.steps)
     }
 
@@ -272,7 +320,7 @@ impl Grading {
         }
         let waits = if scenario.measure.delays.is_some() { 1.6 } else { 1.0 };
         let step = 30.0 + 30.0 * (classes - 1.0) + 15.0 * entries;
-        let measuring = self.age(0) * timescale::events(scenario) * (30.0 + 25.0 * classes);
+        let measuring = (self.age(0) + self.detailed) * timescale::events(scenario) * (30.0 + 25.0 * classes);
         1e-9 * (drawing
             + waits * scenario.buffer_cases() as f64 * ((steps + 1.5 * self.halvings) * step + measuring))
     }

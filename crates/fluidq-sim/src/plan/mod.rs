@@ -1,21 +1,22 @@
 //! Decides how a run is cut into streams and batches. It depends on the scenario alone.
 
+pub(crate) mod ceilings;
 pub(crate) mod episodes;
 pub(crate) mod grading;
 pub(crate) mod relaxation;
 pub(crate) mod service;
 pub(crate) mod strategy;
+mod summary;
 pub(crate) mod timescale;
 pub(crate) mod truncation;
 
 use fluidq_model::exhaustive::Kind;
-use fluidq_model::{Invalid, Scenario};
-use serde::{Deserialize, Serialize};
+use fluidq_model::{Invalid, Scenario, Subject};
 
 use crate::vector::LANES;
 use grading::{Grading, Probe};
 use relaxation::relaxation;
-use strategy::Strategy;
+pub(crate) use summary::{Streams, Summary};
 use truncation::Truncations;
 
 /// The adjoining batches of a single path.
@@ -56,50 +57,14 @@ pub(crate) struct Plan {
     pub(crate) is_reference: bool,
     /// Whether the holding times of chains are worked out only where there is a queue.
     pub(crate) defers_holding_times: bool,
+    /// The pieces that are generated at a time.
+    pub(crate) block: usize,
     /// The most measured time that this plan's samples are ever pooled into.
     pub(crate) exposure_bound: f64,
     /// What the user should know about it.
     pub(crate) warnings: Vec<String>,
     /// What is in doubt of every value.
     pub(crate) doubts: Vec<String>,
-}
-
-/// All of a plan that it takes to turn its sample into an outcome. Shards store it, so a new field needs a default.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Summary {
-    pub(crate) groups: usize,
-    pub(crate) horizon: f64,
-    pub(crate) warmup: f64,
-    pub(crate) is_settled: bool,
-    pub(crate) is_truncated: bool,
-    pub(crate) is_one_path: bool,
-    pub(crate) warnings: Vec<String>,
-    pub(crate) strategy: Strategy,
-    pub(crate) doubts: Vec<String>,
-    /// Unless it is one path.
-    pub(crate) streams: Option<Streams>,
-    /// The cuts of the off and on periods of each source, if any are truncated.
-    pub(crate) cuts: Vec<[Option<f64>; 2]>,
-    #[serde(default)]
-    pub(crate) graded: Option<Graded>,
-}
-
-/// What a [`Summary`] has to tell of a graded past.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Graded {
-    /// See [`Plan::worth`].
-    pub(crate) worth: f64,
-    /// Whether it reaches back as far as the queues remember.
-    pub(crate) is_whole: bool,
-}
-
-/// The independent streams of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Streams {
-    pub(crate) count: f64,
-    pub(crate) warmup: f64,
-    /// The measured time of each.
-    pub(crate) length: f64,
 }
 
 /// `count`, or the whole number that it misses only by rounding.
@@ -127,7 +92,10 @@ pub fn horizon_for(scenario: &Scenario, seconds: f64) -> f64 {
 
 /// Whether the queues grow for ever. The scenario's checks allow that only without chance.
 fn is_overloaded(scenario: &Scenario) -> bool {
-    scenario.buffer.is_none() && scenario.load() > 1.0 + 1e-12
+    let mut nodes = scenario.tree().nodes.iter().enumerate();
+    let is_over_ceiling =
+        nodes.any(|(number, node)| scenario.mean(Subject::Class(number)) > node.ceiling * (1.0 + 1e-12));
+    scenario.buffer.is_none() && (scenario.load() > 1.0 + 1e-12 || is_over_ceiling)
 }
 
 impl Plan {
@@ -136,11 +104,14 @@ impl Plan {
         let mut plan = match scenario.trace_length() {
             Some(length) => Self::path(scenario, asked, length),
             None if is_overloaded(scenario) => {
-                let warning = "the input exceeds the capacity, so the queues grow for ever and the results depend on \
-                               the horizon.\nGive [buffer] a size, or lower the load, for a steady state.";
+                let limit = if scenario.load() > 1.0 { "the capacity" } else { "a ceiling" };
+                let warning = format!(
+                    "the input exceeds {limit}, so the queues grow for ever and the results depend on the horizon.\n\
+                     Give [buffer] a size, or lower the load, for a steady state."
+                );
                 let horizon = asked.unwrap_or_else(|| horizon_for(scenario, 0.1));
                 Self {
-                    warnings: vec![warning.to_owned()],
+                    warnings: vec![warning],
                     doubts: vec!["the queues grow for ever, so the value depends on the horizon".to_owned()],
                     ..Self::path(scenario, Some(horizon), f64::INFINITY)
                 }
@@ -217,6 +188,7 @@ impl Plan {
             worth: 1.0,
             defers_holding_times: false,
             is_reference: strategy::is_reference(scenario),
+            block: strategy::block(scenario),
             exposure_bound: horizon,
             warnings: Vec::new(),
             doubts: Vec::new(),
@@ -244,6 +216,7 @@ impl Plan {
             worth: horizon / measured,
             is_reference: false,
             defers_holding_times: false,
+            block: strategy::block(scenario),
             exposure_bound: measured,
             warnings: Vec::new(),
             doubts: Vec::new(),
@@ -274,7 +247,9 @@ impl Plan {
             let most = if wanted > 1000.0 * most { most.min(8.0 * length) } else { most };
             // A run that is short beside its warm-up is too rough to show what is left after three sigmas.
             let enough = relaxation(scenario, 3.0).max(length).max(most / 100.0);
-            wanted.min(enough).max(length / 200.0).min(most)
+            // Nothing tells how slow a queue is that may be starved, and the run has to show that it has stopped growing.
+            let may_starve = ceilings::ceilings(scenario).iter().any(ceilings::Ceiling::may_starve);
+            wanted.min(enough).max(length / if may_starve { 5.0 } else { 200.0 }).min(most)
         });
         // Streams are whole slots, or whole cycles of a periodic source, so that their ends favour no phase.
         let cycle = scenario.sources().find_map(|copies| match copies.source.kind() {
@@ -301,6 +276,7 @@ impl Plan {
             worth: 1.0,
             defers_holding_times: strategy::defers_holding_times(scenario),
             is_reference,
+            block: strategy::block(scenario),
             exposure_bound: whole_steps(length) * restarts * batches as f64,
             warnings: Vec::new(),
             doubts: Vec::new(),
@@ -343,36 +319,6 @@ impl Plan {
     /// The number of the random stream of a `group`, the `restart`-th time that it starts.
     pub(crate) fn stream_number(group: usize, restart: u64) -> u64 {
         restart << 20 | group as u64
-    }
-
-    pub(crate) fn summary(&self, scenario: &Scenario) -> Summary {
-        let warmup = self.grading.as_ref().map_or(self.warmup, Grading::span);
-        let streams = Streams { count: self.stream_count(), warmup, length: self.batches[0] };
-        let of_streams = || {
-            Strategy::new(
-                scenario,
-                self.is_reference,
-                (self.lanes, self.stream_length()),
-                self.defers_holding_times,
-            )
-        };
-        Summary {
-            groups: self.groups,
-            horizon: self.horizon(),
-            warmup,
-            is_settled: true,
-            is_truncated: !self.truncations.is_empty(),
-            is_one_path: self.is_one_path,
-            warnings: self.warnings.clone(),
-            strategy: if self.grading.is_some() { Strategy::of_graded_past() } else { of_streams() },
-            doubts: self.doubts.clone(),
-            streams: Some(streams).filter(|_| !self.is_one_path && timescale::events(scenario) > 0.0),
-            cuts: self.truncations.cuts(scenario),
-            graded: self
-                .grading
-                .as_ref()
-                .map(|grading| Graded { worth: self.worth, is_whole: grading.is_whole }),
-        }
     }
 }
 

@@ -2,13 +2,14 @@
 //!
 //! An unlimited queue is the most that input has exceeded service over any past time. Times over which the
 //! spare capacity is many standard deviations of the input no longer matter. A finite queue has forgotten
-//! its start as soon as it has had time to cross the buffer. That is judged for the total and for each class.
+//! its start as soon as it has had time to cross the buffer. That is judged for the total, under each ceiling, and for each class.
 
 use std::cell::OnceCell;
 
 use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Copies, Scenario, Source, Subject};
 
+use super::ceilings::{Ceiling, ceilings};
 use super::service::Service;
 use super::timescale;
 
@@ -35,7 +36,7 @@ pub(crate) struct ClassMotion {
 }
 
 /// The motion of each class, and whether each passes its swings on. One that is always backlogged does not.
-pub(crate) fn motions(scenario: &Scenario, service: &Service) -> (Vec<ClassMotion>, Vec<bool>) {
+pub(crate) fn motions(scenario: &Scenario, service: &Service<'_>) -> (Vec<ClassMotion>, Vec<bool>) {
     let shares = scenario.shares();
     let passes: Vec<bool> =
         service.means.iter().zip(&service.usual).map(|(mean, usual)| mean < usual).collect();
@@ -56,10 +57,15 @@ pub(crate) fn motions(scenario: &Scenario, service: &Service) -> (Vec<ClassMotio
         &Vec::from_iter(service.means.iter().enumerate().map(carried)),
     );
     let load = scenario.load();
+    let mut contended = vec![Vec::new(); shares.len()];
+    for ceiling in ceilings(scenario).iter().filter(|ceiling| ceiling.coupling > 0.0) {
+        scenario.members(ceiling.subject).iter().for_each(|&class| contended[class].push(-ceiling.spare));
+    }
     let motion = |class: usize| {
         let mean = service.means[class];
         let mut drifts =
             vec![mean - mean.clamp(service.usual[class], generous[class].max(service.usual[class]))];
+        drifts.extend(&contended[class]);
         if load >= 1.0 {
             // On the way to its steady state, an overloaded link may have every class backlogged.
             drifts.push(mean - scenario.guaranteed_rate(class));
@@ -70,7 +76,7 @@ pub(crate) fn motions(scenario: &Scenario, service: &Service) -> (Vec<ClassMotio
         let rivals = backlogged + if passes[class] { shares[class] } else { 0.0 };
         let coupling = match service.is_protected(class) {
             true => 0.0,
-            false if rivals > 0.0 => shares[class] / rivals,
+            false if rivals > 0.0 && scenario.is_gps() => shares[class] / rivals,
             false => 1.0,
         };
         ClassMotion {
@@ -113,8 +119,17 @@ pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
     let of_all = |step: usize| variance(scenario.sources(), time(step));
     // When the total empties, so does every class.
-    let emptying = empties(spare, &of_all).filter(|_| !scenario.sources().any(is_heavy));
-    let total = sooner(emptying, crosses(spare, buffer, &of_all).filter(|_| buffer.is_finite()));
+    let mut emptying = empties(spare, &of_all).filter(|_| !scenario.sources().any(is_heavy));
+    let mut total = sooner(emptying, crosses(spare, buffer, &of_all).filter(|_| buffer.is_finite()));
+    let known: Vec<OnceCell<f64>> = vec![OnceCell::new(); STEPS + 1];
+    for ceiling @ Ceiling { subject, spare, .. } in &ceilings(scenario) {
+        let felt =
+            |step: usize| ceiling.variance(scenario, time(step), *known[step].get_or_init(|| of_all(step)));
+        let own = empties(*spare, &felt).filter(|_| !scenario.sources_of(ceiling.felt()).any(is_heavy));
+        let limit = scenario.limit(largest, *subject);
+        total = total.max(sooner(own, crosses(*spare, limit, &felt).filter(|_| limit.is_finite())));
+        emptying = emptying.zip(own).map(|(others, own)| others.max(own));
+    }
     if buffer.is_infinite() || total.is_infinite() || scenario.classes.len() == 1 {
         return total;
     }

@@ -4,7 +4,8 @@ use fluidq_model::exhaustive::{DropPolicy, Kind, OnOff, backlogged_rates};
 use fluidq_model::{Class, Scenario, Subject};
 
 /// The rates that bound each class's queue.
-pub(crate) struct Service {
+pub(crate) struct Service<'a> {
+    scenario: &'a Scenario,
     pub(crate) means: Vec<f64>,
     /// What a class with a queue is served while the others send their peaks, their means, and their least.
     pub(crate) least: Vec<f64>,
@@ -17,11 +18,15 @@ pub(crate) struct Service {
 
 /// What each class with a queue is served while the others send their `demands`.
 pub(crate) fn rates_beside(scenario: &Scenario, demands: &[f64]) -> Vec<f64> {
-    backlogged_rates(scenario.capacity(), scenario.shares(), demands)
+    if scenario.is_gps() {
+        backlogged_rates(scenario.capacity(), scenario.shares(), demands)
+    } else {
+        scenario.scheduler().backlogged_rates(demands)
+    }
 }
 
-impl Service {
-    pub(crate) fn new(scenario: &Scenario) -> Self {
+impl<'a> Service<'a> {
+    pub(crate) fn new(scenario: &'a Scenario) -> Self {
         let floor = |class: &Class| {
             class.present().map(|copies| copies.count as f64 * copies.source.kind().floor()).sum()
         };
@@ -31,6 +36,7 @@ impl Service {
         // Negative input is capacity for the others, without limit.
         let is_signed = floors.iter().any(|&floor| floor < 0.0);
         Self {
+            scenario,
             least: rates_beside(scenario, &peaks),
             usual: rates_beside(scenario, &means),
             most: if is_signed { vec![f64::INFINITY; peaks.len()] } else { rates_beside(scenario, &floors) },
@@ -43,19 +49,28 @@ impl Service {
 
     /// Whether the subject's peak rate is served whatever the others send.
     pub(crate) fn never_queues(&self, subject: Subject) -> bool {
-        match subject {
-            Subject::Class(class) => self.peaks[class] <= self.least[class] + 1e-12 * self.capacity,
-            Subject::Total => self.peaks.iter().sum::<f64>() <= self.capacity * (1.0 + 1e-12),
+        if subject == Subject::Total && self.scenario.is_gps() {
+            return self.peaks.iter().sum::<f64>() <= self.capacity * (1.0 + 1e-12);
         }
+        self.scenario
+            .members(subject)
+            .iter()
+            .all(|&class| self.peaks[class] <= self.least[class] + 1e-12 * self.capacity)
     }
 
     /// The queue that is always there in a buffer `case`, because it is fed faster than it can ever be served.
-    pub(crate) fn least_queue(&self, scenario: &Scenario, case: usize, subject: Subject) -> f64 {
+    pub(crate) fn least_queue(&self, case: usize, subject: Subject) -> f64 {
+        let scenario = self.scenario;
         let limit = |subject| scenario.limit(case, subject);
         let classes = scenario.classes.len();
         let never_drains = |subject: &Subject| self.never_drains(*subject);
         match (scenario.drop_policy(), subject) {
-            (None, _) => 0.0,
+            (None | Some(DropPolicy::DynamicThreshold), _) => 0.0,
+            (_, Subject::Class(node)) if node >= classes => scenario
+                .members(subject)
+                .iter()
+                .map(|&class| self.least_queue(case, Subject::Class(class)))
+                .sum(),
             (Some(DropPolicy::Partitioned), Subject::Total) => {
                 (0..classes).map(Subject::Class).filter(never_drains).map(limit).sum()
             }
@@ -68,7 +83,7 @@ impl Service {
         }
     }
 
-    /// Whether the subject's least input is more than it can ever be served.
+    /// Whether the least input of a class, or of the total, is more than it can ever be served.
     pub(crate) fn never_drains(&self, subject: Subject) -> bool {
         match subject {
             Subject::Class(class) => self.floors[class] > self.most[class] + 1e-12 * self.capacity,
@@ -82,19 +97,24 @@ impl Service {
     }
 
     /// How fast each class's queue grows while it has one, if some classes send a `surplus` over their means.
-    pub(crate) fn drifts(&self, scenario: &Scenario, surplus: &[(usize, f64)]) -> Vec<f64> {
+    pub(crate) fn drifts(&self, surplus: &[(usize, f64)]) -> Vec<f64> {
         let mut demands = self.means.clone();
         surplus.iter().for_each(|&(class, extra)| demands[class] += extra);
-        demands.iter().zip(rates_beside(scenario, &demands)).map(|(demand, served)| demand - served).collect()
+        demands
+            .iter()
+            .zip(rates_beside(self.scenario, &demands))
+            .map(|(demand, served)| demand - served)
+            .collect()
     }
 
-    /// For each class and then the total, whether long on periods make the mean of an unlimited queue infinite.
+    /// For each subject, whether long on periods make the mean of an unlimited queue infinite.
     ///
     /// Pareto periods of shapes α that together make a queue grow give its tail the power −Σ(α − 1), and
     /// the mean is infinite if that sum is 1 or less. The sets are built greedily, so one may be missed.
-    pub(crate) fn has_infinite_mean(&self, scenario: &Scenario) -> Vec<bool> {
-        let classes = scenario.classes.len();
-        let mut infinite = vec![false; classes + 1];
+    pub(crate) fn has_infinite_mean(&self) -> Vec<bool> {
+        let (scenario, tree) = (self.scenario, self.scenario.tree());
+        let (classes, total) = (scenario.classes.len(), tree.nodes.len());
+        let mut infinite = vec![false; total + 1];
         if scenario.buffer.is_some() || scenario.trace_length().is_some() {
             return infinite;
         }
@@ -123,11 +143,21 @@ impl Service {
             };
             let anywhere = set(&|_| true);
             let is_over = |drift: f64| drift > 1e-12 * self.capacity;
-            infinite[classes] |= is_over(anywhere.iter().map(|(_, extra)| extra).sum::<f64>() - spare);
-            for (class, drift) in self.drifts(scenario, &anywhere).into_iter().enumerate() {
+            infinite[total] |= is_over(anywhere.iter().map(|(_, extra)| extra).sum::<f64>() - spare);
+            for (class, drift) in self.drifts(&anywhere).into_iter().enumerate() {
                 let own: f64 = set(&|member| member == class).iter().map(|(_, extra)| extra).sum();
                 infinite[class] |= is_over(drift) || is_over(self.means[class] + own - self.usual[class]);
             }
+            for group in
+                tree.nodes[classes..].iter().filter(|group| group.ceiling.is_finite() && !heavy.is_empty())
+            {
+                let drifts = self.drifts(&set(&|member| group.classes.binary_search(&member).is_ok()));
+                group.classes.iter().for_each(|&class| infinite[class] |= is_over(drifts[class]));
+            }
+        }
+        for class in (0..classes).filter(|_| !scenario.is_gps()) {
+            let own = infinite[class];
+            tree.lineage(class).chain([total]).for_each(|subject| infinite[subject] |= own);
         }
         infinite
     }

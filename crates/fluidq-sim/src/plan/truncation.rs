@@ -55,7 +55,11 @@ impl Truncations {
             _ => None,
         };
         let heavy: Vec<_> = scenario.sources_by_class().filter_map(heavy).collect();
-        if scenario.buffer.is_none() || heavy.is_empty() || heavy.len() * scenario.classes.len() > MOST_CHECKS
+        // The times in which the queues forget are known for plain GPS alone.
+        if scenario.buffer.is_none()
+            || scenario.is_scheduled()
+            || heavy.is_empty()
+            || heavy.len() * scenario.classes.len() > MOST_CHECKS
         {
             return Self::default();
         }
@@ -110,7 +114,7 @@ impl Truncations {
 /// How long the queues take to forget their past while one source stays on or off.
 struct Forgetting<'a> {
     scenario: &'a Scenario,
-    service: Service,
+    service: Service<'a>,
     /// Whether one source is all that varies, so that it fills or empties a buffer in a known time.
     is_lone: bool,
     memory: f64,
@@ -150,7 +154,7 @@ impl<'a> Forgetting<'a> {
             |crossing: f64| if self.is_lone { crossing } else { 4.0 * crossing + 3.0 * self.memory };
         let of_total =
             size(Subject::Total) / (scenario.mean(Subject::Total) - scenario.capacity() + surplus).abs();
-        let drifts = self.service.drifts(scenario, &[(class, surplus)]);
+        let drifts = self.service.drifts(&[(class, surplus)]);
         let of_class = |(other, drift): (usize, &f64)| {
             let never_queues = self.service.never_queues(Subject::Class(other));
             if never_queues {

@@ -15,8 +15,10 @@ pub(super) struct Cumulants {
     pub(super) steps: Vec<f64>,
     /// The first is 0.
     pub(super) thetas: Vec<f64>,
-    /// By class and then for the total, by time, and by tilt.
+    /// By subject, by time, and by tilt.
     values: Vec<Vec<Vec<f64>>>,
+    /// For each class, the subjects that it is part of.
+    subjects: Vec<Vec<usize>>,
 }
 
 impl Cumulants {
@@ -39,17 +41,18 @@ impl Cumulants {
             .into_iter()
             .chain((0..count).map(|index| least * (f64::from(index) / in_octave).exp2()))
             .collect();
-        let values = vec![vec![vec![0.0; thetas.len()]; steps.len()]; scenario.classes.len() + 1];
-        Self { unit, steps, thetas, values }
+        let tree = scenario.tree();
+        let values = vec![vec![vec![0.0; thetas.len()]; steps.len()]; tree.nodes.len() + 1];
+        let subjects =
+            tree.classes.iter().map(|&class| tree.lineage(class).chain([tree.nodes.len()]).collect());
+        Self { unit, steps, thetas, values, subjects: subjects.collect() }
     }
 
     /// Adds independent work to a `class`, given its cumulant at each time for a tilt.
     pub(super) fn add(&mut self, class: usize, by_time: impl Fn(f64) -> Vec<f64>) {
-        let total = self.values.len() - 1;
         for (tilt, &theta) in self.thetas.iter().enumerate().skip(1) {
             for (time, value) in by_time(theta).into_iter().enumerate() {
-                self.values[class][time][tilt] += value;
-                self.values[total][time][tilt] += value;
+                self.subjects[class].iter().for_each(|&subject| self.values[subject][time][tilt] += value);
             }
         }
     }
@@ -58,7 +61,7 @@ impl Cumulants {
         self.steps[index] * self.unit
     }
 
-    /// The mean work over its usual mean of a class, or of the total after them, between one `tilt` and the next.
+    /// The mean work over its usual mean of the subject with this number, between one `tilt` and the next.
     pub(super) fn excess(&self, subject: usize, time: usize, tilt: usize) -> f64 {
         let values = &self.values[subject][time];
         (values[tilt + 1] - values[tilt]) / (self.thetas[tilt + 1] - self.thetas[tilt])

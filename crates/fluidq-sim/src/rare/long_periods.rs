@@ -30,13 +30,13 @@ fn periods(source: &Source) -> Option<[Period; 2]> {
 /// of this `class` is in a long on period. A class can grow far more slowly than the total, or while that does not.
 fn growth(
     scenario: &Scenario,
-    service: &Service,
+    service: &Service<'_>,
     subject: Subject,
     (class, source): (usize, &Source),
 ) -> Option<(f64, f64)> {
     periods(source).filter(|[_, on]| on.is_subexponential())?;
     let surplus = source.peak() - source.mean();
-    let mut rates = service.drifts(scenario, &[(class, surplus)]);
+    let mut rates = service.drifts(&[(class, surplus)]);
     if let Subject::Class(own) = subject {
         rates = vec![rates[own]];
     } else if scenario.drop_policy().is_none_or(DropPolicy::is_shared) {

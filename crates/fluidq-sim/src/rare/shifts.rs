@@ -72,8 +72,10 @@ fn marks(scenario: &Scenario, subject: Subject, levels: &[f64]) -> Vec<f64> {
     let largest = scenario.limit(scenario.buffer_cases() - 1, subject);
     let mut marks: Vec<f64> = levels.iter().copied().filter(|&level| level < largest).collect();
     marks.extend(sizes.clone());
-    if subject != Subject::Total && scenario.drop_policy() == Some(DropPolicy::LongestQueueDrop) {
-        // A class loses work as soon as its queue is the longest.
+    if subject != Subject::Total
+        && matches!(scenario.drop_policy(), Some(DropPolicy::LongestQueueDrop | DropPolicy::DynamicThreshold))
+    {
+        // A class loses work as soon as its queue is the longest, or the others have lowered its threshold.
         marks.extend(sizes.flat_map(|size| [size / 2.0, size / scenario.classes.len() as f64]));
     }
     marks.sort_by(f64::total_cmp);
@@ -83,60 +85,86 @@ fn marks(scenario: &Scenario, subject: Subject, levels: &[f64]) -> Vec<f64> {
 }
 
 impl Aims<'_> {
-    /// For one time, the ways in which the other classes can squeeze a `class`.
+    /// The mean rate of some classes.
+    fn mean(&self, members: &[usize]) -> f64 {
+        members.iter().map(|&class| self.means[class]).sum()
+    }
+
+    /// The work that each class is served in a time of this `length`, if it has these `demands` to send.
+    /// In a tree, a class outside the `members` keeps to its mean where its surplus takes nothing from them.
+    fn served(&self, members: &[usize], length: f64, demands: &[f64]) -> Vec<f64> {
+        let scenario = self.scenario;
+        if scenario.is_gps() {
+            let mut served = demands.to_vec();
+            share(scenario.capacity() * length, scenario.shares(), demands, &mut served);
+            return served;
+        }
+        let mut scheduler = scenario.scheduler();
+        let mut left_to_members = |rates: &[f64]| {
+            let served = scheduler.serve(rates);
+            members.iter().map(|&class| served[class]).sum::<f64>()
+        };
+        let mut rates: Vec<f64> = demands.iter().map(|demand| demand / length).collect();
+        let squeezed = left_to_members(&rates) + 1e-9 * scenario.capacity();
+        for other in (0..rates.len()).filter(|other| !members.contains(other)) {
+            let tilted = std::mem::replace(&mut rates[other], self.means[other]);
+            if left_to_members(&rates) > squeezed {
+                rates[other] = tilted;
+            }
+        }
+        scheduler.serve(&rates).iter().map(|rate| rate * length).collect()
+    }
+
+    /// For one time, the ways in which the other classes can squeeze a class or a group: a `node`.
     /// They all get one tilt, but none more than fills its share.
-    fn squeezes(&self, class: usize, time: usize) -> Vec<Squeeze> {
+    fn squeezes(&self, node: usize, time: usize) -> Vec<Squeeze> {
         let Self { scenario, cumulants, .. } = self;
-        let length = cumulants.time(time);
+        let (length, members) = (cumulants.time(time), scenario.members(Subject::Class(node)));
         let means: Vec<f64> = self.means.iter().map(|mean| mean * length).collect();
-        let mut served = vec![0.0; means.len()];
         let mut found: Vec<Squeeze> = Vec::new();
         for tilt in 0..cumulants.thetas.len() - 1 {
             let demand = |other: usize| match cumulants.excess(other, time, tilt) {
-                _ if tilt == 0 && other != class => means[other],
-                excess if other != class && excess.is_finite() => means[other] + excess,
+                _ if members.contains(&other) => f64::INFINITY,
+                _ if tilt == 0 => means[other],
+                excess if excess.is_finite() => means[other] + excess,
                 _ => f64::INFINITY,
             };
-            let demands: Vec<f64> = (0..means.len()).map(demand).collect();
-            share(scenario.capacity() * length, scenario.shares(), &demands, &mut served);
-            if found.last().is_some_and(|last| served[class] >= last.2 - 1e-4 * (last.2 - means[class]).abs())
+            let served = self.served(members, length, &Vec::from_iter((0..means.len()).map(demand)));
+            let own: f64 = members.iter().map(|&class| served[class]).sum();
+            if found
+                .last()
+                .is_some_and(|last| own >= last.2 - 1e-4 * (last.2 - self.mean(members) * length).abs())
             {
                 continue;
             }
-            let aim = |other: usize| {
-                if other == class {
-                    Some((0, 0.0))
-                } else {
-                    cumulants.aim(other, time, (served[other] - means[other]) * (1.0 - 1e-6))
-                }
+            let aim = |other: usize| match members.contains(&other) {
+                true => Some((0, 0.0)),
+                false => cumulants.aim(other, time, (served[other] - means[other]) * (1.0 - 1e-6)),
             };
             let Some(aims) = (0..means.len()).map(aim).collect::<Option<Vec<_>>>() else { break };
-            found.push((
-                aims.iter().map(|aim| aim.0).collect(),
-                aims.iter().map(|aim| aim.1).sum(),
-                served[class],
-            ));
+            found.push((aims.iter().map(|aim| aim.0).collect(), aims.iter().map(|aim| aim.1).sum(), own));
         }
         found
     }
 
-    /// The best shift in which a `class` sends a `level` more in the first of two `times` than it is served, under one of the `squeezes`, in the second.
-    fn of_class(
+    /// The best shift in which a `node` sends a `level` more in the first of two `times` than it is served, under one of the `squeezes`, in the second.
+    fn of_node(
         &self,
-        class: usize,
+        node: usize,
         squeezes: &[Squeeze],
         level: f64,
         [sending, time]: [usize; 2],
     ) -> Option<(Shift, f64)> {
-        let mean = self.means[class] * self.cumulants.time(sending);
+        let members = self.scenario.members(Subject::Class(node));
+        let mean = self.mean(members) * self.cumulants.time(sending);
         let with_own = |squeeze: &Squeeze| {
-            let (tilt, own) = self.cumulants.aim(class, sending, level + squeeze.2 - mean)?;
+            let (tilt, own) = self.cumulants.aim(node, sending, level + squeeze.2 - mean)?;
             Some((tilt, squeeze.1 + own))
         };
         let best = squeezes.iter().filter_map(|squeeze| Some((squeeze, with_own(squeeze)?)));
         let (squeeze, (tilt, exponent)) = best.min_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
         let mut tilts = squeeze.0.clone();
-        tilts[class] = tilt;
+        members.iter().for_each(|&class| tilts[class] = tilt);
         Some((Shift { time, tilts, since: None }, exponent))
     }
 
@@ -147,7 +175,8 @@ impl Aims<'_> {
         let times = 0..cumulants.steps.len();
         let spare = scenario.capacity() - self.means.iter().sum::<f64>();
         let of_total = |level: f64, time: usize| {
-            let (tilt, exponent) = cumulants.aim(classes, time, level + spare * cumulants.time(time))?;
+            let (tilt, exponent) =
+                cumulants.aim(scenario.tree().nodes.len(), time, level + spare * cumulants.time(time))?;
             Some((Shift { time, tilts: vec![tilt; classes], since: None }, exponent))
         };
         let mut all = Vec::new();
@@ -167,25 +196,33 @@ impl Aims<'_> {
         };
         let own_marks = marks(scenario, subject, levels);
         let is_partitioned = scenario.drop_policy().is_some_and(|policy| !policy.is_shared());
-        let mut of_class = |class: usize, marks: &[f64], is_own: bool| {
-            let squeezes: Vec<_> = times.clone().map(|time| self.squeezes(class, time)).collect();
-            add(marks, is_own, &|level, time| self.of_class(class, &squeezes[time], level, [time, time]));
+        let mut of_node = |node: usize, marks: &[f64], is_own: bool| {
+            let squeezes: Vec<_> = times.clone().map(|time| self.squeezes(node, time)).collect();
+            add(marks, is_own, &|level, time| self.of_node(node, &squeezes[time], level, [time, time]));
         };
-        match subject {
-            Subject::Class(class) if classes > 1 => of_class(class, &own_marks, true),
-            // Separate buffers lose work as soon as one of them is full.
-            _ if is_partitioned && classes > 1 => (0..classes).for_each(|class| {
-                of_class(
-                    class,
-                    &marks(
-                        scenario,
-                        Subject::Class(class),
-                        &levels[..levels.partition_point(|&level| level <= 0.0)],
-                    ),
-                    false,
-                )
-            }),
-            _ => {}
+        let (tree, members) = (scenario.tree(), scenario.members(subject));
+        if let Subject::Class(node) = subject
+            && (classes > 1 || tree.has_ceilings())
+        {
+            of_node(node, &own_marks, true);
+        }
+        // Separate buffers lose work as soon as one of them is full.
+        for &class in members.iter().filter(|_| is_partitioned && members.len() > 1) {
+            let at_zero = &levels[..levels.partition_point(|&level| level <= 0.0)];
+            of_node(class, &marks(scenario, Subject::Class(class), at_zero), false);
+        }
+        // The queue under a ceiling is part of those round it, holds back those within it, and may fill the buffer of all.
+        let capped = tree
+            .nodes
+            .iter()
+            .enumerate()
+            .filter(|(number, node)| node.ceiling.is_finite() && Subject::Class(*number) != subject);
+        for (number, node) in capped {
+            if node.classes.iter().all(|class| members.contains(class)) {
+                of_node(number, &own_marks, true);
+            } else if node.classes.contains(&members[0]) || scenario.buffer.is_some() && !is_partitioned {
+                of_node(number, &marks(scenario, Subject::Class(number), &[0.0]), false);
+            }
         }
         // Whether the neighbours are backlogged is a matter of the total queue. How far it goes only matters to a
         // buffer, or after a long period, which keeps them backlogged far longer than it lasts.
@@ -204,10 +241,8 @@ impl Aims<'_> {
         let latest_within = |time: f64| {
             cumulants.steps.partition_point(|steps| steps * cumulants.unit <= time).checked_sub(1)
         };
-        let classes = (0..self.means.len())
-            .filter(|&class| subject == Subject::Total || subject == Subject::Class(class));
         let mut all = Vec::new();
-        for class in classes.filter(|_| !delays.is_empty()) {
+        for &class in self.scenario.members(subject).iter().filter(|_| !delays.is_empty()) {
             let squeezes: Vec<_> = times.clone().map(|time| self.squeezes(class, time)).collect();
             for &delay in delays.iter().rev().step_by(delays.len().div_ceil(MOST_DELAYS)) {
                 let best = |time: usize| {
@@ -215,7 +250,7 @@ impl Aims<'_> {
                     // The time in which it sends is rounded down to one in the table, and the rest brings its mean.
                     let rest = cumulants.time(time) - delay - cumulants.time(sending);
                     let (shift, exponent) =
-                        self.of_class(class, &squeezes[time], -rest * self.means[class], [sending, time])?;
+                        self.of_node(class, &squeezes[time], -rest * self.means[class], [sending, time])?;
                     Some((Shift { since: latest_within(delay).map(|time| (class, time)), ..shift }, exponent))
                 };
                 let shifts: Vec<(Shift, f64)> = times.clone().filter_map(best).collect();

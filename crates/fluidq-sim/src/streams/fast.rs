@@ -95,7 +95,7 @@ pub(super) fn run_group(
     group: usize,
     control: Control<'_>,
 ) -> Vec<Sample> {
-    let mut block = recipe.block();
+    let mut block = Block::new(scenarios[0].classes.len(), plan.block);
     let mut stations: Vec<Station<'_>> =
         scenarios.iter().map(|scenario| Station::new(scenario, plan)).collect();
     let mut events = 0;

@@ -5,7 +5,7 @@ use fluidq_model::{Sampling, Scenario};
 use crate::control::Control;
 use crate::graded::{Follower, Input, Past};
 use crate::link::reference::{Limits, Span};
-use crate::measure::coarseness::Coarseness;
+use crate::measure::coarseness::{Coarseness, Missed};
 use crate::measure::delay::Delays;
 use crate::measure::direct::DirectRecorder;
 use crate::measure::histogram::Units;
@@ -65,10 +65,17 @@ impl<'a> Meter<'a> {
             follower.settle(input, limits, &mut |rates: &[f64], span: Span<'_>| {
                 delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, false));
             });
-            for (subject, &missed) in follower.missed.iter().enumerate() {
-                let queue =
-                    follower.queues.get(subject).copied().unwrap_or_else(|| follower.queues.iter().sum());
-                coarseness.record(layout.row(case, subject), queue, missed);
+            for index in 0..layout.subjects() {
+                let members = scenario.members(layout.subject(index));
+                let queue = members.iter().map(|&class| follower.queues[class]).sum();
+                let missed = match scenario.is_gps() {
+                    true => follower.missed[index],
+                    false => members
+                        .iter()
+                        .map(|&class| follower.missed[class])
+                        .fold(Missed::default(), Missed::plus),
+                };
+                coarseness.record(layout.row(case, index), queue, missed);
             }
             let reads_slots = scenario.measure.sampling == Sampling::SlotEnd;
             let parts = if reads_slots { past.grading.stretch } else { 1 };

@@ -117,12 +117,6 @@ impl Recipe {
         Ok(Self { constant: constant.into_iter().map(Lanes::all).collect(), slotted, switching, lanes })
     }
 
-    /// A block that fits the fastest cache, unless the classes are many.
-    pub(crate) fn block(&self) -> Block {
-        let classes = self.constant.len();
-        Block::new(classes, (256 / (classes + 1)).next_power_of_two().clamp(16, 64))
-    }
-
     /// Starts one group of streams, with every source in its steady state.
     pub(crate) fn start(&self, seed: u64, group: u64) -> Traffic<'_> {
         let mut rng = stream(seed, group);

@@ -73,7 +73,7 @@ fn find_end(reader: &Reader, grid: &Grid<'_>, taken: &[usize]) -> Result<Option<
     let find = |is_named: fn(&str) -> bool| {
         let is_time = |cell: &str| is_number(cell) || Stamp::parse(cell).is_some();
         (0..grid.width).find(|&column| {
-            !taken.contains(&column) && is_named(grid.name(column)) && grid.mostly(column, is_time)
+            !taken.contains(&column) && is_named(grid.name(column)) && grid.cells(column).any(is_time)
         })
     };
     Ok(match (&reader.end_column, &reader.duration_column) {

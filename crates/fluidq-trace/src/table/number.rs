@@ -125,8 +125,11 @@ pub(super) fn shown_mark(cell: &str) -> Option<DecimalMark> {
     if let (_, Spelling::Shows(mark)) = parse(cell).filter(|_| is_one_number)? { Some(mark) } else { None }
 }
 
-/// The number of a cell such as `1.2 Mb/s`, with the factor of its unit and what that measures.
-fn with_unit(cell: &str) -> Option<((f64, Spelling), (f64, Option<Measure>))> {
+/// The factor of a unit, and what it measures.
+type CellUnit = (f64, Option<Measure>);
+
+/// The number and the unit of a cell such as `1.2 Mb/s`.
+fn with_unit(cell: &str) -> Option<((f64, Spelling), CellUnit)> {
     let (number, unit) = cell.split_at(cell.rfind(|letter: char| letter.is_ascii_digit())? + 1);
     let unit = unit::of_cell(unit.trim())?;
     Some((parse(number)?, unit))

@@ -97,6 +97,13 @@ pub(crate) enum Command {
     #[command(after_help = "Examples:
   fluidq generate fbm-poisson --slot 1 --slots 10000 > traffic.csv")]
     Generate(Generate),
+    /// Write one path: each class's input, service, loss and queue, wherever a slope changes
+    #[command(after_help = "Without --from and --to, it shows the episode round the longest queue.
+
+Examples:
+  fluidq timeline router-qos --out peak
+  fluidq timeline markov-10 --from 100 --to 120")]
+    Timeline(TimelineArgs),
     /// Show the most probable way in which a queue reaches a level
     #[command(after_help = "Examples:
   fluidq path gaussian-fair --level 30 --balance --out path")]
@@ -118,9 +125,10 @@ Examples:
   fluidq fit octets.csv --set values=counter --set 'scale=1 B'
   fluidq fit capture.pcapng --slot '10 ms' --set dscp=46")]
     Fit(FitArgs),
-    /// Find the least capacity or buffer that meets the targets, or the best weights
+    /// Find the least capacity, buffer, ceiling or guarantee that meets the targets, or the best weights or alpha
     #[command(after_help = "Examples:
-  fluidq size admission-1 --for capacity")]
+  fluidq size admission-1 --for capacity
+  fluidq size router-qos --for ceiling --class voice")]
     Size(Size),
     /// Run the published experiments, and compare them with what was published
     #[command(after_help = "Examples:
@@ -160,6 +168,18 @@ pub(crate) struct Generate {
     /// How many slots
     #[arg(long, value_name = "N", value_parser = count)]
     pub(crate) slots: u64,
+}
+
+#[derive(Args)]
+pub(crate) struct TimelineArgs {
+    #[command(flatten)]
+    pub(crate) named: Named,
+    /// The start of the window. The path starts at 0, with empty queues
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub(crate) from: Option<String>,
+    /// The end of the window
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    pub(crate) to: Option<String>,
 }
 
 #[derive(Args)]
@@ -245,6 +265,12 @@ pub(crate) enum For {
     Buffer,
     /// Those that make the worst ratio of value to target least
     Weights,
+    /// The least of a class or a group that meets its own targets
+    Ceiling,
+    /// The least of a class or a group that meets its own targets
+    Guarantee,
+    /// The factor of the dynamic thresholds that makes the worst ratio of value to target least
+    Alpha,
 }
 
 impl From<For> for Knob {
@@ -253,6 +279,9 @@ impl From<For> for Knob {
             For::Capacity => Self::Capacity,
             For::Buffer => Self::Buffer,
             For::Weights => Self::Weights,
+            For::Ceiling => Self::Ceiling,
+            For::Guarantee => Self::Guarantee,
+            For::Alpha => Self::Alpha,
         }
     }
 }
@@ -264,6 +293,9 @@ pub(crate) struct Size {
     /// What to choose
     #[arg(long = "for", value_name = "WHAT", ignore_case = true)]
     pub(crate) what: For,
+    /// The class or group whose ceiling, guarantee or alpha it is [default for alpha: the buffer's]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) class: Option<String>,
 }
 
 #[derive(Args)]

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use fluidq::{
     Cell, Control, Diagnostic, Dimension, Error, Experiments, Measurement, Mode, Overlay, PathRequest,
-    Results, Row, Shards, Study, Table, Task,
+    Results, Row, Shards, Study, Table, Task, Window,
 };
 
 use arguments::{
@@ -98,7 +98,7 @@ fn execute(Cli { command, options }: Cli) -> Result<Ending, Error> {
         ),
         Command::Size(args) => {
             on_study(Task::Size, open(&args.named, options)?, options, |study, control| {
-                fluidq::size(study, args.what.into(), control)
+                fluidq::size_class(study, args.what.into(), args.class.as_deref().unwrap_or("total"), control)
             })
         }
         Command::Path(args) => {
@@ -107,6 +107,16 @@ fn execute(Cli { command, options }: Cli) -> Result<Ending, Error> {
                 request.class.clone_from(&args.class);
                 request.balance = args.balance;
                 fluidq::path(study, &request, control)
+            })
+        }
+        Command::Timeline(args) => {
+            on_study(Task::Timeline, open(&args.named, options)?, options, |study, control| {
+                let time = |option, text: &Option<String>| {
+                    text.as_ref().map(|text| amount(study, option, text, Dimension::Time)).transpose()
+                };
+                let mut window = Window::default();
+                (window.from, window.to) = (time("from", &args.from)?, time("to", &args.to)?);
+                fluidq::timeline(study, window, control)
             })
         }
         Command::Generate(args) => generate(&args, options),

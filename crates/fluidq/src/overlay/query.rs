@@ -14,7 +14,7 @@ pub(super) type Variances = OnceLock<Result<VarianceFunctions, Invalid>>;
 pub struct Query<'a> {
     /// What is asked for, with its level, delay or probability.
     pub metric: Metric,
-    /// The name of the class, or `total`.
+    /// The name of the class or the group, or `total`.
     pub subject: &'a str,
     /// The size of the subject's buffer, if it has a limit.
     pub buffer: Option<f64>,
@@ -24,7 +24,7 @@ pub struct Query<'a> {
     pub load: f64,
     /// The subject's mean rate.
     pub mean: f64,
-    /// The least rate at which the subject is served while it has a queue.
+    /// What the subject is served while all classes have a queue. For a class that is the least rate.
     pub guaranteed_rate: f64,
     /// The whole scenario, for a formula that needs more.
     pub scenario: &'a Scenario,
@@ -43,8 +43,8 @@ impl<'a> Query<'a> {
             load: scenario.load(),
             mean: scenario.mean(subject),
             guaranteed_rate: match subject {
-                Subject::Class(class) => scenario.guaranteed_rate(class),
-                Subject::Total => scenario.capacity(),
+                Subject::Total if scenario.is_gps() => scenario.capacity(),
+                _ => scenario.members(subject).iter().map(|&class| scenario.guaranteed_rate(class)).sum(),
             },
             scenario,
             whose: subject,

@@ -18,6 +18,7 @@ pub enum Task {
     Fit,
     Path,
     Generate,
+    Timeline,
     Shard,
     Reproduce,
 }

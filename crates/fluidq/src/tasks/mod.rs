@@ -11,4 +11,5 @@ pub(crate) mod reproduce;
 pub(crate) mod shard;
 pub(crate) mod size;
 pub(crate) mod stress;
+pub(crate) mod timeline;
 mod trial;

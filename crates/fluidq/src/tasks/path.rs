@@ -1,18 +1,18 @@
 //! `path`: the most probable way to a level.
 
 use fluidq_analysis::{Path, fair_weights};
-use fluidq_model::{Dimension, Scenario, Subject, closest};
+use fluidq_model::{Dimension, Scenario};
 use serde_json::json;
 
 use crate::control::Control;
-use crate::error::{Error, Fallible};
+use crate::error::Error;
 use crate::figure::{Axis, Figure, Panel, Series};
 use crate::results::Results;
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
 use crate::results::task::Task;
 use crate::study::Study;
-use crate::sweep::Sweep;
+use crate::sweep::{Sweep, named_subject};
 use crate::text::rounded;
 
 /// The most paths that are plotted side by side.
@@ -71,18 +71,6 @@ impl Cells for PathRow {
     }
 }
 
-fn subject(scenario: &Scenario, name: Option<&str>) -> Fallible<Subject> {
-    let name = name.unwrap_or("total");
-    scenario.subjects().find(|&subject| scenario.name(subject) == name).ok_or_else(|| {
-        let names: Vec<&str> = scenario.subjects().map(|subject| scenario.name(subject)).collect();
-        let help = closest(name, &names).map_or_else(
-            || format!("choose among {}", names[..names.len().min(20)].join(", ")),
-            |near| format!("did you mean `{near}`?"),
-        );
-        Error::input(format!("--class: there is no class \"{name}\""), help)
-    })
-}
-
 /// Finds the most probable way in which a queue reaches a level, with the input taken as Gaussian.
 pub fn path(study: &Study, request: &PathRequest, control: &Control<'_>) -> Result<Results<PathRow>, Error> {
     let PathRequest { level, ref class, balance } = *request;
@@ -105,7 +93,7 @@ pub fn path(study: &Study, request: &PathRequest, control: &Control<'_>) -> Resu
         control.check()?;
         control.report("finding paths", index as f64 / sweep.points.len() as f64);
         let scenario = &point.scenario;
-        let path = Path::new(scenario, subject(scenario, class.as_deref())?, level)
+        let path = Path::new(scenario, named_subject(scenario, class.as_deref().unwrap_or("total"))?, level)
             .map_err(|error| sweep.blame(index, &error))?;
         for (step, &time) in path.times.iter().enumerate() {
             rows.extend(scenario.classes.iter().enumerate().map(|(class, named)| PathRow {

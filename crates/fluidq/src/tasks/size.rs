@@ -1,4 +1,4 @@
-//! `size`: the least capacity or buffer that meets the targets, or the best weights.
+//! `size`: the least capacity, buffer, ceiling or guarantee that meets the targets, or the best weights or alpha.
 
 use fluidq_analysis::{Choice, Effort, Knob, Method, Role, Sizing};
 use fluidq_model::Subject;
@@ -13,7 +13,7 @@ use crate::results::sealed::Cells;
 use crate::results::table::Cell;
 use crate::results::task::Task;
 use crate::study::Study;
-use crate::sweep::{Sweep, refusal};
+use crate::sweep::{Sweep, named_subject, refusal};
 use crate::text::rounded;
 
 const COLUMNS: [&str; 8] =
@@ -27,7 +27,7 @@ pub struct SizeRow {
     pub point: usize,
     /// What is chosen.
     pub knob: Knob,
-    /// The class of a weight, or `total`.
+    /// The class or group whose value it is, or `total`.
     pub class: String,
     /// The name of the method, or `simulation`.
     pub method: &'static str,
@@ -61,8 +61,18 @@ impl Cells for SizeRow {
     }
 }
 
-/// Chooses the capacity, the buffer or the weights by every method that applies, and then by simulation.
+/// Chooses the capacity, the buffer, the weights or the buffer's alpha by every method that applies, and then by simulation.
 pub fn size(study: &Study, knob: Knob, control: &Control<'_>) -> Result<Results<SizeRow>, Error> {
+    size_class(study, knob, "total", control)
+}
+
+/// The same for the ceiling or the guarantee of the class or group of this `name`, or for a class's own alpha.
+pub fn size_class(
+    study: &Study,
+    knob: Knob,
+    name: &str,
+    control: &Control<'_>,
+) -> Result<Results<SizeRow>, Error> {
     let sweep = Sweep::new(study)?;
     let (mut methods, mut effort) = study.chosen_methods()?;
     if !study.names_methods() {
@@ -75,7 +85,8 @@ pub fn size(study: &Study, knob: Knob, control: &Control<'_>) -> Result<Results<
     let mut rows = Vec::new();
     let mut records = Vec::new();
     for (index, point) in sweep.points.iter().enumerate() {
-        let sizing = Sizing::new(&point.scenario, knob).map_err(|error| sweep.blame(index, &error))?;
+        let sizing = Sizing::of(&point.scenario, knob, named_subject(&point.scenario, name)?)
+            .map_err(|error| sweep.blame(index, &error))?;
         let by_method =
             |&method: &Method| (method.name(), sizing.by_method_until(method, effort, control.flag()));
         let choices: Vec<(&str, Result<Choice, String>)> = methods.par_iter().map(by_method).collect();
@@ -143,7 +154,7 @@ fn rows_of(
         worst_ratio: found.map(|found| worst(&found.choice)),
         note: notes.join("; "),
     };
-    let is_chosen = |subject: &Subject| (*subject == Subject::Total) != (knob == Knob::Weights);
+    let is_chosen = |subject: &Subject| (*subject == sizing.subject()) != (knob == Knob::Weights);
     scenario.subjects().filter(is_chosen).enumerate().map(row).collect()
 }
 

@@ -33,6 +33,11 @@ struct Trials<'a> {
     control: &'a Control<'a>,
 }
 
+/// Whether the knob trades one target against another, and has no least value.
+fn is_balanced(knob: Knob) -> bool {
+    matches!(knob, Knob::Weights | Knob::Alpha)
+}
+
 impl Trials<'_> {
     fn run(&self, scenario: &Scenario) -> Result<Outcome, String> {
         let mut done = self.done.borrow_mut();
@@ -97,11 +102,7 @@ impl Trials<'_> {
     /// Why there is no answer, with the nearest trial that is sure to miss a target.
     fn unresolved(&self, knob: Knob) -> String {
         let miss = |(scenario, outcome): &(Scenario, Outcome)| {
-            let value = match knob {
-                Knob::Capacity => scenario.capacity(),
-                Knob::Buffer => *scenario.buffer.as_ref()?.sizes.first()?,
-                _ => return None,
-            };
+            let value = *self.sizing.values_in(scenario).first().filter(|_| !is_balanced(knob))?;
             let ratio =
                 |(quantity, target): &(Quantity, f64)| Some(outcome.estimates[quantity].interval?.0 / target);
             Some((value, self.sizing.targets().iter().filter_map(ratio).find(|ratio| *ratio > 1.0)?))
@@ -124,6 +125,22 @@ impl Trials<'_> {
         )
     }
 
+    /// The range of the values that may be as good as the `best`: up to the nearest trials that are sure to be worse.
+    fn rivals(&self, best: &Choice) -> (f64, f64) {
+        let bar = best.ratios.iter().copied().fold(0.0, f64::max);
+        let trial = |(scenario, outcome): &(Scenario, Outcome)| {
+            let is_over = |(quantity, target): &(Quantity, f64)| {
+                outcome.estimates[quantity].interval.is_some_and(|(low, _)| low / target > bar)
+            };
+            (self.sizing.values_in(scenario)[0], self.sizing.targets().iter().any(is_over))
+        };
+        let mut trials = Vec::from_iter(self.done.borrow().iter().map(trial));
+        trials.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let first = trials.iter().position(|(_, is_worse)| !is_worse).unwrap_or(0);
+        let last = trials.iter().rposition(|(_, is_worse)| !is_worse).unwrap_or(0);
+        (trials[first.saturating_sub(1)].0, trials[(last + 1).min(trials.len() - 1)].0)
+    }
+
     fn confirm(&self, knob: Knob, start: &[f64]) -> Result<Confirmed, String> {
         let (choice, targets) = (self.search(start, |_| false)?, self.sizing.targets());
         let (scenario, mut notes) = (self.at(&choice.values)?, Vec::new());
@@ -144,9 +161,10 @@ impl Trials<'_> {
             self.estimates(&self.at(&choice.failed.map_or(choice.values.clone(), |failed| vec![failed]))?)?,
         );
         let is_binding = |index: &usize| {
-            choice.failed.is_none()
-                || missed[*index].interval.map_or(4.0 * missed[*index].value, |interval| interval.1)
-                    > targets[*index].1
+            self.sizing.is_chosen_for(targets[*index].0)
+                && (choice.failed.is_none()
+                    || missed[*index].interval.map_or(4.0 * missed[*index].value, |interval| interval.1)
+                        > targets[*index].1)
         };
         if (0..targets.len()).filter(is_binding).all(|index| is_open(&met[index])) {
             return Err(self.unresolved(knob));
@@ -169,7 +187,9 @@ impl Trials<'_> {
         if self.settings.borrow().estimator == Estimator::RareEvent {
             notes.push("rare-event estimator".to_owned());
         }
-        let intervals = if knob == Knob::Weights {
+        let intervals = if knob == Knob::Alpha {
+            vec![self.rivals(&choice)]
+        } else if knob == Knob::Weights {
             // The best weights move furthest when one class is taken at its best and the rest at their worst.
             let extreme = |lenient: usize| {
                 self.search(&choice.values, |index| index == lenient).map(|extreme| extreme.values)

@@ -1,11 +1,11 @@
 //! Takes the link through a graded past: once coarsely, and then again with every step halved that [needs it](detail).
 
 mod detail;
+mod even_rates;
 
 use std::mem::swap;
 
-use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::share;
+use fluidq_model::exhaustive::Scheduler;
 use rand::SeedableRng;
 use rand_pcg::{Pcg64, Pcg64Mcg};
 
@@ -13,7 +13,7 @@ use super::input::Input;
 use super::part::{Part, Step};
 use super::past::Past;
 use crate::link::fast::scalar::ScalarLink;
-use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE, Span};
+use crate::link::reference::{Limits, Span};
 use crate::measure::coarseness::Missed;
 
 /// A step that has nothing random left, and at most so many changes of rate, is gone through piece by piece.
@@ -66,6 +66,8 @@ struct Node {
 pub(crate) struct Follower<'a> {
     past: &'a Past<'a>,
     link: ScalarLink,
+    scheduler: Scheduler,
+    unlimited: Limits,
     rng: Pcg64Mcg,
     grid: Vec<Node>,
     #[allow(clippy::vec_box, reason = "a node is moved in and out at every halving")]
@@ -96,6 +98,8 @@ impl<'a> Follower<'a> {
         Self {
             past,
             link: ScalarLink::new(past.scenario),
+            scheduler: past.scenario.scheduler(),
+            unlimited: Limits::none(classes),
             rng: Pcg64Mcg::from_rng(rng),
             grid: past.grading.all_steps().map(node).collect(),
             spare: Vec::new(),
@@ -211,89 +215,6 @@ impl<'a> Follower<'a> {
         }
     }
 
-    /// Works out what a step at even rates would do to the queues, if there were no limit.
-    #[inline]
-    fn try_step(&mut self, node: &Node) {
-        let Self { queues, ends, service, demands, .. } = self;
-        let capacity = self.past.scenario.capacity() * node.step.length;
-        let left = |queue: f64, left: f64| {
-            if left > EMPTY * queue + ROUNDING_TOLERANCE * capacity { left } else { 0.0 }
-        };
-        let classes = queues.len();
-        *service.last_mut().expect("there is a subject") = capacity;
-        if classes == 1 {
-            ends[0] = left(queues[0], queues[0] + node.loads[0].work - capacity);
-            return;
-        }
-        let shares = self.past.scenario.shares();
-        demands
-            .iter_mut()
-            .zip(queues.iter().zip(&node.loads))
-            .for_each(|(demand, (queue, load))| *demand = queue + load.work);
-        if demands.iter().sum::<f64>() <= capacity {
-            service[..classes].iter_mut().zip(&*demands).for_each(|(service, demand)| *service = *demand);
-        } else {
-            share(capacity, shares, demands, &mut service[..classes]);
-        }
-        let (mut weight, mut of_backlogged, mut idle) = (0.0, 0.0, capacity);
-        for class in 0..classes {
-            ends[class] = left(queues[class], demands[class] - service[class]);
-            idle -= service[class];
-            if ends[class] > 0.0 {
-                weight += shares[class];
-                of_backlogged += service[class];
-            }
-        }
-        // With a queue, an empty class would get at least its share of what it and the backlogged ones are served.
-        for class in (0..classes).filter(|&class| ends[class] == 0.0) {
-            let part = if weight > 0.0 {
-                shares[class] / (weight + shares[class])
-            } else {
-                f64::from(shares[class] > 0.0 || of_backlogged == 0.0)
-            };
-            service[class] = service[class].max(part * (service[class] + of_backlogged + idle));
-        }
-    }
-
-    /// Takes the step that was last tried.
-    #[inline]
-    fn take_step(
-        &mut self,
-        node: &Node,
-        limits: &Limits,
-        observe: Option<&mut impl FnMut(&[f64], Span<'_>)>,
-    ) {
-        let length = node.step.length;
-        if observe.is_none() && limits.total.is_infinite() {
-            return swap(&mut self.queues, &mut self.ends);
-        }
-        self.rates.iter_mut().zip(&node.loads).for_each(|(rate, load)| *rate = load.work / length);
-        if observe.is_none() && !self.link.may_overflow(limits, &self.queues, &self.rates, length) {
-            return swap(&mut self.queues, &mut self.ends);
-        }
-        let (rates, unsure, mut observe) = (&self.rates, &mut self.unsure, observe);
-        let graininess = &self.past.graininess[node.step.index];
-        let is_cut_short = self.halvings >= MOST_HALVINGS;
-        self.link.advance(limits, &mut self.queues, rates, length, |span| {
-            let share = |class: usize| match limits.policy {
-                DropPolicy::LongestQueueDrop => 0.0,
-                // At even rates a full buffer cuts the classes by their means, and not by their bursts.
-                DropPolicy::TailDrop => 0.3,
-                DropPolicy::Partitioned if is_cut_short => 1.0,
-                DropPolicy::Partitioned => (graininess[class] / limits.classes[class]).min(1.0),
-            };
-            let lost = span.length
-                * span.loss.iter().enumerate().map(|(class, loss)| loss * share(class)).sum::<f64>();
-            for (unsure, loss) in unsure.iter_mut().zip(span.loss) {
-                // A class that fills its own buffer forgets what came before.
-                *unsure = if *loss > 0.0 && limits.shared().is_none() { 0.0 } else { *unsure + lost };
-            }
-            if let Some(observe) = &mut observe {
-                observe(rates, span);
-            }
-        });
-    }
-
     fn follow(
         &mut self,
         node: &Node,
@@ -305,10 +226,11 @@ impl<'a> Follower<'a> {
         let whole = &node.loads[node.loads.len() - 1];
         let changes = || node.parts.iter().map(|part| part.contents.changes).sum::<usize>();
         let can_halve = self.halvings < MOST_HALVINGS && node.step.length > 1e-13 * node.step.age;
-        if !self.needs_detail(node, limits, can_halve) {
+        let is_detailed = can_halve && node.step.age - self.past.grading.age(0) < self.past.grading.detailed;
+        if !is_detailed && !self.needs_detail(node, limits, can_halve) {
             let has_waits = self.past.scenario.measure.delays.is_some();
             self.take_step(node, limits, has_waits.then_some(observe));
-        } else if whole.roughness == 0.0 && changes() <= FEW_CHANGES {
+        } else if whole.roughness == 0.0 && (is_detailed || changes() <= FEW_CHANGES) {
             let Step { age, length, .. } = node.step;
             let oldest = node.parts.iter().map(|part| part.contents.piece + part.contents.changes);
             self.pieces.iter_mut().zip(oldest).for_each(|(piece, oldest)| *piece = oldest);

@@ -3,7 +3,8 @@
 //! The buffer sizes of a scenario ask it the same questions one after another, and a few on-off
 //! sources have only so many to ask.
 
-use fluidq_model::share;
+use fluidq_model::exhaustive::Scheduler;
+use fluidq_model::{Scenario, share};
 
 use crate::link::reference::Sharing;
 
@@ -15,12 +16,16 @@ pub(crate) struct AllocationCache {
     entries: Vec<f64>,
     /// One less than the number of entries, which is a power of two.
     mask: usize,
+    /// Unless the link is plain GPS.
+    scheduler: Option<Scheduler>,
 }
 
 impl Sharing for AllocationCache {
-    fn new(classes: usize) -> Self {
+    fn new(scenario: &Scenario) -> Self {
+        let classes = scenario.classes.len();
+        let scheduler = (!scenario.is_gps()).then(|| scenario.scheduler());
         let count = (ROOM / (2 * classes)).next_power_of_two();
-        Self { entries: vec![f64::NAN; 2 * classes * count], mask: count - 1 }
+        Self { entries: vec![f64::NAN; 2 * classes * count], mask: count - 1, scheduler }
     }
 
     #[inline(always)]
@@ -31,7 +36,10 @@ impl Sharing for AllocationCache {
             self.entries[2 * demands.len() * index..][..2 * demands.len()].split_at_mut(demands.len());
         if asked != demands {
             asked.copy_from_slice(demands);
-            share(capacity, shares, demands, served);
+            match &mut self.scheduler {
+                None => share(capacity, shares, demands, served),
+                Some(scheduler) => served.copy_from_slice(scheduler.serve(demands)),
+            }
         }
         served
     }

@@ -32,6 +32,7 @@ impl FullBuffer {
             DropPolicy::LongestQueueDrop => Rule::PushOut,
             DropPolicy::TailDrop => Rule::CutInputs,
             DropPolicy::Partitioned => Rule::StopAtLimits,
+            DropPolicy::DynamicThreshold => return None,
         };
         limits.total.is_finite().then(|| Self {
             rule,

@@ -254,7 +254,10 @@ impl<S: Simd> Piece<S> {
 /// The sooner of two times, each as a work over a rate, which saves a division for every queue. The
 /// first rate must be positive. If the second is not, its time never comes.
 #[inline(always)]
-fn sooner<S: Simd>(first: (Vector<S>, Vector<S>), second: (Vector<S>, Vector<S>)) -> (Vector<S>, Vector<S>) {
+pub(super) fn sooner<S: Simd>(
+    first: (Vector<S>, Vector<S>),
+    second: (Vector<S>, Vector<S>),
+) -> (Vector<S>, Vector<S>) {
     let is_second = (second.0 * first.1).simd_lt(first.0 * second.1);
     (is_second.select(second.0, first.0), is_second.select(second.1, first.1))
 }

@@ -3,6 +3,7 @@
 //! The sizes behave alike until the smallest fills. So the fast engines follow only the largest,
 //! and a lane goes to the scalar engine while a limit may be touched or a smaller size differs.
 //! With only one size, the vector lanes can follow a full buffer too.
+//! A link that is more than plain GPS has an [engine of its own](tree).
 
 mod active_set;
 mod allocation_cache;
@@ -13,6 +14,7 @@ mod lanes;
 mod overflow;
 pub(crate) mod scalar;
 mod shared_spans;
+mod tree;
 
 use fluidq_model::{Sampling, Scenario};
 
@@ -25,6 +27,7 @@ use busy_periods::BusyPeriods;
 use full_buffer::FullBuffer;
 use lanes::Queue;
 use overflow::Overflow;
+use tree::TreeLink;
 
 /// What is recorded of the queues.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,6 +55,8 @@ pub(crate) struct VectorLink {
     /// The engines that hold work of their own between blocks, while they do.
     busy_periods: Option<BusyPeriods>,
     active_sets: Option<ActiveSets>,
+    /// If it is there, it takes the place of the `state` and of all the others.
+    tree: Option<TreeLink>,
 }
 
 impl VectorLink {
@@ -73,16 +78,20 @@ impl VectorLink {
             engine,
             busy_periods: None,
             active_sets: None,
+            tree: (engine == VectorEngine::Tree).then(|| TreeLink::new(scenario)),
         }
     }
 
     /// A queue, once the link has [caught up](Self::catch_up).
     pub(crate) fn backlog(&self, case: usize, class: usize, lane: usize) -> f64 {
+        if let Some(tree) = &self.tree {
+            return tree.backlog(case, class, lane);
+        }
         let State { queues, overflow, .. } = &self.state;
         overflow.apart[lane].get(case * queues.len() + class).copied().unwrap_or(queues[class].backlog[lane])
     }
 
-    /// Replaces one lane's queues, in a link with no limit whose recorder is closed.
+    /// Replaces one lane's queues, in a plain GPS link with no limit whose recorder is closed.
     pub(crate) fn set_backlogs(&mut self, lane: usize, backlogs: &[f64]) {
         self.state
             .queues
@@ -94,10 +103,18 @@ impl VectorLink {
     /// Serves a block, now or by the next [`Self::catch_up`]. The `recorder` records it only if it is open.
     pub(crate) fn serve(&mut self, block: &Block, recorder: &mut impl Recorder) {
         let state = &mut self.state;
-        match (self.sampling, self.engine) {
-            _ if !recorder.is_open() => in_step::serve(state, Watch::Nothing, block, recorder),
-            (Sampling::SlotEnd, _) => in_step::serve(state, Watch::SlotEnds, block, recorder),
-            (_, VectorEngine::InStep) => in_step::serve(state, Watch::Always, block, recorder),
+        let watch = match self.sampling {
+            _ if !recorder.is_open() => Watch::Nothing,
+            Sampling::SlotEnd => Watch::SlotEnds,
+            _ => Watch::Always,
+        };
+        match (watch, self.engine) {
+            (_, VectorEngine::Tree) => {
+                self.tree.iter_mut().for_each(|tree| tree.serve(watch, block, recorder))
+            }
+            (Watch::Nothing | Watch::SlotEnds, _) | (_, VectorEngine::InStep) => {
+                in_step::serve(state, watch, block, recorder)
+            }
             (_, VectorEngine::BusyPeriods) => {
                 self.busy_periods.get_or_insert_with(|| BusyPeriods::new(state)).serve(state, block, recorder)
             }

@@ -48,7 +48,7 @@ impl ScalarLink {
         input.iter().sum::<f64>() <= self.link.capacity * (1.0 + ROUNDING_TOLERANCE)
     }
 
-    /// Whether `input` might, within `time`, take a queue or the total past its limit.
+    /// Whether `input` might, within `time`, take a queue or the total of a plain GPS link past its limit.
     #[inline(always)]
     pub(crate) fn may_overflow(&self, limits: &Limits, queues: &[f64], input: &[f64], time: f64) -> bool {
         let ReferenceLink { capacity, shares, .. } = &self.link;
@@ -66,7 +66,7 @@ impl ScalarLink {
         may_overflow
     }
 
-    /// The same as [`Self::advance`] in one step, for a time that touches no limit.
+    /// The same as [`Self::advance`] in one step, for a time in which a plain GPS link touches no limit.
     #[inline]
     pub(crate) fn leap(&mut self, queues: &mut [f64], input: &[f64], time: f64) {
         let ReferenceLink { capacity, shares, .. } = &self.link;

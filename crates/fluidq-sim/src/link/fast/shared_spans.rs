@@ -91,7 +91,7 @@ impl SharedSpans {
         // Under longest-queue drop, the queue also has to stay the longest.
         let has_rivals = match limits.policy {
             DropPolicy::LongestQueueDrop => is_tight,
-            DropPolicy::TailDrop | DropPolicy::Partitioned => false,
+            DropPolicy::TailDrop | DropPolicy::Partitioned | DropPolicy::DynamicThreshold => false,
         };
         let mut is_clear = is_clear_of_others(start, class, gap, has_rivals);
         for record in self.numbers.chunks_exact(1 + 3 * classes).take(self.spans) {

@@ -4,12 +4,15 @@
 //! starts by sharing out the capacity, lets the drop policy turn into loss what the buffer cannot
 //! hold, and lasts until the next of those events.
 
+mod dynamic_threshold;
 mod longest_queue_drop;
 mod partitioned;
 mod tail_drop;
 
-use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::exhaustive::{DropPolicy, Scheduler};
 use fluidq_model::{Scenario, Subject, share};
+
+pub(crate) use dynamic_threshold::Threshold;
 
 /// A drift under this share of the capacity is rounding error, and so is this share of a limit.
 pub(crate) const ROUNDING_TOLERANCE: f64 = 1e-12;
@@ -22,6 +25,8 @@ pub(crate) struct Limits {
     pub(crate) policy: DropPolicy,
     pub(crate) total: f64,
     pub(crate) classes: Vec<f64>,
+    /// Those of the classes, if they are dynamic.
+    pub(crate) thresholds: Vec<Threshold>,
 }
 
 impl Limits {
@@ -33,8 +38,15 @@ impl Limits {
             classes: (0..scenario.classes.len())
                 .map(|class| scenario.limit(case, Subject::Class(class)))
                 .collect(),
+            thresholds: Threshold::of_classes(scenario, case),
         };
         (0..scenario.buffer_cases()).map(of_case).collect()
+    }
+
+    /// No limit, for so many `classes`.
+    pub(crate) fn none(classes: usize) -> Self {
+        let (total, thresholds) = (f64::INFINITY, Vec::new());
+        Self { policy: DropPolicy::LongestQueueDrop, total, classes: vec![total; classes], thresholds }
     }
 
     /// The size of the buffer, if the classes share it.
@@ -67,31 +79,44 @@ impl Span<'_> {
 
 /// The rule by which the capacity is shared out.
 pub(crate) trait Sharing {
-    fn new(classes: usize) -> Self;
+    fn new(scenario: &Scenario) -> Self;
 
     /// What each class is served. The `capacity` and the `shares` are the same in every call.
     fn serve(&mut self, capacity: f64, shares: &[f64], demands: &[f64]) -> &[f64];
 }
 
-/// Generalized Processor Sharing, worked out afresh each time.
-pub(crate) struct Gps(Vec<f64>);
+/// The scenario's rule, worked out afresh each time.
+pub(crate) enum Afresh {
+    Gps(Vec<f64>),
+    Tree(Scheduler),
+}
 
-impl Sharing for Gps {
-    fn new(classes: usize) -> Self {
-        Self(vec![0.0; classes])
+impl Sharing for Afresh {
+    fn new(scenario: &Scenario) -> Self {
+        if scenario.is_gps() {
+            Self::Gps(vec![0.0; scenario.classes.len()])
+        } else {
+            Self::Tree(scenario.scheduler())
+        }
     }
 
     fn serve(&mut self, capacity: f64, shares: &[f64], demands: &[f64]) -> &[f64] {
-        share(capacity, shares, demands, &mut self.0);
-        &self.0
+        match self {
+            Self::Gps(served) => {
+                share(capacity, shares, demands, served);
+                served
+            }
+            Self::Tree(scheduler) => scheduler.serve(demands),
+        }
     }
 }
 
 /// The link, with room for the rates of one span. The queues are the caller's.
-pub(crate) struct ReferenceLink<S = Gps> {
+pub(crate) struct ReferenceLink<S = Afresh> {
     pub(super) capacity: f64,
     pub(super) shares: Vec<f64>,
     sharing: S,
+    has_ceilings: bool,
     demand: Vec<f64>,
     drift: Vec<f64>,
     pub(super) loss: Vec<f64>,
@@ -104,7 +129,8 @@ impl<S: Sharing> ReferenceLink<S> {
         Self {
             capacity: scenario.capacity(),
             shares: scenario.shares().to_vec(),
-            sharing: S::new(scenario.classes.len()),
+            sharing: S::new(scenario),
+            has_ceilings: scenario.tree().has_ceilings(),
             demand: zeros(),
             drift: zeros(),
             loss: zeros(),
@@ -128,6 +154,7 @@ impl<S: Sharing> ReferenceLink<S> {
             capacity: self.capacity,
             shares: &self.shares[..classes],
             sharing: &mut self.sharing,
+            has_ceilings: self.has_ceilings,
             input: &input[..classes],
             demand: &mut self.demand[..classes],
             drift: &mut self.drift[..classes],
@@ -161,6 +188,7 @@ struct Rates<'a, S> {
     capacity: f64,
     shares: &'a [f64],
     sharing: &'a mut S,
+    has_ceilings: bool,
     input: &'a [f64],
     demand: &'a mut [f64],
     drift: &'a mut [f64],
@@ -185,7 +213,12 @@ impl<S: Sharing> Rates<'_, S> {
     #[inline(always)]
     fn drop_excess(&mut self, limits: &Limits, queues: &[f64]) -> f64 {
         let tolerance = ROUNDING_TOLERANCE * self.capacity;
-        let excess = self.input.iter().sum::<f64>() - self.capacity;
+        // Under a ceiling the link may serve less than its capacity beside a queue.
+        let excess = if self.has_ceilings {
+            self.drift.iter().sum()
+        } else {
+            self.input.iter().sum::<f64>() - self.capacity
+        };
         if let Some(size) = limits.shared() {
             if excess <= tolerance {
                 return f64::INFINITY;
@@ -200,13 +233,24 @@ impl<S: Sharing> Rates<'_, S> {
                 longest_queue_drop::push_out(queues, self.drift, self.loss, tolerance)
             }
             DropPolicy::TailDrop => {
-                tail_drop::cut_inputs(excess, self.input, self.loss);
-                self.serve(queues);
+                tail_drop::find_cut(excess, tolerance, |cut| {
+                    tail_drop::cut_inputs(cut, self.input, self.loss);
+                    self.serve(queues);
+                    if self.has_ceilings { self.drift.iter().sum() } else { 0.0 }
+                });
                 f64::INFINITY
             }
             DropPolicy::Partitioned => {
                 partitioned::stop_at_limits(queues, &limits.classes, self.drift, self.loss, tolerance)
             }
+            DropPolicy::DynamicThreshold => dynamic_threshold::hold_at_thresholds(
+                queues,
+                &limits.thresholds,
+                self.input,
+                self.drift,
+                self.loss,
+                tolerance,
+            ),
         }
     }
 }

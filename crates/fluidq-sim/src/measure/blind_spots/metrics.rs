@@ -27,15 +27,17 @@ impl BlindSpots<'_> {
         value: f64,
     ) -> Allowance {
         let mean = self.scenario.mean(subject).max(f64::MIN_POSITIVE);
-        let waits = |delay: Option<f64>| match subject {
-            Subject::Class(class) => self.of_waits(class, case, delay),
-            Subject::Total => {
-                let part = |(class, own): (usize, &f64)| self.of_waits(class, case, delay).times(own / mean);
-                self.service.means.iter().enumerate().map(part).fold(Allowance::default(), Allowance::plus)
+        let waits = |delay: Option<f64>| match self.scenario.class_of(subject) {
+            Some(class) => self.of_waits(class, case, delay),
+            None => {
+                let part = |&class: &usize| {
+                    self.of_waits(class, case, delay).times(self.service.means[class] / mean)
+                };
+                self.scenario.members(subject).iter().map(part).fold(Allowance::default(), Allowance::plus)
             }
         };
         // A lull takes away at most what is not always there, and no more loss than the work that it lacks.
-        let least = self.service.least_queue(self.scenario, case, subject);
+        let least = self.service.least_queue(case, subject);
         let least_delay = least / self.scenario.capacity();
         let over = |level: f64, least: f64, share: f64| {
             if least > 0.0 && level < least * (1.0 + 1e-9) { 0.0 } else { self.lulls * share }
@@ -69,8 +71,7 @@ impl BlindSpots<'_> {
     }
 
     fn of_throughput(&self, subject: Subject, case: usize, value: f64) -> Allowance {
-        let index = if let Subject::Class(class) = subject { class } else { self.inputs.len() - 1 };
-        let [more, less] = self.inputs[index].unseen_work;
+        let [more, less] = self.input(subject).unseen_work;
         // A class that loses work is served more while its neighbours are quiet, and less while they are busy.
         let is_limited = self.scenario.buffer.is_some() && subject != Subject::Total;
         let lost = if is_limited { self.of(subject, case, Aspect::Loss).unseen } else { 0.0 };

@@ -6,13 +6,15 @@
 mod allowance;
 mod lone_queue;
 mod metrics;
+mod subjects;
 
 use std::sync::Arc;
 
-use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Scenario, Subject};
 
+use super::sample::Sums;
 use crate::plan::Streams;
+use crate::plan::ceilings::{Ceiling, ceilings};
 use crate::plan::episodes::{Bin, Episode, Exposure, UNSEEN};
 use crate::plan::relaxation::{ClassMotion, motions, relaxation};
 use crate::plan::service::Service;
@@ -33,12 +35,14 @@ struct Input {
 pub(crate) struct BlindSpots<'a> {
     scenario: &'a Scenario,
     streams: Streams,
-    service: Service,
+    service: Service<'a>,
     motions: Vec<ClassMotion>,
-    /// Of each class, and then of the total.
+    /// By subject.
     inputs: Vec<Input>,
     /// Each class's swings with those that reach it through its service.
     felt: Vec<Swings>,
+    /// The same for each ceiling.
+    ceilings: Vec<(Ceiling, Swings)>,
     /// The share of time in unseen episodes under the mean.
     lulls: f64,
     /// For each buffer case, the share of time in which some class's queue is unlike any that was seen.
@@ -91,6 +95,17 @@ impl<'a> BlindSpots<'a> {
                 |class: usize| exposure.overlap(scenario, Subject::Class(class), service.least[class], cuts);
             episodes.extend((0..scenario.classes.len()).filter_map(of_class));
         }
+        let ceilings = ceilings(scenario);
+        let of_group = |ceiling: &Ceiling| {
+            exposure.overlap(scenario, ceiling.subject, scenario.mean(ceiling.subject) + ceiling.spare, cuts)
+        };
+        episodes.extend(
+            ceilings
+                .iter()
+                .filter(|ceiling| scenario.class_of(ceiling.subject).is_none() || scenario.classes.len() == 1)
+                .take(64)
+                .filter_map(of_group),
+        );
         episodes.retain(|episode| !is_sampled(episode));
         episodes.sort_by(|a, b| unseen_share(&b.bins).total_cmp(&unseen_share(&a.bins)));
 
@@ -104,15 +119,13 @@ impl<'a> BlindSpots<'a> {
             .take_while(|&time| time < 1e6 * whole)
             .collect();
         let input = |subject: Subject| {
-            let swings = match subject {
-                Subject::Class(class) => Swings::new(&times, scenario.classes[class].present()),
-                Subject::Total => Swings::new(&times, scenario.sources()),
-            };
+            let (swings, members) =
+                (Swings::new(&times, scenario.sources_of(subject)), scenario.members(subject));
             let unknown = episodes.iter().filter(|episode| !episode.is_well_known());
-            let unknown = unknown.map(|episode| (episode.surplus_of(subject), &episode.bins));
+            let unknown = unknown.map(|episode| (episode.surplus_of(members), &episode.bins));
             let own = episodes
                 .iter()
-                .map(|episode| (episode.surplus_of(subject), &episode.bins))
+                .map(|episode| (episode.surplus_of(members), &episode.bins))
                 .filter(|(surplus, _)| *surplus != 0.0);
             let work = |sign: f64| {
                 unknown
@@ -134,19 +147,26 @@ impl<'a> BlindSpots<'a> {
             &times,
             scenario.sources_by_class().filter(|(class, _)| passes[*class]).map(|(_, copies)| copies),
         );
-        let felt = |(input, motion): (&Input, &ClassMotion)| {
+        let felt = |input: &Input, coupling: f64| {
             let mut swings = input.swings.clone();
             for (own, others) in [(&mut swings.all, &passed.all), (&mut swings.quick, &passed.quick)] {
                 own.iter_mut()
                     .zip(others)
-                    .for_each(|(own, others)| *own = own.max(motion.coupling.powi(2) * others));
+                    .for_each(|(own, others)| *own = own.max(coupling.powi(2) * others));
             }
-            swings.headroom += if motion.coupling > 0.0 { passed.headroom } else { 0.0 };
+            swings.headroom += if coupling > 0.0 { passed.headroom } else { 0.0 };
             swings
         };
-        let felt = inputs.iter().zip(&motions).map(felt).collect();
-        let is_lull =
-            |episode: &&Episode| episode.surplus_of(Subject::Total) < 0.0 && !episode.is_well_known();
+        let layout = Sums::new(scenario);
+        let with_swings = |ceiling: Ceiling| {
+            let swings = felt(&inputs[layout.index(ceiling.subject)], ceiling.coupling);
+            (ceiling, swings)
+        };
+        let ceilings = ceilings.into_iter().map(with_swings).collect();
+        let felt = inputs.iter().zip(&motions).map(|(input, motion)| felt(input, motion.coupling)).collect();
+        let is_lull = |episode: &&Episode| {
+            episode.surplus_of(scenario.members(Subject::Total)) < 0.0 && !episode.is_well_known()
+        };
         let lulls = episodes.iter().filter(is_lull);
         let lulls = lulls.map(|episode| unseen_share(&episode.bins).powi(2)).sum::<f64>().sqrt();
         let mut spots = Self {
@@ -156,6 +176,7 @@ impl<'a> BlindSpots<'a> {
             motions,
             inputs,
             felt,
+            ceilings,
             lulls,
             disturbed: Vec::new(),
             has_start: true,
@@ -170,8 +191,12 @@ impl<'a> BlindSpots<'a> {
         Self { has_start: false, ..self }
     }
 
+    fn input(&self, subject: Subject) -> &Input {
+        &self.inputs[if let Subject::Class(node) = subject { node } else { self.inputs.len() - 1 }]
+    }
+
     fn total_input(&self) -> &Input {
-        &self.inputs[self.inputs.len() - 1]
+        self.input(Subject::Total)
     }
 
     fn total_queue(&self, case: usize) -> LoneQueue<'_> {
@@ -234,11 +259,12 @@ impl<'a> BlindSpots<'a> {
     }
 
     fn disturbance(&self, case: usize) -> Allowance {
-        let queue = self.total_queue(case);
-        let mut sum =
-            self.over_episodes(self.total_input(), queue, |bin, surplus| queue.affected(bin, surplus));
-        sum.start += queue.unforgotten(Aspect::Above(0.0), self.streams);
-        sum
+        let of_queue = |(input, queue): (&Input, LoneQueue<'_>)| {
+            let mut sum = self.over_episodes(input, queue, |bin, surplus| queue.affected(bin, surplus));
+            sum.start += queue.unforgotten(Aspect::Above(0.0), self.streams);
+            sum
+        };
+        self.bottlenecks(Subject::Total, case).map(of_queue).fold(Allowance::default(), Allowance::plus)
     }
 
     /// Whether the streams have as good as forgotten their start.
@@ -256,79 +282,5 @@ impl<'a> BlindSpots<'a> {
     pub(crate) fn share_of_one_excursion(&self) -> f64 {
         let Streams { count, length, .. } = self.streams;
         relaxation(self.scenario, 2.0).min(length) / (count * length)
-    }
-
-    fn of_class(&self, class: usize, case: usize, aspect: Aspect) -> Allowance {
-        let (scenario, input) = (self.scenario, &self.inputs[class]);
-        let policy = scenario.drop_policy();
-        let is_shared = policy.is_none_or(DropPolicy::is_shared);
-        let of_total = || self.on_queue(self.total_input(), self.total_queue(case), aspect);
-        if let (Aspect::Loss, true) = (aspect, policy.is_some_and(DropPolicy::cuts_empty_classes)) {
-            // A class is cut in proportion to its input, which may be at its peak.
-            let largest = input.episodes.iter().map(|(surplus, _)| *surplus).fold(0.0, f64::max);
-            return of_total().times(
-                ((self.service.means[class] + largest)
-                    / scenario.capacity().max(scenario.mean(Subject::Total)))
-                .min(1.0),
-            );
-        }
-        if self.service.never_queues(Subject::Class(class)) {
-            return Allowance::default();
-        }
-        let mut moving = self.moving_queue(case, class);
-        if let (Aspect::Loss, true) = (aspect, is_shared) {
-            // The longest queue may lose work as soon as it has its part of the buffer.
-            moving.buffer /= scenario.classes.len() as f64;
-        }
-        // The worst that the neighbours can do is to leave the class its least service.
-        let squeezed = LoneQueue {
-            swings: &input.swings,
-            spare: self.service.least[class] - self.service.means[class],
-            ..moving
-        };
-        let own = match self.service.is_protected(class) {
-            true => {
-                self.on_queue(input, squeezed, aspect).combine(self.on_queue(input, moving, aspect), f64::max)
-            }
-            false => self.on_queue(input, moving, aspect),
-        };
-        let worst = match aspect {
-            _ if self.service.is_protected(class) => squeezed.steady(aspect),
-            Aspect::Above(_) => 1.0,
-            Aspect::Mean => moving.buffer,
-            Aspect::Loss => self.service.means[class],
-        };
-        let sum = own.plus(self.disturbed[case].times(worst));
-        // While the total empties now and then, and is one queue, it bounds every class.
-        let unlimited = LoneQueue { buffer: f64::INFINITY, ..self.total_queue(case) };
-        if !is_shared || unlimited.spare <= 0.0 {
-            return sum;
-        }
-        let mut bound = of_total();
-        bound.start +=
-            moving.unforgotten(aspect, self.streams).min(unlimited.unforgotten(aspect, self.streams));
-        sum.within(bound)
-    }
-
-    fn of(&self, subject: Subject, case: usize, aspect: Aspect) -> Allowance {
-        let classes = self.scenario.classes.len();
-        let of_classes = |aspect| {
-            (0..classes)
-                .map(|class| self.of_class(class, case, aspect))
-                .fold(Allowance::default(), Allowance::plus)
-        };
-        match (subject, aspect) {
-            (Subject::Class(class), _) if classes > 1 => self.of_class(class, case, aspect),
-            _ if classes == 1 || self.scenario.drop_policy().is_none_or(DropPolicy::is_shared) => {
-                self.on_queue(self.total_input(), self.total_queue(case), aspect)
-            }
-            // Separate buffers are not one queue. Their sum is over a level only if one has its part of it.
-            (_, Aspect::Above(level)) => {
-                let whole = self.on_queue(self.total_input(), self.total_queue(case), aspect);
-                let parts = of_classes(Aspect::Above(level / classes as f64));
-                parts.within(Allowance { start: parts.start, ..whole })
-            }
-            _ => of_classes(aspect),
-        }
     }
 }

@@ -77,7 +77,10 @@ impl Strategy {
 /// kind of source or drop policy answers `false` here until it has a fast path.
 pub(crate) fn is_reference(scenario: &Scenario) -> bool {
     let has_fast_link = scenario.drop_policy().is_none_or(|policy| match policy {
-        DropPolicy::LongestQueueDrop | DropPolicy::TailDrop | DropPolicy::Partitioned => true,
+        DropPolicy::LongestQueueDrop
+        | DropPolicy::TailDrop
+        | DropPolicy::Partitioned
+        | DropPolicy::DynamicThreshold => true,
     });
     let has_fast_traffic = scenario.sources().all(|copies| generator(copies, Company::default()).is_some());
     scenario.simulation.engine != Engine::Fast || !has_fast_link || !has_fast_traffic
@@ -89,6 +92,7 @@ pub(crate) enum VectorEngine {
     InStep,
     BusyPeriods,
     ActiveSet,
+    Tree,
 }
 
 impl VectorEngine {
@@ -97,6 +101,7 @@ impl VectorEngine {
             Self::InStep => "in-step",
             Self::BusyPeriods => "busy-periods",
             Self::ActiveSet => "active-set",
+            Self::Tree => "tree",
         }
     }
 }
@@ -108,7 +113,8 @@ const MOSTLY_BUSY: f64 = 0.85;
 
 pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> VectorEngine {
     match scenario.classes.len() {
-        // Only this engine works out deferred holding times.
+        _ if scenario.is_scheduled() => VectorEngine::Tree,
+        // Of the others, only this engine works out deferred holding times.
         _ if defers_holding_times => VectorEngine::BusyPeriods,
         // Readings at slot ends need no spans, so a piece is one step, as it always is for one class.
         _ if scenario.measure.sampling == Sampling::SlotEnd => VectorEngine::InStep,
@@ -118,6 +124,13 @@ pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> 
         // Most of many classes are idle at any time, and a span need not touch those.
         _ => VectorEngine::ActiveSet,
     }
+}
+
+/// The pieces in a block. It fits the fastest cache, unless the classes are many. The lanes of the tree engine wait
+/// for one another at the end of a block, which costs less in a longer one.
+pub(crate) fn block(scenario: &Scenario) -> usize {
+    let cached = (256 / (scenario.classes.len() + 1)).next_power_of_two().clamp(16, 64);
+    if scenario.is_scheduled() && scenario.classes.len() <= 64 { 8 * cached } else { cached }
 }
 
 /// Whether a full buffer is served in the vector lanes. Several sizes part ways when the smallest fills,
@@ -283,7 +296,7 @@ pub(crate) fn generators(scenario: &Scenario, (lanes, length): (usize, f64)) -> 
 /// Whether a chain's holding times are drawn only where there is a queue.
 ///
 /// That needs one lumped chain in each class, and measurements that only busy periods add to. It pays
-/// if the summed rate is seldom over the capacity: the spare capacity has to be two standard deviations
+/// if the summed rate is seldom over the capacity or a ceiling: the spare capacity has to be two standard deviations
 /// of that rate. One more jump counts towards those, because a source that is seldom on still makes half
 /// its jumps from there.
 pub(crate) fn defers_holding_times(scenario: &Scenario) -> bool {
@@ -295,9 +308,15 @@ pub(crate) fn defers_holding_times(scenario: &Scenario) -> bool {
         Some((only.count as f64 * chain.rate_variance(), (chain.rates()[1] - chain.rates()[0]).powi(2)))
     };
     let Some(swings) = scenario.classes.iter().map(swings).collect::<Option<Vec<_>>>() else { return false };
-    let variance: f64 = swings.iter().map(|(variance, _)| variance).sum();
-    let largest_jump = swings.iter().map(|(_, jump)| *jump).fold(0.0, f64::max);
-    scenario.capacity() - scenario.mean(Subject::Total) >= 2.0 * (variance + largest_jump).sqrt()
+    let is_seldom_over = |subject: Subject, rate: f64| {
+        let swings = scenario.members(subject).iter().map(|&class| swings[class]);
+        let variance: f64 = swings.clone().map(|(variance, _)| variance).sum();
+        let largest_jump = swings.map(|(_, jump)| jump).fold(0.0, f64::max);
+        rate - scenario.mean(subject) >= 2.0 * (variance + largest_jump).sqrt()
+    };
+    let mut nodes = scenario.tree().nodes.iter().enumerate();
+    is_seldom_over(Subject::Total, scenario.capacity())
+        && nodes.all(|(number, node)| is_seldom_over(Subject::Class(number), node.ceiling))
         && scenario.measure.sampling == Sampling::Continuous
         && scenario.measure.delays.is_none()
         && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS

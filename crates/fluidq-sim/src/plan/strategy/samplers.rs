@@ -63,6 +63,9 @@ fn special_technique(scenario: &Scenario) -> Result<Technique, &'static str> {
         Err("a resampled trace holds no burst that a plain run does not meet")
     } else if !varying.clone().any(|kind| kind.is_random()) {
         Err("nothing in it is left to chance")
+    } else if scenario.is_scheduled() {
+        // The others aim and start their paths by the rules of plain GPS.
+        Ok(Technique::Graded)
     } else if varying.clone().all(|kind| kind.chain().is_some()) {
         // Many ordinary jumps conspire, at rates that a tilt describes.
         Ok(Technique::Tilting)

@@ -47,7 +47,7 @@ pub(crate) fn grading(scenario: &Scenario, seconds: f64, probe: Probe) -> Option
         // Even rates hide whose bursts a full buffer cuts. The run measures that, but cannot remove it.
         Some(DropPolicy::TailDrop) => is_last_resort,
         Some(DropPolicy::Partitioned) => !has_quick_losses(scenario, memory),
-        Some(DropPolicy::LongestQueueDrop) | None => true,
+        Some(DropPolicy::LongestQueueDrop | DropPolicy::DynamicThreshold) | None => true,
     };
     let is_worth_probing = is_quicker(&grading) && is_sound && (is_finer || is_last_resort);
     is_worth_probing.then(|| grading.probed(scenario, probe)).filter(is_quicker)

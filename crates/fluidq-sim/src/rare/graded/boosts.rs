@@ -1,8 +1,10 @@
 //! The sets of long on periods whose overlap is worth bringing about.
 
+use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Copies, Scenario, Subject};
 
 use crate::graded::Past;
+use crate::plan::ceilings::ceilings;
 use crate::plan::grading::heavy;
 use crate::plan::service::Service;
 
@@ -31,7 +33,7 @@ impl Overlap {
         Self { counts, means: Service::new(scenario).means, is_enough: false, growth: 0.0, draining: 0.0 }
     }
 
-    fn new(scenario: &Scenario, service: &Service, subject: Subject, counts: Vec<f64>) -> Self {
+    fn new(scenario: &Scenario, service: &Service<'_>, subject: Subject, counts: Vec<f64>) -> Self {
         let of_entry = |((class, copies), count): ((usize, &Copies), &f64)| {
             (*count > 0.0).then(|| (class, count * (copies.source.peak() - copies.source.mean())))
         };
@@ -39,22 +41,29 @@ impl Overlap {
             scenario.sources_by_class().zip(&counts).filter_map(of_entry).collect();
         let mut means = service.means.clone();
         surplus.iter().for_each(|&(class, extra)| means[class] += extra);
-        let drifts = service.drifts(scenario, &surplus);
+        let drifts = service.drifts(&surplus);
+        let is_one_queue =
+            !scenario.tree().has_ceilings() && scenario.drop_policy().is_none_or(DropPolicy::is_shared);
+        let excess = means.iter().sum::<f64>() - scenario.capacity();
         let drift = match subject {
-            Subject::Class(class) => drifts[class],
-            Subject::Total if scenario.drop_policy().is_some_and(|policy| !policy.is_shared()) => {
-                drifts.into_iter().fold(f64::NEG_INFINITY, f64::max)
+            Subject::Total if is_one_queue => excess,
+            _ => {
+                scenario.members(subject).iter().map(|&class| drifts[class]).fold(f64::NEG_INFINITY, f64::max)
             }
-            Subject::Total => means.iter().sum::<f64>() - scenario.capacity(),
         };
         let is_enough = drift > 1e-9 * scenario.capacity();
         let spare = scenario.capacity() - scenario.mean(Subject::Total);
-        let (growth, draining) = match subject {
+        let (growth, draining) = match scenario.class_of(subject) {
+            // A ceiling holds back a queue that the link would clear.
+            _ if scenario.tree().has_ceilings() => (
+                excess.max(drift),
+                ceilings(scenario).iter().fold(spare, |least, ceiling| least.min(ceiling.spare)),
+            ),
             // A protected class forgets long before the total does.
-            Subject::Class(class) if is_enough && service.least[class] - service.means[class] > spare => {
+            Some(class) if is_enough && service.least[class] - service.means[class] > spare => {
                 (drift, service.least[class] - service.means[class])
             }
-            _ => (means.iter().sum::<f64>() - scenario.capacity(), spare),
+            _ => (excess, spare),
         };
         Self { counts, means, is_enough, growth, draining }
     }

@@ -20,6 +20,7 @@ use crate::graded::{Alteration, Follower, Input, Past, Request, TiltedSteps};
 use crate::measure::estimate::Estimate;
 use crate::measure::precision::width;
 use crate::measure::sample::Sums;
+use crate::plan::ceilings::ceilings;
 use crate::plan::grading::{Grading, Reach, heavy, remembered_periods};
 use crate::plan::relaxation::variance;
 use crate::plan::timescale;
@@ -49,8 +50,17 @@ pub(super) fn grading(scenario: &Scenario) -> Result<Grading, &'static str> {
     let longest_wait = scenario.delays().last().copied().unwrap_or(0.0);
     let top = highest_mark(scenario, Subject::Total).max(longest_wait * scenario.capacity());
     let times = (-200..400).map(|octave| 2_f64.powi(octave));
-    let deviations = |time: f64| (top + spare * time) / variance(scenario.sources(), time).sqrt();
-    let deviations = times.map(deviations).fold(f64::INFINITY, f64::min).min(40.0);
+    let deviations = |subject: Subject, spare: f64| {
+        let at = |time: f64| (top + spare * time) / variance(scenario.sources_of(subject), time).sqrt();
+        times.clone().map(at).fold(f64::INFINITY, f64::min).min(40.0)
+    };
+    let ceilings = ceilings(scenario);
+    if scenario.buffer.is_none() && ceilings.iter().any(|ceiling| ceiling.proved_spare <= 0.0) {
+        return Err("others may starve a class under its ceiling, so it is not sure to have a steady state");
+    }
+    let under_ceilings =
+        ceilings.iter().map(|ceiling| deviations(ceiling.felt(), ceiling.proved_spare.max(0.0)));
+    let deviations = under_ceilings.fold(deviations(Subject::Total, spare), f64::max);
     // A tilt has to fit the time of a build-up closely, and a period with a slowly falling tail does not.
     let varying = scenario.sources().filter(|copies| copies.source.is_random());
     let is_slow = |copies: &Copies| heavy(copies).is_some_and(|source| source.on.variance().is_infinite());
@@ -68,7 +78,12 @@ pub(super) fn grading(scenario: &Scenario) -> Result<Grading, &'static str> {
         long_periods: 5.0,
     };
     let grading = Grading::new(scenario, reach).filter(|grading| grading.is_whole);
-    let grading = grading.ok_or("its queues remember over 2^300 slots or periods")?;
+    let grading = grading.ok_or(match scenario.is_scheduled() {
+        true => {
+            "its queues remember too many slots or periods to be followed one by one, as this scheduler needs"
+        }
+        false => "its queues remember over 2^300 slots or periods",
+    })?;
     if grading.cost(scenario) > DEAREST_PATH {
         return Err("its sources change state over 300,000 times in the time that they take to forget");
     }

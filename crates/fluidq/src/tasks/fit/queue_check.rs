@@ -1,7 +1,7 @@
 //! Checks a model against the queue: the capacity at which the same tail is met as by the replayed trace.
 
 use fluidq_model::{Class, Metric, Quantity, Source, Spec, Subject};
-use fluidq_sim::{Estimate, Runner, horizon_for};
+use fluidq_sim::{Estimate, Runner, horizon_for, suits_rare_event};
 
 use crate::control::Control;
 
@@ -16,6 +16,8 @@ const BRACKETS: [f64; 2] = [1.1, 2.1];
 /// The seconds of work in one trial of a model, and in a longer one if its interval is then wider than this share.
 const SECONDS: [f64; 2] = [0.02, 0.4];
 const WIDEST: f64 = 0.05;
+/// The precision of the tail at which a longer trial may end.
+const PRECISION: f64 = 0.07;
 
 /// What one model, or the replay, needs.
 #[derive(Clone, Debug)]
@@ -31,7 +33,7 @@ pub(super) struct Need {
 struct Trials<'a> {
     source: &'a Source,
     mean: f64,
-    seconds: f64,
+    is_precise: bool,
     levels: [f64; LEVELS.len()],
     /// Each spare capacity, in rising order, with the tail at every level.
     done: Vec<(f64, Vec<Estimate>)>,
@@ -44,12 +46,16 @@ impl Trials<'_> {
             .class(Class::new("traffic", 1.0).source(self.source.clone()))
             .levels(self.levels);
         let mut scenario = spec.check().ok()?;
-        if scenario.trace_length().is_none() {
-            scenario = scenario
-                .edit(|spec| spec.simulation.horizon = Some(horizon_for(&scenario, self.seconds)))
-                .ok()?;
+        let seconds = SECONDS[usize::from(self.is_precise)];
+        if self.is_precise && suits_rare_event(&scenario) {
+            // Under long memory, a plain run holds too few independent stretches for such a tail.
+            scenario = (*scenario).clone().precision(PRECISION).check().ok()?;
+        } else if scenario.trace_length().is_none() {
+            scenario = (*scenario).clone().horizon(horizon_for(&scenario, seconds)).check().ok()?;
         }
-        let outcome = Runner::new().stop_on(self.control.flag()).run(&[scenario]).ok()?.remove(0);
+        let is_judged = |_, quantity: Quantity| quantity.metric == Metric::Tail(self.levels[JUDGED]);
+        let runner = Runner::new().only(&is_judged).budget(seconds).stop_on(self.control.flag());
+        let outcome = runner.run(&[scenario]).ok()?.remove(0);
         self.control.check().ok()?;
         let tails = self.levels.iter().map(|&level| {
             outcome.estimates.get(&Quantity::new(Subject::Total, Metric::Tail(level))).cloned()
@@ -85,10 +91,14 @@ impl Trials<'_> {
 
     /// The capacities at which the ends of the intervals cross [`TAIL`] at the judged level, unless a trial beside it is unresolved.
     fn interval(&self) -> Option<(f64, f64)> {
-        let met = self.first_met(JUDGED, |tail| tail.value);
-        self.done[met.saturating_sub(1)].1[JUDGED].interval?;
-        let low = self.crossing(JUDGED, |tail| tail.interval.map_or(tail.value, |(low, _)| low));
-        low.zip(self.crossing(JUDGED, |tail| tail.interval.map_or(tail.value, |(_, high)| high)))
+        let crossing = |end: fn(&Estimate) -> f64| {
+            let met = self.first_met(JUDGED, end);
+            let beside = self.done.get(met.saturating_sub(1)..=met)?;
+            let is_clear = |tail: &Estimate| tail.is_known() || tail.interval.is_some() && !tail.is_doubtful;
+            self.crossing(JUDGED, end).filter(|_| beside.iter().all(|(_, tails)| is_clear(&tails[JUDGED])))
+        };
+        let low = crossing(|tail| tail.interval.map_or(tail.value, |(low, _)| low));
+        low.zip(crossing(|tail| tail.interval.map_or(tail.value, |(_, high)| high)))
     }
 
     /// The capacity at which the tail crosses [`TAIL`], between the trials on either side.
@@ -114,7 +124,7 @@ pub(super) fn need(
     control: &Control<'_>,
 ) -> Option<Need> {
     let levels = LEVELS.map(|slots| slots * slot * mean);
-    let mut trials = Trials { source, mean, seconds: SECONDS[0], levels, done: Vec::new(), control };
+    let mut trials = Trials { source, mean, is_precise: false, levels, done: Vec::new(), control };
     trials.run(deviation.max(LEAST_SPARE * mean))?;
     for level in 0..LEVELS.len() {
         trials.search(level, BRACKETS[usize::from(level != JUDGED)])?;
@@ -124,7 +134,7 @@ pub(super) fn need(
         .collect::<Option<_>>()?;
     let rough = curve[JUDGED].1;
     if source.is_random() && trials.interval().is_none_or(|(low, high)| high - low > WIDEST * rough) {
-        trials = Trials { seconds: SECONDS[1], done: Vec::new(), ..trials };
+        trials = Trials { is_precise: true, done: Vec::new(), ..trials };
         [0.85, 1.18]
             .into_iter()
             .try_for_each(|factor| trials.run((factor * (rough - mean)).max(LEAST_SPARE * mean)))?;

@@ -1,5 +1,7 @@
 //! The checks that turn a [`Spec`] into a [`Scenario`].
 
+mod schedule;
+
 use std::collections::HashSet;
 
 use crate::invalid::{Checked, at_most, fraction, not_negative, positive, require};
@@ -15,11 +17,14 @@ impl Spec {
             Link::Load(load) => positive("link.load", load)?,
         }
         self.check_classes()?;
+        self.check_tree()?;
+        self.check_alphas()?;
         self.check_buffer()?;
         self.check_measure()?;
         self.check_simulation().map_err(|error| error.within("simulation"))?;
         let scenario = Scenario::new(self);
         check_together(&scenario)?;
+        schedule::check_against_link(&scenario)?;
         Ok(scenario)
     }
 
@@ -39,10 +44,6 @@ impl Spec {
                 let cause = format!("duplicate class name \"{}\"", class.name);
                 return Err(Invalid::new("name", cause, "give each class a name of its own").within(&key));
             }
-        }
-        if self.classes.iter().all(|class| class.weight == 0.0) {
-            let help = "give at least one class a positive `weight`; equal weights share the link equally";
-            return Err(Invalid::new("class.1.weight", "all the weights are 0", help));
         }
         match &self.analysis.primary {
             Some(name) if !names.contains(name.as_str()) => {
@@ -110,16 +111,20 @@ fn check_list(key: &str, values: &mut Vec<f64>, check: impl Fn(&str, f64) -> Che
     Ok(())
 }
 
-fn check_class(class: &Class) -> Checked {
-    let name = class.name.trim();
-    if name.is_empty() || class.name.chars().any(char::is_control) {
-        let cause = "a class name must not be empty or hold control characters";
+fn check_name(name: &str) -> Checked {
+    if name.trim().is_empty() || name.chars().any(char::is_control) {
+        let cause = "a name must not be empty or hold control characters";
         return Err(Invalid::new("name", cause, "choose a name such as \"voice\""));
     }
-    if name.eq_ignore_ascii_case("total") {
-        let cause = "the class name \"total\" is reserved for the sum of the queues";
+    if name.trim().eq_ignore_ascii_case("total") {
+        let cause = "the name \"total\" is reserved for the sum of the queues";
         return Err(Invalid::new("name", cause, "choose another name"));
     }
+    Ok(())
+}
+
+fn check_class(class: &Class) -> Checked {
+    check_name(&class.name)?;
     not_negative("weight", class.weight)?;
     class.buffer.map_or(Ok(()), |size| not_negative("buffer", size))?;
     let help = "write one in a million as 1e-6";
@@ -134,7 +139,7 @@ fn check_class(class: &Class) -> Checked {
         None => {}
     }
     if class.sources.is_empty() {
-        let cause = format!("class \"{name}\" has no source");
+        let cause = format!("class \"{}\" has no source", class.name.trim());
         return Err(Invalid::new("source", cause, "add a [[class.source]] under it"));
     }
     class.sources.iter().enumerate().try_for_each(|(index, copies)| {
@@ -157,6 +162,10 @@ fn check_class(class: &Class) -> Checked {
 
 /// The checks that need more than one table.
 fn check_together(scenario: &Scenario) -> Checked {
+    if scenario.is_gps() && scenario.classes.iter().all(|class| class.weight == 0.0) {
+        let help = "give at least one class a positive `weight`; equal weights share the link equally";
+        return Err(Invalid::new("class.1.weight", "all the weights are 0", help));
+    }
     let link_key = if matches!(scenario.link, Link::Load(_)) { "link.load" } else { "link.capacity" };
     if scenario.capacity() <= 0.0 {
         let cause = "`load` cannot set the capacity, because the mean input is not positive";

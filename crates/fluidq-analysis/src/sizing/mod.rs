@@ -1,0 +1,281 @@
+//! The least capacity, buffer, ceiling or guarantee that meets the targets, and the weights or thresholds that come nearest to them.
+//!
+//! The searches take any *judge*: a function from a scenario to each target's ratio of value to
+//! target. A method is one judge, and a simulation is another.
+
+mod knob;
+mod search;
+
+use std::sync::atomic::AtomicBool;
+
+use fluidq_model::exhaustive::DropPolicy;
+use fluidq_model::{Class, Invalid, Link, Metric, Policy, Quantity, Scenario, Spec, Subject, Target};
+
+use crate::{Effort, Method};
+pub use knob::Knob;
+
+/// What a search found.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Choice {
+    /// The one value that is chosen, or each class's weight.
+    pub values: Vec<f64>,
+    /// There, each target's ratio of value to target.
+    pub ratios: Vec<f64>,
+    /// For a least value, the largest that was seen to fail, if any did.
+    pub failed: Option<f64>,
+}
+
+/// One question of sizing.
+#[derive(Clone, Debug)]
+pub struct Sizing {
+    scenario: Scenario,
+    knob: Knob,
+    subject: Subject,
+    targets: Vec<(Quantity, f64)>,
+}
+
+/// Gives each target's ratio of value to target, or the reason why it cannot.
+pub type Judge<'a> = &'a mut dyn FnMut(&Scenario) -> Result<Vec<f64>, String>;
+
+/// The guarantee and the ceiling of a class or a group.
+fn rates_of(spec: &mut Spec, node: usize) -> (&mut f64, &mut Option<f64>) {
+    match node.checked_sub(spec.classes.len()) {
+        Some(group) => {
+            let group = &mut spec.groups[group];
+            (&mut group.guarantee, &mut group.ceiling)
+        }
+        None => {
+            let class = &mut spec.classes[node];
+            (&mut class.guarantee, &mut class.ceiling)
+        }
+    }
+}
+
+impl Sizing {
+    /// Poses the question. Sizing a buffer that the scenario leaves out means one with longest-queue drop.
+    pub fn new(scenario: &Scenario, knob: Knob) -> Result<Self, Invalid> {
+        Self::of(scenario, knob, Subject::Total)
+    }
+
+    /// The same for the ceiling or the guarantee of a class or a group, or for a class's alpha. Errors in the `subject` have the path `subject`.
+    pub fn of(scenario: &Scenario, knob: Knob, subject: Subject) -> Result<Self, Invalid> {
+        let refuse = |cause: &str, help: &str| Err(Invalid::new("subject", cause, help));
+        match (knob, subject) {
+            (Knob::Ceiling | Knob::Guarantee, Subject::Total) => {
+                return refuse(&format!("a {} belongs to a class or a group", knob.name()), "name one");
+            }
+            (Knob::Capacity | Knob::Buffer | Knob::Weights, Subject::Class(_)) => {
+                return refuse(
+                    "only a ceiling, a guarantee or an alpha is sized for one class",
+                    "leave it out",
+                );
+            }
+            (Knob::Weights, _) if !scenario.groups.is_empty() => {
+                let help = "size a `guarantee` or a `ceiling`, or sweep the weights";
+                return Err(Invalid::new(
+                    "group.1",
+                    "weights are sized only for classes directly under the link",
+                    help,
+                ));
+            }
+            (Knob::Alpha, _) if scenario.drop_policy() != Some(DropPolicy::DynamicThreshold) => {
+                let help = "give [buffer] a `size` and policy = \"dynamic-threshold\"";
+                return Err(Invalid::new("buffer.policy", "`alpha` is only for dynamic thresholds", help));
+            }
+            (Knob::Alpha, Subject::Class(_)) if scenario.class_of(subject).is_none() => {
+                return refuse("a group has no `alpha`", "name one of its classes");
+            }
+            _ => {}
+        }
+        let mut scenario = scenario.clone();
+        if knob == Knob::Buffer {
+            let (policy, size) = scenario
+                .buffer
+                .as_ref()
+                .map_or((Policy::default(), None), |buffer| (buffer.policy, buffer.sizes.last().copied()));
+            let size = size
+                .filter(|size| *size > 0.0)
+                .unwrap_or(scenario.capacity() * scenario.shortest_slot().unwrap_or(1.0));
+            let mut spec = (*scenario).clone().buffer(policy, [size]);
+            spec.buffer.iter_mut().zip(&scenario.buffer).for_each(|(new, old)| new.alpha = old.alpha);
+            // A class whose loss has a target takes the size that is looked for, in place of any of its own.
+            let has_loss_target = |class: &&mut Class| matches!(class.target, Some(Target::Loss { .. }));
+            spec.classes.iter_mut().filter(has_loss_target).for_each(|class| class.buffer = None);
+            scenario = spec.check()?;
+        }
+        let scenario = scenario.at_targets()?;
+        let targets = scenario.targets()?;
+        if scenario.buffer_cases() > 1 {
+            return Err(Invalid::new(
+                "buffer.size",
+                "a link is sized for one buffer size at a time",
+                "give one, or sweep \"buffer.size\"",
+            ));
+        }
+        if knob == Knob::Buffer && targets.iter().all(|(quantity, _)| quantity.metric != Metric::LossRatio) {
+            let help =
+                "give a class target = { loss_ratio = 1e-4 }; a smaller buffer only helps the other kinds";
+            return Err(Invalid::new(
+                "class.1",
+                "a buffer is sized for loss, but no class has a target on its `loss_ratio`",
+                help,
+            ));
+        }
+        let sizing = Self { scenario, knob, subject, targets };
+        if !sizing.targets.iter().any(|target| sizing.is_chosen_for(target.0)) {
+            let cause = format!("\"{}\" has no target to be sized for", sizing.scenario.name(subject));
+            return refuse(
+                &cause,
+                "give it, or a class in it, target = { level = 5, probability = 1e-6 }, say",
+            );
+        }
+        Ok(sizing)
+    }
+
+    /// Whose value is chosen, unless it is the weights.
+    pub fn subject(&self) -> Subject {
+        self.subject
+    }
+
+    /// The bounds of a least value. The lower one is open, unless it is 0.
+    fn range(&self) -> (f64, f64) {
+        let (scenario, tree) = (&self.scenario, self.scenario.tree());
+        let needs_spare = scenario.buffer.is_none() && scenario.trace_length().is_none();
+        let stable = if needs_spare { scenario.mean(self.subject) } else { 0.0 };
+        let guaranteed = tree.guaranteed_in(&tree.families[0]);
+        match (self.knob, self.subject) {
+            (Knob::Capacity, _) => (stable.max(guaranteed), f64::INFINITY),
+            (Knob::Ceiling, Subject::Class(node)) => {
+                (stable.max(tree.nodes[node].guarantee), scenario.capacity())
+            }
+            (Knob::Guarantee, Subject::Class(node)) => {
+                let node = &tree.nodes[node];
+                let taken = if node.parent.is_none() { guaranteed - node.guarantee } else { 0.0 };
+                (0.0, node.ceiling.min(scenario.capacity() - taken))
+            }
+            _ => (0.0, f64::INFINITY),
+        }
+    }
+
+    /// The scenario, measured only where its targets are.
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+
+    /// The quantities with targets, and the most that each may be. A judge answers in this order.
+    pub fn targets(&self) -> &[(Quantity, f64)] {
+        &self.targets
+    }
+
+    /// The scenario with these values for the knob.
+    pub fn with(&self, values: &[f64]) -> Result<Scenario, Invalid> {
+        self.scenario.edit(|spec| match (self.knob, self.subject) {
+            (Knob::Capacity, _) => spec.link = Link::Capacity(values[0]),
+            (Knob::Buffer, _) => spec.buffer.iter_mut().for_each(|buffer| buffer.sizes = values.to_vec()),
+            (Knob::Ceiling, Subject::Class(node)) => *rates_of(spec, node).1 = Some(values[0]),
+            (Knob::Guarantee, Subject::Class(node)) => *rates_of(spec, node).0 = values[0],
+            (Knob::Alpha, Subject::Class(class)) => spec.classes[class].alpha = Some(values[0]),
+            (Knob::Alpha, Subject::Total) => {
+                spec.buffer.iter_mut().for_each(|buffer| buffer.alpha = Some(values[0]))
+            }
+            _ => spec.classes.iter_mut().zip(values).for_each(|(class, &weight)| class.weight = weight),
+        })
+    }
+
+    /// The scenario's own values for the knob.
+    pub fn given(&self) -> Vec<f64> {
+        self.values_in(&self.scenario)
+    }
+
+    /// Those of a `scenario` that differs only in them. One without a ceiling has the capacity for that.
+    pub fn values_in(&self, scenario: &Scenario) -> Vec<f64> {
+        let nodes = &scenario.tree().nodes;
+        match (self.knob, self.subject) {
+            (Knob::Capacity, _) => vec![scenario.capacity()],
+            (Knob::Buffer, _) => scenario.buffer.iter().flat_map(|buffer| buffer.sizes.clone()).collect(),
+            (Knob::Ceiling, Subject::Class(node)) => vec![nodes[node].ceiling.min(scenario.capacity())],
+            (Knob::Guarantee, Subject::Class(node)) => vec![nodes[node].guarantee],
+            (Knob::Alpha, Subject::Class(class)) => vec![scenario.alpha(class)],
+            (Knob::Alpha, Subject::Total) => {
+                scenario.buffer.iter().map(|buffer| buffer.alpha.unwrap_or(1.0)).collect()
+            }
+            _ => scenario.shares().to_vec(),
+        }
+    }
+
+    /// Why no buffer at all can meet the targets, if a class is served less than it needs on average.
+    pub fn obstacle(&self) -> Option<String> {
+        let scenario = &self.scenario;
+        let means: Vec<f64> =
+            (0..scenario.classes.len()).map(|class| scenario.mean(Subject::Class(class))).collect();
+        let served = scenario.scheduler().serve(&means).to_vec();
+        let cuts_all = scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
+        // Tail drop spreads the loss in a way that is not known beforehand, so only its sum is held to the targets.
+        let allowed: f64 = scenario
+            .classes
+            .iter()
+            .zip(&means)
+            .map(|(class, mean)| {
+                mean * if let Some(Target::Loss { loss_ratio }) = class.target { loss_ratio } else { 1.0 }
+            })
+            .sum();
+        let is_hopeless = |(quantity, target): &&(Quantity, f64)| match (quantity.metric, quantity.subject) {
+            (Metric::LossRatio, _) if cuts_all => {
+                scenario.mean(Subject::Total) - scenario.capacity() > allowed
+            }
+            (Metric::LossRatio, Subject::Class(class)) => 1.0 - served[class] / means[class] > *target,
+            _ => false,
+        };
+        let (quantity, _) = self
+            .targets
+            .iter()
+            .find(is_hopeless)
+            .filter(|_| self.knob == Knob::Buffer && scenario.trace_length().is_none())?;
+        Some(format!(
+            "the link is overloaded, so no buffer can meet the target on {}",
+            scenario.describe(*quantity)
+        ))
+    }
+
+    /// What a method chooses.
+    pub fn by_method(&self, method: Method, effort: Effort) -> Result<Choice, String> {
+        self.by_method_until(method, effort, &AtomicBool::new(false))
+    }
+
+    /// The same, but it ends early, with an answer of no use, once `stop` is set.
+    pub fn by_method_until(
+        &self,
+        method: Method,
+        effort: Effort,
+        stop: &AtomicBool,
+    ) -> Result<Choice, String> {
+        let mut judge = |scenario: &Scenario| {
+            let findings = method.predict_until(scenario, effort, stop);
+            let ratio = |(quantity, target): &(Quantity, f64)| match (
+                findings.predictions.get(quantity),
+                quantity.subject,
+            ) {
+                (Some(prediction), _) => Ok(prediction.value / target),
+                (None, Subject::Class(class)) if findings.overloaded.contains(&class) => Ok(target.recip()),
+                _ => Err(findings
+                    .reasons
+                    .first()
+                    .cloned()
+                    .unwrap_or_else(|| format!("it does not give {}", scenario.describe(*quantity)))),
+            };
+            self.targets.iter().map(ratio).collect()
+        };
+        self.search(&self.given(), 1e-7, &mut judge)
+    }
+
+    /// What a judge chooses, looked for from `start`, to a relative `tolerance`.
+    pub fn search(&self, start: &[f64], tolerance: f64, judge: Judge<'_>) -> Result<Choice, String> {
+        let mut judge = |values: &[f64]| judge(&self.with(values).map_err(|error| error.cause)?);
+        match self.knob {
+            Knob::Weights => self.weights(start, tolerance, &mut judge),
+            Knob::Alpha => self.best_alpha(start[0], tolerance, &mut judge),
+            _ => self.least(start[0], tolerance, &mut judge),
+        }
+    }
+}

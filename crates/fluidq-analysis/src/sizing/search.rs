@@ -1,0 +1,180 @@
+//! The searches for the least value, the best factor and the best weights.
+
+use fluidq_model::{Metric, Quantity, Subject};
+
+use super::{Choice, Knob, Sizing};
+use crate::admission::weights::{Balance, Goal};
+use crate::solve::root;
+
+type JudgeOfValues<'a> = &'a mut dyn FnMut(&[f64]) -> Result<Vec<f64>, String>;
+
+/// The powers of 2 between which the best factor of a dynamic threshold is looked for.
+const ALPHA_OCTAVES: std::ops::RangeInclusive<i32> = -7..=7;
+
+fn worst(ratios: &[f64]) -> f64 {
+    ratios.iter().copied().fold(0.0, f64::max)
+}
+
+impl Sizing {
+    pub(super) fn least(
+        &self,
+        start: f64,
+        tolerance: f64,
+        judge: JudgeOfValues<'_>,
+    ) -> Result<Choice, String> {
+        let (floor, top) = self.range();
+        let mut seen: Vec<(f64, Result<Vec<f64>, String>)> = Vec::new();
+        // A judge that cannot tell counts as a failure.
+        let mut margin = |value: f64| {
+            let index = seen.iter().position(|known| known.0 == value).unwrap_or_else(|| {
+                seen.push((value, judge(&[value])));
+                seen.len() - 1
+            });
+            seen[index].1.as_ref().ok().map(|ratios| self.margin(ratios))
+        };
+        let start = if start > 0.0 { start.min(top) } else { top / 2.0 };
+        let mut near = (start - floor).max(1e-3 * floor).min(top - floor);
+        let (is_met, mut factor) =
+            (margin(floor + near).is_some_and(|margin| margin >= 0.0), 1.0 + 30.0 * tolerance.max(5e-3));
+        for step in 0..12 {
+            let far = if is_met { near / factor } else { (near * factor).min(top - floor) };
+            match margin(floor + far) {
+                None if step > 2 && !is_met => break,
+                found if found.is_some_and(|margin| margin >= 0.0) != is_met => {
+                    root(floor + near.min(far), floor + near.max(far), tolerance, |value| {
+                        margin(value).unwrap_or(f64::NEG_INFINITY)
+                    });
+                    break;
+                }
+                _ if is_met
+                    && matches!(self.knob, Knob::Buffer | Knob::Guarantee)
+                    && step == 3
+                    && margin(0.0).is_some_and(|margin| margin >= 0.0) =>
+                {
+                    break;
+                }
+                _ if is_met && far < tolerance * floor => break,
+                _ => (near, factor) = (far, (factor * factor).min(16.0)),
+            }
+        }
+        seen.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let met = seen
+            .iter()
+            .position(|(_, ratios)| ratios.as_ref().is_ok_and(|ratios| self.margin(ratios) >= 0.0));
+        let Some(met) = met else {
+            let (value, ratios) = seen.swap_remove(seen.len() - 1);
+            return Err(ratios.map_or_else(
+                |reason| reason,
+                |_| format!("no value up to {value:.3e} can meet the targets"),
+            ));
+        };
+        let failed = met
+            .checked_sub(1)
+            .map(|below| seen[below].1.as_ref().map(|_| seen[below].0).map_err(Clone::clone))
+            .transpose()?;
+        let (value, ratios) = seen.swap_remove(met);
+        Ok(Choice { values: vec![value], ratios: ratios?, failed })
+    }
+
+    /// By how many powers of e the targets that the knob is chosen for are met.
+    fn margin(&self, ratios: &[f64]) -> f64 {
+        let counts = |(_, target): &(&f64, &(Quantity, f64))| self.is_chosen_for(target.0);
+        -ratios.iter().zip(&self.targets).filter(counts).map(|(ratio, _)| *ratio).fold(0.0, f64::max).ln()
+    }
+
+    /// Whether the knob is chosen to meet the target on this quantity. The others are only reported.
+    pub fn is_chosen_for(&self, quantity: Quantity) -> bool {
+        match (self.knob, quantity.subject) {
+            (Knob::Buffer, _) => quantity.metric == Metric::LossRatio,
+            (Knob::Ceiling | Knob::Guarantee, Subject::Class(class)) => {
+                self.scenario.members(self.subject).contains(&class)
+            }
+            _ => true,
+        }
+    }
+
+    /// Tries every second power of 2, and halves the step round the best down to the `tolerance`. Of equals, the first tried stays.
+    pub(super) fn best_alpha(
+        &self,
+        start: f64,
+        tolerance: f64,
+        judge: JudgeOfValues<'_>,
+    ) -> Result<Choice, String> {
+        let mut best = Choice { values: vec![start], ratios: judge(&[start])?, failed: None };
+        let mut consider = |best: &mut Choice, alpha: f64| {
+            if let Ok(ratios) = judge(&[alpha])
+                && worst(&ratios) < worst(&best.ratios)
+            {
+                *best = Choice { values: vec![alpha], ratios, failed: None };
+            }
+        };
+        ALPHA_OCTAVES.step_by(2).for_each(|octave| consider(&mut best, 2_f64.powi(octave)));
+        let [least, most] = [ALPHA_OCTAVES.start(), ALPHA_OCTAVES.end()].map(|&octave| 2_f64.powi(octave));
+        let mut factor = 2.0_f64;
+        while factor > 1.0 + 10.0 * tolerance {
+            let beside = [best.values[0] / factor, best.values[0] * factor];
+            beside
+                .into_iter()
+                .filter(|alpha| (least..=most).contains(alpha))
+                .for_each(|alpha| consider(&mut best, alpha));
+            factor = factor.sqrt();
+        }
+        Ok(best)
+    }
+
+    /// Classes without a target get no weight, because any would come from those that have one.
+    pub(super) fn weights(
+        &self,
+        start: &[f64],
+        tolerance: f64,
+        judge: JudgeOfValues<'_>,
+    ) -> Result<Choice, String> {
+        let classes: Vec<usize> = self
+            .targets
+            .iter()
+            .filter_map(
+                |target| if let Subject::Class(class) = target.0.subject { Some(class) } else { None },
+            )
+            .collect();
+        let spread = |shares: &[f64]| {
+            (0..start.len())
+                .map(|class| {
+                    classes.iter().position(|&other| other == class).map_or(0.0, |place| shares[place])
+                })
+                .collect::<Vec<f64>>()
+        };
+        let mut balance = Balance::new(
+            &classes.iter().map(|&class| start[class].max(0.01 / start.len() as f64)).collect::<Vec<_>>(),
+        );
+        let mut best: Option<Choice> = None;
+        let strains = |shares: &[f64]| {
+            let values = spread(shares);
+            let ratios = match judge(&values) {
+                Ok(ratios) => ratios,
+                // Where the judge cannot tell, the classes that have lost weight are taken to need it back.
+                Err(reason) => {
+                    return best
+                        .as_ref()
+                        .map(|best| {
+                            classes
+                                .iter()
+                                .map(|&class| (best.values[class] - values[class]).signum() * 0.99)
+                                .collect()
+                        })
+                        .ok_or(reason);
+                }
+            };
+            let strains = ratios
+                .iter()
+                .map(|ratio| ratio.max(1e-300).ln())
+                .map(|log| log / (log.abs() + 10.0))
+                .collect();
+            if best.as_ref().is_none_or(|best| worst(&ratios) < worst(&best.ratios)) {
+                best = Some(Choice { values, ratios, failed: None });
+            }
+            Ok(strains)
+        };
+        balance.search(Goal::Least(tolerance), strains)?;
+        best.ok_or_else(|| "no weights could be judged".to_owned())
+    }
+}

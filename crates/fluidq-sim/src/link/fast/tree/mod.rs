@@ -1,0 +1,260 @@
+//! The engine of a link with priorities, guarantees, ceilings, groups or dynamic thresholds.
+//!
+//! Each lane goes through a block span by span at its own pace, and skips the pieces in which it has no queue.
+//! The buffer sizes take turns. A lane that fills a buffer under longest-queue or tail drop goes to the scalar engine.
+
+mod sharing;
+mod starts;
+mod thresholds;
+
+use fearless_simd::mask64x8;
+use fearless_simd::prelude::*;
+use fluidq_model::Scenario;
+
+use super::Watch;
+use super::lanes::{drain, sooner};
+use super::scalar::ScalarLink;
+use crate::link::recorder::{Cases, Recorder, Tally};
+use crate::link::reference::{Limits, ROUNDING_TOLERANCE};
+use crate::traffic::Block;
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
+use sharing::{Rates, VectorScheduler};
+use starts::Starts;
+use thresholds::Thresholds;
+
+/// The link under one buffer size.
+struct Case {
+    limits: Limits,
+    thresholds: Option<Thresholds>,
+    /// By subject.
+    queues: Vec<Lanes>,
+}
+
+pub(super) struct TreeLink {
+    cases: Vec<Case>,
+    starts: Starts,
+    spans: Spans,
+}
+
+/// What it takes to work out one span in each lane.
+struct Spans {
+    scheduler: VectorScheduler,
+    scalar: ScalarLink,
+    tolerance: f64,
+    /// The classes of each subject.
+    members: Vec<Vec<usize>>,
+    /// By class and group.
+    rates: Vec<Rates>,
+    /// By class.
+    input: Vec<Lanes>,
+    drifts: Vec<Lanes>,
+    losses: Vec<Lanes>,
+    /// By subject, the queues before the last span.
+    from: Vec<Lanes>,
+    /// Room for one lane's queues and input.
+    one_lane: [Vec<f64>; 2],
+}
+
+impl TreeLink {
+    pub(super) fn new(scenario: &Scenario) -> Self {
+        let (classes, nodes) = (scenario.classes.len(), scenario.tree().nodes.len());
+        let subjects = scenario.subjects().take(nodes + usize::from(nodes > 1));
+        let members: Vec<Vec<usize>> = subjects.map(|subject| scenario.members(subject).to_vec()).collect();
+        let (tolerance, empty) = (ROUNDING_TOLERANCE * scenario.capacity(), vec![Lanes::ZERO; members.len()]);
+        let case =
+            |limits| Case { thresholds: Thresholds::new(&limits, tolerance), limits, queues: empty.clone() };
+        let cases = Limits::of_cases(scenario).into_iter().map(case).collect();
+        let spans = Spans {
+            scheduler: VectorScheduler::new(scenario),
+            scalar: ScalarLink::new(scenario),
+            tolerance,
+            members,
+            rates: vec![Rates::default(); nodes],
+            input: vec![Lanes::ZERO; classes],
+            drifts: vec![Lanes::ZERO; classes],
+            losses: vec![Lanes::ZERO; classes],
+            from: empty,
+            one_lane: [vec![0.0; classes], vec![0.0; classes]],
+        };
+        Self { cases, starts: Starts::new(scenario), spans }
+    }
+
+    pub(super) fn backlog(&self, case: usize, class: usize, lane: usize) -> f64 {
+        self.cases[case].queues[class][lane]
+    }
+
+    pub(super) fn serve(&mut self, watch: Watch, block: &Block, recorder: &mut impl Recorder) {
+        // With the number of classes known, the compiler unrolls the loops over them.
+        match block.classes {
+            2 => vectorized!(simd => self.serve_with(simd, 2, watch, block, recorder)),
+            3 => vectorized!(simd => self.serve_with(simd, 3, watch, block, recorder)),
+            classes => vectorized!(simd => self.serve_with(simd, classes, watch, block, recorder)),
+        }
+    }
+
+    #[inline(always)]
+    fn serve_with<S: Simd>(
+        &mut self,
+        simd: S,
+        classes: usize,
+        watch: Watch,
+        block: &Block,
+        recorder: &mut impl Recorder,
+    ) {
+        let Self { cases, starts, spans } = self;
+        starts.scan(simd, classes, block);
+        let is_only = cases.len() == 1;
+        for (index, case) in cases.iter_mut().enumerate() {
+            let tally = recorder.tally(if is_only { Cases::From(0) } else { Cases::Only(index) });
+            // In each lane: the piece after the one at hand, and the time that is left of that one.
+            let (mut next, mut left) = ([0; LANES], Lanes::ZERO);
+            let (mut going, mut moving, mut ends_slot) = ((1 << LANES) - 1, (1 << LANES) - 1, 0);
+            loop {
+                let total = case.queues[case.queues.len() - 1];
+                for lane in lanes_in(moving & going) {
+                    let piece = if total[lane] > 0.0 { next[lane] } else { starts.next(lane, next[lane]) };
+                    if piece >= block.pieces {
+                        going &= !(1 << lane);
+                        continue;
+                    }
+                    let factor =
+                        if block.is_deferred { block.exponentials[piece].exponential(lane) } else { 1.0 };
+                    (next[lane], left[lane]) = (piece + 1, block.lengths[piece][lane] * factor);
+                    for (own, rate) in
+                        spans.input[..classes].iter_mut().zip(&block.rates[piece * classes..][..classes])
+                    {
+                        own[lane] = rate[lane];
+                    }
+                    ends_slot = ends_slot & !(1 << lane) | u64::from(block.ends_slot[piece]) << lane;
+                }
+                if going == 0 {
+                    break;
+                }
+                let after = spans.pass(classes, case, left.get(simd), watch, tally);
+                left.set(after);
+                moving = after.simd_le(0.0).to_bitmask();
+                if watch == Watch::SlotEnds && moving & going & ends_slot != 0 {
+                    let is_read = mask64x8::from_bitmask(simd, moving & going & ends_slot);
+                    for (subject, queue) in case.queues.iter().enumerate() {
+                        tally.readings(simd, subject, &[Lanes(keep(is_read, queue.get(simd)).to_array())]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Spans {
+    /// Serves and records one span of the time that is `left` in each lane. Returns the time that is then left to serve.
+    #[inline(always)]
+    fn pass<S: Simd>(
+        &mut self,
+        classes: usize,
+        case: &mut Case,
+        mut left: Vector<S>,
+        watch: Watch,
+        tally: &mut impl Tally,
+    ) -> Vector<S> {
+        let (simd, last) = (left.simd, case.queues.len() - 1);
+        let (mut length, growth) = self.set_drifts(classes, case, left);
+        if let Some(size) = case.limits.shared().filter(|size| size.is_finite()) {
+            let fills = growth.simd_gt(self.tolerance)
+                & left.simd_gt(0.0)
+                & growth.mul_add(length, case.queues[last].get(simd)).simd_gt(size);
+            for lane in lanes_in(fills.to_bitmask()) {
+                self.serve_by_scalar_link(case, lane, left[lane], watch, tally);
+            }
+            (length, left) = (keep(!fills, length), keep(!fills, left));
+        }
+        std::mem::swap(&mut self.from, &mut case.queues);
+        let (from, to) = (&self.from[..=last], &mut case.queues[..=last]);
+        for class in 0..classes {
+            let queue = drain(from[class].get(simd), -self.drifts[class].get(simd), length);
+            to[class].set(queue.min(case.limits.classes[class]));
+        }
+        for subject in classes..=last {
+            let mut sum = splat(simd, 0.0);
+            for &class in &self.members[subject] {
+                sum += to[class].get(simd);
+            }
+            to[subject].set(sum);
+        }
+        if watch == Watch::Always {
+            tally.spans(
+                last + 1,
+                length,
+                #[inline(always)]
+                |subject| (from[subject].get(simd), to[subject].get(simd)),
+            );
+        }
+        // Once the queues are empty the rest of a piece is idle, unless a class without any room is losing work.
+        let mut activity = to[last].get(simd);
+        if case.thresholds.is_some() {
+            for loss in &self.losses[..classes] {
+                activity += loss.get(simd);
+            }
+            if watch != Watch::Nothing {
+                tally.losses_in_lanes(length, &self.losses[..classes]);
+            }
+        }
+        keep(activity.simd_gt(0.0), left - length)
+    }
+
+    /// Works out the drifts and the losses. Returns how long they hold within the time that is `left`, and the sum of the drifts.
+    #[inline(always)]
+    fn set_drifts<S: Simd>(
+        &mut self,
+        classes: usize,
+        case: &mut Case,
+        left: Vector<S>,
+    ) -> (Vector<S>, Vector<S>) {
+        let (simd, total) = (left.simd, case.queues[case.queues.len() - 1]);
+        let (queues, input, drifts) =
+            (&case.queues[..classes], &self.input[..classes], &mut self.drifts[..classes]);
+        for (class, rates) in self.rates[..classes].iter_mut().enumerate() {
+            let endless = keep(queues[class].get(simd).simd_gt(0.0), splat(simd, f64::INFINITY));
+            rates.unmet.set(input[class].get(simd) + endless);
+        }
+        self.scheduler.serve(simd, &mut self.rates);
+        for (class, rates) in self.rates[..classes].iter().enumerate() {
+            drifts[class].set(input[class].get(simd) - rates.served.get(simd));
+        }
+        let (mut end, mut growth) = ((left, splat(simd, 1.0)), splat(simd, 0.0));
+        if let Some(thresholds) = &mut case.thresholds {
+            end = thresholds.hold((queues, total.get(simd)), input, drifts, &mut self.losses[..classes], end);
+        }
+        for (drift, queue) in drifts.iter_mut().zip(queues) {
+            let (kept, queue) =
+                (keep(drift.get(simd).abs().simd_gt(self.tolerance), drift.get(simd)), queue.get(simd));
+            drift.set(kept);
+            growth += kept;
+            end = sooner(end, (queue, keep(queue.simd_gt(0.0), -kept)));
+        }
+        ((end.0 / end.1).min(left), growth)
+    }
+
+    /// Serves and records the `time` that is left of one lane's piece.
+    #[inline(never)]
+    fn serve_by_scalar_link(
+        &mut self,
+        case: &mut Case,
+        lane: usize,
+        time: f64,
+        watch: Watch,
+        tally: &mut impl Tally,
+    ) {
+        let Self { scalar, members, one_lane: [queues, input], .. } = self;
+        queues.iter_mut().zip(&case.queues).for_each(|(own, queue)| *own = queue[lane]);
+        input.iter_mut().zip(&self.input).for_each(|(own, rate)| *own = rate[lane]);
+        let sum = |classes: &[usize], values: &[f64]| classes.iter().map(|&class| values[class]).sum::<f64>();
+        scalar.advance(&case.limits, queues, input, time, |span| {
+            if watch != Watch::Nothing {
+                tally.losses(lane, &span);
+            }
+            for (subject, classes) in members.iter().enumerate().filter(|_| watch == Watch::Always) {
+                tally.queue(subject, lane, span.length, (sum(classes, span.from), sum(classes, span.to)));
+            }
+        });
+        case.queues.iter_mut().zip(members).for_each(|(queue, classes)| queue[lane] = sum(classes, queues));
+    }
+}
