@@ -107,7 +107,7 @@ def exact_truths(drawn: Drawn, scratch: Scratch) -> dict[Key, Truth]:
     )
     return {
         key_of(cells): Truth(float(cells["predicted"]))
-        for cells in exact
+        for cells in reversed(exact)  # Of the two, `markov-exact` has more digits.
         if cells["role"] == "exact" and not (drawn.alone and cells["class"] == "total")
     }
 

@@ -130,7 +130,7 @@ fn a_capped_class_is_a_link_of_its_own_even_far_in_the_tail() {
     let desk = Desk::new();
     let capped = format!("{PRIORITY} --set class.voice.ceiling=1.5 --set measure.levels=[1,14]");
     let done =
-        desk.ok(&format!("run {capped} --set simulation.estimator=rare-event --set simulation.horizon=3e6"));
+        desk.ok(&format!("run {capped} --set simulation.estimator=rare-event --set simulation.horizon=3e7"));
     for cells in [1, 14].map(|level| format!("class=voice metric=tail x={level} method=markov-exact")) {
         assert!(holds(&done, &cells, done.number(&cells, "predicted")), "{}", done.out);
     }

@@ -79,9 +79,11 @@ impl Clock {
 
     fn find(reader: &Reader, grid: &Grid<'_>, value: Option<usize>) -> Option<usize> {
         let holds_events = matches!(reader.values, Some(Values::Packets | Values::Flows));
+        let holds_flows = reader.values == Some(Values::Flows) || reader.duration_column.is_some();
         let numeric: Vec<usize> = (0..grid.width).filter(|&column| grid.mostly(column, is_value)).collect();
         let is_free = |&column: &usize| {
             Some(column) != value
+                && !(holds_flows && names_duration(grid.name(column)))
                 && (holds_events || value.is_some() || numeric.iter().any(|&other| other != column))
         };
         // The end of a flow or an interval is its time only if it has no start.

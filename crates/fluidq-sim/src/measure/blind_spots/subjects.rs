@@ -81,8 +81,15 @@ impl BlindSpots<'_> {
         let unlimited = self
             .bottlenecks(Subject::Class(class), case)
             .map(|(_, queue)| LoneQueue { buffer: f64::INFINITY, ..queue });
-        if !is_shared || unlimited.clone().any(|queue| queue.spare <= 0.0) {
+        if unlimited.clone().any(|queue| queue.spare <= 0.0) || !is_shared && !scenario.is_scheduled() {
             return sum;
+        }
+        if !is_shared {
+            // Whatever its room, it has forgotten its start once they have emptied.
+            let (aspect, scale) = if matches!(aspect, Aspect::Loss) { (Aspect::Above(0.0), worst) } else { (aspect, 1.0) };
+            let parts = self.bottlenecks(Subject::Class(class), case).zip(unlimited);
+            let start: f64 = parts.map(|((input, _), queue)| self.on_queue(input, queue, aspect).start).sum();
+            return Allowance { start: sum.start.min(start * scale), ..sum };
         }
         let mut bound = of_total();
         bound.start += moving
