@@ -12,4 +12,4 @@ fi
 PATH="$PWD/$tools/bin:$PATH"
 
 # `fluidq` itself had no library in that release. A minor release may add items, but not break any.
-cargo semver-checks --baseline-rev "$release" --release-type minor --workspace --exclude fluidq
+cargo semver-checks --baseline-rev "$release" --release-type minor --workspace --exclude fluidq --exclude fluidq-py

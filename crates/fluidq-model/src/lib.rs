@@ -35,7 +35,7 @@ mod units;
 pub use class::{Class, Copies, Group, Target};
 #[doc(hidden)]
 pub use file::Reading;
-pub use file::{Diagnostic, ScenarioFile, SweepPoint, closest};
+pub use file::{Diagnostic, Samples, ScenarioFile, SweepPoint, closest};
 pub use invalid::Invalid;
 pub use quantity::{Metric, Quantity, Subject};
 pub use scenario::Scenario;

@@ -4,13 +4,17 @@ use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 
 use fluidq_model::{Invalid, Scenario};
+use rayon::prelude::*;
 
 use crate::control::Control;
 use crate::plan::{nearly_whole, strategy, timescale};
 use crate::traffic::reference::Sources;
 use crate::traffic::{Block, Recipe};
-use crate::vector::Lanes;
 use crate::vector::random::stream;
+use crate::vector::{LANES, Lanes};
+
+/// The slots that are made at a time, where every source has the slot that is asked for.
+const RUN: usize = 256;
 
 /// One path of a scenario's input, cut into slots. Random sources start in their steady state.
 ///
@@ -81,50 +85,130 @@ impl Arrivals {
         stop: &AtomicBool,
         mut visit: impl FnMut(&[f64]) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
-        let control = Control::silent(Some(stop));
         let mut work = vec![0.0; self.scenario.classes.len()];
-        let mut next_slot = self.slots(control);
-        for _ in 0..self.slots {
-            next_slot(&mut work);
-            if control.is_stopped() {
-                break;
-            }
-            visit(&work)?;
-        }
-        ControlFlow::Continue(())
+        self.follow(self.recipe.as_ref(), 0, Control::silent(Some(stop)), &mut |slots| {
+            slots.chunks_exact(work.len()).try_for_each(|slot| {
+                work.iter_mut().zip(slot).for_each(|(work, lanes)| *work = lanes[0]);
+                visit(&work)
+            })
+        })
     }
 
-    /// Starts the path.
-    fn slots<'a>(&'a self, control: Control<'a>) -> NextSlot<'a> {
-        let classes = self.scenario.classes.len();
-        let seed = self.scenario.simulation.seed;
-        let Some(recipe) = &self.recipe else {
-            let sources =
-                Sources::new(&self.scenario, self.slot * self.slots as f64).expect("`new` has tried it");
-            let mut path = sources.start(&mut stream(seed, 0));
-            let mut input = vec![0.0; classes];
-            return Box::new(move |work| {
-                work.fill(0.0);
+    /// For each class, its work in all the slots of so many independent `paths`, one path after another. A lone path is
+    /// that of [`Self::until`]. `advance` is told each share that is done. Once `stop` is set, the rest is left at 0.
+    pub fn paths(&self, paths: usize, stop: &AtomicBool, advance: &(dyn Fn(f64) + Sync)) -> Vec<Vec<f64>> {
+        let (scenario, slots, classes) = (&self.scenario, self.slots as usize, self.scenario.classes.len());
+        let length = self.slot * self.slots as f64;
+        // Paths go side by side, unless that would hold too much exact Gaussian work. A trace fills one lane only.
+        let can_share = paths > 1
+            && scenario.trace_length().is_none()
+            && !strategy::is_too_rough(scenario, LANES, length);
+        let shared = self
+            .recipe
+            .as_ref()
+            .filter(|_| can_share)
+            .and_then(|_| Recipe::new(scenario, LANES, length, &Default::default()).ok());
+        let lanes = if shared.is_some() { LANES } else { 1 };
+        let mut work: Vec<Vec<f64>> = (0..classes).map(|_| vec![0.0; paths * slots]).collect();
+        let mut groups: Vec<Vec<&mut [f64]>> = (0..paths.div_ceil(lanes)).map(|_| Vec::new()).collect();
+        for class in &mut work {
+            groups
+                .iter_mut()
+                .zip(class.chunks_mut((lanes * slots).max(1)))
+                .for_each(|(group, part)| group.push(part));
+        }
+        let whole = (groups.len() * slots) as f64;
+        groups.into_par_iter().enumerate().for_each(|(group, mut parts)| {
+            let mut done = 0;
+            let _ = self.follow(
+                shared.as_ref().or(self.recipe.as_ref()),
+                group as u64,
+                Control::silent(Some(stop)),
+                &mut |run| {
+                    for (class, part) in parts.iter_mut().enumerate() {
+                        for (lane, path) in part.chunks_exact_mut(slots).enumerate() {
+                            path[done..]
+                                .iter_mut()
+                                .zip(run.chunks_exact(classes))
+                                .for_each(|(work, slot)| *work = slot[class][lane % LANES]);
+                        }
+                    }
+                    let before = done;
+                    done += run.len() / classes;
+                    if done >> 14 > before >> 14 {
+                        advance(f64::from(1 << 14) / whole);
+                    }
+                    ControlFlow::<()>::Continue(())
+                },
+            );
+        });
+        work
+    }
+
+    /// Shows `visit` the paths of a `group` of streams, some slots at a time, and within a slot class by class.
+    fn follow<B>(
+        &self,
+        recipe: Option<&Recipe>,
+        group: u64,
+        control: Control<'_>,
+        visit: Visit<'_, B>,
+    ) -> ControlFlow<B> {
+        let (classes, seed) = (self.scenario.classes.len(), self.scenario.simulation.seed);
+        let length = self.slot * self.slots as f64;
+        let Some(recipe) = recipe else {
+            let sources = Sources::new(&self.scenario, length).expect("`new` has tried it");
+            let (mut path, mut input) = (sources.start(&mut stream(seed, group)), vec![0.0; classes]);
+            return self.slot_by_slot(control, visit, |sums| {
                 path.extend(self.slot);
                 while !control.is_stopped()
                     && let Some(piece) = path.next_piece(&mut input)
                 {
-                    work.iter_mut().zip(&input).for_each(|(work, rate)| *work += rate * piece.length);
+                    sums.iter_mut().zip(&input).for_each(|(sum, rate)| sum[0] += rate * piece.length);
                 }
             });
         };
-        let mut traffic = recipe.start(seed, 0);
-        let mut block = Block::new(classes, 32);
-        let mut sums = vec![Lanes::ZERO; classes];
-        Box::new(move |work| {
-            traffic.extend(self.slot);
-            while !control.is_stopped() && traffic.fill(&mut block) {
-                block.add_up(&mut sums);
+        let mut traffic = recipe.start(seed, group);
+        let mut varying =
+            self.scenario.sources().filter(|copies| !copies.source.kind().is_constant()).peekable();
+        if varying.peek().is_none() || varying.any(|copies| copies.source.slot() != Some(self.slot)) {
+            let mut block = Block::new(classes, 32);
+            return self.slot_by_slot(control, visit, |sums| {
+                traffic.extend(self.slot);
+                while !control.is_stopped() && traffic.fill(&mut block) {
+                    block.add_up(sums);
+                }
+            });
+        }
+        // Every piece is a slot.
+        let mut block = Block::new(classes, (RUN / classes).max(16));
+        traffic.extend(length);
+        while !control.is_stopped() && traffic.fill(&mut block) {
+            let work = &mut block.rates[..block.pieces * classes];
+            // Adding 0 turns −0 into 0.
+            work.iter_mut().flat_map(|rates| &mut rates.0).for_each(|rate| *rate = *rate * self.slot + 0.0);
+            visit(work)?;
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Shows `visit` what `add_slot` adds to the sums of the classes, for each slot in turn.
+    fn slot_by_slot<B>(
+        &self,
+        control: Control<'_>,
+        visit: Visit<'_, B>,
+        mut add_slot: impl FnMut(&mut [Lanes]),
+    ) -> ControlFlow<B> {
+        let mut sums = vec![Lanes::ZERO; self.scenario.classes.len()];
+        for _ in 0..self.slots {
+            sums.fill(Lanes::ZERO);
+            add_slot(&mut sums);
+            if control.is_stopped() {
+                break;
             }
-            work.iter_mut().zip(&mut sums).for_each(|(work, sum)| *work = std::mem::take(sum)[0]);
-        })
+            visit(&sums)?;
+        }
+        ControlFlow::Continue(())
     }
 }
 
-/// Writes the work of each class in the next slot.
-type NextSlot<'a> = Box<dyn FnMut(&mut [f64]) + 'a>;
+type Visit<'a, B> = &'a mut dyn FnMut(&[Lanes]) -> ControlFlow<B>;

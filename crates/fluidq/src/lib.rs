@@ -35,7 +35,14 @@
 //! A [`Control`] hears of the progress, and can cancel. Tasks run on the current rayon thread pool, which
 //! never changes a result. Nothing here prints. The `fluidq` command is behind the default feature `cli`.
 
+// The command uses the library as any other program does.
+#[cfg(feature = "cli")]
+extern crate self as fluidq;
+
 mod builtin;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod control;
 mod error;
 mod export;
@@ -49,9 +56,12 @@ mod text;
 
 pub use control::Control;
 pub use error::Error;
+pub use export::Files;
 pub use export::folder::Folder;
 pub use fluidq_analysis::{Knob, Method, Prediction, Role};
-pub use fluidq_model::{Diagnostic, Dimension, Metric, Quantity, SCHEMA, Scenario, Subject, SweepPoint};
+pub use fluidq_model::{
+    Diagnostic, Dimension, Metric, Quantity, SCHEMA, Samples, Scenario, Subject, SweepPoint,
+};
 pub use fluidq_sim::Estimate;
 pub use overlay::{Overlay, Query};
 pub use results::comparison::{ComparisonRow, Verdict};
@@ -68,6 +78,6 @@ pub use tasks::region::{BoundaryRow, region};
 pub use tasks::reproduce::{ClaimRow, Experiments, reproduce};
 pub use tasks::shard::{Shards, run_shard};
 pub use tasks::size::{SizeRow, size, size_class};
-pub use tasks::stress::{Score, Side, Stressed, stress};
+pub use tasks::stress::{STRESS_TAILS, Score, Side, Stressed, stress};
 pub use tasks::timeline::{TimelineRow, Window, timeline};
 pub use text::printable;

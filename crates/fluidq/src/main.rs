@@ -1,7 +1,5 @@
 //! The `fluidq` command.
 
-mod cli;
-
 fn main() -> std::process::ExitCode {
-    cli::main()
+    fluidq::cli::main(std::env::args_os().skip(1).collect()).into()
 }

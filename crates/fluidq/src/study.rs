@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use fluidq_analysis::{Effort, Method};
-use fluidq_model::{Diagnostic, ScenarioFile, SweepPoint, closest};
+use fluidq_model::{Diagnostic, Dimension, Samples, ScenarioFile, SweepPoint, closest};
 
 use crate::builtin;
 use crate::error::{Error, Fallible};
@@ -84,6 +84,26 @@ impl Study {
         self.file.set(setting)?;
         self.settings.push(setting.to_owned());
         Ok(Self { points: OnceLock::new(), ..self })
+    }
+
+    /// Sets the `data` of a trace source, at this dotted path, to values that are held in memory.
+    pub fn set_data(mut self, key: &str, samples: Samples) -> Result<Self, Error> {
+        self.file.set_data(key, samples)?;
+        Ok(Self { points: OnceLock::new(), ..self })
+    }
+
+    /// An amount that is given beside the scenario, as the `option` of this name. It may have a unit if the scenario has.
+    pub fn amount(&self, option: &str, text: &str, dimension: Dimension) -> Result<f64, Error> {
+        match text.trim().parse() {
+            Ok(number) => Ok(number),
+            _ if self.points()?[0].scenario.has_units => dimension
+                .parse(text)
+                .map_err(|error| Error::input(format!("--{option}: {}", error.cause), error.help)),
+            _ => Err(Error::input(
+                format!("--{option}: `{text}` is not a number"),
+                "the scenario has no units, so give a bare number",
+            )),
+        }
     }
 
     /// Sets the seed of all random numbers.

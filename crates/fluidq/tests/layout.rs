@@ -9,7 +9,7 @@ const ORDERS: [(&str, &str); 3] = [
         "fluidq-sim",
         "testing vector control plan traffic link measure graded streams outcome rare pilot run generate timeline",
     ),
-    ("fluidq", "text error control builtin figure overlay results export study sweep tasks"),
+    ("fluidq", "text error control builtin figure overlay results export study sweep tasks cli"),
 ];
 
 fn files(path: PathBuf) -> Vec<PathBuf> {

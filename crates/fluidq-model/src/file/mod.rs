@@ -9,6 +9,7 @@ mod fields;
 mod lists;
 mod read;
 mod reading;
+mod samples;
 mod setting;
 mod sources;
 mod sweep;
@@ -22,10 +23,11 @@ use std::path::{Path, PathBuf};
 
 pub use diagnostic::{Diagnostic, closest};
 pub use reading::Reading;
+pub use samples::Samples;
 pub use sweep::SweepPoint;
 
 use crate::{Invalid, limits};
-use tree::Node;
+use tree::{Node, Origin, Value};
 
 /// A scenario in TOML, with any settings made since it was read.
 ///
@@ -83,7 +85,7 @@ impl ScenarioFile {
         Self { folder: folder.to_owned(), ..self }
     }
 
-    /// The scenario with its settings, as TOML that reads back the same.
+    /// The scenario with its settings, as TOML that reads back the same. [`Samples`] are only counted.
     pub fn to_toml(&self) -> String {
         self.root.to_toml("").as_table().map_or(String::new(), toml::Table::to_string)
     }
@@ -93,6 +95,16 @@ impl ScenarioFile {
         let (key, value) = setting::parse(setting)?;
         sweep::fix(&mut self.root, &key)?;
         setting::apply(&mut self.root, &key, value)
+    }
+
+    /// Sets the `data` of a trace source, at this dotted path, to any number of values.
+    pub fn set_data(&mut self, key: &str, samples: Samples) -> Result<(), Diagnostic> {
+        sweep::fix(&mut self.root, key)?;
+        setting::apply(
+            &mut self.root,
+            key,
+            Node { value: Value::Samples(samples), origin: Origin::Setting(key.into()) },
+        )
     }
 
     /// The checked scenario at every point of the sweep. Without a sweep there is one point.

@@ -9,6 +9,7 @@ use super::diagnostic::Diagnostic;
 use super::fields::{Field, Parsed};
 use super::reading::{self, Reading};
 use super::trace_keys::read_choices;
+use super::tree::Value;
 use crate::{Dimension, Resampled, Source};
 
 /// A trace that has been read. Its values are held apart from the rest, to be shared.
@@ -138,8 +139,11 @@ fn read_data(source: Field<'_>, data: Field<'_>, reader: &Reader) -> Parsed<Load
             other.error(format!("`{}` has no meaning beside `data`", other.key), "remove one of them")
         );
     }
-    let values = data.list()?.map(Field::number).collect::<Parsed<_>>()?;
-    reader.read_values(values).map(Loaded::from).map_err(|error| data.error(error.cause, error.help))
+    let read = match &data.node.value {
+        Value::Samples(samples) => samples.read(reader),
+        _ => reader.read_values(data.list()?.map(Field::number).collect::<Parsed<_>>()?),
+    };
+    read.map(Loaded::from).map_err(|error| data.error(error.cause, error.help))
 }
 
 /// A measurement in slots. Slot k brings `scale`·`values[k]`.

@@ -6,6 +6,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::diagnostic::{Diagnostic, Place};
+use super::samples::Samples;
 use crate::Invalid;
 
 #[derive(Debug)]
@@ -49,6 +50,7 @@ pub(super) enum Value {
     Other(String),
     List(Vec<Node>),
     Table(Vec<(String, Node)>),
+    Samples(Samples),
 }
 
 #[derive(Clone, Debug)]
@@ -148,6 +150,7 @@ impl Node {
             Value::Integer(number) => i64::try_from(*number).map_or((*number as f64).into(), Into::into),
             Value::Float(number) => (*number).into(),
             Value::Text(text) => text.as_str().into(),
+            Value::Samples(_) => self.show().into(),
             Value::Other(text) => text.parse::<bool>().map_or(text.as_str().into(), Into::into),
             Value::List(items) => toml::Value::Array(items.iter().map(|item| item.to_toml(key)).collect()),
             Value::Table(entries) => {
@@ -165,6 +168,7 @@ impl Node {
             Value::Integer(number) => number.to_string(),
             Value::Float(number) => format!("{number:?}").trim_end_matches(".0").to_owned(),
             Value::Text(text) | Value::Other(text) => text.clone(),
+            Value::Samples(samples) => format!("{} values in memory", samples.values.len()),
             Value::List(items) => {
                 format!("[{}]", items.iter().map(Self::show).collect::<Vec<_>>().join(", "))
             }

@@ -53,6 +53,9 @@ pub(crate) struct Options {
     /// Show no progress and no warnings
     #[arg(long, short, global = true)]
     pub(crate) quiet: bool,
+    /// All that was typed after the name of the program.
+    #[arg(skip)]
+    pub(crate) words: Vec<String>,
 }
 
 #[derive(Args, Clone)]
@@ -241,7 +244,7 @@ pub(crate) struct Stress {
     #[command(flatten)]
     pub(crate) overlays: Overlays,
     /// The tail probabilities at whose levels the methods are judged
-    #[arg(long, value_name = "P,…", value_delimiter = ',', default_value = "0.1,0.03,0.01,0.003,0.001")]
+    #[arg(long, value_name = "P,…", value_delimiter = ',', default_values_t = fluidq::STRESS_TAILS)]
     pub(crate) tails: Vec<f64>,
 }
 

@@ -6,9 +6,9 @@ mod signals;
 mod table;
 mod terminal;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
-use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use fluidq::{
@@ -22,15 +22,18 @@ use arguments::{
 use output::Output;
 use terminal::{Progress, tell};
 
-pub(crate) fn main() -> ExitCode {
-    let (status, message) = match execute(Cli::parse()) {
+/// Does what the `arguments` after the program's name say, and returns the exit status. It takes over the process's signals and threads.
+pub fn main(arguments: Vec<OsString>) -> u8 {
+    let mut cli = Cli::parse_from([&["fluidq".into()], &arguments[..]].concat());
+    cli.options.words = arguments.iter().map(|word| word.to_string_lossy().into_owned()).collect();
+    let (status, message) = match execute(cli) {
         Ok(Ending::Complete) if signals::has_come() => {
             (1, "interrupted, but the results are complete".to_owned())
         }
-        Ok(Ending::Complete) => return ExitCode::SUCCESS,
+        Ok(Ending::Complete) => return 0,
         // The reader of the output has gone, as `head` does once it has enough.
         Err(Error::Write { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
-            return ExitCode::SUCCESS;
+            return 0;
         }
         Ok(Ending::Partial) => {
             (1, "interrupted: the results are partial, and rest on what had been simulated".to_owned())
@@ -40,7 +43,7 @@ pub(crate) fn main() -> ExitCode {
     };
     // With standard error closed too, the status is all that can be told.
     let _ = writeln!(io::stderr(), "error: {message}");
-    ExitCode::from(status)
+    status
 }
 
 /// How a command that wrote its results has ended.
@@ -179,21 +182,12 @@ fn on_study<R: Row>(
 
 /// An amount given as an option, which may have a unit if the scenario has.
 fn amount(study: &Study, option: &str, text: &str, dimension: Dimension) -> Result<f64, Error> {
-    match (text.trim().parse::<f64>().ok(), study.points()?[0].scenario.has_units) {
-        (Some(number), false) => Ok(number),
-        (Some(number), true) => {
-            let taken = Cell::Amount(number, dimension).readable();
-            tell("note", &format!("--{option} {number} has no unit, so it is taken as {taken}."));
-            Ok(number)
-        }
-        (None, false) => refuse(
-            format!("--{option}: `{text}` is not a number"),
-            "the scenario has no units, so give a bare number",
-        ),
-        (None, true) => {
-            dimension.parse(text).or_else(|error| refuse(format!("--{option}: {}", error.cause), error.help))
-        }
+    let amount = study.amount(option, text, dimension)?;
+    if text.trim().parse::<f64>().is_ok() && study.points()?[0].scenario.has_units {
+        let taken = Cell::Amount(amount, dimension).readable();
+        tell("note", &format!("--{option} {amount} has no unit, so it is taken as {taken}."));
     }
+    Ok(amount)
 }
 
 fn list_examples(options: &Options) -> Result<Ending, Error> {

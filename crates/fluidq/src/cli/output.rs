@@ -20,12 +20,10 @@ pub(super) struct Output<'a> {
 impl<'a> Output<'a> {
     /// Opens the folder, if there is one, for the command that was typed, which does this `task` on these `inputs`.
     pub(super) fn new(options: &'a Options, task: Task, inputs: &[PathBuf]) -> Result<Self, Error> {
-        let words: Vec<String> =
-            std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
         let folder =
             options.out.as_ref().map(|path| signals::defer(|_| Folder::open(path, task))).transpose()?;
         folder.iter().try_for_each(|folder| folder.spare(inputs))?;
-        Ok(Self { options, folder: folder.map(|folder| folder.made_by(&words)) })
+        Ok(Self { options, folder: folder.map(|folder| folder.made_by(&options.words)) })
     }
 
     /// Writes the folder, if there is one, and prints. A failure of either does not stop the other.

@@ -47,10 +47,7 @@ impl Scale {
     /// A scale with round ends that holds the `range`.
     pub(super) fn new(axis: &Axis, range: Option<Range>) -> Self {
         let Range { least, most } = range.unwrap_or(Range { least: 0.1, most: 1.0 });
-        let (unit, name) = axis.dimension.map_or((1.0, ""), |dimension| {
-            dimension.unit_for(if axis.is_log { (least * most).sqrt() } else { most.max(-least) })
-        });
-        let caption = if name.is_empty() { axis.label.clone() } else { format!("{} ({name})", axis.label) };
+        let (unit, caption) = axis.unit(least, most);
         let ((low, high), ticks) = if axis.is_log {
             log_ticks(least / unit, most / unit)
         } else {

@@ -9,6 +9,22 @@ use super::{HeatMap, Tile};
 /// The error, in decades, at which the colour is at its strongest.
 const FULL: f64 = 2.0;
 
+impl Tile {
+    /// As `#rrggbb`.
+    pub fn colour(self) -> String {
+        fill(self.error)
+    }
+
+    /// The error, with a mark if it violates a bound.
+    pub fn label(self) -> String {
+        format!(
+            "{:+.2}{}",
+            (self.error * 100.0).round() / 100.0 + 0.0,
+            if self.is_violated { " !" } else { "" }
+        )
+    }
+}
+
 fn fill(error: f64) -> String {
     let (strong, strength) = (
         if error < 0.0 { [213.0, 94.0, 0.0] } else { [0.0, 114.0, 178.0] },
@@ -29,13 +45,7 @@ pub(super) fn to_svg(title: &str, HeatMap { caption, columns, rows }: &HeatMap) 
             let (x, error) = (left + wide * column as f64, tile.map_or(0.0, |tile| tile.error));
             let square = Rectangle::new().set("x", x).set("y", y).set("width", wide).set("height", high);
             document.append(square.set("fill", fill(error)).set("stroke", "#ccc"));
-            let words = tile.map_or("n/a".to_owned(), |Tile { error, is_violated }| {
-                format!(
-                    "{:+.2}{}",
-                    (error * 100.0).round() / 100.0 + 0.0,
-                    if is_violated { " !" } else { "" }
-                )
-            });
+            let words = tile.map_or("n/a".to_owned(), Tile::label);
             let ink = if error.abs() > 0.5 * FULL { "white" } else { "black" };
             document.append(
                 text(&words.replace('-', "−"), (x + wide / 2.0, y + 18.0), "middle").set("fill", ink),

@@ -42,6 +42,15 @@ impl Axis {
         Self { is_log: true, ..Self::linear(label) }
     }
 
+    /// The unit in which values from the `least` to the `most` are best shown, and the label with that unit's name.
+    pub fn unit(&self, least: f64, most: f64) -> (f64, String) {
+        let typical = if self.is_log { (least * most).sqrt() } else { most.max(-least) };
+        match self.dimension.map(|dimension| dimension.unit_for(typical)) {
+            Some((unit, name)) if !name.is_empty() => (unit, format!("{} ({name})", self.label)),
+            _ => (1.0, self.label.clone()),
+        }
+    }
+
     pub(crate) fn of(self, dimension: Option<Dimension>) -> Self {
         Self { dimension, ..self }
     }
@@ -72,6 +81,12 @@ impl Style {
     pub fn colour(self) -> Colour {
         let (Self::Line { colour, .. } | Self::Marks { colour }) = self;
         colour
+    }
+
+    /// For a curve, the lengths of its dashes and gaps in turn, in pixels. A solid one has none.
+    pub fn dashes(self) -> Option<Vec<f64>> {
+        let Self::Line { dash, .. } = self else { return None };
+        Some(DASHES[dash % DASHES.len()].split(' ').filter_map(|length| length.parse().ok()).collect())
     }
 
     pub(crate) fn in_colour(self, colour: Colour) -> Self {

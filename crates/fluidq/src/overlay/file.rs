@@ -23,7 +23,8 @@ const METRICS: [Metric; 9] = [
     Metric::MeanDelay,
     Metric::DelayQuantile(0.0),
 ];
-const ROLES: [Role; 5] = [Role::Approximation, Role::Upper, Role::Lower, Role::Exact, Role::Asymptote];
+pub(super) const ROLES: [Role; 5] =
+    [Role::Approximation, Role::Upper, Role::Lower, Role::Exact, Role::Asymptote];
 /// The most methods in one file.
 const MOST_METHODS: usize = 200;
 

@@ -59,6 +59,13 @@ impl Overlay {
         Self { role, ..self }
     }
 
+    /// The same for a role by its name in the `role` column, in any letter case.
+    pub fn role_named(self, name: &str) -> Result<Self, Error> {
+        let help = || format!("choose among {}", file::ROLES.map(Role::name).join(", "));
+        let role = file::ROLES.into_iter().find(|role| role.name().eq_ignore_ascii_case(name));
+        Ok(self.role(role.ok_or_else(|| Error::input(format!("unknown role \"{name}\""), help()))?))
+    }
+
     /// Reads a table, as `--overlay` does. It has one overlay for each name in its `method` column.
     pub fn read(path: impl AsRef<Path>) -> Result<Vec<Self>, Error> {
         let overlay = |(name, table): (String, Tabulated)| Self {
@@ -98,7 +105,7 @@ impl Overlay {
         match &self.values {
             Values::Tabulated(table) => findings.predictions.extend(table.at(point, self.role)?),
             Values::Formula(formula) => {
-                let variances = Variances::new();
+                let variances = Variances::new(scenario);
                 for quantity in quantities(scenario) {
                     control.check()?;
                     let Some(value) = formula(&Query::new(scenario, quantity, &variances)) else { continue };
@@ -109,8 +116,8 @@ impl Overlay {
                             self.name,
                             place.trim_end_matches([',', ' '])
                         );
-                        let help = match variances.get() {
-                            Some(Err(error)) => format!("{}; {}", error.cause, error.help),
+                        let help = match variances.error() {
+                            Some(error) => format!("{}; {}", error.cause, error.help),
                             _ => "return a finite value of 0 or more, or none".to_owned(),
                         };
                         return Err(Error::input(cause, help));

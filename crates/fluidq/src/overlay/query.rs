@@ -1,12 +1,32 @@
 //! What an overlay is asked.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use fluidq_analysis::VarianceFunctions;
 use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject};
 
 /// They are worked out only if a formula asks.
-pub(super) type Variances = OnceLock<Result<VarianceFunctions, Invalid>>;
+#[derive(Debug)]
+pub(super) struct Variances {
+    scenario: Scenario,
+    functions: OnceLock<Result<VarianceFunctions, Invalid>>,
+}
+
+impl Variances {
+    pub(super) fn new(scenario: &Scenario) -> Arc<Self> {
+        Arc::new(Self { scenario: scenario.clone(), functions: OnceLock::new() })
+    }
+
+    /// Why there are none, if a formula has asked.
+    pub(super) fn error(&self) -> Option<&Invalid> {
+        self.functions.get()?.as_ref().err()
+    }
+
+    fn at(&self, subject: Subject, time: f64) -> f64 {
+        let functions = self.functions.get_or_init(|| VarianceFunctions::new(&self.scenario));
+        functions.as_ref().map_or(f64::NAN, |functions| functions.at(subject, time))
+    }
+}
 
 /// One value that an [`Overlay`](super::Overlay) may predict. With units, amounts are in bytes and seconds.
 #[derive(Clone, Copy, Debug)]
@@ -29,11 +49,11 @@ pub struct Query<'a> {
     /// The whole scenario, for a formula that needs more.
     pub scenario: &'a Scenario,
     whose: Subject,
-    variances: &'a Variances,
+    variances: &'a Arc<Variances>,
 }
 
 impl<'a> Query<'a> {
-    pub(super) fn new(scenario: &'a Scenario, quantity: Quantity, variances: &'a Variances) -> Self {
+    pub(super) fn new(scenario: &'a Scenario, quantity: Quantity, variances: &'a Arc<Variances>) -> Self {
         let Quantity { subject, metric, case, .. } = quantity;
         Self {
             metric,
@@ -54,8 +74,13 @@ impl<'a> Query<'a> {
 
     /// The variance of the work that the subject brings in a `time`. It is NaN for traffic that has no such function.
     pub fn variance(&self, time: f64) -> f64 {
-        let functions = self.variances.get_or_init(|| VarianceFunctions::new(self.scenario));
-        functions.as_ref().map_or(f64::NAN, |functions| functions.at(self.whose, time))
+        self.variances.at(self.whose, time)
+    }
+
+    /// The same as a function that can be kept after the query is answered.
+    pub fn variance_function(&self) -> impl Fn(f64) -> f64 + Send + Sync + use<> {
+        let (variances, whose) = (Arc::clone(self.variances), self.whose);
+        move |time| variances.at(whose, time)
     }
 }
 

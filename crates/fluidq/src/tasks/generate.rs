@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::ops::ControlFlow;
+use std::sync::{Mutex, PoisonError};
 
 use fluidq_model::Scenario;
 use fluidq_sim::Arrivals;
@@ -18,7 +19,8 @@ use crate::sweep::Sweep;
 use crate::text::exact;
 
 /// The most values that are held in memory.
-const MOST_HELD: u64 = 100_000_000;
+const MOST_HELD: u64 = 500_000_000;
+const MOST_PATHS: usize = 10_000_000;
 /// The same as cells of a table.
 const MOST_CELLS: u64 = 10_000_000;
 
@@ -81,30 +83,43 @@ impl Traffic {
         failure.break_value().map_or_else(|| control.check(), |error| Err(error.into()))
     }
 
-    fn hold_at_most(&self, most: u64) -> Result<(), Error> {
-        if self.slots.saturating_mul(self.classes.len() as u64) > most {
-            return Err(Error::input(
-                format!("this format takes at most {most} values"),
-                "use --format csv, which streams",
-            ));
-        }
-        Ok(())
-    }
-
     /// The work of each class, slot by slot.
     pub fn columns(&self, control: &Control<'_>) -> Result<Vec<Vec<f64>>, Error> {
-        self.hold_at_most(MOST_HELD)?;
-        let mut columns = vec![Vec::new(); self.classes.len()];
-        self.try_for_each(control, |work| {
-            columns.iter_mut().zip(work).for_each(|(column, &work)| column.push(work));
-            Ok(())
-        })?;
-        Ok(columns)
+        self.paths(1, control)
+    }
+
+    /// The same for so many independent `paths`, one after another. Of several, none need be the lone path.
+    pub fn paths(&self, paths: usize, control: &Control<'_>) -> Result<Vec<Vec<f64>>, Error> {
+        if self.values().saturating_mul(paths as u64) > MOST_HELD || paths > MOST_PATHS {
+            let cause =
+                format!("at most {MOST_HELD} values, in up to {MOST_PATHS} paths, are held in memory");
+            return Err(Error::input(
+                cause,
+                "ask for fewer slots or paths at a time, each time with another seed",
+            ));
+        }
+        let done = Mutex::new(0.0);
+        let advance = |share: f64| {
+            let mut done = done.lock().unwrap_or_else(PoisonError::into_inner);
+            *done += share;
+            control.report("generating", *done);
+        };
+        let work = self.arrivals.paths(paths, control.flag(), &advance);
+        control.check().map(|()| work)
+    }
+
+    fn values(&self) -> u64 {
+        self.slots.saturating_mul(self.classes.len() as u64)
     }
 
     /// The same as a table.
     pub fn table(&self, control: &Control<'_>) -> Result<Table<'static>, Error> {
-        self.hold_at_most(MOST_CELLS)?;
+        if self.values() > MOST_CELLS {
+            return Err(Error::input(
+                format!("this format takes at most {MOST_CELLS} values"),
+                "use --format csv, which streams",
+            ));
+        }
         let columns = self.columns(control)?;
         let rows = (0..self.slots as usize)
             .map(|slot| columns.iter().map(|column| Cell::Number(column[slot])).collect());

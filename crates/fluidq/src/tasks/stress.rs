@@ -202,6 +202,9 @@ fn prepare(sweep: &mut Sweep<'_>, tails: &[f64], control: &Control<'_>) -> Falli
     Ok(levels)
 }
 
+/// The tails at which [`stress`] usually judges.
+pub const STRESS_TAILS: [f64; 5] = [0.1, 0.03, 0.01, 0.003, 0.001];
+
 /// Judges every method at the levels where the simulated tails are near `tails`. A study that has no sweep
 /// and sets nothing of the link is swept over loads from 0.5 to 0.99.
 pub fn stress(study: &Study, tails: &[f64], control: &Control<'_>) -> Result<Stressed, Error> {

@@ -86,7 +86,8 @@ impl BlindSpots<'_> {
         }
         if !is_shared {
             // Whatever its room, it has forgotten its start once they have emptied.
-            let (aspect, scale) = if matches!(aspect, Aspect::Loss) { (Aspect::Above(0.0), worst) } else { (aspect, 1.0) };
+            let (aspect, scale) =
+                if matches!(aspect, Aspect::Loss) { (Aspect::Above(0.0), worst) } else { (aspect, 1.0) };
             let parts = self.bottlenecks(Subject::Class(class), case).zip(unlimited);
             let start: f64 = parts.map(|((input, _), queue)| self.on_queue(input, queue, aspect).start).sum();
             return Allowance { start: sum.start.min(start * scale), ..sum };

@@ -7,7 +7,7 @@ mod scenarios;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use fluidq_model::{Dimension, ScenarioFile, Source};
+use fluidq_model::{Dimension, Samples, ScenarioFile, Source};
 use fluidq_trace::{Fit, Interval};
 use rayon::prelude::*;
 use toml::{Table, Value, toml};
@@ -37,12 +37,18 @@ pub struct Measurement {
     pub column: Option<String>,
     /// Keys of a trace source, each as `KEY=VALUE`.
     pub settings: Vec<String>,
+    samples: Option<Samples>,
 }
 
 impl Measurement {
     /// A file that needs no explaining.
     pub fn new(trace: impl Into<PathBuf>) -> Self {
-        Self { trace: trace.into(), column: None, settings: Vec::new() }
+        Self { trace: trace.into(), column: None, settings: Vec::new(), samples: None }
+    }
+
+    /// Values that are held in memory, in place of a file.
+    pub fn of(samples: Samples) -> Self {
+        Self { samples: Some(samples), ..Self::new("") }
     }
 }
 
@@ -93,7 +99,7 @@ pub struct Fitted {
 
 impl Fitted {
     /// Lets the results be saved in `folder` with a scenario for each model, and one that replays the trace from there.
-    /// A trace that came through a pipe is saved too.
+    /// A trace that came through a pipe, or from memory, is saved too.
     pub fn add_scenarios(&mut self, folder: &Path) {
         let replayed = &self.results.points[0].scenario;
         let mut copy = None;
@@ -122,14 +128,19 @@ impl Fitted {
 
 /// The trace as a scenario of one source, so that it is read exactly as a scenario would read it.
 fn replay(args: &Measurement) -> Fallible<(Study, Table)> {
-    if let Some(error) = std::fs::metadata(&args.trace).err().filter(|_| args.trace != Path::new("-")) {
+    if let Some(error) = std::fs::metadata(&args.trace)
+        .err()
+        .filter(|_| args.samples.is_none() && args.trace != Path::new("-"))
+    {
         return Err(Error::input(
             format!("cannot open the trace {}: {error}", args.trace.display()),
             "check the path",
         ));
     }
     let mut source = toml! { kind = "trace" };
-    source.insert("file".into(), args.trace.to_string_lossy().into_owned().into());
+    if args.samples.is_none() {
+        source.insert("file".into(), args.trace.to_string_lossy().into_owned().into());
+    }
     source.extend(args.column.iter().map(|column| ("column".to_owned(), column.as_str().into())));
     let settings = &args.settings;
     let has_units = settings.iter().any(|setting| {
@@ -143,6 +154,9 @@ fn replay(args: &Measurement) -> Fallible<(Study, Table)> {
         toml! { class = [{ name = "trace", source = [source] }] link = { capacity = capacity } }.to_string();
     let mut file = ScenarioFile::parse("the options of `fit`", &text)?;
     settings.iter().try_for_each(|setting| file.set(&format!("class.trace.source.1.{setting}")))?;
+    args.samples
+        .iter()
+        .try_for_each(|samples| file.set_data("class.trace.source.1.data", samples.clone()))?;
     let source = file
         .to_toml()
         .parse::<Table>()
@@ -152,7 +166,9 @@ fn replay(args: &Measurement) -> Fallible<(Study, Table)> {
         .trace
         .file_name()
         .filter(|name| *name != "-")
-        .map_or("standard input".into(), |name| name.to_string_lossy());
+        .map_or(if args.samples.is_some() { "the data" } else { "standard input" }.into(), |name| {
+            name.to_string_lossy()
+        });
     Ok((Study::new(format!("Models of {name}"), file), source.unwrap_or_default()))
 }
 
@@ -189,7 +205,11 @@ pub fn fit(measurement: &Measurement, control: &Control<'_>) -> Result<Fitted, E
     control.check()?;
     let read = results.remarks.join(" ");
     let fit = fit.map_err(|error| {
-        Error::input(format!("{}: {}", trace.display(), error.cause), format!("{}. {read}", error.help))
+        let name = if measurement.samples.is_some() { Path::new("data") } else { &trace };
+        Error::input(
+            format!("{}: {}", name.display(), error.cause),
+            format!("{}. {read}", error.help).trim_end(),
+        )
     })?;
     results.warnings.extend(fit.warnings.iter().cloned());
     results.figures = figures::moments(&sweep, &fit, &work, slot);

@@ -1,0 +1,114 @@
+"""Python's values as the library takes them: TOML text, and arrays."""
+
+import datetime
+import json
+import numbers
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._native import InputError
+
+Arrays = tuple[NDArray[np.float64], NDArray[np.int64] | None]
+"""Values, and their times in nanoseconds if they have any."""
+
+DEEPEST = 16
+
+
+def refusal(cause: str, fix: str) -> InputError:
+    """An error in the form of the library's own."""
+    return InputError(f"{cause}\n  = help: {fix}")
+
+
+def whole(name: str, value: object, least: int, most: int) -> int:
+    """An argument that has to be a whole number, which may be written as 1e6."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number: Any = value
+        if least <= number <= most and number == int(number):
+            return int(number)
+    raise refusal(f"`{name}` cannot be {value!r}", f"give a whole number from {least} to {most}")
+
+
+def amount(value: object) -> str:
+    """A number, a span of time, or text with a unit."""
+    return f"{value.total_seconds()!r} s" if isinstance(value, datetime.timedelta) else str(value)
+
+
+def toml(value: object, key: str, depth: int = 0) -> str:
+    """The value under this dotted `key`. An entry of None is left out."""
+    if depth > DEEPEST:
+        raise refusal(f"`{key}` is nested too deeply", "a scenario cannot hold itself")
+    if isinstance(value, str | os.PathLike | datetime.timedelta):
+        text = amount(os.fsdecode(value) if isinstance(value, os.PathLike) else value)
+        return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, numbers.Integral):
+        return str(int(value))
+    if isinstance(value, numbers.Real):
+        return repr(float(value))
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(entries(value, f"{key}.", depth + 1)) + " }"
+    if isinstance(value, list | tuple | range):
+        items = [toml(item, f"{key}.{place}", depth + 1) for place, item in enumerate(value, 1)]
+        # A line for each table keeps it whole in an error message.
+        return "[\n" + ",\n".join(items) + "]" if items and items[0][0] == "{" else f"[{', '.join(items)}]"
+    if hasattr(value, "tolist"):
+        return toml(value.tolist(), key, depth + 1)
+    raise refusal(f"`{key}` cannot be a {type(value).__name__}", "give a number, text, a list or a dict")
+
+
+def entries(table: Mapping[Any, object], prefix: str = "", depth: int = 0) -> list[str]:
+    """Each `key = value` of a table."""
+    given = ((str(key), value) for key, value in table.items() if value is not None)
+    return [f"{toml(key, prefix)} = {toml(value, prefix + key, depth)}" for key, value in given]
+
+
+def arrays(data: Any, key: str) -> Arrays:  # noqa: ANN401
+    """An array, a list or a pandas Series. Missing values become NaN, and an index of times gives the stamps."""
+    try:
+        if np.iscomplexobj(data) or np.asarray(data).dtype.kind in "mMSU":
+            raise TypeError("they are not real numbers")
+        if hasattr(data, "to_numpy"):
+            values = data.to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            values = np.ma.filled(np.ma.asarray(data, dtype=np.float64), np.nan)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise refusal(f"the values of `{key}` cannot be read: {error}", "give an array of numbers") from None
+    if values.ndim != 1:
+        raise refusal(f"`{key}` has {values.ndim} dimensions", "give one value for each slot, such as one column")
+    index: Any = getattr(data, "index", None)
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    if not hasattr(index, "asi8") or index.dtype.kind not in "mM":
+        return np.require(values, requirements="CA"), None
+    if index.hasnans:
+        raise refusal(f"the index of `{key}` has a missing time", "drop those rows")
+    index = index.tz_convert(None) if getattr(index, "tz", None) else index
+    stamps = index.to_numpy().astype(f"{index.dtype.kind}8[ns]").view(np.int64)
+    return np.require(values, requirements="CA"), np.require(stamps, requirements="CA")
+
+
+def split_data(scenario: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Arrays]]:
+    """The scenario without the `data` of its sources, and those by their dotted keys."""
+    found: dict[str, Arrays] = {}
+
+    def source(table: object, key: str) -> object:
+        if not isinstance(table, Mapping) or table.get("data") is None:
+            return table
+        found[key] = arrays(table["data"], key)
+        return {**table, "data": []}
+
+    def one_class(table: object) -> object:
+        if not (isinstance(table, Mapping) and isinstance(table.get("name"), str)):
+            return table
+        if not isinstance(sources := table.get("source"), list | tuple):
+            return table
+        keys = (f"class.{table['name']}.source.{place}.data" for place in range(1, len(sources) + 1))
+        return {**table, "source": list(map(source, sources, keys))}
+
+    if not isinstance(classes := scenario.get("class"), list | tuple):
+        return dict(scenario), found
+    return {**scenario, "class": [one_class(table) for table in classes]}, found
