@@ -83,12 +83,12 @@ def arrays(data: Any, key: str) -> Arrays:  # noqa: ANN401
     index: Any = getattr(data, "index", None)
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     if not hasattr(index, "asi8") or index.dtype.kind not in "mM":
-        return np.require(values, requirements="CA"), None
+        return np.require(values, requirements=["C", "A"]), None
     if index.hasnans:
         raise refusal(f"the index of `{key}` has a missing time", "drop those rows")
     index = index.tz_convert(None) if getattr(index, "tz", None) else index
     stamps = index.to_numpy().astype(f"{index.dtype.kind}8[ns]").view(np.int64)
-    return np.require(values, requirements="CA"), np.require(stamps, requirements="CA")
+    return np.require(values, requirements=["C", "A"]), np.require(stamps, requirements=["C", "A"])
 
 
 def split_data(scenario: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Arrays]]:
