@@ -190,9 +190,7 @@ def judge_bounds(path: str, truths: dict[Key, Truth]) -> Iterator[Verdict]:
 
 def audit(seed: int, is_scheduled: bool) -> Report:
     """Runs every estimator on one scenario. The slower checks take turns."""
-    drawn = draw(seed)
-    if is_scheduled and drawn.means and not drawn.alone:
-        drawn = scheduled(drawn, random.Random(-seed - 0.5))
+    drawn = scheduled(draw(seed), random.Random(-seed - 0.5)) if is_scheduled else draw(seed)
     horizon = EVENTS / drawn.events
     short = [f"--seed={seed}", f"simulation.horizon={horizon}"]
     scratch = Scratch()
@@ -292,9 +290,13 @@ def main() -> None:
     build()
     reports = []
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        again = options.scenarios // 5 if options.scheduled is None else options.scheduled
-        seeds = [options.first + step for count in (options.scenarios, again) for step in range(count)]
-        for report in pool.map(audit, seeds, [False] * options.scenarios + [True] * again):
+        count = options.scenarios // 5 if options.scheduled is None else options.scheduled
+        plain = list(range(options.first, options.first + options.scenarios))
+        # A class that is a lone queue by its weights would be none with a scheduler.
+        again = [
+            seed for seed in range(options.first, options.first + count) if draw(seed).means and not draw(seed).alone
+        ]
+        for report in pool.map(audit, plain + again, [False] * len(plain) + [True] * len(again)):
             reports.append(report)
             if options.keep:
                 keep(report, options.keep)

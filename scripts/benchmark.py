@@ -46,10 +46,21 @@ class Bench:
     fbm: str
     scratch: Scratch
 
-    def markov(self, count: int, capacity: float, horizon: float) -> float:
+    @classmethod
+    def of(cls, baseline: Path, scratch: Scratch) -> "Bench":
+        """Compiles the baseline in this folder."""
+        bench = cls(scratch.path("plain_gps"), str(baseline / "plain_fbm.py"), scratch)
+        timed(["cc", "-O3", "-march=native", str(baseline / "plain_gps.c"), "-o", bench.gps, "-lm"])
+        return bench
+
+    def plain(self, capacity: float, size: str, horizon: float, classes: list[str]) -> float:
+        """The baseline's seconds with six levels."""
+        return timed([self.gps, str(capacity), size, str(horizon), "1", "1", "6", *classes]).seconds
+
+    def markov(self, count: int, capacity: float, horizon: float, size: str = "inf") -> float:
         """The baseline's seconds on the three classes of on-off sources."""
         classes = [f".33,{count},1,2.5,1", f".4,{count},1.2,2.5,1", f".27,{count},.61,1,1"]
-        return timed([self.gps, str(capacity), "inf", str(horizon), "1", "1", "6", *classes]).seconds
+        return self.plain(capacity, size, horizon, classes)
 
     def pareto(self, capacity: float, size: int, horizon: float, classes: list[str]) -> float:
         """The baseline's seconds on Pareto sources in a shared buffer."""
@@ -65,9 +76,9 @@ class Bench:
         return int(json.loads(Path(self.scratch.path("events/run.json")).read_text())["events"])
 
 
-def in_turn(first: Callable[[], float], second: Callable[[], float]) -> tuple[float, float]:
+def in_turn(first: Callable[[], float], second: Callable[[], float], repeats: int = REPEATS) -> tuple[float, float]:
     """The least seconds of each, over a few turns."""
-    turns = [(first(), second()) for _ in range(REPEATS)]
+    turns = [(first(), second()) for _ in range(repeats)]
     return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
 
 
@@ -243,8 +254,7 @@ def main() -> None:
     build()
     scratch = Scratch()
     with scratch:
-        bench = Bench(scratch.path("plain_gps"), str(arguments.baseline / "plain_fbm.py"), scratch)
-        timed(["cc", "-O3", "-march=native", str(arguments.baseline / "plain_gps.c"), "-o", bench.gps, "-lm"])
+        bench = Bench.of(arguments.baseline, scratch)
         for name in arguments.parts or parts:
             parts[name](bench)
 

@@ -68,7 +68,12 @@ fn every_command_has_an_example_and_every_built_in_scenario_runs() {
     }
     for row in desk.ok("example --format csv").rows() {
         desk.write("copy.toml", desk.ok(&format!("example {}", row["name"])).out);
-        assert!(desk.ok("simulate copy.toml --set simulation.horizon=1000").out.contains("total,throughput"));
+        let horizon = if desk.read("copy.toml").contains("bit/s\"") { "1s" } else { "1000" };
+        assert!(
+            desk.ok(&format!("simulate copy.toml --set simulation.horizon={horizon}"))
+                .out
+                .contains("total,throughput")
+        );
     }
 }
 

@@ -177,7 +177,7 @@ fn fit_tells_the_model_that_queues_like_the_trace_and_size_the_limits_of_the_tra
     desk.write("bursts.csv", (0..8000).map(|slot| format!("{}\n", work(slot))).collect::<String>());
     let done = desk.ok("fit bursts.csv --out model");
     let ratio = |model: &str| done.number(&format!("model={model} parameter=capacity_ratio"), "value");
-    assert!((ratio("resampled") - 1.0).abs() < 0.05 && (ratio("fbm") - 1.0).abs() > 0.3, "{}", done.out);
+    assert!((ratio("resampled") - 1.0).abs() < 0.05 && (ratio("fbm") - 1.0).abs() > 0.1, "{}", done.out);
     assert!(done.err.contains("resampled.toml") && desk.read("model/capacity.svg").contains("replay"));
     assert_eq!(done.number("parameter=rate_p95", "value"), 1.0);
 

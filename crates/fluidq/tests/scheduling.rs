@@ -264,3 +264,13 @@ fn a_tree_that_makes_no_sense_is_refused() {
     desk.refuses("simulate voice-data --set class.voice.ceiling=0.8", &["reaches its `ceiling`"]);
     desk.refuses("admit admission-1 --region --set class.voice.priority=1", &["plain GPS"]);
 }
+
+#[test]
+fn a_sampled_delay_tail_near_one_has_an_interval_with_a_width() {
+    let desk = Desk::new();
+    let link = "simulate voice-data --set class.voice.ceiling=0.4 --set 'buffer={policy=\"partitioned\",size=9}' --set measure.delays=[0.01]";
+    let done = desk.ok(&format!("{link} --set simulation.estimator=rare-event --set simulation.horizon=1e6"));
+    let [low, value] =
+        ["ci_low", "simulated"].map(|column| done.number("class=voice metric=delay_tail", column));
+    assert!(value > 0.99 && low < 1.0 - 1e-9, "{}", done.out);
+}

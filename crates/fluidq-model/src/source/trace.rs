@@ -17,6 +17,22 @@ pub struct Trace<'a> {
     pub slot: f64,
 }
 
+impl Trace<'_> {
+    /// Joins all the values, in several interleaved chains that a processor works on at once. Sizing asks this of long traces many times.
+    fn fold(&self, start: f64, join: impl Fn(f64, f64) -> f64) -> f64 {
+        let (rows, rest) = self.values.as_chunks::<8>();
+        let mut chains = [start; 8];
+        for row in rows {
+            chains.iter_mut().zip(row).for_each(|(chain, &value)| *chain = join(*chain, value));
+        }
+        chains.iter().chain(rest).fold(start, |joined, &value| join(joined, value))
+    }
+
+    fn least(&self) -> f64 {
+        self.fold(f64::MAX, |least, value| if value < least { value } else { least })
+    }
+}
+
 impl Definition for Trace<'_> {
     fn check(&self) -> Checked {
         positive("slot", self.slot)?;
@@ -24,21 +40,24 @@ impl Definition for Trace<'_> {
         if self.values.is_empty() {
             return Err(Invalid::new("file", "the trace is empty", "give the work of at least one slot"));
         }
+        if self.fold(0.0, |sum, value| sum + value.abs()) <= MAGNITUDE {
+            return Ok(());
+        }
         let wild = self.values.iter().copied().find(|value| value.is_nan() || value.abs() > MAGNITUDE);
         let rule = "a trace of finite values under 1e50";
         wild.map_or(Ok(()), |value| require(false, "file", rule, value, "correct that value"))
     }
 
     fn mean(&self) -> f64 {
-        self.scale * self.values.iter().sum::<f64>() / (self.values.len() as f64 * self.slot)
+        self.scale * self.fold(0.0, |sum, value| sum + value) / (self.values.len() as f64 * self.slot)
     }
 
     fn peak(&self) -> f64 {
-        self.scale * self.values.iter().copied().fold(f64::MIN, f64::max) / self.slot
+        self.scale * self.fold(f64::MIN, |most, value| if value > most { value } else { most }) / self.slot
     }
 
     fn floor(&self) -> f64 {
-        self.scale * self.values.iter().copied().fold(f64::MAX, f64::min) / self.slot
+        self.scale * self.least() / self.slot
     }
 
     fn slot(&self) -> Option<f64> {
@@ -54,7 +73,7 @@ impl Definition for Trace<'_> {
     }
 
     fn can_be_negative(&self) -> bool {
-        self.values.iter().any(|&value| value < 0.0)
+        self.least() < 0.0
     }
 
     fn chain(&self) -> Option<Chain> {

@@ -3,7 +3,7 @@
 //! Subjects are numbered as the classes, followed by the groups and the total. With one class alone the total is not
 //! recorded, because it is the same. Empty queues add nothing, so they need not be recorded either.
 
-use fearless_simd::Simd;
+use fearless_simd::{Simd, mask64x8};
 
 use super::reference::Span;
 use crate::vector::{Lanes, Vector};
@@ -73,4 +73,27 @@ pub(crate) trait Tally {
 
     /// Records a reading of the classes' queues in one lane.
     fn reading(&mut self, lane: usize, queues: &[f64]);
+}
+
+/// One span in each lane.
+pub(crate) struct VectorSpan<'a, S: Simd> {
+    pub(crate) length: Vector<S>,
+    /// By class.
+    pub(crate) input: &'a [Lanes],
+    pub(crate) drifts: &'a [Lanes],
+    pub(crate) losses: &'a [Lanes],
+    /// By subject.
+    pub(crate) from: &'a [Lanes],
+    pub(crate) to: &'a [Lanes],
+}
+
+/// Follows the [tree engine](super::fast::TreeLink) under one buffer size. It is not shown idle time.
+pub(crate) trait Observer {
+    fn spans<S: Simd>(&mut self, span: VectorSpan<'_, S>);
+
+    /// A span under this `input` in one lane.
+    fn span(&mut self, lane: usize, input: &[f64], span: &Span<'_>);
+
+    /// The subjects' `queues` in the lanes whose slot has just `ended`.
+    fn slot_end<S: Simd>(&mut self, _ended: mask64x8<S>, _queues: &[Lanes]) {}
 }

@@ -107,7 +107,7 @@ impl<'a> BatchRecorder<'a> {
             let time = offered.sums[layout.classes][lane];
             batch.time += time;
             batch.exposure += match self.scenario.measure.sampling {
-                Sampling::SlotEnd => offered.slot_ends as f64,
+                Sampling::SlotEnd if time > 0.0 => offered.slot_ends as f64,
                 _ => time,
             };
             for subject in 0..layout.subjects() {
@@ -179,6 +179,7 @@ impl Recorder for BatchRecorder<'_> {
         &mut self.common
     }
 
+    #[inline]
     fn tally(&mut self, cases: Cases) -> &mut RunningSums {
         let slot = match cases {
             Cases::From(0) => return &mut self.common,

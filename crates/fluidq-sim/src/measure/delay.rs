@@ -30,6 +30,7 @@ struct Line {
 impl Line {
     /// Follows a span in which `admitted` is let in per unit time and the queue goes `from` one size
     /// `to` another, by this `growth`. Each part served is told to `record` as its work and its least and most wait.
+    #[inline(always)]
     fn pass(
         &mut self,
         length: f64,
@@ -123,29 +124,45 @@ impl<'a> Delays<'a> {
         span: &Span<'_>,
         is_measured: bool,
     ) {
+        for (class, (rate, loss)) in input.iter().zip(span.loss).enumerate() {
+            let queue = (span.from[class], span.to[class], span.growth(class));
+            let served = self.pass((case, lane, class), span.length, rate - loss, queue, is_measured);
+            self.cases[case].0[lane].sums[class].0 += served;
+        }
+    }
+
+    /// The same as [`Line::pass`] for one class in one buffer case and lane. Returns the work that is served and measured, but does not count it.
+    #[inline(always)]
+    pub(super) fn pass(
+        &mut self,
+        (case, lane, class): (usize, usize, usize),
+        length: f64,
+        admitted: f64,
+        queue: (f64, f64, f64),
+        is_measured: bool,
+    ) -> f64 {
         let (paths, occupancy) = &mut self.cases[case];
         let Path { lines, sums } = &mut paths[lane];
-        for (class, (line, (served, waited, bins))) in lines.iter_mut().zip(sums).enumerate() {
-            let record = |work: f64, least: f64, most: f64| {
-                if !is_measured {
-                    return;
+        let ((_, waited, bins), mut served) = (&mut sums[class], 0.0);
+        lines[class].pass(length, admitted, queue, |work, least, most| {
+            if !is_measured {
+                return;
+            }
+            served += work;
+            if most > 0.0 {
+                *waited += work * (least + most) / 2.0;
+                self.levels.record(bins, work, least, most);
+                if let Some(occupancy) = occupancy.get_mut(class) {
+                    occupancy.record(lane, work, least, most);
                 }
-                *served += work;
-                if most > 0.0 {
-                    *waited += work * (least + most) / 2.0;
-                    self.levels.record(bins, work, least, most);
-                    if let Some(occupancy) = occupancy.get_mut(class) {
-                        occupancy.record(lane, work, least, most);
-                    }
-                }
-            };
-            line.pass(
-                span.length,
-                input[class] - span.loss[class],
-                (span.from[class], span.to[class], span.growth(class)),
-                record,
-            );
-        }
+            }
+        });
+        served
+    }
+
+    /// Sets the work that one class has been served in one buffer case and lane.
+    pub(super) fn set_served(&mut self, (case, lane, class): (usize, usize, usize), work: f64) {
+        self.cases[case].0[lane].sums[class].0 = work;
     }
 
     /// Moves all that was measured into the batches and the spreads of `sample`.

@@ -1,11 +1,13 @@
 //! The whole distribution of a queue, for quantiles and for picking levels.
 
+use fearless_simd::prelude::*;
+use fearless_simd::{mask64x8, u64x8};
 use fluidq_model::{Sampling, Scenario, Subject};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::{Plan, timescale};
-use crate::vector::LANES;
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in};
 
 /// An `hdrhistogram` counts integers, so queues and times are scaled to these units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -101,7 +103,7 @@ const MOST: f64 = (1_u64 << 61) as f64;
 pub(crate) struct Occupancy {
     per_work: f64,
     root: f64,
-    /// The time in each bin, and the change in time per unit of queue from the bin above.
+    /// The time in each bin, and the change in time per unit of queue that holds for all the bins under it.
     bins: Vec<(f64, f64)>,
     /// The highest queue in each lane.
     highest: [f64; LANES],
@@ -158,11 +160,48 @@ impl Occupancy {
             return;
         }
         let pace = length / (high - low);
-        self.bins[first].0 += (start_of(first + 1, shift) - low) * pace;
-        self.bins[last].0 += (high - start_of(last, shift)) * pace;
-        if first + 1 < last {
-            self.bins[last - 1].1 += pace;
-            self.bins[first].1 -= pace;
+        // A nearly flat span has a huge pace, which would swamp the sums, but it lies in two bins.
+        let (edge, change) = if first + 1 < last { (first, pace) } else { (last, 0.0) };
+        self.add_to(first, (start_of(edge, shift) - low) * pace, -change);
+        self.add_to(last, (high - start_of(last, shift)) * pace, change);
+    }
+
+    #[inline(always)]
+    fn add_to(&mut self, bin: usize, time: f64, change: f64) {
+        let bin = &mut self.bins[bin];
+        *bin = (bin.0 + time, bin.1 + change);
+    }
+
+    /// The same for a span in each of the lanes that are `busy`. Only a graded past has a root, and it has no lanes.
+    #[inline(always)]
+    pub(crate) fn record_lanes<S: Simd>(
+        &mut self,
+        busy: mask64x8<S>,
+        length: Vector<S>,
+        low: Vector<S>,
+        high: Vector<S>,
+    ) {
+        debug_assert!(self.root == 1.0);
+        let (simd, shift) = (length.simd, self.shift);
+        self.highest = Lanes(self.highest).get(simd).max(keep(busy, high)).to_array();
+        let (low, high) = (low * self.per_work, high * self.per_work);
+        let first = low.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
+        let last = high.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
+        let (start, end) = ((first << shift).bitcast::<Vector<S>>(), (last << shift).bitcast::<Vector<S>>());
+        let (crosses, is_far) =
+            (start.simd_lt(end), ((first + 1) << shift).bitcast::<Vector<S>>().simd_lt(end));
+        let pace = keep(crosses, length / (high - low));
+        let at_first = crosses.select((is_far.select(start, end) - low) * pace, length).to_array();
+        let (at_last, change) = (((high - end) * pace).to_array(), keep(is_far, pace).to_array());
+        let (first, last) =
+            ((first - (LEAST.to_bits() >> shift)).to_array(), (last - (LEAST.to_bits() >> shift)).to_array());
+        for lane in lanes_in(busy.to_bitmask()) {
+            if last[lane] as usize >= self.bins.len() {
+                std::hint::cold_path();
+                self.bins.resize(last[lane] as usize + 1, (0.0, 0.0));
+            }
+            self.add_to(first[lane] as usize, at_first[lane], -change[lane]);
+            self.add_to(last[lane] as usize, at_last[lane], change[lane]);
         }
     }
 }
@@ -222,10 +261,12 @@ impl Distribution {
             peaks.iter_mut().zip(part.highest).for_each(|(peak, highest)| *peak = peak.max(highest));
             let mut pace = 0.0;
             for (bin, &(time, change)) in part.bins.iter().enumerate().rev() {
-                pace += change;
                 let start = start_of(bin, part.shift);
                 let count = (time + pace * (start_of(bin + 1, part.shift) - start)) / units.time;
-                counts.record_n(start as u64, count.round() as u64).expect(GROWS);
+                if count >= 0.5 {
+                    counts.record_n(start as u64, (count + 0.5) as u64).expect(GROWS);
+                }
+                pace += change;
             }
         }
         counts.record_n(0, ((time / units.time) as u64).saturating_sub(counts.len())).expect(GROWS);

@@ -14,3 +14,4 @@ pub(crate) mod levels;
 pub(crate) mod precision;
 pub(crate) mod running_sums;
 pub(crate) mod sample;
+pub(crate) mod vector_delays;

@@ -89,8 +89,7 @@ impl RunningSums {
             }
         }
         if let Some(occupancy) = self.occupancy.get_mut(subject) {
-            lanes_in(busy.to_bitmask())
-                .for_each(|lane| occupancy.record(lane, length[lane], low[lane], high[lane]));
+            occupancy.record_lanes(busy, length, low, high);
         }
     }
 

@@ -85,6 +85,14 @@ pub(crate) struct Batch {
     pub(crate) sums: Vec<f64>,
 }
 
+impl Batch {
+    fn add(&mut self, other: Self) {
+        self.time += other.time;
+        self.exposure += other.exposure;
+        self.sums.iter_mut().zip(other.sums).for_each(|(sum, other)| *sum += other);
+    }
+}
+
 /// The distribution of one subject's queue, or of its waits, in one buffer case.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Spread {
@@ -147,11 +155,13 @@ impl Sample {
             return;
         }
         let later = self.batches.split_off(count.div_ceil(2));
-        for (batch, later) in self.batches.iter_mut().zip(later) {
-            batch.time += later.time;
-            batch.exposure += later.exposure;
-            batch.sums.iter_mut().zip(later.sums).for_each(|(sum, later)| *sum += later);
-        }
+        self.batches.iter_mut().zip(later).for_each(|(batch, later)| batch.add(later));
+    }
+
+    /// Makes one batch of all.
+    pub(crate) fn join_batches(&mut self) {
+        let later = self.batches.split_off(self.batches.len().min(1));
+        later.into_iter().for_each(|later| self.batches[0].add(later));
     }
 
     /// Appends a later part of the run. However the parts are bracketed, the result is the same.

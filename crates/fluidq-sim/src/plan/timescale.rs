@@ -16,18 +16,17 @@ pub(crate) fn events(scenario: &Scenario) -> f64 {
 }
 
 /// Roughly the seconds of work that a unit of simulated time takes. It is a fixed formula, so that
-/// no choice depends on the machine.
+/// no choice depends on the machine. It leaves out delays and quantiles, so that asking for them changes no path.
 pub(crate) fn cost(scenario: &Scenario) -> f64 {
     let classes = scenario.classes.len() as f64;
     let near_limits = if scenario.buffer.is_some() && scenario.load() > 0.9 { 8.0 } else { 1.0 };
-    let waits = if scenario.measure.delays.is_some() { 30.0 * (classes + 1.0) } else { 0.0 };
-    let link = (3.0 + 2.0 * classes) * near_limits + waits;
+    let link = (3.0 + 2.0 * classes) * near_limits;
     if strategy::is_reference(scenario) {
         // Every copy has its own events, and each of those looks at every clock, queue and size.
         let clocks: f64 = scenario.sources().map(|copies| copies.count as f64).sum();
         let events =
             scenario.sources().map(|copies| copies.count as f64 * copies.source.kind().event_rate(1.0));
-        let link = (30.0 + 25.0 * classes + waits) * scenario.buffer_cases() as f64;
+        let link = (30.0 + 25.0 * classes) * scenario.buffer_cases() as f64;
         return 1e-9 * events.sum::<f64>() * (30.0 + 3.0 * clocks + link);
     }
     let source = |copies: &Copies| match copies.source.kind() {

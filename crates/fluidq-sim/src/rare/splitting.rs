@@ -159,7 +159,7 @@ impl Sampler for Splitting<'_> {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
         let mut paths = Paths {
             traffic: self.recipe.start(rng.next_u64(), 0),
-            link: VectorLink::new(scenario, strategy::vector_engine(scenario, false)),
+            link: VectorLink::new(scenario, strategy::vector_engine(scenario, false), 0),
             recorder: BatchRecorder::new(scenario, None),
             blocks: [STRIDE - 1, 1].map(|room| Block::new(classes, room)),
         };

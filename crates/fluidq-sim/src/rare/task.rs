@@ -181,8 +181,12 @@ impl Task<'_> {
             let is_refuted = found.iter().any(|(_, estimate, plain)| disagree(estimate, plain));
             for (quantity, mut estimate, plain) in found {
                 let advantage = if plain.is_doubtful && !estimate.is_doubtful { 5.0 } else { 2.0 };
-                if plain.interval.is_some()
-                    && (is_refuted || advantage * width(plain) < width(&estimate) || is_enough(plain))
+                // No path is aimed at the rare complement of a tail near 1, and only the plain run allows for not seeing it.
+                let is_near_one = matches!(quantity.metric, Metric::Tail(_) | Metric::DelayTail(_))
+                    && estimate.value > 0.99;
+                if is_near_one
+                    || plain.interval.is_some()
+                        && (is_refuted || advantage * width(plain) < width(&estimate) || is_enough(plain))
                 {
                     estimate = plain.clone();
                 } else if is_refuted {

@@ -3,6 +3,8 @@
 mod fast;
 pub(crate) mod graded;
 mod reference;
+mod replay;
+mod station;
 #[cfg(test)]
 mod tests;
 
@@ -76,6 +78,11 @@ pub(crate) fn sample(
                 .map(|scenario| reference::run_group(scenario, plan, &sources, group, control))
                 .collect()
         }));
+    }
+    if let [scenario] = scenarios
+        && let Some(replay) = replay::Replay::new(scenario, plan)
+    {
+        return Ok(vec![replay.run(plan, control)]);
     }
     let recipe = Recipe::new(scenarios[0], plan.lanes, plan.stream_length(), &plan.truncations)?;
     Ok(each(&|group| fast::run_group(scenarios, plan, &recipe, group, control)))

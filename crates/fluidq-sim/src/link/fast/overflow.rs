@@ -26,12 +26,12 @@ pub(super) struct Overflow {
 }
 
 impl Overflow {
-    pub(super) fn new(scenario: &Scenario) -> Self {
+    pub(super) fn new(scenario: &Scenario, limits: Vec<Limits>) -> Self {
         let zeros = vec![0.0; scenario.classes.len()];
         Self {
             scalar: ScalarLink::new(scenario),
             shared_spans: SharedSpans::new(scenario.classes.len()),
-            limits: Limits::of_cases(scenario),
+            limits,
             apart: Default::default(),
             split: 0,
             largest: zeros.clone(),

@@ -66,14 +66,20 @@ pub(crate) struct Span<'a> {
     pub(crate) drift: &'a [f64],
 }
 
+/// How much a queue grows `from` one size `to` another, given that `by_drift`, even if it is too long for its ends to differ.
+#[inline(always)]
+pub(crate) fn growth(from: f64, to: f64, by_drift: f64) -> f64 {
+    if by_drift.abs() < 1e-6 * to { by_drift } else { to - from }
+}
+
 impl Span<'_> {
-    /// How much a class's queue grows, even if it is too long for its ends to differ.
     #[inline(always)]
     pub(crate) fn growth(&self, class: usize) -> f64 {
-        match self.drift.get(class).map(|drift| drift * self.length) {
-            Some(growth) if growth.abs() < 1e-6 * self.to[class] => growth,
-            _ => self.to[class] - self.from[class],
-        }
+        growth(
+            self.from[class],
+            self.to[class],
+            self.drift.get(class).map_or(f64::INFINITY, |drift| drift * self.length),
+        )
     }
 }
 

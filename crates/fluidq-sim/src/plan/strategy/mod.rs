@@ -3,6 +3,7 @@
 //! A choice depends on the scenario alone, and never on the machine or the clock. The thresholds are
 //! where the two alternatives take about the same time.
 
+mod engine;
 mod samplers;
 mod start;
 
@@ -12,6 +13,7 @@ use fluidq_model::{
 };
 use serde::{Deserialize, Serialize};
 
+pub(crate) use engine::{MOST_CLASSES_IN_BUSY_PERIODS, VectorEngine, block, sizes_apart, vector_engine};
 pub(crate) use samplers::{
     Technique, can_split, is_long_window, shares_altered_pasts, shares_tilt_of_total, splits, techniques,
     tilts,
@@ -71,8 +73,6 @@ impl Strategy {
     }
 }
 
-// ---- The engine
-
 /// Whether the reference engine runs: if it is asked for, or if no fast path claims the scenario. A new
 /// kind of source or drop policy answers `false` here until it has a fast path.
 pub(crate) fn is_reference(scenario: &Scenario) -> bool {
@@ -85,61 +85,6 @@ pub(crate) fn is_reference(scenario: &Scenario) -> bool {
     let has_fast_traffic = scenario.sources().all(|copies| generator(copies, Company::default()).is_some());
     scenario.simulation.engine != Engine::Fast || !has_fast_link || !has_fast_traffic
 }
-
-/// The ways in which eight streams go through the link side by side.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum VectorEngine {
-    InStep,
-    BusyPeriods,
-    ActiveSet,
-    Tree,
-}
-
-impl VectorEngine {
-    fn name(self) -> &'static str {
-        match self {
-            Self::InStep => "in-step",
-            Self::BusyPeriods => "busy-periods",
-            Self::ActiveSet => "active-set",
-            Self::Tree => "tree",
-        }
-    }
-}
-
-/// The most classes whose rates fit, beside a length, in a record of two cache lines.
-pub(crate) const MOST_CLASSES_IN_BUSY_PERIODS: usize = 15;
-/// Over this load a link of few classes is so seldom idle that looking for idle pieces does not pay.
-const MOSTLY_BUSY: f64 = 0.85;
-
-pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> VectorEngine {
-    match scenario.classes.len() {
-        _ if scenario.is_scheduled() => VectorEngine::Tree,
-        // Of the others, only this engine works out deferred holding times.
-        _ if defers_holding_times => VectorEngine::BusyPeriods,
-        // Readings at slot ends need no spans, so a piece is one step, as it always is for one class.
-        _ if scenario.measure.sampling == Sampling::SlotEnd => VectorEngine::InStep,
-        1 => VectorEngine::InStep,
-        2 | 3 if scenario.load() > MOSTLY_BUSY => VectorEngine::InStep,
-        ..=MOST_CLASSES_IN_BUSY_PERIODS => VectorEngine::BusyPeriods,
-        // Most of many classes are idle at any time, and a span need not touch those.
-        _ => VectorEngine::ActiveSet,
-    }
-}
-
-/// The pieces in a block. It fits the fastest cache, unless the classes are many. The lanes of the tree engine wait
-/// for one another at the end of a block, which costs less in a longer one.
-pub(crate) fn block(scenario: &Scenario) -> usize {
-    let cached = (256 / (scenario.classes.len() + 1)).next_power_of_two().clamp(16, 64);
-    if scenario.is_scheduled() && scenario.classes.len() <= 64 { 8 * cached } else { cached }
-}
-
-/// Whether a full buffer is served in the vector lanes. Several sizes part ways when the smallest fills,
-/// so they go one lane at a time.
-pub(crate) fn serves_full_buffer_in_lanes(scenario: &Scenario) -> bool {
-    scenario.buffer.is_some() && scenario.buffer_cases() == 1
-}
-
-// ---- The generators
 
 #[derive(Clone)]
 pub(crate) enum Generator<'a> {
@@ -318,7 +263,6 @@ pub(crate) fn defers_holding_times(scenario: &Scenario) -> bool {
     is_seldom_over(Subject::Total, scenario.capacity())
         && nodes.all(|(number, node)| is_seldom_over(Subject::Class(number), node.ceiling))
         && scenario.measure.sampling == Sampling::Continuous
-        && scenario.measure.delays.is_none()
         && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS
         && !is_reference(scenario)
 }

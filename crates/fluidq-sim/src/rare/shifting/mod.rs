@@ -169,7 +169,7 @@ impl Shifting<'_> {
     /// Runs one path in each lane through the link, and adds what their ends show to `found`.
     fn read(&self, paths: &[Path], block: &mut Block, found: &mut Weighted) {
         let (scenario, classes) = (self.scenario, self.scenario.classes.len());
-        let mut link = VectorLink::new(scenario, strategy::vector_engine(scenario, false));
+        let mut link = VectorLink::new(scenario, strategy::vector_engine(scenario, false), 0);
         let mut recorder = BatchRecorder::new(scenario, None);
         let mut offered = OfferedWork::new(classes);
         for is_read in [false, true] {

@@ -6,7 +6,10 @@ use rand_pcg::Pcg64;
 use super::*;
 use crate::link::fast::VectorLink;
 use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
+use crate::measure::delay::Delays;
+use crate::measure::direct::DirectRecorder;
 use crate::measure::histogram::Units;
+use crate::measure::vector_delays::VectorDelays;
 use crate::plan::strategy::{MOST_CLASSES_IN_BUSY_PERIODS, VectorEngine, vector_engine};
 use crate::traffic::Block;
 use crate::vector::random::{Words, stream};
@@ -21,6 +24,20 @@ fn defer(block: &mut Block, words: &mut Words) {
     }
 }
 
+/// Fills the block with each lane's path from the `first` piece on.
+fn load(block: &mut Block, paths: &[&[(f64, Vec<f64>)]], first: usize) {
+    block.pieces = block.lengths.len().min(paths[0].len() - first);
+    for (lane, path) in paths.iter().enumerate() {
+        for (piece, (length, input)) in path[first..][..block.pieces].iter().enumerate() {
+            block.lengths[piece][lane] = *length;
+            block.rates[piece * block.classes..]
+                .iter_mut()
+                .zip(input)
+                .for_each(|(rates, &rate)| rates[lane] = rate);
+        }
+    }
+}
+
 /// Serves a path in each lane, in blocks of up to `room` pieces, and holds the sums against the reference link's.
 fn check_against_reference(
     scenario: &Scenario,
@@ -29,8 +46,11 @@ fn check_against_reference(
     room: usize,
 ) {
     let (classes, pieces) = (scenario.classes.len(), paths[0].len());
+    // Any number of sizes may be served apart.
+    let apart = scenario.levels().len() % scenario.buffer_cases();
     let units = (!scenario.measure.quantiles.is_empty()).then(|| Units::new(1.0, 1e6));
-    let (mut link, mut recorder) = (VectorLink::new(scenario, engine), BatchRecorder::new(scenario, units));
+    let (mut link, mut recorder) =
+        (VectorLink::new(scenario, engine, apart), BatchRecorder::new(scenario, units));
     let (mut block, mut offered) = (Block::new(classes, room), OfferedWork::new(classes));
     let mut words = Words::new(&mut stream(1, 0));
     let can_defer =
@@ -38,16 +58,7 @@ fn check_against_reference(
     block.ends_slot.fill(true);
     recorder.open(LANES, &link);
     for (index, first) in (0..pieces).step_by(room).enumerate() {
-        block.pieces = room.min(pieces - first);
-        for (lane, path) in paths.iter().enumerate() {
-            for (piece, (length, input)) in path[first..][..block.pieces].iter().enumerate() {
-                block.lengths[piece][lane] = *length;
-                input
-                    .iter()
-                    .enumerate()
-                    .for_each(|(class, &rate)| block.rates[piece * classes + class][lane] = rate);
-            }
-        }
+        load(&mut block, paths, first);
         offered.add(&block);
         block.is_deferred =
             matches!(engine, VectorEngine::BusyPeriods | VectorEngine::Tree) && can_defer && index % 4 < 2;
@@ -116,6 +127,40 @@ fn levels() -> impl Strategy<Value = Vec<f64>> {
 
 proptest! {
     #![proptest_config(crate::testing::seeded(400))]
+
+    #[test]
+    fn the_waits_in_the_lanes_are_those_of_the_reference_link((mut spec, path) in tree_and_path(-2, 40 * LANES)) {
+        spec.classes[0] = spec.classes[0].clone().source(Source::fbm(0.0, 1.0, 0.5, 1.0));
+        let scenario = spec.delays([0.0, 0.37, 1.9]).check().unwrap();
+        let (paths, layout) = (Vec::from_iter(path.chunks(40)), Sums::new(&scenario));
+        let new_delays = || Delays::in_lanes(&scenario, LANES, None).unwrap();
+        let (mut recorder, mut delays) = (DirectRecorder::new(&scenario, None), new_delays());
+        for (lane, path) in paths.iter().enumerate() {
+            recorder.begin_batch();
+            for case in 0..layout.cases {
+                // The first ten pieces are a warm-up.
+                for (piece, step) in reference_run(&scenario, case, path).iter().enumerate().flat_map(|(piece, steps)| steps.iter().map(move |step| (piece, step))) {
+                    let span = Span { length: step.length, from: &step.from, to: &step.to, loss: &step.loss, drift: &[] };
+                    delays.span(case, lane, &step.input, &span, piece >= 10);
+                    if piece >= 10 {
+                        recorder.span(case, &step.input, &span);
+                    }
+                }
+            }
+        }
+        let (mut in_lanes, mut block) = (VectorDelays::new(&scenario, new_delays()), Block::new(layout.classes, 10));
+        for first in (0..40).step_by(10) {
+            load(&mut block, &paths, first);
+            in_lanes.serve(&block, first > 0);
+        }
+        let mut expected = recorder.close();
+        let mut got = expected.clone();
+        delays.close(&mut expected);
+        in_lanes.close(&mut got);
+        for (got, expected) in got.batches.iter().zip(&expected.batches) {
+            prop_assert!(got.sums.iter().zip(&expected.sums).all(|(&a, &b)| near(a, b)), "{got:?} is not {expected:?}");
+        }
+    }
 
     #[test]
     fn the_tree_engine_measures_what_the_reference_link_does(

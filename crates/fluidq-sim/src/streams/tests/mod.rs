@@ -2,6 +2,7 @@
 
 mod engines;
 mod gps_laws;
+mod runs;
 mod tree_laws;
 
 use fluidq_model::{Class, Group, Policy, Sampling, Scenario, Source, Spec};

@@ -1,11 +1,14 @@
-//! The engine of a link with priorities, guarantees, ceilings, groups or dynamic thresholds.
+//! The engine of a link with priorities, guarantees, ceilings, groups or dynamic thresholds, and of waiting times on any link.
 //!
 //! Each lane goes through a block span by span at its own pace, and skips the pieces in which it has no queue.
 //! The buffer sizes take turns. A lane that fills a buffer under longest-queue or tail drop goes to the scalar engine.
 
 mod sharing;
 mod starts;
+mod tallying;
 mod thresholds;
+
+use std::sync::Arc;
 
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
@@ -14,12 +17,13 @@ use fluidq_model::Scenario;
 use super::Watch;
 use super::lanes::{drain, sooner};
 use super::scalar::ScalarLink;
-use crate::link::recorder::{Cases, Recorder, Tally};
+use crate::link::recorder::{Cases, Observer, Recorder, VectorSpan};
 use crate::link::reference::{Limits, ROUNDING_TOLERANCE};
 use crate::traffic::Block;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
 use sharing::{Rates, VectorScheduler};
 use starts::Starts;
+use tallying::Tallying;
 use thresholds::Thresholds;
 
 /// The link under one buffer size.
@@ -30,7 +34,7 @@ struct Case {
     queues: Vec<Lanes>,
 }
 
-pub(super) struct TreeLink {
+pub(crate) struct TreeLink {
     cases: Vec<Case>,
     starts: Starts,
     spans: Spans,
@@ -42,7 +46,7 @@ struct Spans {
     scalar: ScalarLink,
     tolerance: f64,
     /// The classes of each subject.
-    members: Vec<Vec<usize>>,
+    members: Arc<[Vec<usize>]>,
     /// By class and group.
     rates: Vec<Rates>,
     /// By class.
@@ -55,11 +59,15 @@ struct Spans {
     one_lane: [Vec<f64>; 2],
 }
 
+fn sum_over(classes: &[usize], values: &[f64]) -> f64 {
+    classes.iter().map(|&class| values[class]).sum()
+}
+
 impl TreeLink {
-    pub(super) fn new(scenario: &Scenario) -> Self {
+    pub(crate) fn new(scenario: &Scenario) -> Self {
         let (classes, nodes) = (scenario.classes.len(), scenario.tree().nodes.len());
         let subjects = scenario.subjects().take(nodes + usize::from(nodes > 1));
-        let members: Vec<Vec<usize>> = subjects.map(|subject| scenario.members(subject).to_vec()).collect();
+        let members: Arc<[Vec<usize>]> = subjects.map(|subject| scenario.members(subject).to_vec()).collect();
         let (tolerance, empty) = (ROUNDING_TOLERANCE * scenario.capacity(), vec![Lanes::ZERO; members.len()]);
         let case =
             |limits| Case { thresholds: Thresholds::new(&limits, tolerance), limits, queues: empty.clone() };
@@ -84,76 +92,81 @@ impl TreeLink {
     }
 
     pub(super) fn serve(&mut self, watch: Watch, block: &Block, recorder: &mut impl Recorder) {
+        let (cases, members) = (self.cases.len(), Arc::clone(&self.spans.members));
+        for case in 0..cases {
+            let tally = recorder.tally(if cases == 1 { Cases::From(0) } else { Cases::Only(case) });
+            let has_losses = self.cases[case].thresholds.is_some();
+            self.follow(case, block, &mut Tallying { tally, watch, has_losses, members: &members });
+        }
+    }
+
+    /// Serves a block under one buffer size. All the sizes have to take it in turn, from the first.
+    pub(crate) fn follow(&mut self, case: usize, block: &Block, observer: &mut impl Observer) {
         // With the number of classes known, the compiler unrolls the loops over them.
         match block.classes {
-            2 => vectorized!(simd => self.serve_with(simd, 2, watch, block, recorder)),
-            3 => vectorized!(simd => self.serve_with(simd, 3, watch, block, recorder)),
-            classes => vectorized!(simd => self.serve_with(simd, classes, watch, block, recorder)),
+            2 => vectorized!(simd => self.follow_with(simd, 2, case, block, observer)),
+            3 => vectorized!(simd => self.follow_with(simd, 3, case, block, observer)),
+            classes => vectorized!(simd => self.follow_with(simd, classes, case, block, observer)),
         }
     }
 
     #[inline(always)]
-    fn serve_with<S: Simd>(
+    fn follow_with<S: Simd>(
         &mut self,
         simd: S,
         classes: usize,
-        watch: Watch,
+        case: usize,
         block: &Block,
-        recorder: &mut impl Recorder,
+        observer: &mut impl Observer,
     ) {
         let Self { cases, starts, spans } = self;
-        starts.scan(simd, classes, block);
-        let is_only = cases.len() == 1;
-        for (index, case) in cases.iter_mut().enumerate() {
-            let tally = recorder.tally(if is_only { Cases::From(0) } else { Cases::Only(index) });
-            // In each lane: the piece after the one at hand, and the time that is left of that one.
-            let (mut next, mut left) = ([0; LANES], Lanes::ZERO);
-            let (mut going, mut moving, mut ends_slot) = ((1 << LANES) - 1, (1 << LANES) - 1, 0);
-            loop {
-                let total = case.queues[case.queues.len() - 1];
-                for lane in lanes_in(moving & going) {
-                    let piece = if total[lane] > 0.0 { next[lane] } else { starts.next(lane, next[lane]) };
-                    if piece >= block.pieces {
-                        going &= !(1 << lane);
-                        continue;
-                    }
-                    let factor =
-                        if block.is_deferred { block.exponentials[piece].exponential(lane) } else { 1.0 };
-                    (next[lane], left[lane]) = (piece + 1, block.lengths[piece][lane] * factor);
-                    for (own, rate) in
-                        spans.input[..classes].iter_mut().zip(&block.rates[piece * classes..][..classes])
-                    {
-                        own[lane] = rate[lane];
-                    }
-                    ends_slot = ends_slot & !(1 << lane) | u64::from(block.ends_slot[piece]) << lane;
+        if case == 0 {
+            starts.scan(simd, classes, block);
+        }
+        let case = &mut cases[case];
+        // In each lane: the piece after the one at hand, and the time that is left of that one.
+        let (mut next, mut left) = ([0; LANES], Lanes::ZERO);
+        let (mut going, mut moving, mut ends_slot) = ((1 << LANES) - 1, (1 << LANES) - 1, 0);
+        loop {
+            let total = case.queues[case.queues.len() - 1];
+            for lane in lanes_in(moving & going) {
+                let piece = if total[lane] > 0.0 { next[lane] } else { starts.next(lane, next[lane]) };
+                if piece >= block.pieces {
+                    going &= !(1 << lane);
+                    continue;
                 }
-                if going == 0 {
-                    break;
+                let factor =
+                    if block.is_deferred { block.exponentials[piece].exponential(lane) } else { 1.0 };
+                (next[lane], left[lane]) = (piece + 1, block.lengths[piece][lane] * factor);
+                for (own, rate) in
+                    spans.input[..classes].iter_mut().zip(&block.rates[piece * classes..][..classes])
+                {
+                    own[lane] = rate[lane];
                 }
-                let after = spans.pass(classes, case, left.get(simd), watch, tally);
-                left.set(after);
-                moving = after.simd_le(0.0).to_bitmask();
-                if watch == Watch::SlotEnds && moving & going & ends_slot != 0 {
-                    let is_read = mask64x8::from_bitmask(simd, moving & going & ends_slot);
-                    for (subject, queue) in case.queues.iter().enumerate() {
-                        tally.readings(simd, subject, &[Lanes(keep(is_read, queue.get(simd)).to_array())]);
-                    }
-                }
+                ends_slot = ends_slot & !(1 << lane) | u64::from(block.ends_slot[piece]) << lane;
+            }
+            if going == 0 {
+                return;
+            }
+            let after = spans.pass(classes, case, left.get(simd), observer);
+            left.set(after);
+            moving = after.simd_le(0.0).to_bitmask();
+            if moving & going & ends_slot != 0 {
+                observer.slot_end(mask64x8::from_bitmask(simd, moving & going & ends_slot), &case.queues);
             }
         }
     }
 }
 
 impl Spans {
-    /// Serves and records one span of the time that is `left` in each lane. Returns the time that is then left to serve.
+    /// Serves and shows one span of the time that is `left` in each lane. Returns the time that is then left to serve.
     #[inline(always)]
     fn pass<S: Simd>(
         &mut self,
         classes: usize,
         case: &mut Case,
         mut left: Vector<S>,
-        watch: Watch,
-        tally: &mut impl Tally,
+        observer: &mut impl Observer,
     ) -> Vector<S> {
         let (simd, last) = (left.simd, case.queues.len() - 1);
         let (mut length, growth) = self.set_drifts(classes, case, left);
@@ -162,7 +175,7 @@ impl Spans {
                 & left.simd_gt(0.0)
                 & growth.mul_add(length, case.queues[last].get(simd)).simd_gt(size);
             for lane in lanes_in(fills.to_bitmask()) {
-                self.serve_by_scalar_link(case, lane, left[lane], watch, tally);
+                self.serve_by_scalar_link(case, lane, left[lane], observer);
             }
             (length, left) = (keep(!fills, length), keep(!fills, left));
         }
@@ -179,22 +192,14 @@ impl Spans {
             }
             to[subject].set(sum);
         }
-        if watch == Watch::Always {
-            tally.spans(
-                last + 1,
-                length,
-                #[inline(always)]
-                |subject| (from[subject].get(simd), to[subject].get(simd)),
-            );
-        }
+        let (input, drifts, losses) =
+            (&self.input[..classes], &self.drifts[..classes], &self.losses[..classes]);
+        observer.spans(VectorSpan { length, input, drifts, losses, from, to });
         // Once the queues are empty the rest of a piece is idle, unless a class without any room is losing work.
         let mut activity = to[last].get(simd);
         if case.thresholds.is_some() {
             for loss in &self.losses[..classes] {
                 activity += loss.get(simd);
-            }
-            if watch != Watch::Nothing {
-                tally.losses_in_lanes(length, &self.losses[..classes]);
             }
         }
         keep(activity.simd_gt(0.0), left - length)
@@ -233,28 +238,22 @@ impl Spans {
         ((end.0 / end.1).min(left), growth)
     }
 
-    /// Serves and records the `time` that is left of one lane's piece.
+    /// Serves and shows the `time` that is left of one lane's piece.
     #[inline(never)]
     fn serve_by_scalar_link(
         &mut self,
         case: &mut Case,
         lane: usize,
         time: f64,
-        watch: Watch,
-        tally: &mut impl Tally,
+        observer: &mut impl Observer,
     ) {
         let Self { scalar, members, one_lane: [queues, input], .. } = self;
         queues.iter_mut().zip(&case.queues).for_each(|(own, queue)| *own = queue[lane]);
         input.iter_mut().zip(&self.input).for_each(|(own, rate)| *own = rate[lane]);
-        let sum = |classes: &[usize], values: &[f64]| classes.iter().map(|&class| values[class]).sum::<f64>();
-        scalar.advance(&case.limits, queues, input, time, |span| {
-            if watch != Watch::Nothing {
-                tally.losses(lane, &span);
-            }
-            for (subject, classes) in members.iter().enumerate().filter(|_| watch == Watch::Always) {
-                tally.queue(subject, lane, span.length, (sum(classes, span.from), sum(classes, span.to)));
-            }
-        });
-        case.queues.iter_mut().zip(members).for_each(|(queue, classes)| queue[lane] = sum(classes, queues));
+        scalar.advance(&case.limits, queues, input, time, |span| observer.span(lane, input, &span));
+        case.queues
+            .iter_mut()
+            .zip(&**members)
+            .for_each(|(queue, classes)| queue[lane] = sum_over(classes, queues));
     }
 }

@@ -1,0 +1,77 @@
+//! The choice of the engine that serves the link, and of what it serves together.
+
+use fluidq_model::{Sampling, Scenario, Subject};
+
+use crate::plan::grading::heavy;
+use crate::plan::relaxation::variance;
+use crate::plan::timescale;
+
+/// The ways in which eight streams go through the link side by side.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum VectorEngine {
+    InStep,
+    BusyPeriods,
+    ActiveSet,
+    Tree,
+}
+
+impl VectorEngine {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::InStep => "in-step",
+            Self::BusyPeriods => "busy-periods",
+            Self::ActiveSet => "active-set",
+            Self::Tree => "tree",
+        }
+    }
+}
+
+/// The most classes whose rates fit, beside a length, in a record of two cache lines.
+pub(crate) const MOST_CLASSES_IN_BUSY_PERIODS: usize = 15;
+/// Over this load a link of few classes is so seldom idle that looking for idle pieces does not pay.
+const MOSTLY_BUSY: f64 = 0.85;
+
+pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> VectorEngine {
+    match scenario.classes.len() {
+        _ if scenario.is_scheduled() => VectorEngine::Tree,
+        // Of the others, only this engine works out deferred holding times.
+        _ if defers_holding_times => VectorEngine::BusyPeriods,
+        // Readings at slot ends need no spans, so a piece is one step, as it always is for one class.
+        _ if scenario.measure.sampling == Sampling::SlotEnd => VectorEngine::InStep,
+        1 => VectorEngine::InStep,
+        2 | 3 if scenario.load() > MOSTLY_BUSY => VectorEngine::InStep,
+        ..=MOST_CLASSES_IN_BUSY_PERIODS => VectorEngine::BusyPeriods,
+        // Most of many classes are idle at any time, and a span need not touch those.
+        _ => VectorEngine::ActiveSet,
+    }
+}
+
+/// The pieces in a block. It fits the fastest cache, unless the classes are many. The lanes of the tree engine wait
+/// for one another at the end of a block, which costs less in a longer one.
+pub(crate) fn block(scenario: &Scenario) -> usize {
+    let cached = (256 / (scenario.classes.len() + 1)).next_power_of_two().clamp(16, 64);
+    if scenario.is_scheduled() && scenario.classes.len() <= 64 { 8 * cached } else { cached }
+}
+
+/// How many of the smallest buffer sizes are served on their own, in the lanes. Beside larger ones, a size goes one lane at a time
+/// whenever their queue is over it. That costs more from about a tenth of the time on, which is judged by the Gaussian tail of the total.
+/// Under heavy tails the sizes are full together for long, and then share their spans.
+pub(crate) fn sizes_apart(scenario: &Scenario) -> usize {
+    const OFTEN: f64 = 0.1;
+    let has_lanes = scenario.measure.sampling == Sampling::Continuous
+        && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS;
+    let events = timescale::events(scenario);
+    if scenario.buffer_cases() == 1
+        || !has_lanes
+        || events == 0.0
+        || scenario.sources().any(|copies| heavy(copies).is_some())
+    {
+        return 0;
+    }
+    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    let level = |time: f64| (-2.0 * OFTEN.ln() * variance(scenario.sources(), time)).sqrt() - spare * time;
+    let often_passed = (0..40).map(|octave| level(2_f64.powi(octave) / events)).fold(0.0, f64::max);
+    let is_passed =
+        |case: &usize| scenario.buffer_size(*case, Subject::Total).is_some_and(|size| size < often_passed);
+    (0..scenario.buffer_cases() - 1).take_while(is_passed).count()
+}

@@ -1,0 +1,185 @@
+//! Replays traces in all the lanes and on many threads, and still exactly.
+//!
+//! One queue of the summed input bounds all the classes' queues, so they are empty wherever it is. Each batch is cut into a
+//! part for each lane, which starts from empty queues at or before the last such time.
+
+use fluidq_model::exhaustive::{DropPolicy, Kind, Trace};
+use fluidq_model::{Scenario, Subject};
+use rayon::prelude::*;
+
+use super::station::{Station, serve};
+use crate::control::Control;
+use crate::measure::sample::Sample;
+use crate::plan::{Plan, nearly_whole};
+use crate::traffic::Block;
+use crate::vector::{LANES, Lanes};
+
+/// Shorter parts are not worth their starts.
+const LEAST_SLOTS: usize = 32;
+/// The bound is served slower by this share, so that rounding never empties it too soon.
+const SLACK: f64 = 1e-10;
+
+/// Adjoining parts of the path, one in each of the first `lanes`. All are counted in slots.
+struct Parts {
+    first: usize,
+    length: usize,
+    lanes: usize,
+    /// How long before its own start each lane starts.
+    warmup: usize,
+}
+
+pub(super) struct Replay<'a> {
+    scenario: &'a Scenario,
+    slot: f64,
+    traces: Vec<(usize, Trace<'a>)>,
+    /// By class.
+    constant: Vec<f64>,
+    /// For each batch, its even parts and then the few slots that are left.
+    batches: Vec<Vec<Parts>>,
+}
+
+impl<'a> Replay<'a> {
+    /// `None` unless all the input is constant or traces of one slot, the link is work-conserving, and it is empty often enough to gain.
+    pub(super) fn new(scenario: &'a Scenario, plan: &Plan) -> Option<Self> {
+        let slot =
+            scenario.shortest_slot().filter(|_| plan.is_one_path && !scenario.tree().has_ceilings())?;
+        let (mut traces, mut constant) = (Vec::new(), vec![0.0; scenario.classes.len()]);
+        for (class, copies) in scenario.sources_by_class() {
+            match copies.source.kind() {
+                Kind::Trace(trace) if trace.slot == slot => traces.push((class, trace)),
+                kind if kind.is_constant() => constant[class] += copies.count as f64 * kind.mean(),
+                _ => return None,
+            }
+        }
+        let whole = |time: f64| {
+            Some(nearly_whole(time / slot)).filter(|slots| slots.fract() == 0.0).map(|slots| slots as usize)
+        };
+        let mut replay = Self { scenario, slot, traces, constant, batches: Vec::new() };
+        let (mut first, mut bound) = (whole(plan.warmup)?, Bound::default());
+        for &batch in &plan.batches {
+            let slots =
+                whole(batch).filter(|slots| *slots >= LANES * LEAST_SLOTS && !replay.traces.is_empty())?;
+            let mut all = Vec::new();
+            for (lanes, length) in
+                [(LANES, slots / LANES), (1, slots % LANES)].into_iter().filter(|(_, length)| *length > 0)
+            {
+                let warmup =
+                    (0..lanes).map(|lane| bound.busy_for(&replay, first + lane * length)).max().unwrap_or(0);
+                all.push(Parts { first, length, lanes, warmup });
+                first += lanes * length;
+            }
+            replay.batches.push(all);
+        }
+        let steps: usize = replay.batches.iter().flatten().map(|parts| parts.warmup + parts.length).sum();
+        (steps < first).then_some(replay)
+    }
+
+    /// Writes the slots from `done` on of these `parts`, counted from their warm-up, but none from the `end` on.
+    fn fill(&self, parts: &Parts, done: usize, end: usize, block: &mut Block) {
+        let (classes, count) = (block.classes, block.lengths.len().min(end - done));
+        block.pieces = count;
+        block.ends_slot.iter_mut().enumerate().for_each(|(piece, ends)| *ends = piece < count);
+        block.lengths.fill(Lanes::first(parts.lanes, self.slot));
+        block.rates.fill(Lanes::ZERO);
+        for lane in 0..parts.lanes {
+            // Nothing arrives before time 0.
+            let place = parts.first + lane * parts.length + done;
+            let (early, from) =
+                (parts.warmup.saturating_sub(place).min(count), place.saturating_sub(parts.warmup));
+            let rates = &mut block.rates[early * classes..count * classes];
+            for (class, constant) in
+                self.constant.iter().enumerate().filter(|(_, constant)| **constant != 0.0)
+            {
+                rates.chunks_exact_mut(classes).for_each(|input| input[class][lane] = *constant);
+            }
+            for (class, trace) in &self.traces {
+                let gain = trace.scale / self.slot;
+                rates
+                    .chunks_exact_mut(classes)
+                    .zip(&trace.values[from..])
+                    .for_each(|(input, value)| input[*class][lane] += gain * value);
+            }
+        }
+    }
+
+    /// One batch, unless the run is stopped before its end.
+    fn batch(&self, all: &[Parts], plan: &Plan, control: Control<'_>) -> Option<Sample> {
+        let mut stations = [Station::new(self.scenario, plan)];
+        let mut block = Block::new(self.scenario.classes.len(), plan.block);
+        for parts in all {
+            stations[0].restart();
+            let mut done = 0;
+            for end in [parts.warmup, parts.warmup + parts.length] {
+                if end > parts.warmup {
+                    stations[0].open();
+                }
+                serve(&mut stations, &mut block, Control { advance: &|_| (), ..control }, |block| {
+                    self.fill(parts, done, end, block);
+                    done += block.pieces;
+                    done < end
+                });
+            }
+        }
+        stations[0].close();
+        let [Station { mut sample, .. }] = stations;
+        sample.join_batches();
+        sample.events = all.iter().map(|parts| (parts.lanes * parts.length * self.traces.len()) as u64).sum();
+        (control.advance)((self.batches.len() as f64).recip());
+        Some(sample).filter(|_| !control.is_stopped())
+    }
+
+    /// The batches from the first on, as far as they are complete.
+    pub(super) fn run(&self, plan: &Plan, control: Control<'_>) -> Sample {
+        let plan = Plan { lanes: LANES, ..plan.clone() };
+        let batch =
+            |all: &Vec<Parts>| if control.is_stopped() { None } else { self.batch(all, &plan, control) };
+        let batches: Vec<Option<Sample>> = self.batches.par_iter().with_max_len(1).map(batch).collect();
+        let before = (self.batches[0][0].first * self.traces.len()) as u64;
+        batches
+            .into_iter()
+            .map_while(|batch| batch)
+            .fold(Sample { events: before, ..Sample::default() }, Sample::merge)
+    }
+}
+
+/// The queue of the summed input, after so many `slots`.
+#[derive(Default)]
+struct Bound {
+    slots: usize,
+    queue: f64,
+    last_empty: usize,
+}
+
+impl Bound {
+    /// Goes on to the start of a later `slot`. Returns the slots since the queue was last empty.
+    fn busy_for(&mut self, replay: &Replay<'_>, slot: usize) -> usize {
+        const RUN: usize = 1024;
+        let scenario = replay.scenario;
+        let is_shared = scenario.drop_policy().is_some_and(DropPolicy::is_shared);
+        let size = if is_shared {
+            scenario.limit(scenario.buffer_cases() - 1, Subject::Total)
+        } else {
+            f64::INFINITY
+        };
+        let steady =
+            (replay.constant.iter().sum::<f64>() - scenario.capacity() * (1.0 - SLACK)) * replay.slot;
+        while self.slots < slot {
+            let excesses = &mut [steady; RUN][..RUN.min(slot - self.slots)];
+            for (_, trace) in &replay.traces {
+                excesses
+                    .iter_mut()
+                    .zip(&trace.values[self.slots..])
+                    .for_each(|(excess, value)| *excess += trace.scale * value);
+            }
+            let (mut queue, mut last_empty) = (self.queue, self.last_empty);
+            for (excess, end) in excesses.iter().zip(self.slots + 1..) {
+                queue += excess;
+                last_empty = std::hint::select_unpredictable(queue > 0.0, last_empty, end);
+                queue = if queue > 0.0 { queue } else { 0.0 };
+                queue = if queue < size { queue } else { size };
+            }
+            *self = Self { slots: self.slots + excesses.len(), queue, last_empty };
+        }
+        slot - self.last_empty
+    }
+}

@@ -1,0 +1,57 @@
+//! Whole runs that have to agree.
+
+use fluidq_model::{Engine, Metric, Period};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::*;
+use crate::simulate;
+use crate::streams::replay::Replay;
+
+#[test]
+fn asking_for_delays_and_quantiles_leaves_the_path_as_it_is() {
+    let source = Source::on_off(1.0, Period::exponential(1.0), Period::exponential(2.0));
+    for load in [0.6, 0.95] {
+        let classes = ["a", "b"].map(|name| Class::new(name, 1.0).sources(20, source.clone()));
+        let spec =
+            classes.into_iter().fold(Spec::with_load(load), Spec::class).levels([0.0, 1.0]).horizon(3e4);
+        let [plain, more] = [spec.clone(), spec.delays([0.1]).quantiles([0.99])]
+            .map(|spec| simulate(&spec.check().unwrap()).unwrap());
+        assert!(
+            plain
+                .estimates
+                .iter()
+                .all(|(quantity, estimate)| more.estimates[quantity].value == estimate.value)
+        );
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(40))]
+
+    #[test]
+    fn a_replay_in_parts_measures_what_one_path_does(
+        weights in prop::collection::vec(0.5..3.0, 1..4),
+        buffer in buffer(),
+        sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
+        (slots, warmup, load, seed) in (5300..6000, 0..99, 0.5..0.9, any::<u64>()),
+    ) {
+        let (mut spec, mut rng) = (link_of(load, &weights, buffer), Pcg64::seed_from_u64(seed));
+        for class in &mut spec.classes {
+            let work = Vec::from_iter((0..slots).map(|_| rng.random_range(-0.2..1.3_f64).powi(3)));
+            *class = Class::new(&class.name, class.weight).source(Source::trace(work, 0.5)).source(Source::constant(0.1));
+        }
+        spec.link = fluidq_model::Link::Load(load);
+        let spec = spec.levels([0.0, 0.7]).delays([0.37]).quantiles([0.9]).sampling(sampling).warmup(0.5 * f64::from(warmup));
+        let [fast, reference] = [Engine::Fast, Engine::Reference].map(|engine| spec.clone().engine(engine).check().unwrap());
+        prop_assert!(Replay::new(&fast, &crate::streams::plan(&fast).unwrap()).is_some());
+        let [got, expected] = [&fast, &reference].map(|scenario| simulate(scenario).unwrap().estimates);
+        for (quantity, expected) in expected {
+            let got = &got[&quantity];
+            let is_binned = matches!(quantity.metric, Metric::QueueQuantile(_) | Metric::DelayQuantile(_));
+            let tolerance = if is_binned { 2e-3 * expected.value } else { 1e-9 };
+            prop_assert!((got.value - expected.value).abs() <= tolerance, "{quantity:?}: {got:?} is not {expected:?}");
+            prop_assert!(is_binned || got.interval.zip(expected.interval).is_none_or(|(a, b)| near(a.1, b.1)));
+        }
+    }
+}
