@@ -158,7 +158,7 @@ def schedulers(bench: Bench) -> None:
     header("Link", "Plain GPS (s)", "Scheduled (s)", "Ratio", "Aim")
 
     def ratio(name: str, plain: list[str], scheduled: list[str]) -> None:
-        under, over = in_turn(*(partial(seconds, *words, SIX_LEVELS) for words in (plain, scheduled)))
+        under, over = in_turn(partial(seconds, *plain, SIX_LEVELS), partial(seconds, *scheduled, SIX_LEVELS))
         row(name, f"{under:.2f}", f"{over:.2f}", f"{over / under:.2f}", "2.5")
 
     light = ["markov-10", "simulation.horizon=4e6"]
