@@ -41,6 +41,7 @@ pub use admission::{Admission, BoundaryPoint, Gain, Region, admit, admit_until};
 pub use assumption::Assumption;
 pub use effort::Effort;
 pub use findings::{Findings, Prediction, Role};
+#[doc(hidden)]
 pub use gaussian::VarianceFunctions;
 pub use gaussian::path::{Path, fair_weights};
 pub use method::Method;

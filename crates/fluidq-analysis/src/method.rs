@@ -138,12 +138,13 @@ impl Method {
     }
 
     /// The same, but it ends early with no predictions once `stop` is set.
-    pub fn predict_until(self, scenario: &Scenario, effort: Effort, stop: &AtomicBool) -> Findings {
+    pub(crate) fn predict_until(self, scenario: &Scenario, effort: Effort, stop: &AtomicBool) -> Findings {
         self.predict_within(scenario, Allowance { effort, stop: Stop(Some(stop)) }, &[])
     }
 
     /// The findings of each of the `methods`, in parallel. What several of them build on is solved once.
     /// `advance` is called as each is done.
+    #[doc(hidden)]
     pub fn predict_each(
         methods: &[Self],
         scenario: &Scenario,

@@ -3,23 +3,23 @@
 /// Classes on a link.
 pub const CLASSES: usize = 4_096;
 /// Groups on a link.
-pub const GROUPS: usize = 4_096;
+pub(crate) const GROUPS: usize = 4_096;
 /// Groups within one another.
-pub const GROUP_DEPTH: usize = 8;
+pub(crate) const GROUP_DEPTH: usize = 8;
 /// The largest factor of a dynamic threshold. Its inverse is the smallest.
-pub const ALPHA: f64 = 1e6;
+pub(crate) const ALPHA: f64 = 1e6;
 /// Source entries over all classes.
 pub const SOURCE_ENTRIES: usize = 20_000;
 /// Copies of one source.
 pub const COUNT: u64 = 1_000_000_000;
 /// Copies of a resampled trace, each of which is drawn on its own.
-pub const RESAMPLED_COUNT: u64 = 100_000;
+pub(crate) const RESAMPLED_COUNT: u64 = 100_000;
 /// Slots of a resampled trace.
-pub const RESAMPLED_SLOTS: usize = 1 << 25;
+pub(crate) const RESAMPLED_SLOTS: usize = 1 << 25;
 /// Levels, and likewise quantiles and delays.
 pub const LEVELS: usize = 10_000;
 /// Values in any list of a file, which is checked before the file is parsed.
-pub const LIST: usize = 100_000;
+pub(crate) const LIST: usize = 100_000;
 /// Sizes in one `buffer.size` list.
 pub const BUFFER_SIZES: usize = 1_000;
 /// States of one Markov source.

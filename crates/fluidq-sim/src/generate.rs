@@ -80,6 +80,7 @@ impl Arrivals {
     }
 
     /// The same, but it also ends, even within a slot, once `stop` is set.
+    #[doc(hidden)]
     pub fn until<B>(
         &self,
         stop: &AtomicBool,

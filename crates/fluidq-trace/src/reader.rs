@@ -49,6 +49,7 @@ impl Reader {
     }
 
     /// The trace of `values` that are at hand, one for each slot. NaN is a gap.
+    #[doc(hidden)]
     pub fn read_values(&self, values: Vec<f64>) -> Result<Trace, TraceError> {
         table::read_values(self, values)
     }

@@ -80,4 +80,5 @@ pub use tasks::shard::{Shards, run_shard};
 pub use tasks::size::{SizeRow, size, size_class};
 pub use tasks::stress::{STRESS_TAILS, Score, Side, Stressed, stress};
 pub use tasks::timeline::{TimelineRow, Window, timeline};
+#[doc(hidden)]
 pub use text::printable;

@@ -39,6 +39,7 @@ pub fn admit(
 }
 
 /// The same as [`admit`], but the methods end early, and are silent, once `stop` is set.
+#[doc(hidden)]
 pub fn admit_until(
     scenario: &Scenario,
     methods: &[Method],

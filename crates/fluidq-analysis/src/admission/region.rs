@@ -57,6 +57,7 @@ impl Region {
         &[backlog_aware::METHOD.name(), lzt::METHOD.name(), effective_bandwidth::METHOD.name(), "segregated"];
 
     /// Every method that has a region.
+    #[doc(hidden)]
     pub fn all_methods() -> Vec<&'static str> {
         let more = Method::all().iter().filter(|method| method.region.is_some()).map(|method| method.name());
         Self::METHODS.iter().copied().chain(more.filter(|name| !Self::METHODS.contains(name))).collect()
@@ -74,6 +75,7 @@ impl Region {
     }
 
     /// The same, but it ends early with an error once `stop` is set.
+    #[doc(hidden)]
     pub fn new_until(
         scenario: &Scenario,
         method: &str,

@@ -156,7 +156,7 @@ fn term(Copies { source, count, .. }: &Copies, tables: &Tables) -> Applies<Optio
         return Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64))));
     }
     match source.kind() {
-        Kind::Trace(Trace { values, scale, slot }) => {
+        Kind::Trace(Trace { values, scale, slot, .. }) => {
             Ok(Measured::new(values, scale, slot)?.map(|measured| Term::Measured(Arc::new(measured))))
         }
         Kind::Resampled(source) => {

@@ -26,6 +26,13 @@ pub struct Choice {
     pub failed: Option<f64>,
 }
 
+impl Choice {
+    /// The largest of the ratios. Over 1, a target is missed.
+    pub fn worst_ratio(&self) -> f64 {
+        self.ratios.iter().copied().fold(0.0, f64::max)
+    }
+}
+
 /// One question of sizing.
 #[derive(Clone, Debug)]
 pub struct Sizing {
@@ -189,6 +196,7 @@ impl Sizing {
     }
 
     /// Those of a `scenario` that differs only in them. One without a ceiling has the capacity for that.
+    #[doc(hidden)]
     pub fn values_in(&self, scenario: &Scenario) -> Vec<f64> {
         let nodes = &scenario.tree().nodes;
         match (self.knob, self.subject) {
@@ -244,6 +252,7 @@ impl Sizing {
     }
 
     /// The same, but it ends early, with an answer of no use, once `stop` is set.
+    #[doc(hidden)]
     pub fn by_method_until(
         &self,
         method: Method,

@@ -11,10 +11,6 @@ type JudgeOfValues<'a> = &'a mut dyn FnMut(&[f64]) -> Result<Vec<f64>, String>;
 /// The powers of 2 between which the best factor of a dynamic threshold is looked for.
 const ALPHA_OCTAVES: std::ops::RangeInclusive<i32> = -7..=7;
 
-fn worst(ratios: &[f64]) -> f64 {
-    ratios.iter().copied().fold(0.0, f64::max)
-}
-
 impl Sizing {
     pub(super) fn least(
         &self,
@@ -83,6 +79,7 @@ impl Sizing {
     }
 
     /// Whether the knob is chosen to meet the target on this quantity. The others are only reported.
+    #[doc(hidden)]
     pub fn is_chosen_for(&self, quantity: Quantity) -> bool {
         match (self.knob, quantity.subject) {
             (Knob::Buffer, _) => quantity.metric == Metric::LossRatio,
@@ -102,10 +99,11 @@ impl Sizing {
     ) -> Result<Choice, String> {
         let mut best = Choice { values: vec![start], ratios: judge(&[start])?, failed: None };
         let mut consider = |best: &mut Choice, alpha: f64| {
-            if let Ok(ratios) = judge(&[alpha])
-                && worst(&ratios) < worst(&best.ratios)
+            if let Ok(choice) =
+                judge(&[alpha]).map(|ratios| Choice { values: vec![alpha], ratios, failed: None })
+                && choice.worst_ratio() < best.worst_ratio()
             {
-                *best = Choice { values: vec![alpha], ratios, failed: None };
+                *best = choice;
             }
         };
         ALPHA_OCTAVES.step_by(2).for_each(|octave| consider(&mut best, 2_f64.powi(octave)));
@@ -169,8 +167,9 @@ impl Sizing {
                 .map(|ratio| ratio.max(1e-300).ln())
                 .map(|log| log / (log.abs() + 10.0))
                 .collect();
-            if best.as_ref().is_none_or(|best| worst(&ratios) < worst(&best.ratios)) {
-                best = Some(Choice { values, ratios, failed: None });
+            let choice = Choice { values, ratios, failed: None };
+            if best.as_ref().is_none_or(|best| choice.worst_ratio() < best.worst_ratio()) {
+                best = Some(choice);
             }
             Ok(strains)
         };

@@ -118,6 +118,7 @@ impl ScenarioFile {
     }
 
     /// The same for an error at the sweep point with this `index`, whose value may be the sweep's.
+    #[doc(hidden)]
     pub fn locate_at(&self, index: usize, error: &Invalid) -> Diagnostic {
         sweep::locate(&self.root, index, error).unwrap_or_else(|_| self.locate(error))
     }

@@ -207,7 +207,7 @@ fn read_measured(source: Field<'_>, traces: &mut Traces) -> Parsed<Measured> {
 
 pub(super) fn read_trace(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
     let Measured { file, column, values, scale, slot } = read_measured(source, traces)?;
-    Ok(Source::Trace { file, column, values, scale, slot })
+    Ok(Source::Trace { file, column, values, scale, slot, cache: Default::default() })
 }
 
 pub(super) fn read_resampled(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {

@@ -30,6 +30,7 @@ pub use period::Period;
 pub use poisson::Poisson;
 pub use resampled::Resampled;
 pub use synthesis::Synthesis;
+use trace::SummaryCache;
 pub use trace::Trace;
 pub use variance::Variance;
 
@@ -67,6 +68,9 @@ pub enum Source {
         values: Arc<[f64]>,
         scale: f64,
         slot: f64,
+        #[doc(hidden)]
+        #[serde(skip)]
+        cache: SummaryCache,
     },
     /// See [`Source::resampled`].
     Resampled(Resampled),
@@ -105,7 +109,14 @@ impl Source {
 
     /// Replays `work`, one value per slot.
     pub fn trace(work: impl Into<Arc<[f64]>>, slot: f64) -> Self {
-        Self::Trace { file: None, column: None, values: work.into(), scale: 1.0, slot }
+        Self::Trace {
+            file: None,
+            column: None,
+            values: work.into(),
+            scale: 1.0,
+            slot,
+            cache: SummaryCache::default(),
+        }
     }
 
     /// Blocks of the `work` from uniform starts, wrapping round at its end. A `block` is a time; by default it is n^(2/3) of the n slots.
@@ -117,8 +128,8 @@ impl Source {
     #[doc(hidden)]
     pub fn measurement(&self) -> Option<(Trace<'_>, Option<&str>)> {
         match *self {
-            Self::Trace { ref file, ref values, scale, slot, .. } => {
-                Some((Trace { values, scale, slot }, file.as_deref()))
+            Self::Trace { ref file, ref values, scale, slot, ref cache, .. } => {
+                Some((Trace { values, scale, slot, cache }, file.as_deref()))
             }
             Self::Resampled(ref source) => Some((source.trace(), source.file.as_deref())),
             _ => None,
@@ -187,7 +198,9 @@ impl Source {
                 Kind::Ou(Ou { mean, variance, timescale, slot, method })
             }
             Self::Poisson { rate, size, slot } => Kind::Poisson(Poisson { rate, size, slot }),
-            Self::Trace { ref values, scale, slot, .. } => Kind::Trace(Trace { values, scale, slot }),
+            Self::Trace { ref values, scale, slot, ref cache, .. } => {
+                Kind::Trace(Trace { values, scale, slot, cache })
+            }
             Self::Resampled(ref source) => Kind::Resampled(source),
         }
     }

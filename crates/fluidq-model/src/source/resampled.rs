@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::chain::Chain;
 use super::definition::Definition;
-use super::trace::Trace;
+use super::trace::{SummaryCache, Trace};
 use super::variance::Variance;
 use crate::invalid::{Checked, at_most, require};
 use crate::limits;
@@ -25,14 +25,13 @@ pub struct Resampled {
     block: f64,
     #[serde(skip)]
     moments: Arc<OnceLock<Moments>>,
+    #[serde(skip)]
+    cache: SummaryCache,
 }
 
 /// Those of the values as they are, in slots of 1.
 #[derive(Debug)]
 struct Moments {
-    mean: f64,
-    least: f64,
-    most: f64,
     /// The variance of the sum of 0, 1, … values, up to a block's.
     variances: Vec<f64>,
     /// What each further value adds to it.
@@ -41,22 +40,14 @@ struct Moments {
 
 impl Moments {
     /// Two values k apart lie in one block with the chance 1 − k/`block`, and are otherwise independent.
-    fn new(trace: Trace<'_>, block: usize) -> Self {
+    fn new(values: &[f64], block: usize) -> Self {
         let mut variances = vec![0.0];
         let mut slope = 0.0;
-        for (lag, covariance) in
-            fluidq_trace::circular_covariances(trace.values, block).into_iter().enumerate()
-        {
+        for (lag, covariance) in fluidq_trace::circular_covariances(values, block).into_iter().enumerate() {
             slope += if lag == 0 { covariance } else { 2.0 * covariance * (1.0 - lag as f64 / block as f64) };
             variances.push((variances[lag] + slope).max(0.0));
         }
-        Self {
-            mean: trace.mean(),
-            least: trace.floor(),
-            most: trace.peak(),
-            variances,
-            slope: slope.max(0.0),
-        }
+        Self { variances, slope: slope.max(0.0) }
     }
 }
 
@@ -70,7 +61,16 @@ impl PartialEq for Resampled {
 impl Resampled {
     pub(crate) fn new(values: Arc<[f64]>, scale: f64, slot: f64, block: Option<f64>) -> Self {
         let block = block.unwrap_or_else(|| (values.len() as f64).powf(2.0 / 3.0).round() * slot);
-        Self { file: None, column: None, values, scale, slot, block, moments: Arc::default() }
+        Self {
+            file: None,
+            column: None,
+            values,
+            scale,
+            slot,
+            block,
+            moments: Arc::default(),
+            cache: SummaryCache::default(),
+        }
     }
 
     /// Takes over what an `earlier` one has worked out, if that is of the same blocks. Returns whether it is.
@@ -86,7 +86,7 @@ impl Resampled {
     /// The measurement.
     #[doc(hidden)]
     pub fn trace(&self) -> Trace<'_> {
-        Trace { values: &self.values, scale: self.scale, slot: self.slot }
+        Trace { values: &self.values, scale: self.scale, slot: self.slot, cache: &self.cache }
     }
 
     /// How many slots a block has.
@@ -95,8 +95,7 @@ impl Resampled {
     }
 
     fn moments(&self) -> &Moments {
-        self.moments
-            .get_or_init(|| Moments::new(Trace { scale: 1.0, slot: 1.0, ..self.trace() }, self.block_slots()))
+        self.moments.get_or_init(|| Moments::new(&self.values, self.block_slots()))
     }
 }
 
@@ -116,15 +115,15 @@ impl Definition for Resampled {
     }
 
     fn mean(&self) -> f64 {
-        self.scale * self.moments().mean / self.slot
+        self.trace().mean()
     }
 
     fn peak(&self) -> f64 {
-        self.scale * self.moments().most / self.slot
+        self.trace().peak()
     }
 
     fn floor(&self) -> f64 {
-        self.scale * self.moments().least / self.slot
+        self.trace().floor()
     }
 
     fn slot(&self) -> Option<f64> {
@@ -153,7 +152,7 @@ impl Definition for Resampled {
 
     /// It is exact, for a time that starts with a slot.
     fn rough_variance(&self, time: f64) -> f64 {
-        let Moments { variances, slope, .. } = self.moments();
+        let Moments { variances, slope } = self.moments();
         let slots = time / self.slot;
         let last = variances.len() - 1;
         let unscaled = match (slots as usize, slots.fract()) {

@@ -1,6 +1,7 @@
 //! A measurement, replayed slot by slot.
 
-use std::sync::Arc;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
 
 use super::chain::Chain;
 use super::definition::Definition;
@@ -15,21 +16,61 @@ pub struct Trace<'a> {
     pub values: &'a Arc<[f64]>,
     pub scale: f64,
     pub slot: f64,
+    pub(super) cache: &'a SummaryCache,
+}
+
+#[derive(Clone, Copy)]
+struct Summary {
+    sum: f64,
+    least: f64,
+    most: f64,
+    /// The first value that is too large, or is no number.
+    wild: Option<f64>,
+}
+
+impl Summary {
+    fn of(values: &[f64]) -> Self {
+        // Several interleaved chains, which a processor works on at once.
+        let (rows, rest) = values.as_chunks::<8>();
+        let (mut sums, mut least, mut most) = ([0.0; 8], [f64::MAX; 8], [f64::MIN; 8]);
+        for row in rows {
+            for (chain, &value) in row.iter().enumerate() {
+                sums[chain] += value;
+                least[chain] = if value < least[chain] { value } else { least[chain] };
+                most[chain] = if value > most[chain] { value } else { most[chain] };
+            }
+        }
+        let sum = sums.iter().chain(rest).fold(0.0, |sum, value| sum + value);
+        let least = least.iter().chain(rest).copied().fold(f64::MAX, f64::min);
+        let most = most.iter().chain(rest).copied().fold(f64::MIN, f64::max);
+        let is_wild = |value: &f64| value.is_nan() || value.abs() > MAGNITUDE;
+        let has_wild = sum.is_nan() || most.max(-least) > MAGNITUDE;
+        Self { sum, least, most, wild: if has_wild { values.iter().copied().find(is_wild) } else { None } }
+    }
+}
+
+/// The summary of a trace, with the values that it is of. All copies of a source share it, as sizing checks a long trace many times.
+#[derive(Clone, Default)]
+pub struct SummaryCache(Arc<OnceLock<(Arc<[f64]>, Summary)>>);
+
+impl PartialEq for SummaryCache {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl fmt::Debug for SummaryCache {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("SummaryCache").finish_non_exhaustive()
+    }
 }
 
 impl Trace<'_> {
-    /// Joins all the values, in several interleaved chains that a processor works on at once. Sizing asks this of long traces many times.
-    fn fold(&self, start: f64, join: impl Fn(f64, f64) -> f64) -> f64 {
-        let (rows, rest) = self.values.as_chunks::<8>();
-        let mut chains = [start; 8];
-        for row in rows {
-            chains.iter_mut().zip(row).for_each(|(chain, &value)| *chain = join(*chain, value));
-        }
-        chains.iter().chain(rest).fold(start, |joined, &value| join(joined, value))
-    }
-
-    fn least(&self) -> f64 {
-        self.fold(f64::MAX, |least, value| if value < least { value } else { least })
+    fn summary(&self) -> Summary {
+        let (values, summary) =
+            self.cache.0.get_or_init(|| (Arc::clone(self.values), Summary::of(self.values)));
+        // The values of a source are public, and may have been replaced.
+        if Arc::ptr_eq(values, self.values) { *summary } else { Summary::of(self.values) }
     }
 }
 
@@ -40,24 +81,20 @@ impl Definition for Trace<'_> {
         if self.values.is_empty() {
             return Err(Invalid::new("file", "the trace is empty", "give the work of at least one slot"));
         }
-        if self.fold(0.0, |sum, value| sum + value.abs()) <= MAGNITUDE {
-            return Ok(());
-        }
-        let wild = self.values.iter().copied().find(|value| value.is_nan() || value.abs() > MAGNITUDE);
         let rule = "a trace of finite values under 1e50";
-        wild.map_or(Ok(()), |value| require(false, "file", rule, value, "correct that value"))
+        self.summary().wild.map_or(Ok(()), |value| require(false, "file", rule, value, "correct that value"))
     }
 
     fn mean(&self) -> f64 {
-        self.scale * self.fold(0.0, |sum, value| sum + value) / (self.values.len() as f64 * self.slot)
+        self.scale * self.summary().sum / (self.values.len() as f64 * self.slot)
     }
 
     fn peak(&self) -> f64 {
-        self.scale * self.fold(f64::MIN, |most, value| if value > most { value } else { most }) / self.slot
+        self.scale * self.summary().most / self.slot
     }
 
     fn floor(&self) -> f64 {
-        self.scale * self.least() / self.slot
+        self.scale * self.summary().least / self.slot
     }
 
     fn slot(&self) -> Option<f64> {
@@ -73,7 +110,7 @@ impl Definition for Trace<'_> {
     }
 
     fn can_be_negative(&self) -> bool {
-        self.least() < 0.0
+        self.summary().least < 0.0
     }
 
     fn chain(&self) -> Option<Chain> {
@@ -98,5 +135,21 @@ impl Definition for Trace<'_> {
 
     fn correlation_time(&self) -> f64 {
         self.slot
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Source;
+
+    #[test]
+    fn a_trace_whose_values_are_replaced_has_their_mean() {
+        let first = Source::trace([1.0, 3.0], 1.0);
+        assert_eq!(first.mean(), 2.0);
+        let mut second = first.clone();
+        if let Source::Trace { values, .. } = &mut second {
+            *values = [5.0, 7.0].into();
+        }
+        assert_eq!((first.mean(), second.mean()), (2.0, 6.0));
     }
 }

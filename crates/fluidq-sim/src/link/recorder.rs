@@ -8,14 +8,6 @@ use fearless_simd::{Simd, mask64x8};
 use super::reference::Span;
 use crate::vector::{Lanes, Vector};
 
-/// The buffer cases that a record holds for.
-#[derive(Clone, Copy)]
-pub(crate) enum Cases {
-    Only(usize),
-    /// This one and all larger ones.
-    From(usize),
-}
-
 /// Keeps a tally for every set of buffer cases that behave alike.
 pub(crate) trait Recorder {
     type Tally: Tally;
@@ -23,17 +15,16 @@ pub(crate) trait Recorder {
     /// Whether anything is being measured. In a warm-up nothing is.
     fn is_open(&self) -> bool;
 
-    /// The tally that all cases share.
-    fn common(&mut self) -> &mut Self::Tally;
+    /// The tally of a `case` that is served apart, or else the one that the rest share. It has a stream in each lane.
+    fn tally(&mut self, case: Option<usize>) -> &mut Self::Tally;
 
-    fn tally(&mut self, cases: Cases) -> &mut Self::Tally;
+    /// The tally of one `stream`, with a case in each lane: the first eight of the rest are row 0, and so on. If the row
+    /// `is_last`, its last lane also stands for all larger cases.
+    fn of_row(&mut self, stream: usize, row: usize, is_last: bool) -> impl VectorTally;
 }
 
-/// Takes the spans of the queues, or their readings at slot ends.
-pub(crate) trait Tally {
-    /// Whether only areas and losses are recorded.
-    fn is_bare(&self) -> bool;
-
+/// Takes the spans of the queues, or their readings at slot ends, in all lanes at once.
+pub(crate) trait VectorTally {
     /// Records one span in each lane, given the `ends` of each of the `subjects`.
     fn spans<S: Simd>(
         &mut self,
@@ -47,6 +38,12 @@ pub(crate) trait Tally {
 
     /// Records readings of the subject's queue in each lane.
     fn readings<S: Simd>(&mut self, simd: S, subject: usize, queues: &[Lanes]);
+}
+
+/// Takes them from one lane at a time, too.
+pub(crate) trait Tally: VectorTally {
+    /// Whether only areas and losses are recorded.
+    fn is_bare(&self) -> bool;
 
     /// Records a span of one queue in one lane.
     fn queue(&mut self, subject: usize, lane: usize, length: f64, ends: (f64, f64));
@@ -65,14 +62,8 @@ pub(crate) trait Tally {
         ends: (f64, f64),
     ) -> (f64, f64);
 
-    /// Records the queues and the losses of a span in one lane.
-    fn span(&mut self, lane: usize, span: &Span<'_>);
-
-    /// Records only its losses.
+    /// Records the losses of a span in one lane.
     fn losses(&mut self, lane: usize, span: &Span<'_>);
-
-    /// Records a reading of the classes' queues in one lane.
-    fn reading(&mut self, lane: usize, queues: &[f64]);
 }
 
 /// One span in each lane.

@@ -8,10 +8,11 @@ use super::histogram::{Distribution, Occupancy, Units};
 use super::levels::Levels;
 use super::running_sums::RunningSums;
 use super::sample::{Batch, Sample, Spread, Sums};
+use super::size_rows::SizeRow;
 use crate::link::fast::VectorLink;
-use crate::link::recorder::{Cases, Recorder};
+use crate::link::recorder::{Recorder, VectorTally};
 use crate::traffic::Block;
-use crate::vector::Lanes;
+use crate::vector::{LANES, Lanes};
 
 /// The input of the batches in progress, which sweep points with the same traffic share.
 #[derive(Clone)]
@@ -51,10 +52,11 @@ pub(crate) struct BatchRecorder<'a> {
     layout: Sums,
     levels: Arc<Levels>,
     units: Option<Units>,
-    /// The tally that all cases share, which the lane engine writes to.
+    /// The tally of all the cases that are not served apart.
     common: RunningSums,
-    /// For each case, the tallies of [`Cases::From`] and [`Cases::Only`], made when first needed.
-    others: Vec<[Option<RunningSums>; 2]>,
+    /// The tally of each case that is, and of each row of the rest, made when first needed.
+    own: Vec<Option<RunningSums>>,
+    rows: Vec<SizeRow>,
     /// One for each lane in use, until they are closed.
     batches: Vec<Batch>,
     is_open: bool,
@@ -65,8 +67,18 @@ impl<'a> BatchRecorder<'a> {
     pub(crate) fn new(scenario: &'a Scenario, units: Option<Units>) -> Self {
         let (layout, levels) = (Sums::new(scenario), Arc::new(Levels::new(scenario.levels())));
         let common = RunningSums::new(layout.subjects(), Arc::clone(&levels), units);
-        let others = (0..layout.cases).map(|_| [None, None]).collect();
-        Self { scenario, layout, levels, units, common, others, batches: Vec::new(), is_open: false }
+        let own = (0..layout.cases).map(|_| None).collect();
+        Self {
+            scenario,
+            layout,
+            levels,
+            units,
+            common,
+            own,
+            rows: Vec::new(),
+            batches: Vec::new(),
+            is_open: false,
+        }
     }
 
     /// Begins a batch in each of the first `lanes` lanes, or goes on with those that were paused.
@@ -112,13 +124,18 @@ impl<'a> BatchRecorder<'a> {
             };
             for subject in 0..layout.subjects() {
                 shared.fill(0.0);
-                shared[Sums::OFFERED] =
-                    if subject < layout.classes { offered.sums[subject][lane] } else { 0.0 };
                 self.common.drain(subject, lane, &mut shared);
-                for (case, [from, only]) in self.others.iter_mut().enumerate() {
+                for (case, own) in self.own.iter_mut().enumerate() {
                     let sums = &mut batch.sums[layout.at(case, subject)];
-                    from.iter_mut().for_each(|tally| tally.drain(subject, lane, &mut shared));
-                    only.iter_mut().for_each(|tally| tally.drain(subject, lane, sums));
+                    if let Some(own) = own {
+                        own.drain(subject, lane, sums);
+                    }
+                    sums[Sums::OFFERED] +=
+                        if subject < layout.classes { offered.sums[subject][lane] } else { 0.0 };
+                    let Some(place) = case.checked_sub(link.sizes_apart()) else { continue };
+                    if let Some(row) = self.rows.get_mut(place / LANES) {
+                        row.drain((lane, subject, place % LANES), sums, &mut shared);
+                    }
                     sums.iter_mut().zip(&shared).for_each(|(sum, shared)| *sum += shared);
                 }
             }
@@ -142,17 +159,24 @@ impl<'a> BatchRecorder<'a> {
             }
         }
         let exposure = batches.iter().map(|batch| batch.exposure).sum();
-        let spreads = self.units.map_or(Vec::new(), |units| self.spreads(units, exposure));
+        let spreads =
+            self.units.map_or(Vec::new(), |units| self.spreads(units, exposure, link.sizes_apart()));
         Sample { batches, spreads, ..Sample::default() }
     }
 
-    fn spreads(&mut self, units: Units, exposure: f64) -> Vec<Spread> {
+    fn spreads(&mut self, units: Units, exposure: f64, apart: usize) -> Vec<Spread> {
         let mut spreads = Vec::new();
         let mut shared = std::mem::take(&mut self.common.occupancy);
-        for [from, only] in &self.others {
+        for (case, own) in self.own.iter().enumerate() {
             for (subject, shared) in shared.iter_mut().enumerate() {
-                from.iter().for_each(|tally| shared.add(&tally.occupancy[subject]));
-                let parts = only.iter().map(|tally| &tally.occupancy[subject]).chain([&*shared]);
+                let place = case.checked_sub(apart);
+                let in_row = place
+                    .and_then(|place| Some(self.rows.get(place / LANES)?.occupancy(subject, place % LANES)));
+                if let Some((_, Some(of_larger))) = in_row {
+                    shared.add(of_larger);
+                }
+                let own = own.iter().map(|tally| &tally.occupancy[subject]);
+                let parts = own.chain(in_row.map(|(own, _)| own)).chain(place.map(|_| &*shared));
                 spreads.push(Spread::new(
                     Distribution::new(units, exposure, parts),
                     &self.scenario.measure.quantiles,
@@ -160,7 +184,8 @@ impl<'a> BatchRecorder<'a> {
             }
         }
         self.common.occupancy = shared;
-        for tally in self.others.iter_mut().flatten().flatten().chain([&mut self.common]) {
+        self.rows.clear();
+        for tally in self.own.iter_mut().flatten().chain([&mut self.common]) {
             tally.occupancy.fill(Occupancy::new(units));
         }
         spreads
@@ -175,19 +200,19 @@ impl Recorder for BatchRecorder<'_> {
     }
 
     #[inline(always)]
-    fn common(&mut self) -> &mut RunningSums {
-        &mut self.common
-    }
-
-    #[inline]
-    fn tally(&mut self, cases: Cases) -> &mut RunningSums {
-        let slot = match cases {
-            Cases::From(0) => return &mut self.common,
-            Cases::From(case) => &mut self.others[case][0],
-            Cases::Only(case) => &mut self.others[case][1],
-        };
-        slot.get_or_insert_with(|| {
+    fn tally(&mut self, case: Option<usize>) -> &mut RunningSums {
+        let Some(case) = case else { return &mut self.common };
+        self.own[case].get_or_insert_with(|| {
             RunningSums::new(self.layout.subjects(), Arc::clone(&self.levels), self.units)
         })
+    }
+
+    #[inline(always)]
+    fn of_row(&mut self, stream: usize, row: usize, is_last: bool) -> impl VectorTally {
+        let subjects = self.layout.subjects();
+        if self.rows.len() <= row {
+            self.rows.resize_with(row + 1, || SizeRow::new(subjects, self.units));
+        }
+        self.rows[row].tally(stream, is_last, subjects, &self.levels)
     }
 }

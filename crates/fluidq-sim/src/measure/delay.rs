@@ -9,7 +9,7 @@ use fluidq_model::Scenario;
 
 use super::histogram::{Distribution, Occupancy, Units};
 use super::levels::{Bin, Levels};
-use super::sample::{Sample, Spread, Sums};
+use super::sample::{Batch, Sample, Spread, Sums};
 use crate::link::reference::Span;
 use crate::plan::Plan;
 
@@ -124,81 +124,74 @@ impl<'a> Delays<'a> {
         span: &Span<'_>,
         is_measured: bool,
     ) {
-        for (class, (rate, loss)) in input.iter().zip(span.loss).enumerate() {
-            let queue = (span.from[class], span.to[class], span.growth(class));
-            let served = self.pass((case, lane, class), span.length, rate - loss, queue, is_measured);
-            self.cases[case].0[lane].sums[class].0 += served;
-        }
-    }
-
-    /// The same as [`Line::pass`] for one class in one buffer case and lane. Returns the work that is served and measured, but does not count it.
-    #[inline(always)]
-    pub(super) fn pass(
-        &mut self,
-        (case, lane, class): (usize, usize, usize),
-        length: f64,
-        admitted: f64,
-        queue: (f64, f64, f64),
-        is_measured: bool,
-    ) -> f64 {
         let (paths, occupancy) = &mut self.cases[case];
         let Path { lines, sums } = &mut paths[lane];
-        let ((_, waited, bins), mut served) = (&mut sums[class], 0.0);
-        lines[class].pass(length, admitted, queue, |work, least, most| {
-            if !is_measured {
-                return;
-            }
-            served += work;
-            if most > 0.0 {
-                *waited += work * (least + most) / 2.0;
-                self.levels.record(bins, work, least, most);
-                if let Some(occupancy) = occupancy.get_mut(class) {
-                    occupancy.record(lane, work, least, most);
+        for (class, (line, (served, waited, bins))) in lines.iter_mut().zip(sums).enumerate() {
+            let queue = (span.from[class], span.to[class], span.growth(class));
+            line.pass(span.length, input[class] - span.loss[class], queue, |work, least, most| {
+                if !is_measured {
+                    return;
                 }
-            }
-        });
-        served
-    }
-
-    /// Sets the work that one class has been served in one buffer case and lane.
-    pub(super) fn set_served(&mut self, (case, lane, class): (usize, usize, usize), work: f64) {
-        self.cases[case].0[lane].sums[class].0 = work;
+                *served += work;
+                if most > 0.0 {
+                    *waited += work * (least + most) / 2.0;
+                    self.levels.record(bins, work, least, most);
+                    if let Some(occupancy) = occupancy.get_mut(class) {
+                        occupancy.record(lane, work, least, most);
+                    }
+                }
+            });
+        }
     }
 
     /// Moves all that was measured into the batches and the spreads of `sample`.
     pub(crate) fn close(&mut self, sample: &mut Sample) {
-        let layout = Sums::new(self.scenario);
         for (case, (paths, occupancy)) in self.cases.iter_mut().enumerate() {
             for (batch, path) in sample.batches.iter_mut().zip(paths) {
                 for (class, (served, waited, bins)) in path.sums.iter_mut().enumerate() {
-                    let mut own =
-                        [vec![std::mem::take(served), std::mem::take(waited)], vec![0.0; bins.len() - 1]]
-                            .concat();
-                    self.levels.drain(bins, &mut own[Sums::LATE..]);
-                    let total = Some(layout.subjects() - 1).filter(|&total| total > 0);
-                    for subject in self.scenario.tree().lineage(class).chain(total) {
-                        batch.sums[layout.at(case, subject)][layout.waits..]
-                            .iter_mut()
-                            .zip(&own)
-                            .for_each(|(sum, own)| *sum += own);
-                    }
+                    let mut late = vec![0.0; bins.len() - 1];
+                    self.levels.drain(bins, &mut late);
+                    let sums = (std::mem::take(served), std::mem::take(waited));
+                    add_waits(self.scenario, batch, (case, class), sums, &late);
                 }
             }
-            let Some(units) = self.units else { continue };
-            for subject in 0..layout.subjects() {
-                let served = sample
-                    .batches
-                    .iter()
-                    .map(|batch| batch.sums[layout.at(case, subject)][layout.waits + Sums::SERVED])
-                    .sum();
-                let parts =
-                    self.scenario.members(layout.subject(subject)).iter().map(|&class| &occupancy[class]);
-                sample.spreads.push(Spread::new(
-                    Distribution::new(units, served, parts),
-                    &self.scenario.measure.quantiles,
-                ));
+            if let Some(units) = self.units {
+                add_spreads(self.scenario, sample, case, units, occupancy);
+                occupancy.fill(Occupancy::new(units));
             }
-            occupancy.fill(Occupancy::new(units));
         }
+    }
+}
+
+/// Adds a class's work `served`, its summed waits and its work that was `late` for each delay to every subject that it is part of.
+pub(super) fn add_waits(
+    scenario: &Scenario,
+    batch: &mut Batch,
+    (case, class): (usize, usize),
+    (served, waited): (f64, f64),
+    late: &[f64],
+) {
+    let layout = Sums::new(scenario);
+    let total = Some(layout.subjects() - 1).filter(|&total| total > 0);
+    for subject in scenario.tree().lineage(class).chain(total) {
+        let sums = batch.sums[layout.at(case, subject)][layout.waits..].iter_mut();
+        sums.zip([served, waited].iter().chain(late)).for_each(|(sum, own)| *sum += own);
+    }
+}
+
+/// Adds the spread of each subject's waits in one buffer `case`, given each class's `occupancy`.
+pub(super) fn add_spreads(
+    scenario: &Scenario,
+    sample: &mut Sample,
+    case: usize,
+    units: Units,
+    occupancy: &[Occupancy],
+) {
+    let layout = Sums::new(scenario);
+    for subject in 0..layout.subjects() {
+        let served = |batch: &Batch| batch.sums[layout.at(case, subject)][layout.waits + Sums::SERVED];
+        let parts = scenario.members(layout.subject(subject)).iter().map(|&class| &occupancy[class]);
+        let pooled = Distribution::new(units, sample.batches.iter().map(served).sum(), parts);
+        sample.spreads.push(Spread::new(pooled, &scenario.measure.quantiles));
     }
 }

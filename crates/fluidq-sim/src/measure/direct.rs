@@ -5,7 +5,7 @@ use fluidq_model::{Sampling, Scenario};
 use super::histogram::{Distribution, Occupancy, Units};
 use super::levels::MARGIN;
 use super::sample::{Batch, Sample, Spread, Sums};
-use crate::link::reference::Span;
+use crate::link::reference::{Span, sum_over};
 
 /// Measures one stream at a time, under every buffer case.
 pub(crate) struct DirectRecorder<'a> {
@@ -43,11 +43,11 @@ impl<'a> DirectRecorder<'a> {
     pub(crate) fn span(&mut self, case: usize, input: &[f64], span: &Span<'_>) {
         for subject in 0..self.layout.subjects() {
             let members = self.scenario.members(self.layout.subject(subject));
-            let (from, to) = (part(members, span.from), part(members, span.to));
+            let (from, to) = (sum_over(members, span.from), sum_over(members, span.to));
             let place = self.layout.at(case, subject);
             let sums = &mut self.batch().sums[place];
-            sums[Sums::OFFERED] += part(members, input) * span.length;
-            sums[Sums::LOST] += part(members, span.loss) * span.length;
+            sums[Sums::OFFERED] += sum_over(members, input) * span.length;
+            sums[Sums::LOST] += sum_over(members, span.loss) * span.length;
             sums[Sums::GROWTH] += members.iter().map(|&class| span.growth(class)).sum::<f64>();
             if self.is_continuous() {
                 self.queue(case, subject, span.length, (from.min(to), from.max(to)));
@@ -72,7 +72,7 @@ impl<'a> DirectRecorder<'a> {
     /// Records the `queues` of one buffer case at the end of a slot.
     pub(crate) fn reading(&mut self, case: usize, queues: &[f64]) {
         for subject in 0..self.layout.subjects() {
-            let queue = part(self.scenario.members(self.layout.subject(subject)), queues);
+            let queue = sum_over(self.scenario.members(self.layout.subject(subject)), queues);
             self.queue(case, subject, 1.0, (queue, queue));
         }
     }
@@ -108,9 +108,4 @@ impl<'a> DirectRecorder<'a> {
         }
         Sample { batches, spreads, ..Sample::default() }
     }
-}
-
-/// The sum of the classes' `values` over some `members`.
-fn part(members: &[usize], values: &[f64]) -> f64 {
-    members.iter().map(|&class| values[class]).sum()
 }

@@ -1,13 +1,13 @@
 //! The whole distribution of a queue, for quantiles and for picking levels.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask64x8, u64x8};
+use fearless_simd::{f64x2, mask64x8, u64x8};
 use fluidq_model::{Sampling, Scenario, Subject};
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::{Plan, timescale};
-use crate::vector::{LANES, Lanes, Vector, keep, lanes_in};
+use crate::vector::{LANES, Lanes, Vector, keep};
 
 /// An `hdrhistogram` counts integers, so queues and times are scaled to these units.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -104,7 +104,7 @@ pub(crate) struct Occupancy {
     per_work: f64,
     root: f64,
     /// The time in each bin, and the change in time per unit of queue that holds for all the bins under it.
-    bins: Vec<(f64, f64)>,
+    bins: Vec<[f64; 2]>,
     /// The highest queue in each lane.
     highest: [f64; LANES],
     shift: u32,
@@ -138,9 +138,9 @@ impl Occupancy {
 
     /// Adds what `other` has recorded.
     pub(crate) fn add(&mut self, other: &Self) {
-        self.bins.resize(self.bins.len().max(other.bins.len()), (0.0, 0.0));
-        for (sum, (time, change)) in self.bins.iter_mut().zip(&other.bins) {
-            *sum = (sum.0 + time, sum.1 + change);
+        self.bins.resize(self.bins.len().max(other.bins.len()), [0.0; 2]);
+        for (sum, [time, change]) in self.bins.iter_mut().zip(&other.bins) {
+            *sum = [sum[0] + time, sum[1] + change];
         }
         self.highest.iter_mut().zip(other.highest).for_each(|(own, other)| *own = own.max(other));
     }
@@ -152,12 +152,8 @@ impl Occupancy {
         let (low, high) =
             (compress(low * self.per_work, self.root), compress(high * self.per_work, self.root));
         let (first, last) = (bin_of(low, shift), bin_of(high, shift));
-        if last >= self.bins.len() {
-            self.bins.resize(last + 1, (0.0, 0.0));
-        }
         if first == last {
-            self.bins[first].0 += length;
-            return;
+            return self.add_to(first, length, 0.0);
         }
         let pace = length / (high - low);
         // A nearly flat span has a huge pace, which would swamp the sums, but it lies in two bins.
@@ -168,8 +164,16 @@ impl Occupancy {
 
     #[inline(always)]
     fn add_to(&mut self, bin: usize, time: f64, change: f64) {
+        if bin >= self.bins.len() {
+            self.grow_to(bin);
+        }
         let bin = &mut self.bins[bin];
-        *bin = (bin.0 + time, bin.1 + change);
+        *bin = [bin[0] + time, bin[1] + change];
+    }
+
+    #[cold]
+    fn grow_to(&mut self, bin: usize) {
+        self.bins.resize(bin + 1, [0.0; 2]);
     }
 
     /// The same for a span in each of the lanes that are `busy`. Only a graded past has a root, and it has no lanes.
@@ -188,20 +192,28 @@ impl Occupancy {
         let first = low.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
         let last = high.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
         let (start, end) = ((first << shift).bitcast::<Vector<S>>(), (last << shift).bitcast::<Vector<S>>());
-        let (crosses, is_far) =
-            (start.simd_lt(end), ((first + 1) << shift).bitcast::<Vector<S>>().simd_lt(end));
+        let crosses = busy & start.simd_lt(end);
+        let is_far = ((first + 1) << shift).bitcast::<Vector<S>>().simd_lt(end);
         let pace = keep(crosses, length / (high - low));
-        let at_first = crosses.select((is_far.select(start, end) - low) * pace, length).to_array();
-        let (at_last, change) = (((high - end) * pace).to_array(), keep(is_far, pace).to_array());
+        let at_first = crosses.select((is_far.select(start, end) - low) * pace, keep(busy, length));
+        let (at_last, change) = ((high - end) * pace, keep(is_far, pace));
+        // A lane with nothing to add adds 0 to a bin of its own. With no branch and no shared bin, the cache misses overlap.
+        let (spare, least) = (u64x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]), LEAST.to_bits() >> shift);
         let (first, last) =
-            ((first - (LEAST.to_bits() >> shift)).to_array(), (last - (LEAST.to_bits() >> shift)).to_array());
-        for lane in lanes_in(busy.to_bitmask()) {
-            if last[lane] as usize >= self.bins.len() {
-                std::hint::cold_path();
-                self.bins.resize(last[lane] as usize + 1, (0.0, 0.0));
+            (busy.select(first - least, spare), crosses.select(last - least, spare + LANES as u64));
+        let top = (first.max(last).reduce_max()) as usize;
+        if top >= self.bins.len() {
+            self.grow_to(top);
+        }
+        let all = &mut self.bins[..];
+        for (bins, (early, late)) in
+            [(first, at_first.interleave(-change)), (last, at_last.interleave(change))]
+        {
+            let pairs = [early.to_array(), late.to_array()];
+            for (bin, pair) in bins.to_array().into_iter().zip(pairs.as_flattened().as_chunks::<2>().0) {
+                let bin = &mut all[bin as usize];
+                (f64x2::load_array_ref(simd, bin) + f64x2::load_array_ref(simd, pair)).store_array(bin);
             }
-            self.add_to(first[lane] as usize, at_first[lane], -change[lane]);
-            self.add_to(last[lane] as usize, at_last[lane], change[lane]);
         }
     }
 }
@@ -260,7 +272,7 @@ impl Distribution {
         for part in parts {
             peaks.iter_mut().zip(part.highest).for_each(|(peak, highest)| *peak = peak.max(highest));
             let mut pace = 0.0;
-            for (bin, &(time, change)) in part.bins.iter().enumerate().rev() {
+            for (bin, &[time, change]) in part.bins.iter().enumerate().rev() {
                 let start = start_of(bin, part.shift);
                 let count = (time + pace * (start_of(bin + 1, part.shift) - start)) / units.time;
                 if count >= 0.5 {

@@ -3,6 +3,7 @@
 pub(crate) mod batch_recorder;
 pub(crate) mod blind_spots;
 pub(crate) mod coarseness;
+mod curves;
 pub(crate) mod delay;
 pub(crate) mod direct;
 pub(crate) mod doubts;
@@ -14,4 +15,5 @@ pub(crate) mod levels;
 pub(crate) mod precision;
 pub(crate) mod running_sums;
 pub(crate) mod sample;
+mod size_rows;
 pub(crate) mod vector_delays;

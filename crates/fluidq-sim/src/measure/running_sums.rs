@@ -8,13 +8,14 @@ use fearless_simd::prelude::*;
 use super::histogram::{Occupancy, Units};
 use super::levels::{Bin, Levels};
 use super::sample::Sums;
-use crate::link::recorder::Tally;
+use crate::link::recorder::{Tally, VectorTally};
 use crate::link::reference::Span;
 use crate::vector::math::TWO_TO_52;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat};
 
 /// Up to this many levels, comparing all lanes with each is faster than a lookup for each lane.
 const FEW_LEVELS: usize = LANES;
+const FEW_SUBJECTS: usize = 6;
 
 /// The levels on either side of a subject's queue in each lane, and the time since it got between them.
 /// Most spans of a long queue cross no level, and need no more than this.
@@ -88,7 +89,7 @@ impl RunningSums {
                 (stay.bins[lane], (stay.below[lane], stay.above[lane])) = (bin, self.levels.around(bin));
             }
         }
-        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+        if let Some(occupancy) = self.occupancy.get_mut(subject).filter(|_| busy.any_true()) {
             occupancy.record_lanes(busy, length, low, high);
         }
     }
@@ -103,30 +104,6 @@ impl RunningSums {
         let bins = &mut self.bins[(subject * LANES + lane) * size..][..size];
         let (first, end) = self.levels.record(bins, length, low, high);
         if to > from { end } else { first }
-    }
-
-    #[inline(always)]
-    fn queues(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let (mut total, lane) = (0.0, lane % LANES);
-        for (area, (from, to)) in self.area[..from.len()].iter_mut().zip(from.iter().zip(to)) {
-            area[lane] += (from + to) * (length * 0.5);
-            total += from + to;
-        }
-        if let Some(area) = self.area.get_mut(from.len()) {
-            area[lane] += total * (length * 0.5);
-        }
-        if !self.is_bare {
-            self.place_all(lane, length, from, to);
-        }
-    }
-
-    fn place_all(&mut self, lane: usize, length: f64, from: &[f64], to: &[f64]) {
-        let total = (from.len() > 1).then(|| (from.iter().sum(), to.iter().sum()));
-        for (subject, ends) in from.iter().copied().zip(to.iter().copied()).chain(total).enumerate() {
-            if ends.0 + ends.1 > 0.0 {
-                self.place(subject, lane, length, ends);
-            }
-        }
     }
 
     /// Moves one lane's sums for a subject to `sums`.
@@ -146,12 +123,24 @@ impl RunningSums {
     }
 }
 
-impl Tally for RunningSums {
-    #[inline(always)]
-    fn is_bare(&self) -> bool {
-        self.is_bare
+/// Adds to each subject's time `above` each of the `marks` but the first, for spans of this `length` along its `lines`.
+#[inline(always)]
+fn add_time_above<S: Simd>(
+    marks: &[f64],
+    length: Vector<S>,
+    lines: &[[Lanes; 2]],
+    above: &mut [[Lanes; FEW_LEVELS]],
+) {
+    let simd = length.simd;
+    for level in 1..FEW_LEVELS.min(marks.len()) {
+        let mark = splat(simd, -marks[level]);
+        for (above, [pace, over_zero]) in above.iter_mut().zip(lines) {
+            above[level].add(pace.get(simd).mul_add(mark, over_zero.get(simd)).max(0.0).min(length));
+        }
     }
+}
 
+impl VectorTally for RunningSums {
     #[inline(always)]
     fn spans<S: Simd>(
         &mut self,
@@ -168,9 +157,17 @@ impl Tally for RunningSums {
             return;
         }
         if let Some(above) = self.above.get_mut(..subjects) {
+            // No queue is over the total. Many classes are each far under it, and then reach fewer levels.
             let (from, to) = ends(subjects - 1);
-            let reach =
-                self.few_marks.get(simd).simd_lt(from.max(to).reduce_max()).to_bitmask().trailing_ones();
+            let (mut highest, mut together) = (from.max(to), subjects);
+            if subjects > FEW_SUBJECTS {
+                (highest, together) = (splat(simd, 0.0), subjects - 1);
+                for subject in 0..together {
+                    let (from, to) = ends(subject);
+                    highest = highest.max(from.max(to));
+                }
+            }
+            let reach = self.few_marks.get(simd).simd_lt(highest.reduce_max()).to_bitmask().trailing_ones();
             for (subject, above) in above.iter_mut().enumerate() {
                 // A level x is passed for (high − x)·pace. A flat span is given a rise of a few roundings.
                 let (from, to) = ends(subject);
@@ -179,12 +176,15 @@ impl Tally for RunningSums {
                 above[0].add(pace.mul_add(-self.few_marks[0], over_zero).max(0.0).min(length));
                 self.lines[subject] = [Lanes(pace.to_array()), Lanes(over_zero.to_array())];
             }
-            let lines = &self.lines[..subjects];
-            for level in 1..FEW_LEVELS.min(reach as usize) {
-                let mark = splat(simd, -self.few_marks[level]);
-                for (above, [pace, over_zero]) in above.iter_mut().zip(lines) {
-                    above[level].add(pace.get(simd).mul_add(mark, over_zero.get(simd)).max(0.0).min(length));
-                }
+            let (marks, lines) = (self.levels.marks(), &self.lines[..subjects]);
+            add_time_above(
+                &self.few_marks[..FEW_LEVELS.min(reach as usize)],
+                length,
+                &lines[..together],
+                &mut above[..together],
+            );
+            if together < subjects {
+                add_time_above(marks, length, &lines[together..], &mut above[together..]);
             }
         }
         if self.has_bins {
@@ -213,6 +213,9 @@ impl Tally for RunningSums {
             (sum, highest) = (sum + queue.get(simd), highest.max(queue.get(simd)));
         }
         self.area[subject].add(sum);
+        if self.is_bare {
+            return;
+        }
         let highest = highest.reduce_max();
         if let Some(above) = self.above.get_mut(subject) {
             for (above, &mark) in above.iter_mut().zip(marks).take_while(|&(_, &mark)| mark < highest) {
@@ -238,6 +241,13 @@ impl Tally for RunningSums {
                 .filter(|&(_, queue)| queue > 0.0);
             positive.for_each(|(lane, queue)| occupancy.record(lane, 1.0, queue, queue));
         }
+    }
+}
+
+impl Tally for RunningSums {
+    #[inline(always)]
+    fn is_bare(&self) -> bool {
+        self.is_bare
     }
 
     #[inline(always)]
@@ -272,18 +282,8 @@ impl Tally for RunningSums {
     }
 
     #[inline(always)]
-    fn span(&mut self, lane: usize, span: &Span<'_>) {
-        self.queues(lane, span.length, span.from, span.to);
-        self.losses(lane, span);
-    }
-
-    #[inline(always)]
     fn losses(&mut self, lane: usize, span: &Span<'_>) {
         let lost = self.lost[..span.loss.len()].iter_mut();
         lost.zip(span.loss).for_each(|(lost, rate)| lost[lane % LANES] += rate * span.length);
-    }
-
-    fn reading(&mut self, lane: usize, queues: &[f64]) {
-        self.queues(lane, 1.0, queues, queues);
     }
 }

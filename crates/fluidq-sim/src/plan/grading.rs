@@ -168,26 +168,19 @@ impl Grading {
         let spare = scenario.capacity() - scenario.mean(Subject::Total);
         // The model of a finite buffer is rough, and a wide margin costs few steps.
         let crossed = scenario.buffer.as_ref().map_or(f64::INFINITY, |_| 64.0 * relaxation(scenario, 4.5));
-        let ceilings = ceilings(scenario);
-        if ceilings.iter().fold(spare, |least, ceiling| least.min(ceiling.proved_spare)) <= 0.0
-            && crossed.is_infinite()
-        {
+        let mut bottlenecks = ceilings(scenario);
+        let needs_whole_detail = needs_whole_detail(scenario, &bottlenecks);
+        bottlenecks.push(Ceiling { subject: Subject::Total, proved_spare: spare, spare, coupling: 0.0 });
+        if bottlenecks.iter().any(|bottleneck| bottleneck.proved_spare <= 0.0) && crossed.is_infinite() {
             return None;
         }
         let have_forgotten = |time: f64, is_counted: fn(&&Ceiling) -> bool| {
             let of_all = variance(scenario.sources(), time);
-            ceilings.iter().filter(is_counted).all(|ceiling| {
+            bottlenecks.iter().filter(is_counted).all(|ceiling| {
                 ceiling.proved_spare * time >= reach.sigmas * ceiling.variance(scenario, time, of_all).sqrt()
                     && time >= reach.sigmas.powi(2) * slowest_burst(scenario)
                     && remembered_of(scenario, ceiling.felt(), ceiling.proved_spare, time) < reach.chance
             })
-        };
-        let is_forgotten = |time: f64| {
-            time >= crossed
-                || spare * time >= reach.sigmas * variance(scenario.sources(), time).sqrt()
-                    && time >= reach.sigmas.powi(2) * slowest_burst(scenario)
-                    && remembered_periods(scenario, time) < reach.chance
-                    && have_forgotten(time, |_| true)
         };
         let steps_in_octave = reach.steps_in_octave;
         let mut grading = Self {
@@ -205,7 +198,7 @@ impl Grading {
         for octaves in 2..MOST_OCTAVES {
             grading.steps = octaves * steps_in_octave;
             let time = grading.age(grading.steps) - grading.age(0);
-            grading.is_whole = is_forgotten(time);
+            grading.is_whole = time >= crossed || have_forgotten(time, |_| true);
             if grading.is_whole || time.max(time * scenario.capacity()) > OLDEST {
                 break;
             }
@@ -215,7 +208,7 @@ impl Grading {
         let mut ages = (0..=grading.steps).map(|step| grading.age(step) - grading.age(0));
         let contended = ages.find(|&time| have_forgotten(time, |ceiling| ceiling.coupling > 0.0));
         let whole = grading.span() - grading.age(0);
-        grading.detailed = contended.filter(|_| !needs_whole_detail(scenario, &ceilings)).unwrap_or(whole);
+        grading.detailed = contended.filter(|_| !needs_whole_detail).unwrap_or(whole);
         let slots = scenario.shortest_slot().map_or(0.0, |slot| grading.detailed / slot);
         if grading.detailed * events > MOST_DETAILED[0] || slots > MOST_DETAILED[1] {
             return None;
@@ -318,11 +311,9 @@ impl Grading {
                 _ => 70.0 * events + 20.0 * steps,
             };
         }
-        let waits = if scenario.measure.delays.is_some() { 1.6 } else { 1.0 };
         let step = 30.0 + 30.0 * (classes - 1.0) + 15.0 * entries;
         let measuring = (self.age(0) + self.detailed) * timescale::events(scenario) * (30.0 + 25.0 * classes);
-        1e-9 * (drawing
-            + waits * scenario.buffer_cases() as f64 * ((steps + 1.5 * self.halvings) * step + measuring))
+        1e-9 * (drawing + scenario.buffer_cases() as f64 * ((steps + 1.5 * self.halvings) * step + measuring))
     }
 }
 

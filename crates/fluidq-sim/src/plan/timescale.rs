@@ -41,8 +41,7 @@ pub(crate) fn cost(scenario: &Scenario) -> f64 {
 
 /// How many times the [`cost`] a long list of buffer sizes takes. The first few add little, as they are seldom full.
 pub(crate) fn slowdown_by_sizes(scenario: &Scenario) -> f64 {
-    let each = if scenario.measure.quantiles.is_empty() { 0.5 } else { 1.7 };
-    1.0 + each * scenario.buffer_cases().saturating_sub(16) as f64
+    1.0 + 0.5 * scenario.buffer_cases().saturating_sub(16) as f64
 }
 
 /// The time in which the copies of each resampled trace go through it so many times that none of its bursts is missed.

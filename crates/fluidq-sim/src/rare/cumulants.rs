@@ -69,25 +69,38 @@ impl Cumulants {
 
     /// The tilt under which the subject sends this `excess`, and the Chernoff exponent of that, if it can.
     pub(super) fn aim(&self, subject: usize, time: usize, excess: f64) -> Option<(usize, f64)> {
+        let (best, most) = self.strongest(subject, time, excess)?;
+        let exponent = |tilt: usize| self.thetas[tilt] * excess - self.values[subject][time][tilt];
+        // Near a peak rate ever stronger tilts gain next to nothing, so the mildest that will do is taken.
+        Some((first_of(best, |tilt| exponent(tilt) >= most - 0.02), most.max(0.0)))
+    }
+
+    /// That exponent alone.
+    pub(super) fn exponent(&self, subject: usize, time: usize, excess: f64) -> Option<f64> {
+        self.strongest(subject, time, excess).map(|(_, most)| most.max(0.0))
+    }
+
+    fn strongest(&self, subject: usize, time: usize, excess: f64) -> Option<(usize, f64)> {
         if excess <= 0.0 {
             return Some((0, 0.0));
         }
-        let exponent = |tilt: usize| self.thetas[tilt] * excess - self.values[subject][time][tilt];
-        let first = |end: usize, holds: &dyn Fn(usize) -> bool| {
-            let (mut low, mut high) = (0, end);
-            while low < high {
-                let middle = (low + high) / 2;
-                (low, high) = if holds(middle) { (low, middle) } else { (middle + 1, high) };
-            }
-            low
-        };
-        let last = self.thetas.len() - 1;
-        // Past the range of numbers the excess is NaN, which counts as enough.
-        let best = first(last, &|tilt| {
-            self.excess(subject, time, tilt).partial_cmp(&excess) != Some(std::cmp::Ordering::Less)
+        let (thetas, values) = (&self.thetas[..], &self.values[subject][time][..]);
+        let last = thetas.len() - 1;
+        // Past the range of numbers the rise is NaN, which counts as enough.
+        let best = first_of(last, |tilt| {
+            let needed = excess * (thetas[tilt + 1] - thetas[tilt]);
+            (values[tilt + 1] - values[tilt]).partial_cmp(&needed) != Some(std::cmp::Ordering::Less)
         });
-        let most = Some(exponent(best)).filter(|most| best < last && *most < 700.0)?;
-        // Near a peak rate ever stronger tilts gain next to nothing, so the mildest that will do is taken.
-        Some((first(best, &|tilt| exponent(tilt) >= most - 0.02), most.max(0.0)))
+        Some((best, thetas[best] * excess - values[best])).filter(|(_, most)| best < last && *most < 700.0)
     }
+}
+
+/// The first number under `end` from which on a condition `holds`, or else `end`.
+fn first_of(end: usize, holds: impl Fn(usize) -> bool) -> usize {
+    let (mut low, mut high) = (0, end);
+    while low < high {
+        let middle = (low + high) / 2;
+        (low, high) = if holds(middle) { (low, middle) } else { (middle + 1, high) };
+    }
+    low
 }

@@ -157,12 +157,18 @@ impl Aims<'_> {
     ) -> Option<(Shift, f64)> {
         let members = self.scenario.members(Subject::Class(node));
         let mean = self.mean(members) * self.cumulants.time(sending);
-        let with_own = |squeeze: &Squeeze| {
-            let (tilt, own) = self.cumulants.aim(node, sending, level + squeeze.2 - mean)?;
-            Some((tilt, squeeze.1 + own))
-        };
-        let best = squeezes.iter().filter_map(|squeeze| Some((squeeze, with_own(squeeze)?)));
-        let (squeeze, (tilt, exponent)) = best.min_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
+        let mut best: Option<(&Squeeze, f64)> = None;
+        for squeeze in squeezes {
+            let is_better = |exponent: f64| best.is_none_or(|(_, least)| exponent < least);
+            if is_better(squeeze.1)
+                && let Some(own) = self.cumulants.exponent(node, sending, level + squeeze.2 - mean)
+                && is_better(squeeze.1 + own)
+            {
+                best = Some((squeeze, squeeze.1 + own));
+            }
+        }
+        let (squeeze, exponent) = best?;
+        let (tilt, _) = self.cumulants.aim(node, sending, level + squeeze.2 - mean)?;
         let mut tilts = squeeze.0.clone();
         members.iter().for_each(|&class| tilts[class] = tilt);
         Some((Shift { time, tilts, since: None }, exponent))

@@ -73,6 +73,7 @@ impl<'a> Runner<'a> {
     }
 
     /// Lets the rare-event estimator work for about so many `seconds` on one thread, where a scenario has no horizon.
+    #[doc(hidden)]
     pub fn budget(self, seconds: f64) -> Self {
         Self { budget: Some(seconds), ..self }
     }
@@ -88,6 +89,7 @@ impl<'a> Runner<'a> {
     }
 
     /// The same, but from the model alone if the scenario is past the simulator's limits.
+    #[doc(hidden)]
     pub fn with_levels_or_rough_ones(&self, scenario: &Scenario) -> Result<Scenario, Invalid> {
         self.with_levels(scenario).or_else(|_| pilot::rough_levels(scenario))
     }

@@ -1,10 +1,11 @@
 //! A run of many short streams, each of which starts from a graded past.
 
 use fluidq_model::{Sampling, Scenario};
+use rand_pcg::Pcg64;
 
 use crate::control::Control;
 use crate::graded::{Follower, Input, Past};
-use crate::link::reference::{Limits, Span};
+use crate::link::reference::{Limits, Span, sum_over};
 use crate::measure::coarseness::{Coarseness, Missed};
 use crate::measure::delay::Delays;
 use crate::measure::direct::DirectRecorder;
@@ -19,7 +20,8 @@ pub(crate) struct Meter<'a> {
     scenario: &'a Scenario,
     past: &'a Past<'a>,
     cases: Vec<Limits>,
-    follower: Follower<'a>,
+    /// The first measures the queues. Waits need more halvings, which draw more of the past, so a second may follow it for them.
+    followers: Vec<Follower<'a>>,
     recorder: DirectRecorder<'a>,
     delays: Option<Delays<'a>>,
     pub(crate) coarseness: Coarseness,
@@ -30,7 +32,7 @@ pub(crate) struct Meter<'a> {
 impl<'a> Meter<'a> {
     fn new(
         past: &'a Past<'a>,
-        follower: Follower<'a>,
+        followers: Vec<Follower<'a>>,
         lanes: usize,
         [queues, waits]: [Option<Units>; 2],
     ) -> Self {
@@ -39,7 +41,7 @@ impl<'a> Meter<'a> {
             scenario,
             past,
             cases: Limits::of_cases(scenario),
-            follower,
+            followers,
             recorder: DirectRecorder::new(scenario, queues),
             delays: Delays::in_lanes(scenario, lanes, waits),
             coarseness: Coarseness::new(past.relative_graininess),
@@ -47,8 +49,9 @@ impl<'a> Meter<'a> {
         }
     }
 
-    pub(crate) fn without_quantiles(past: &'a Past<'a>, follower: Follower<'a>) -> Self {
-        Self::new(past, follower, 1, [None; 2])
+    pub(crate) fn without_quantiles(past: &'a Past<'a>, rng: &mut Pcg64) -> Self {
+        let follower = Follower::new(past, past.scenario.measure.delays.is_some(), rng);
+        Self::new(past, vec![follower], 1, [None; 2])
     }
 
     pub(crate) fn begin_batch(&mut self, lane: usize) {
@@ -58,40 +61,39 @@ impl<'a> Meter<'a> {
 
     /// Adds the stretch of this `input` to the batch.
     pub(crate) fn measure(&mut self, input: &Input<'_>) {
-        let Self { scenario, past, cases, follower, recorder, delays, coarseness, lane } = self;
-        let layout = Sums::new(scenario);
-        delays.iter_mut().for_each(|delays| delays.restart(*lane));
-        for (case, limits) in cases.iter().enumerate() {
-            follower.settle(input, limits, &mut |rates: &[f64], span: Span<'_>| {
-                delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, false));
-            });
-            for index in 0..layout.subjects() {
-                let members = scenario.members(layout.subject(index));
-                let queue = members.iter().map(|&class| follower.queues[class]).sum();
-                let missed = match scenario.is_gps() {
-                    true => follower.missed[index],
-                    false => members
-                        .iter()
-                        .map(|&class| follower.missed[class])
-                        .fold(Missed::default(), Missed::plus),
-                };
-                coarseness.record(layout.row(case, index), queue, missed);
-            }
-            let reads_slots = scenario.measure.sampling == Sampling::SlotEnd;
-            let parts = if reads_slots { past.grading.stretch } else { 1 };
-            let units = past.grading.stretch / parts;
-            for part in (0..parts).rev() {
-                let ages = [part + 1, part].map(|end| (end * units) as f64 * past.grading.unit);
-                follower.go_on(input, ages, limits, &mut |rates: &[f64], span: Span<'_>| {
+        self.delays.iter_mut().for_each(|delays| delays.restart(self.lane));
+        for case in 0..self.cases.len() {
+            (0..self.followers.len()).for_each(|index| self.follow(index, case, input));
+        }
+        self.recorder.pass(self.past.grading.age(0), self.past.grading.stretch);
+    }
+
+    /// Takes one of the followers through the past and the stretch, in one buffer `case`.
+    fn follow(&mut self, index: usize, case: usize, input: &Input<'_>) {
+        let Self { scenario, past, cases, followers, recorder, delays, coarseness, lane } = self;
+        let (follower, limits, has_queues) = (&mut followers[index], &cases[case], index == 0);
+        let mut delays = delays.as_mut().filter(|_| follower.has_waits);
+        follower.settle(input, limits, &mut |rates: &[f64], span: Span<'_>| {
+            delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, false));
+        });
+        if has_queues {
+            record_missed(scenario, follower, case, coarseness);
+        }
+        let reads_slots = has_queues && scenario.measure.sampling == Sampling::SlotEnd;
+        let parts = if reads_slots { past.grading.stretch } else { 1 };
+        let units = past.grading.stretch / parts;
+        for part in (0..parts).rev() {
+            let ages = [part + 1, part].map(|end| (end * units) as f64 * past.grading.unit);
+            follower.go_on(input, ages, limits, &mut |rates: &[f64], span: Span<'_>| {
+                if has_queues {
                     recorder.span(case, rates, &span);
-                    delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, true));
-                });
-                if reads_slots {
-                    recorder.reading(case, &follower.queues);
                 }
+                delays.iter_mut().for_each(|delays| delays.span(case, *lane, rates, &span, true));
+            });
+            if reads_slots {
+                recorder.reading(case, &follower.queues);
             }
         }
-        recorder.pass(past.grading.age(0), past.grading.stretch);
     }
 
     /// Takes out the batches so far, as one section of the run.
@@ -109,12 +111,31 @@ impl<'a> Meter<'a> {
     }
 }
 
+/// Records what the steps of a `follower` that has settled have left out of each queue.
+fn record_missed(scenario: &Scenario, follower: &Follower<'_>, case: usize, coarseness: &mut Coarseness) {
+    let layout = Sums::new(scenario);
+    for subject in 0..layout.subjects() {
+        let members = scenario.members(layout.subject(subject));
+        let missed = match scenario.is_gps() {
+            true => follower.missed[subject],
+            false => {
+                members.iter().map(|&class| follower.missed[class]).fold(Missed::default(), Missed::plus)
+            }
+        };
+        coarseness.record(layout.row(case, subject), sum_over(members, &follower.queues), missed);
+    }
+}
+
 pub(super) fn run_group(past: &Past<'_>, plan: &Plan, group: usize, control: Control<'_>) -> Sample {
     let mut rng = random::stream(plan.seed, group as u64);
     // The halving of steps has random numbers of its own, so that other buffers and rates meet the same pasts.
     let mut input = Input::new(past, &mut rng);
     let units = [Units::of_queues(past.scenario, plan), Units::of_waits(past.scenario, plan)];
-    let mut meter = Meter::new(past, Follower::new(past, &mut rng), plan.lanes, units);
+    let mut followers = vec![Follower::new(past, false, &mut rng)];
+    if past.scenario.measure.delays.is_some() {
+        followers.push(Follower::new(past, true, &mut rng));
+    }
+    let mut meter = Meter::new(past, followers, plan.lanes, units);
     let mut events = 0;
     for lane in 0..plan.lanes {
         meter.begin_batch(lane);
@@ -133,7 +154,7 @@ pub(crate) fn probe(scenario: &Scenario, grading: &Grading) -> f64 {
     const PASTS: usize = 48;
     let past = Past::new(scenario, grading);
     let mut rng = random::stream(0, 0);
-    let (mut input, mut follower) = (Input::new(&past, &mut rng), Follower::new(&past, &mut rng));
+    let (mut input, mut follower) = (Input::new(&past, &mut rng), Follower::new(&past, false, &mut rng));
     let cases = Limits::of_cases(scenario);
     let halvings = |index: usize| {
         input.draw();

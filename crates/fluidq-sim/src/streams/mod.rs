@@ -5,6 +5,7 @@ pub(crate) mod graded;
 mod reference;
 mod replay;
 mod station;
+mod summed_queue;
 #[cfg(test)]
 mod tests;
 

@@ -3,11 +3,12 @@
 //! One queue of the summed input bounds all the classes' queues, so they are empty wherever it is. Each batch is cut into a
 //! part for each lane, which starts from empty queues at or before the last such time.
 
-use fluidq_model::exhaustive::{DropPolicy, Kind, Trace};
-use fluidq_model::{Scenario, Subject};
+use fluidq_model::Scenario;
+use fluidq_model::exhaustive::{Kind, Trace};
 use rayon::prelude::*;
 
 use super::station::{Station, serve};
+use super::summed_queue::SummedQueue;
 use crate::control::Control;
 use crate::measure::sample::Sample;
 use crate::plan::{Plan, nearly_whole};
@@ -16,8 +17,6 @@ use crate::vector::{LANES, Lanes};
 
 /// Shorter parts are not worth their starts.
 const LEAST_SLOTS: usize = 32;
-/// The bound is served slower by this share, so that rounding never empties it too soon.
-const SLACK: f64 = 1e-10;
 
 /// Adjoining parts of the path, one in each of the first `lanes`. All are counted in slots.
 struct Parts {
@@ -55,7 +54,7 @@ impl<'a> Replay<'a> {
             Some(nearly_whole(time / slot)).filter(|slots| slots.fract() == 0.0).map(|slots| slots as usize)
         };
         let mut replay = Self { scenario, slot, traces, constant, batches: Vec::new() };
-        let (mut first, mut bound) = (whole(plan.warmup)?, Bound::default());
+        let mut first = whole(plan.warmup)?;
         for &batch in &plan.batches {
             let slots =
                 whole(batch).filter(|slots| *slots >= LANES * LEAST_SLOTS && !replay.traces.is_empty())?;
@@ -63,12 +62,18 @@ impl<'a> Replay<'a> {
             for (lanes, length) in
                 [(LANES, slots / LANES), (1, slots % LANES)].into_iter().filter(|(_, length)| *length > 0)
             {
-                let warmup =
-                    (0..lanes).map(|lane| bound.busy_for(&replay, first + lane * length)).max().unwrap_or(0);
-                all.push(Parts { first, length, lanes, warmup });
+                all.push(Parts { first, length, lanes, warmup: 0 });
                 first += lanes * length;
             }
             replay.batches.push(all);
+        }
+        let starts =
+            |parts: &Parts| Vec::from_iter((0..parts.lanes).map(|lane| parts.first + lane * parts.length));
+        let starts = Vec::from_iter(replay.batches.iter().flatten().flat_map(starts));
+        let mut busy =
+            SummedQueue::new(scenario, &replay.traces, &replay.constant, slot).busy_for(&starts).into_iter();
+        for parts in replay.batches.iter_mut().flatten() {
+            parts.warmup = busy.by_ref().take(parts.lanes).max().unwrap_or(0);
         }
         let steps: usize = replay.batches.iter().flatten().map(|parts| parts.warmup + parts.length).sum();
         (steps < first).then_some(replay)
@@ -139,47 +144,5 @@ impl<'a> Replay<'a> {
             .into_iter()
             .map_while(|batch| batch)
             .fold(Sample { events: before, ..Sample::default() }, Sample::merge)
-    }
-}
-
-/// The queue of the summed input, after so many `slots`.
-#[derive(Default)]
-struct Bound {
-    slots: usize,
-    queue: f64,
-    last_empty: usize,
-}
-
-impl Bound {
-    /// Goes on to the start of a later `slot`. Returns the slots since the queue was last empty.
-    fn busy_for(&mut self, replay: &Replay<'_>, slot: usize) -> usize {
-        const RUN: usize = 1024;
-        let scenario = replay.scenario;
-        let is_shared = scenario.drop_policy().is_some_and(DropPolicy::is_shared);
-        let size = if is_shared {
-            scenario.limit(scenario.buffer_cases() - 1, Subject::Total)
-        } else {
-            f64::INFINITY
-        };
-        let steady =
-            (replay.constant.iter().sum::<f64>() - scenario.capacity() * (1.0 - SLACK)) * replay.slot;
-        while self.slots < slot {
-            let excesses = &mut [steady; RUN][..RUN.min(slot - self.slots)];
-            for (_, trace) in &replay.traces {
-                excesses
-                    .iter_mut()
-                    .zip(&trace.values[self.slots..])
-                    .for_each(|(excess, value)| *excess += trace.scale * value);
-            }
-            let (mut queue, mut last_empty) = (self.queue, self.last_empty);
-            for (excess, end) in excesses.iter().zip(self.slots + 1..) {
-                queue += excess;
-                last_empty = std::hint::select_unpredictable(queue > 0.0, last_empty, end);
-                queue = if queue > 0.0 { queue } else { 0.0 };
-                queue = if queue < size { queue } else { size };
-            }
-            *self = Self { slots: self.slots + excesses.len(), queue, last_empty };
-        }
-        slot - self.last_empty
     }
 }

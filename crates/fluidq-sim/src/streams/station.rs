@@ -6,7 +6,6 @@ use crate::control::Control;
 use crate::link::fast::VectorLink;
 use crate::link::recorder::Recorder;
 use crate::measure::batch_recorder::{BatchRecorder, OfferedWork};
-use crate::measure::delay::Delays;
 use crate::measure::histogram::Units;
 use crate::measure::sample::Sample;
 use crate::measure::vector_delays::VectorDelays;
@@ -17,8 +16,7 @@ use crate::traffic::Block;
 pub(super) struct Station<'a> {
     scenario: &'a Scenario,
     lanes: usize,
-    /// The engine, and the sizes that it serves apart.
-    choice: (VectorEngine, usize),
+    engine: VectorEngine,
     link: VectorLink,
     recorder: BatchRecorder<'a>,
     delays: Option<VectorDelays<'a>>,
@@ -27,15 +25,14 @@ pub(super) struct Station<'a> {
 
 impl<'a> Station<'a> {
     pub(super) fn new(scenario: &'a Scenario, plan: &Plan) -> Self {
-        let choice =
-            (strategy::vector_engine(scenario, plan.defers_holding_times), strategy::sizes_apart(scenario));
+        let engine = strategy::vector_engine(scenario, plan.defers_holding_times);
         Self {
             scenario,
             lanes: plan.lanes,
-            choice,
-            link: VectorLink::new(scenario, choice.0, choice.1),
+            engine,
+            link: VectorLink::new(scenario, engine, strategy::sizes_apart(scenario)),
             recorder: BatchRecorder::new(scenario, Units::of_queues(scenario, plan)),
-            delays: Delays::new(scenario, plan).map(|delays| VectorDelays::new(scenario, delays)),
+            delays: VectorDelays::new(scenario, Units::of_waits(scenario, plan)),
             sample: Sample::default(),
         }
     }
@@ -43,8 +40,8 @@ impl<'a> Station<'a> {
     /// Empties the queues, for a new set of streams.
     pub(super) fn restart(&mut self) {
         self.recorder.pause(&self.link);
-        self.link = VectorLink::new(self.scenario, self.choice.0, self.choice.1);
-        self.delays.iter_mut().for_each(|delays| delays.restart(self.lanes));
+        self.link = VectorLink::new(self.scenario, self.engine, self.link.sizes_apart());
+        self.delays.iter_mut().for_each(VectorDelays::restart);
     }
 
     /// Starts to measure, or goes on with it after a restart.

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use crate::vector::random::Deferred;
 use crate::vector::{Lanes, splat, vectorized};
 
-/// Consecutive pieces of every lane. A lane that exponentials for the others has pieces of length 0.
+/// Consecutive pieces of every lane. A lane that waits for the others has pieces of length 0.
 pub(crate) struct Block {
     pub(crate) classes: usize,
     /// How many of the pieces are filled in.

@@ -73,6 +73,7 @@ impl Fit {
     }
 
     /// The same, but it fails at the next stage once `stop` is set.
+    #[doc(hidden)]
     pub fn new_until(work: &[f64], slot: f64, stop: &AtomicBool) -> Result<Self, TraceError> {
         let go_on = || match stop.load(Ordering::Relaxed) {
             true => Err(TraceError::new("the fit was cancelled", "run it again")),

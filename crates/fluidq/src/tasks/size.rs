@@ -151,21 +151,18 @@ fn rows_of(
         method,
         value: found.map(|found| found.choice.values[place]),
         interval: found.and_then(|found| found.intervals.get(place).copied()),
-        worst_ratio: found.map(|found| worst(&found.choice)),
+        worst_ratio: found.map(|found| found.choice.worst_ratio()),
         note: notes.join("; "),
     };
     let is_chosen = |subject: &Subject| (*subject == sizing.subject()) != (knob == Knob::Weights);
     scenario.subjects().filter(is_chosen).enumerate().map(row).collect()
 }
 
-fn worst(choice: &Choice) -> f64 {
-    choice.ratios.iter().copied().fold(0.0, f64::max)
-}
-
 /// Says so if even the best choice misses a target.
 fn unmet(sizing: &Sizing, choice: &Choice) -> Option<String> {
     let mut ratios = choice.ratios.iter().zip(sizing.targets());
-    let (ratio, (quantity, _)) = ratios.find(|(ratio, _)| **ratio == worst(choice) && **ratio > 1.0)?;
+    let (ratio, (quantity, _)) =
+        ratios.find(|(ratio, _)| **ratio == choice.worst_ratio() && **ratio > 1.0)?;
     let what = sizing.scenario().describe(*quantity);
     Some(format!(
         "no value can meet all the targets: at best, {what} is {} times its target",

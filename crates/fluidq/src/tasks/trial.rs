@@ -127,7 +127,7 @@ impl Trials<'_> {
 
     /// The range of the values that may be as good as the `best`: up to the nearest trials that are sure to be worse.
     fn rivals(&self, best: &Choice) -> (f64, f64) {
-        let bar = best.ratios.iter().copied().fold(0.0, f64::max);
+        let bar = best.worst_ratio();
         let trial = |(scenario, outcome): &(Scenario, Outcome)| {
             let is_over = |(quantity, target): &(Quantity, f64)| {
                 outcome.estimates[quantity].interval.is_some_and(|(low, _)| low / target > bar)

@@ -100,7 +100,7 @@ impl Follower<'_> {
     fn holds_front(&self, node: &Node, class: usize, swing: f64) -> bool {
         let scenario = self.past.scenario;
         let Load { work, later, .. } = node.loads[class];
-        if scenario.measure.delays.is_none() || node.step.length < 4.0 * TOLERANCE * node.step.age {
+        if !self.has_waits || node.step.length < 4.0 * TOLERANCE * node.step.age {
             return false;
         }
         let (queue, served) = (self.queues[class], self.service[class] + later.service);

@@ -65,6 +65,8 @@ struct Node {
 /// Follows one past at a time, under one buffer at a time.
 pub(crate) struct Follower<'a> {
     past: &'a Past<'a>,
+    /// Whether it also halves the steps that waits depend on, and shows the spans before the stretch.
+    pub(crate) has_waits: bool,
     link: ScalarLink,
     scheduler: Scheduler,
     unlimited: Limits,
@@ -87,7 +89,7 @@ pub(crate) struct Follower<'a> {
 }
 
 impl<'a> Follower<'a> {
-    pub(crate) fn new(past: &'a Past<'a>, rng: &mut Pcg64) -> Self {
+    pub(crate) fn new(past: &'a Past<'a>, has_waits: bool, rng: &mut Pcg64) -> Self {
         let classes = past.scenario.classes.len();
         let subjects = classes + usize::from(classes > 1);
         let node = |(index, age, length)| Node {
@@ -97,6 +99,7 @@ impl<'a> Follower<'a> {
         };
         Self {
             past,
+            has_waits,
             link: ScalarLink::new(past.scenario),
             scheduler: past.scenario.scheduler(),
             unlimited: Limits::none(classes),
@@ -228,8 +231,7 @@ impl<'a> Follower<'a> {
         let can_halve = self.halvings < MOST_HALVINGS && node.step.length > 1e-13 * node.step.age;
         let is_detailed = can_halve && node.step.age - self.past.grading.age(0) < self.past.grading.detailed;
         if !is_detailed && !self.needs_detail(node, limits, can_halve) {
-            let has_waits = self.past.scenario.measure.delays.is_some();
-            self.take_step(node, limits, has_waits.then_some(observe));
+            self.take_step(node, limits, self.has_waits.then_some(observe));
         } else if whole.roughness == 0.0 && (is_detailed || changes() <= FEW_CHANGES) {
             let Step { age, length, .. } = node.step;
             let oldest = node.parts.iter().map(|part| part.contents.piece + part.contents.changes);

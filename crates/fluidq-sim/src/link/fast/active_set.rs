@@ -83,7 +83,7 @@ impl ActiveSets {
     }
 
     pub(super) fn finish(mut self, state: &mut State, recorder: &mut impl Recorder) {
-        self.active_sets.iter_mut().for_each(|set| set.clear(&mut state.queues, recorder.common()));
+        self.active_sets.iter_mut().for_each(|set| set.clear(&mut state.queues, recorder.tally(state.case)));
     }
 
     #[inline(always)]
@@ -127,11 +127,16 @@ impl ActiveSet {
             for (place, word) in words.iter().enumerate() {
                 let last = input.len().min((place + 1) * WORD) - 1;
                 for class in ones(word[lane] as u64).map(|bit| last - bit) {
-                    self.set_input(class, &state.queues[class], input[class][lane], recorder.common());
+                    self.set_input(
+                        class,
+                        &state.queues[class],
+                        input[class][lane],
+                        recorder.tally(state.case),
+                    );
                 }
             }
             if state.overflow.split >> lane & 1 == 1 || self.may_overflow(simd, state, excess, left) {
-                self.serve_by_scalar_link(state, input, left, recorder);
+                self.serve_by_size(state, input, left, recorder);
                 continue;
             }
             let mut fair_share = capacity;
@@ -139,7 +144,7 @@ impl ActiveSet {
                 let length;
                 (fair_share, length) = self.share_out(simd, capacity, fair_share);
                 let length = length.min(left);
-                self.pass(simd, length, recorder.common());
+                self.pass(simd, length, recorder.tally(state.case));
                 left -= length;
             }
         }
@@ -168,16 +173,29 @@ impl ActiveSet {
     }
 
     #[inline(never)]
-    fn serve_by_scalar_link(
+    fn serve_by_size(
         &mut self,
         state: &mut State,
         input: &[Lanes],
         length: f64,
         recorder: &mut impl Recorder,
     ) {
-        self.clear(&mut state.queues, recorder.common());
-        state.overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[self.lane]);
-        state.overflow.serve(self.lane, &mut state.queues, length, (Watch::Always, false), recorder);
+        self.clear(&mut state.queues, recorder.tally(state.case));
+        if state.full_buffer.is_some() {
+            state.overflow.serve_one_size(
+                self.lane,
+                (length, input),
+                &mut state.queues,
+                recorder.tally(state.case),
+            );
+        } else {
+            let mut piece = Some((length, false));
+            let mut next = |own: &mut [f64]| {
+                own.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[self.lane]);
+                piece.take()
+            };
+            state.overflow.serve(self.lane, Watch::Always, &mut next, &mut state.queues, recorder);
+        }
         self.fill(&state.queues, input);
     }
 
@@ -259,7 +277,7 @@ impl ActiveSet {
         self.indices[class] = index;
         self.classes.push(class);
         let row = &mut self.rows[index / LANES];
-        (row.share[index % LANES], row.limit[index % LANES]) = (queue.share, queue.limit);
+        (row.share[index % LANES], row.limit[index % LANES]) = (queue.share, queue.limit[0]);
         index
     }
 

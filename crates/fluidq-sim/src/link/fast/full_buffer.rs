@@ -1,4 +1,4 @@
-//! Spans in all lanes at once that may fill the buffer, if it has only one size.
+//! Spans in all lanes at once that may fill the buffer, which has a size in each lane.
 //!
 //! The rules are those of the [reference link](crate::link::reference), with a mask in place of each branch.
 
@@ -6,8 +6,9 @@ use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 use fluidq_model::exhaustive::DropPolicy;
 
-use super::lanes::{Piece, Queue, total};
-use crate::link::recorder::Tally;
+use super::lanes::{Piece, Queue, of_cases, total};
+use super::watch::{Watch, Watched};
+use crate::link::recorder::VectorTally;
 use crate::link::reference::{Limits, ROUNDING_TOLERANCE};
 use crate::vector::{Lanes, Vector, keep, splat};
 
@@ -20,25 +21,56 @@ enum Rule {
 
 pub(super) struct FullBuffer {
     rule: Rule,
-    size: f64,
+    size: Lanes,
     /// The work that each class loses per unit time, in the span at hand.
     losses: Vec<Lanes>,
 }
 
 impl FullBuffer {
-    /// Nothing for a policy without a rule here, whose full buffer is then served one lane at a time.
-    pub(super) fn new(limits: &Limits) -> Option<Self> {
-        let rule = match limits.policy {
+    /// That [of some `cases`](of_cases).
+    pub(super) fn new(cases: &[Limits]) -> Self {
+        let rule = match cases[0].policy {
             DropPolicy::LongestQueueDrop => Rule::PushOut,
             DropPolicy::TailDrop => Rule::CutInputs,
             DropPolicy::Partitioned => Rule::StopAtLimits,
-            DropPolicy::DynamicThreshold => return None,
+            DropPolicy::DynamicThreshold => unreachable!("dynamic thresholds go to the tree engine"),
         };
-        limits.total.is_finite().then(|| Self {
-            rule,
-            size: limits.total,
-            losses: vec![Lanes::ZERO; limits.classes.len()],
-        })
+        let losses = vec![Lanes::ZERO; cases[0].classes.len()];
+        Self { rule, size: of_cases(cases, |limits| limits.total), losses }
+    }
+
+    /// The lanes in which the `piece` may take the `queues`, or their `total`, past a limit.
+    #[inline(always)]
+    pub(super) fn may_overflow<S: Simd>(
+        &self,
+        piece: Piece<S>,
+        queues: &[Queue],
+        total: Vector<S>,
+    ) -> mask64x8<S> {
+        let shared = if self.rule == Rule::StopAtLimits { None } else { Some(self.size.get(total.simd)) };
+        piece.may_overflow(shared, queues, total)
+    }
+
+    /// Serves a `piece` to its end under separate limits, and records only the losses. Such limits change no service, so a queue may
+    /// pass its own within a span, and lose the excess at the end of that.
+    #[inline(always)]
+    fn serve_by_cutting<S: Simd>(&mut self, mut piece: Piece<S>, queues: &mut [Queue], mut sum: Vector<S>, tally: &mut impl VectorTally) {
+        let simd = sum.simd;
+        let (losses, mut fair_share) = (&mut self.losses[..queues.len()], splat(simd, piece.capacity));
+        losses.fill(Lanes::ZERO);
+        loop {
+            let (passed, _) = piece.span(queues, sum, &mut fair_share, &mut Watched(Watch::Nothing, tally));
+            sum = cut_to_limits(simd, queues, losses);
+            piece.length = keep(piece.is_busy(sum), piece.length - passed);
+            // Once one of two queues is empty, the other has one drift.
+            if queues.len() == 2 {
+                piece.leap(queues, sum);
+                cut_to_limits(simd, queues, losses);
+            }
+            if queues.len() <= 2 || !piece.length.simd_gt(0.0).any_true() {
+                return tally.losses_in_lanes(splat(simd, 1.0), losses);
+            }
+        }
     }
 
     /// [`Piece::span`], which now also ends where the loss changes, and records that loss.
@@ -49,13 +81,13 @@ impl FullBuffer {
         queues: &mut [Queue],
         before: Vector<S>,
         fair_share: &mut Vector<S>,
-        tally: &mut impl Tally,
+        tally: &mut impl VectorTally,
     ) -> (Vector<S>, Vector<S>) {
         let (simd, tolerance, losses) =
             (before.simd, ROUNDING_TOLERANCE * piece.capacity, &mut self.losses[..queues.len()]);
         let rises = piece.excess.simd_gt(tolerance);
-        let is_full = rises & before.simd_ge(self.size * (1.0 - ROUNDING_TOLERANCE));
-        let filling = time_to(rises & !is_full, splat(simd, self.size) - before, piece.excess);
+        let is_full = rises & before.simd_ge(self.size.get(simd) * (1.0 - ROUNDING_TOLERANCE));
+        let filling = time_to(rises & !is_full, self.size.get(simd) - before, piece.excess);
         let is_cut = self.rule == Rule::CutInputs;
         if is_cut {
             cut_inputs(keep(is_full, piece.excess), queues, losses);
@@ -74,9 +106,38 @@ impl FullBuffer {
         let (length, _) = Piece { length: piece.length.min(until), ..piece }.fall(queues, before, tally);
         tally.losses_in_lanes(length, losses);
         for queue in queues.iter_mut() {
-            queue.backlog.set(queue.backlog.get(simd).min(queue.limit));
+            queue.backlog.set(queue.backlog.get(simd).min(queue.limit.get(simd)));
         }
         (length, total(simd, queues))
+    }
+}
+
+/// Serves a `piece` span by span to its end in every lane. Without a `full_buffer` it must touch no limit.
+#[inline(always)]
+pub(super) fn serve_whole<S: Simd>(
+    mut piece: Piece<S>,
+    queues: &mut [Queue],
+    mut total: Vector<S>,
+    mut full_buffer: Option<&mut FullBuffer>,
+    tally: &mut Watched<'_, impl VectorTally>,
+) {
+    if let Some(full_buffer) = &mut full_buffer
+        && full_buffer.rule == Rule::StopAtLimits
+        && tally.0 != Watch::Always
+    {
+        return full_buffer.serve_by_cutting(piece, queues, total, tally);
+    }
+    let mut fair_share = splat(total.simd, piece.capacity);
+    loop {
+        let passed;
+        (passed, total) = match &mut full_buffer {
+            Some(full_buffer) => full_buffer.span(piece, queues, total, &mut fair_share, tally),
+            None => piece.span(queues, total, &mut fair_share, tally),
+        };
+        piece.length = keep(piece.is_busy(total), piece.length - passed);
+        if queues.len() == 1 && full_buffer.is_none() || !piece.length.simd_gt(0.0).any_true() {
+            return;
+        }
     }
 }
 
@@ -99,6 +160,17 @@ fn cut_inputs<S: Simd>(excess: Vector<S>, queues: &[Queue], losses: &mut [Lanes]
     }
 }
 
+/// Adds what each queue holds over its limit to its `lost` work. Returns the total that is left.
+#[inline(always)]
+fn cut_to_limits<S: Simd>(simd: S, queues: &mut [Queue], lost: &mut [Lanes]) -> Vector<S> {
+    for (queue, lost) in queues.iter_mut().zip(lost) {
+        let (backlog, limit) = (queue.backlog.get(simd), queue.limit.get(simd));
+        lost.add(keep(backlog.simd_gt(limit * (1.0 + ROUNDING_TOLERANCE)), backlog - limit));
+        queue.backlog.set(backlog.min(limit));
+    }
+    total(simd, queues)
+}
+
 /// Stops each queue that rises at its own limit. Returns the time until another gets to its.
 #[inline(always)]
 fn stop_at_limits<S: Simd>(simd: S, tolerance: f64, queues: &mut [Queue], losses: &mut [Lanes]) -> Vector<S> {
@@ -106,10 +178,10 @@ fn stop_at_limits<S: Simd>(simd: S, tolerance: f64, queues: &mut [Queue], losses
     for (queue, loss) in queues.iter_mut().zip(losses) {
         let (backlog, rise) = (queue.backlog.get(simd), -queue.scratch.get(simd));
         let (rises, is_full) =
-            (rise.simd_gt(tolerance), backlog.simd_ge(queue.limit * (1.0 - ROUNDING_TOLERANCE)));
+            (rise.simd_gt(tolerance), backlog.simd_ge(queue.limit.get(simd) * (1.0 - ROUNDING_TOLERANCE)));
         loss.set(keep(rises & is_full, rise));
         queue.scratch.add(loss.get(simd));
-        until = until.min(time_to(rises & !is_full, splat(simd, queue.limit) - backlog, rise));
+        until = until.min(time_to(rises & !is_full, queue.limit.get(simd) - backlog, rise));
     }
     until
 }

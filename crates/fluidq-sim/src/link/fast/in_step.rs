@@ -3,9 +3,11 @@
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 
+use super::State;
+use super::full_buffer::serve_whole;
 use super::lanes::{Piece, Queue, total};
-use super::{State, Watch};
-use crate::link::recorder::{Recorder, Tally};
+use super::watch::{Watch, Watched};
+use crate::link::recorder::{Recorder, VectorTally};
 use crate::traffic::Block;
 use crate::vector::{Lanes, keep, lanes_in, splat, vectorized};
 
@@ -47,53 +49,60 @@ fn serve_with<S: Simd>(
     let (capacity, queues, overflow) = (state.capacity, &mut state.queues[..classes], &mut state.overflow);
     let (limited, mut sum) = (overflow.limits[0].total.is_finite(), total(simd, queues));
     let (readings, mut read) = (&mut state.readings[..], 0);
-    let mut full_buffer = state.full_buffer.as_mut().filter(|_| watch == Watch::Always);
-    for ((length, input), &ends_slot) in
-        block.lengths[..block.pieces].iter().zip(block.rates.chunks_exact(classes)).zip(&block.ends_slot)
+    let shared = overflow.limits[0].shared().map(|size| splat(simd, size));
+    // In each lane, the first piece that it has not been served with its sizes side by side.
+    let mut resumes = Lanes::ZERO;
+    for (index, ((length, input), &ends_slot)) in block.lengths[..block.pieces]
+        .iter()
+        .zip(block.rates.chunks_exact(classes))
+        .zip(&block.ends_slot)
+        .enumerate()
     {
         let mut piece = Piece::new(capacity, length.get(simd), input, queues);
         // One queue leaps in less time than a wrong guess at this branch costs.
         if (classes > 1 || watch == Watch::Always) && overflow.split == 0 && !piece.is_busy(sum).any_true() {
             continue;
         }
-        let (ends_slot, mut near) = (watch == Watch::SlotEnds && ends_slot, 0);
+        let (mut stays, mut full_buffer) = (mask64x8::splat(simd, true), None);
         if limited {
-            near = overflow.split | piece.may_overflow(overflow.limits[0].shared(), queues, sum).to_bitmask();
+            stays = resumes.get(simd).simd_le(index as f64);
+            let near =
+                (overflow.split | piece.may_overflow(shared, queues, sum).to_bitmask()) & stays.to_bitmask();
+            full_buffer = state.full_buffer.as_mut().filter(|_| near != 0);
             if near != 0 && full_buffer.is_none() {
-                for lane in lanes_in(near) {
-                    overflow.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[lane]);
-                    overflow.serve(lane, queues, length[lane], (watch, ends_slot), recorder);
+                for stream in lanes_in(near) {
+                    let mut rest = index..block.pieces;
+                    let mut next = |input: &mut [f64]| {
+                        let piece = rest.next()?;
+                        input[..classes]
+                            .iter_mut()
+                            .zip(block.input(piece))
+                            .for_each(|(own, rate)| *own = rate[stream]);
+                        Some((
+                            block.lengths[piece][stream],
+                            watch == Watch::SlotEnds && block.ends_slot[piece],
+                        ))
+                    };
+                    overflow.serve(stream, watch, &mut next, queues, recorder);
+                    resumes[stream] = rest.start as f64;
                 }
-                (piece.length, sum) =
-                    (keep(!mask64x8::from_bitmask(simd, near), piece.length), total(simd, queues));
+                stays &= !mask64x8::from_bitmask(simd, near);
+                sum = total(simd, queues);
             }
+            piece.length = keep(stays, piece.length);
         }
-        if watch == Watch::Always {
-            let (mut fair_share, mut full_buffer) =
-                (splat(simd, capacity), full_buffer.as_mut().filter(|_| near != 0));
-            loop {
-                let passed;
-                (passed, sum) = match &mut full_buffer {
-                    Some(full_buffer) => {
-                        full_buffer.span(piece, queues, sum, &mut fair_share, recorder.common())
-                    }
-                    None => piece.span(queues, sum, &mut fair_share, recorder.common()),
-                };
-                piece.length = keep(piece.is_busy(sum), piece.length - passed);
-                if classes == 1 && full_buffer.is_none() || !piece.length.simd_gt(0.0).any_true() {
-                    break;
-                }
-            }
+        if watch == Watch::Always || full_buffer.is_some() {
+            serve_whole(piece, queues, sum, full_buffer, &mut Watched(watch, recorder.tally(state.case)));
         } else {
             piece.leap(queues, sum);
         }
         sum = total(simd, queues);
-        if ends_slot {
-            note(simd, readings, read, queues, !mask64x8::from_bitmask(simd, near));
+        if watch == Watch::SlotEnds && ends_slot {
+            note(simd, readings, read, queues, stays);
             read += 1;
         }
     }
-    record(simd, readings, block.pieces, read, recorder);
+    record(simd, readings, block.pieces, read, recorder.tally(state.case));
 }
 
 /// The same without spans for a few queues with no limit, which can then stay in registers.
@@ -118,7 +127,7 @@ fn leaps<S: Simd, const N: usize>(
         }
     }
     state.queues.iter_mut().zip(&queues).for_each(|(queue, copy)| queue.backlog = copy.backlog);
-    record(simd, readings, block.pieces, read, recorder);
+    record(simd, readings, block.pieces, read, recorder.tally(state.case));
 }
 
 /// Writes down the queues of the lanes that are to be read, at this `place` among each subject's readings.
@@ -135,10 +144,10 @@ fn note<S: Simd>(simd: S, readings: &mut [Lanes], place: usize, queues: &[Queue]
 
 /// Records the first `read` of each subject's `room` for readings.
 #[inline(always)]
-fn record<S: Simd>(simd: S, readings: &[Lanes], room: usize, read: usize, recorder: &mut impl Recorder) {
+fn record<S: Simd>(simd: S, readings: &[Lanes], room: usize, read: usize, tally: &mut impl VectorTally) {
     if read > 0 {
         for (subject, readings) in readings.chunks(room).enumerate() {
-            recorder.common().readings(simd, subject, &readings[..read]);
+            tally.readings(simd, subject, &readings[..read]);
         }
     }
 }

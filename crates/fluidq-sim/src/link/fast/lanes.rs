@@ -4,7 +4,7 @@ use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 use fluidq_model::Scenario;
 
-use crate::link::recorder::Tally;
+use crate::link::recorder::VectorTally;
 use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE};
 use crate::vector::{Lanes, Vector, keep, splat};
 
@@ -27,18 +27,23 @@ pub(super) struct Queue {
     /// One over its share, and, among three classes, one over that of the other two.
     alone: f64,
     rest: f64,
-    /// Its limit in the smallest buffer.
-    pub(super) limit: f64,
+    pub(super) limit: Lanes,
 }
 
-pub(super) fn queues(scenario: &Scenario, smallest: &Limits) -> Vec<Queue> {
+/// A `value` of each of up to eight buffer `cases`. The last fills the lanes that are left.
+pub(super) fn of_cases(cases: &[Limits], value: impl Fn(&Limits) -> f64) -> Lanes {
+    Lanes(std::array::from_fn(|lane| value(&cases[lane.min(cases.len() - 1)])))
+}
+
+/// Empty queues, with the limits [of some `cases`](of_cases).
+pub(super) fn queues(scenario: &Scenario, cases: &[Limits]) -> Vec<Queue> {
     let shares = scenario.shares();
     let others = |class: usize| {
         (1..shares.len().min(3))
             .map(|step| shares[(class + step) % shares.len()].max(LEAST_SHARE))
             .sum::<f64>()
     };
-    let queue = |(class, (share, &limit)): (usize, (&f64, _))| Queue {
+    let queue = |(class, share): (usize, &f64)| Queue {
         backlog: Lanes::ZERO,
         input: Lanes::ZERO,
         next_input: Lanes::ZERO,
@@ -46,9 +51,9 @@ pub(super) fn queues(scenario: &Scenario, smallest: &Limits) -> Vec<Queue> {
         share: share.max(LEAST_SHARE),
         alone: share.max(LEAST_SHARE).recip(),
         rest: others(class).recip(),
-        limit,
+        limit: of_cases(cases, |limits| limits.classes[class]),
     };
-    shares.iter().zip(&smallest.classes).enumerate().map(queue).collect()
+    shares.iter().enumerate().map(queue).collect()
 }
 
 #[inline(always)]
@@ -89,7 +94,12 @@ impl<S: Simd> Piece<S> {
 
     /// The lanes in which the piece may fill the `shared` buffer or, if there is none, a class's own.
     #[inline(always)]
-    pub(super) fn may_overflow(self, shared: Option<f64>, queues: &[Queue], total: Vector<S>) -> mask64x8<S> {
+    pub(super) fn may_overflow(
+        self,
+        shared: Option<Vector<S>>,
+        queues: &[Queue],
+        total: Vector<S>,
+    ) -> mask64x8<S> {
         let (simd, end) = (total.simd, self.excess.mul_add(self.length, total));
         if let Some(size) = shared {
             return end.simd_gt(size) & self.excess.simd_gt(ROUNDING_TOLERANCE * self.capacity);
@@ -99,7 +109,7 @@ impl<S: Simd> Piece<S> {
         for queue in queues {
             let alone = (queue.input.get(simd) - queue.share * self.capacity)
                 .mul_add(self.length, queue.backlog.get(simd));
-            risk |= alone.min(highest).simd_gt(queue.limit);
+            risk |= alone.min(highest).simd_gt(queue.limit.get(simd));
         }
         risk
     }
@@ -112,7 +122,7 @@ impl<S: Simd> Piece<S> {
         queues: &mut [Queue],
         before: Vector<S>,
         fair_share: &mut Vector<S>,
-        tally: &mut impl Tally,
+        tally: &mut impl VectorTally,
     ) -> (Vector<S>, Vector<S>) {
         self.set_falls(
             queues,
@@ -126,7 +136,7 @@ impl<S: Simd> Piece<S> {
     /// Works out how fast each queue falls, given what is `admitted` of a class's input.
     ///
     /// The `fair_share` only rises within a piece, from the capacity. Past three classes, a span
-    /// takes it one step of Newton's method. If it is then still too low, an empty class is offered more
+    /// takes it one step of Newton's method, and past five it takes two. If it is then still too low, an empty class is offered more
     /// than it sends, and so empties in no time: the span is only a step towards the next.
     #[inline(always)]
     pub(super) fn set_falls(
@@ -139,15 +149,18 @@ impl<S: Simd> Piece<S> {
         let (zero, endless, capacity) =
             (splat(simd, 0.0), splat(simd, f64::INFINITY), splat(simd, self.capacity));
         if queues.len() > 3 {
-            let (mut left, mut unmet) = (capacity, splat(simd, NO_SHARE));
-            for (class, queue) in queues.iter_mut().enumerate() {
-                let input = admitted(class, queue.input.get(simd));
-                let is_met = queue.backlog.get(simd).simd_le(zero) & input.simd_le(*fair_share * queue.share);
-                left -= keep(is_met, input);
-                unmet += keep(!is_met, splat(simd, queue.share));
-                queue.scratch.set(is_met.to_vector().bitcast::<Vector<S>>());
+            for _ in 0..if queues.len() > 5 { 2 } else { 1 } {
+                let (mut left, mut unmet) = (capacity, splat(simd, NO_SHARE));
+                for (class, queue) in queues.iter_mut().enumerate() {
+                    let input = admitted(class, queue.input.get(simd));
+                    let is_met =
+                        queue.backlog.get(simd).simd_le(zero) & input.simd_le(*fair_share * queue.share);
+                    left -= keep(is_met, input);
+                    unmet += keep(!is_met, splat(simd, queue.share));
+                    queue.scratch.set(is_met.to_vector().bitcast::<Vector<S>>());
+                }
+                *fair_share = (left / unmet).max(*fair_share);
             }
-            *fair_share = (left / unmet).max(*fair_share);
             for (class, queue) in queues.iter_mut().enumerate() {
                 let is_met = mask64x8::from_vector(queue.scratch.get(simd).bitcast());
                 queue.scratch.set(keep(
@@ -182,16 +195,16 @@ impl<S: Simd> Piece<S> {
         self,
         queues: &mut [Queue],
         before: Vector<S>,
-        tally: &mut impl Tally,
+        tally: &mut impl VectorTally,
     ) -> (Vector<S>, Vector<S>) {
         let (simd, tolerance) = (self.length.simd, ROUNDING_TOLERANCE * self.capacity);
-        // Each half of the queues finds its soonest end, so that neither waits for the other.
+        // Each half of the queues finds its soonest end, so that neither waits for the other. They take turns by a swap, which keeps them in registers.
         let (halves, whole) = (queues.len() > 3, (self.length, splat(simd, 1.0)));
         let mut ends = [whole; 2];
-        for (class, queue) in queues.iter_mut().enumerate() {
+        for queue in queues.iter_mut() {
             let fall = keep(queue.scratch.get(simd).abs().simd_gt(tolerance), queue.scratch.get(simd));
-            let end = &mut ends[if halves { class % 2 } else { 0 }];
-            *end = sooner(*end, (queue.backlog.get(simd), fall));
+            let end = sooner(ends[0], (queue.backlog.get(simd), fall));
+            ends = if halves { [ends[1], end] } else { [end, whole] };
             queue.scratch.set(fall);
         }
         let (work, rate) = if halves { sooner(ends[0], ends[1]) } else { ends[0] };

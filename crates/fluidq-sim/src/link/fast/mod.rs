@@ -1,8 +1,8 @@
 //! The link of one group of streams, under all the buffer sizes of a scenario.
 //!
-//! The sizes behave alike until the smallest fills. So the fast engines follow only the largest,
-//! and a lane goes to the scalar engine while a limit may be touched or a smaller size differs.
-//! With only one size, the vector lanes can follow a full buffer too, so a size that is often full is served apart.
+//! The sizes behave alike until the smallest fills. So the engines follow only the largest, with a stream in each lane,
+//! and a stream [leaves them](overflow) while a limit may be touched or a smaller size differs.
+//! With only one size, the streams stay in their lanes through a full buffer too, so a size that is often full may be served apart.
 //! A link that is more than plain GPS has an [engine of its own](tree).
 
 mod active_set;
@@ -13,12 +13,12 @@ mod in_step;
 mod lanes;
 mod overflow;
 pub(crate) mod scalar;
-mod shared_spans;
 mod tree;
+mod watch;
 
 use fluidq_model::{Sampling, Scenario};
 
-use super::recorder::{Cases, Recorder};
+use super::recorder::Recorder;
 use super::reference::Limits;
 use crate::plan::strategy::VectorEngine;
 use crate::traffic::Block;
@@ -29,82 +29,51 @@ use full_buffer::FullBuffer;
 use lanes::Queue;
 use overflow::Overflow;
 pub(crate) use tree::TreeLink;
+use watch::Watch;
 
-/// What is recorded of the queues.
-#[derive(Clone, Copy, PartialEq)]
-enum Watch {
-    Nothing,
-    Always,
-    SlotEnds,
-}
-
-/// What every engine works on.
+/// What every engine of plain GPS works on.
 struct State {
+    /// The case, if this is one size that is served apart.
+    case: Option<usize>,
     capacity: f64,
-    /// The queues under the largest size.
+    /// The queues under the largest size, with the limits of the smallest.
     queues: Vec<Queue>,
     overflow: Overflow,
+    /// If there is just one size.
     full_buffer: Option<FullBuffer>,
     /// Room for the queues at the slot ends of a block, subject by subject.
     readings: Vec<Lanes>,
 }
 
-/// The link under some adjoining buffer sizes.
-struct Sizes {
+/// The link under one size, or under all that are not served apart.
+struct GpsLink {
+    engine: VectorEngine,
     state: State,
-    /// The case of the smallest.
-    first: usize,
-    /// Whether it is one size, with larger ones in another.
-    is_apart: bool,
     /// The engines that hold work of their own between blocks, while they do.
     busy_periods: Option<BusyPeriods>,
     active_sets: Option<ActiveSets>,
 }
 
-/// A recorder to which the cases of some [`Sizes`] are all that there are.
-struct Renumbered<'a, R> {
-    recorder: &'a mut R,
-    first: usize,
-    is_apart: bool,
-}
-
-impl<R: Recorder> Recorder for Renumbered<'_, R> {
-    type Tally = R::Tally;
-
-    fn is_open(&self) -> bool {
-        self.recorder.is_open()
-    }
-
-    #[inline(always)]
-    fn common(&mut self) -> &mut R::Tally {
-        if self.first == 0 && !self.is_apart { self.recorder.common() } else { self.tally(Cases::From(0)) }
-    }
-
-    #[inline(always)]
-    fn tally(&mut self, cases: Cases) -> &mut R::Tally {
-        self.recorder.tally(match cases {
-            Cases::From(case) if !self.is_apart => Cases::From(self.first + case),
-            Cases::From(case) | Cases::Only(case) => Cases::Only(self.first + case),
-        })
-    }
-}
-
-impl Sizes {
-    fn new(scenario: &Scenario, first: usize, limits: Vec<Limits>) -> Self {
-        let is_apart = first + limits.len() < scenario.buffer_cases();
-        let queues = lanes::queues(scenario, &limits[0]);
-        // Several sizes part ways when the smallest fills, so they go one lane at a time.
-        let full_buffer = FullBuffer::new(&limits[0]).filter(|_| limits.len() == 1);
+impl GpsLink {
+    fn new(scenario: &Scenario, engine: VectorEngine, case: Option<usize>, limits: Vec<Limits>) -> Self {
+        let queues = lanes::queues(scenario, &limits[..1]);
+        let full_buffer =
+            (limits.len() == 1 && limits[0].total.is_finite()).then(|| FullBuffer::new(&limits));
         let overflow = Overflow::new(scenario, limits);
-        let state =
-            State { capacity: scenario.capacity(), queues, overflow, full_buffer, readings: Vec::new() };
-        Self { state, first, is_apart, busy_periods: None, active_sets: None }
+        let state = State {
+            case,
+            capacity: scenario.capacity(),
+            queues,
+            overflow,
+            full_buffer,
+            readings: Vec::new(),
+        };
+        Self { engine, state, busy_periods: None, active_sets: None }
     }
 
-    fn serve(&mut self, engine: VectorEngine, watch: Watch, block: &Block, recorder: &mut impl Recorder) {
-        let (state, recorder) =
-            (&mut self.state, &mut Renumbered { recorder, first: self.first, is_apart: self.is_apart });
-        match (watch, engine) {
+    fn serve(&mut self, watch: Watch, block: &Block, recorder: &mut impl Recorder) {
+        let state = &mut self.state;
+        match (watch, self.engine) {
             (Watch::Always, VectorEngine::BusyPeriods) => {
                 self.busy_periods.get_or_insert_with(|| BusyPeriods::new(state)).serve(state, block, recorder)
             }
@@ -116,7 +85,6 @@ impl Sizes {
     }
 
     fn catch_up(&mut self, recorder: &mut impl Recorder) {
-        let recorder = &mut Renumbered { recorder, first: self.first, is_apart: self.is_apart };
         if let Some(busy_periods) = self.busy_periods.take() {
             busy_periods.finish(&mut self.state, recorder);
         }
@@ -126,46 +94,56 @@ impl Sizes {
     }
 }
 
+enum Link {
+    /// Each size that is served apart, and then the rest.
+    Gps(Vec<GpsLink>),
+    Tree(Box<TreeLink>),
+}
+
 pub(crate) struct VectorLink {
     sampling: Sampling,
-    engine: VectorEngine,
-    /// Each size that is served apart, and then the rest. There are none beside a `tree`.
-    sizes: Vec<Sizes>,
-    tree: Option<TreeLink>,
+    link: Link,
 }
 
 impl VectorLink {
-    /// A link with empty queues, whose smallest sizes are so many `apart`.
+    /// A link with empty queues. Under plain GPS, its smallest sizes are so many `apart`.
     pub(crate) fn new(scenario: &Scenario, engine: VectorEngine, apart: usize) -> Self {
-        let tree = (engine == VectorEngine::Tree).then(|| TreeLink::new(scenario));
-        let mut sizes = Vec::new();
-        if tree.is_none() {
-            let mut limits = Limits::of_cases(scenario);
-            let rest = limits.split_off(apart);
-            sizes.extend(
-                limits.into_iter().enumerate().map(|(case, limits)| Sizes::new(scenario, case, vec![limits])),
-            );
-            sizes.push(Sizes::new(scenario, apart, rest));
+        let link = match engine {
+            VectorEngine::Tree => Link::Tree(Box::new(TreeLink::new(scenario))),
+            _ => {
+                let mut limits = Limits::of_cases(scenario);
+                let rest = GpsLink::new(scenario, engine, None, limits.split_off(apart));
+                let alone = |(case, limits)| GpsLink::new(scenario, engine, Some(case), vec![limits]);
+                Link::Gps(limits.into_iter().enumerate().map(alone).chain([rest]).collect())
+            }
+        };
+        Self { sampling: scenario.measure.sampling, link }
+    }
+
+    /// How many of the smallest sizes have no share in the tally of the rest.
+    pub(crate) fn sizes_apart(&self) -> usize {
+        match &self.link {
+            Link::Gps(links) => links.len() - 1,
+            Link::Tree(_) => 0,
         }
-        Self { sampling: scenario.measure.sampling, engine, sizes, tree }
     }
 
     /// A queue, once the link has [caught up](Self::catch_up).
     pub(crate) fn backlog(&self, case: usize, class: usize, lane: usize) -> f64 {
-        if let Some(tree) = &self.tree {
-            return tree.backlog(case, class, lane);
+        match &self.link {
+            Link::Tree(tree) => tree.backlog(case, class, lane),
+            Link::Gps(links) => {
+                let place = case.min(links.len() - 1);
+                let State { queues, overflow, .. } = &links[place].state;
+                overflow.backlog(case - place, class, lane).unwrap_or(queues[class].backlog[lane])
+            }
         }
-        let Sizes { state: State { queues, overflow, .. }, first, .. } =
-            &self.sizes[case.min(self.sizes.len() - 1)];
-        overflow.apart[lane]
-            .get((case - first) * queues.len() + class)
-            .copied()
-            .unwrap_or(queues[class].backlog[lane])
     }
 
     /// Replaces one lane's queues, in a plain GPS link with no limit whose recorder is closed.
     pub(crate) fn set_backlogs(&mut self, lane: usize, backlogs: &[f64]) {
-        self.sizes[0]
+        let Link::Gps(links) = &mut self.link else { unreachable!("only paths of plain GPS are split") };
+        links[0]
             .state
             .queues
             .iter_mut()
@@ -180,12 +158,16 @@ impl VectorLink {
             Sampling::SlotEnd => Watch::SlotEnds,
             _ => Watch::Always,
         };
-        self.tree.iter_mut().for_each(|tree| tree.serve(watch, block, recorder));
-        self.sizes.iter_mut().for_each(|sizes| sizes.serve(self.engine, watch, block, recorder));
+        match &mut self.link {
+            Link::Tree(tree) => tree.serve(watch, block, recorder),
+            Link::Gps(links) => links.iter_mut().for_each(|link| link.serve(watch, block, recorder)),
+        }
     }
 
     /// Brings the queues and the `recorder` to the end of the last block.
     pub(crate) fn catch_up(&mut self, recorder: &mut impl Recorder) {
-        self.sizes.iter_mut().for_each(|sizes| sizes.catch_up(recorder));
+        if let Link::Gps(links) = &mut self.link {
+            links.iter_mut().for_each(|link| link.catch_up(recorder));
+        }
     }
 }

@@ -1,138 +1,199 @@
-//! One lane at a time, while a limit may be touched or a smaller buffer differs from the largest.
+//! One stream at a time with its buffer sizes side by side in the lanes, while a limit may be touched or the sizes differ.
+//!
+//! The sizes go in rows of eight, smallest first. A size is like all larger ones until it fills, so a row is
+//! taken up only when the last size of the row before it may fill, and is dropped when it is like that size again.
 
+use fearless_simd::prelude::*;
 use fluidq_model::Scenario;
 
-use super::Watch;
-use super::lanes::Queue;
+use super::full_buffer::{FullBuffer, serve_whole};
+use super::lanes::{Piece, Queue, queues, total};
 use super::scalar::ScalarLink;
-use super::shared_spans::SharedSpans;
-use crate::link::recorder::{Cases, Recorder, Tally};
+use super::watch::{Watch, Watched};
+use crate::link::recorder::{Recorder, Tally, VectorTally};
 use crate::link::reference::Limits;
-use crate::vector::LANES;
+use crate::vector::{LANES, Lanes, splat, vectorized};
+
+const LAST: usize = LANES - 1;
+
+/// The link under eight sizes, which the streams use in turn.
+struct Row {
+    queues: Vec<Queue>,
+    full_buffer: FullBuffer,
+}
 
 pub(super) struct Overflow {
-    scalar: ScalarLink,
-    shared_spans: SharedSpans,
+    capacity: f64,
     /// The buffer cases, smallest first.
     pub(super) limits: Vec<Limits>,
-    /// For each lane, the queues of the cases that differ from the largest, one after another. They
-    /// are the smallest cases.
-    pub(super) apart: [Vec<f64>; LANES],
-    /// The lanes that have such cases, as bits.
+    rows: Vec<Row>,
+    /// For a size that has no others beside it, with room for its queues.
+    scalar: Option<(ScalarLink, Vec<f64>)>,
+    /// For each stream, the classes' queues in the rows that it has taken up. Empty while its sizes are all alike.
+    backlogs: [Vec<Lanes>; LANES],
+    /// The streams whose sizes differ, as bits.
     pub(super) split: u64,
-    largest: Vec<f64>,
-    /// The input of the piece that is served next.
-    pub(super) input: Vec<f64>,
+    /// The input of the piece at hand.
+    input: Vec<f64>,
 }
+
+/// Writes the input of a stream's next piece, if it has one at hand. Returns its length, and whether the queues are read at its end.
+pub(super) type NextPiece<'a> = &'a mut dyn FnMut(&mut [f64]) -> Option<(f64, bool)>;
 
 impl Overflow {
     pub(super) fn new(scenario: &Scenario, limits: Vec<Limits>) -> Self {
-        let zeros = vec![0.0; scenario.classes.len()];
+        let row = |cases| Row { queues: queues(scenario, cases), full_buffer: FullBuffer::new(cases) };
+        let is_limited = limits[0].total.is_finite();
         Self {
-            scalar: ScalarLink::new(scenario),
-            shared_spans: SharedSpans::new(scenario.classes.len()),
+            capacity: scenario.capacity(),
+            rows: if is_limited { limits.chunks(LANES).map(row).collect() } else { Vec::new() },
+            scalar: (is_limited && limits.len() == 1).then(|| (ScalarLink::new(scenario), Vec::new())),
             limits,
-            apart: Default::default(),
+            backlogs: Default::default(),
             split: 0,
-            largest: zeros.clone(),
-            input: zeros,
+            input: vec![0.0; scenario.classes.len()],
         }
     }
 
-    /// Whether the last span of the scalar engine lost work. The next piece then mostly does too.
-    pub(super) fn was_losing(&self) -> bool {
-        self.scalar.loss().iter().sum::<f64>() > 0.0
+    /// A stream's queue under one size, unless that is like the largest.
+    pub(super) fn backlog(&self, case: usize, class: usize, stream: usize) -> Option<f64> {
+        self.backlogs[stream].get(case / LANES * self.input.len() + class).map(|row| row[case % LANES])
     }
 
-    /// Serves one lane's piece, in every case that differs. `ends_slot` is for a watch on slot ends.
+    /// The sum of all of a stream's queues that are held here.
+    pub(super) fn held(&self, stream: usize) -> f64 {
+        self.backlogs[stream].iter().flat_map(|row| row.0).sum()
+    }
+
+    /// Serves and records a piece of this `length` and `input` for one `stream`, if there is only one size.
+    pub(super) fn serve_one_size(
+        &mut self,
+        stream: usize,
+        (length, input): (f64, &[Lanes]),
+        queues: &mut [Queue],
+        tally: &mut impl Tally,
+    ) {
+        self.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[stream]);
+        let (link, backlogs) = self.scalar.as_mut().expect("there is one size");
+        backlogs.clear();
+        backlogs.extend(queues.iter().map(|queue| queue.backlog[stream]));
+        link.advance(&self.limits[0], backlogs, &self.input, length, |span| {
+            let total = (span.from.iter().sum(), span.to.iter().sum());
+            for (subject, ends) in
+                span.from.iter().copied().zip(span.to.iter().copied()).chain([total]).enumerate()
+            {
+                tally.queue(subject, stream, span.length, ends);
+            }
+            tally.losses(stream, &span);
+        });
+        queues.iter_mut().zip(backlogs).for_each(|(queue, backlog)| queue.backlog[stream] = *backlog);
+    }
+
+    /// Serves a stream's `next` pieces under every size, until those are alike again. Its lane of the queues is that under the `largest`.
     #[inline(never)]
     pub(super) fn serve(
         &mut self,
-        lane: usize,
-        queues: &mut [Queue],
-        length: f64,
-        watch: (Watch, bool),
+        stream: usize,
+        watch: Watch,
+        next: NextPiece<'_>,
+        largest: &mut [Queue],
         recorder: &mut impl Recorder,
     ) {
-        // With the number of classes known, the compiler unrolls the loops over them.
-        match queues.len() {
-            2 => self.serve_with(lane, &mut queues[..2], length, watch, recorder),
-            3 => self.serve_with(lane, &mut queues[..3], length, watch, recorder),
-            4 => self.serve_with(lane, &mut queues[..4], length, watch, recorder),
-            5 => self.serve_with(lane, &mut queues[..5], length, watch, recorder),
-            _ => self.serve_with(lane, queues, length, watch, recorder),
+        if self.backlogs[stream].is_empty() {
+            self.backlogs[stream].extend(largest.iter().map(|queue| Lanes::all(queue.backlog[stream])));
         }
+        // With the number of classes known, the compiler unrolls the loops over them.
+        let is_split = match largest.len() {
+            2 => vectorized!(simd => self.serve_with(simd, 2, (stream, watch), next, recorder)),
+            3 => vectorized!(simd => self.serve_with(simd, 3, (stream, watch), next, recorder)),
+            5 => vectorized!(simd => self.serve_with(simd, 5, (stream, watch), next, recorder)),
+            classes => vectorized!(simd => self.serve_with(simd, classes, (stream, watch), next, recorder)),
+        };
+        let backlogs = &mut self.backlogs[stream];
+        for (queue, backlog) in largest.iter_mut().rev().zip(backlogs.iter().rev()) {
+            queue.backlog[stream] = backlog[LAST];
+        }
+        if !is_split {
+            backlogs.clear();
+        }
+        self.split = self.split & !(1 << stream) | u64::from(is_split) << stream;
     }
 
+    /// Returns whether the sizes still differ. The first row stays in any case.
     #[inline(always)]
-    fn serve_with(
+    fn serve_with<S: Simd>(
         &mut self,
-        lane: usize,
-        queues: &mut [Queue],
-        length: f64,
-        (watch, ends_slot): (Watch, bool),
+        simd: S,
+        classes: usize,
+        (stream, watch): (usize, Watch),
+        next: NextPiece<'_>,
         recorder: &mut impl Recorder,
-    ) {
-        let Self { scalar, shared_spans, limits, .. } = self;
-        let (largest, input) = (&mut self.largest[..queues.len()], &self.input[..queues.len()]);
-        queues.iter().zip(&mut *largest).for_each(|(queue, backlog)| *backlog = queue.backlog[lane]);
-        let (apart, classes, last) = (&mut self.apart[lane], queues.len(), limits.len() - 1);
-        let mut count = apart.len() / classes;
-        while count < last && scalar.may_overflow(&limits[count], largest, input, length) {
-            apart.extend_from_slice(largest);
-            count += 1;
-        }
-        let fits = scalar.can_serve(input);
-        shared_spans.begin(&limits[last], false);
-        for case in (0..=count).rev() {
-            let (cases, limits, queues) = match case < count {
-                true => (Cases::Only(case), &limits[case], &mut apart[case * classes..][..classes]),
-                false => (Cases::From(count), &limits[last], &mut largest[..]),
-            };
-            if fits && queues.iter().all(|&queue| queue == 0.0) {
-                continue;
-            }
-            let tally = recorder.tally(cases);
-            let may_overflow = scalar.may_overflow(limits, queues, input, length);
-            match watch {
-                Watch::Always => {
-                    if !shared_spans.follow(
-                        limits,
-                        may_overflow,
-                        queues,
-                        #[inline(always)]
-                        |span| tally.span(lane, &span),
-                    ) {
-                        shared_spans.begin(limits, may_overflow);
-                        scalar.advance(
-                            limits,
-                            queues,
-                            input,
-                            length,
-                            #[inline(always)]
-                            |span| {
-                                tally.span(lane, &span);
-                                if case > 0 {
-                                    shared_spans.keep(&span);
-                                }
-                            },
-                        );
-                    }
+    ) -> bool {
+        let (backlogs, input) = (&mut self.backlogs[stream], &mut self.input[..classes]);
+        let (mut taken, rows) = (backlogs.len() / classes, self.rows.len());
+        while let Some((length, is_read)) = next(input) {
+            let excess = splat(simd, input.iter().fold(-self.capacity, |sum, rate| sum + rate));
+            let piece = Piece { capacity: self.capacity, length: splat(simd, length), excess };
+            let mut row = 0;
+            while row < taken {
+                let Row { queues, full_buffer } = &mut self.rows[row];
+                let queues = &mut queues[..classes];
+                for ((queue, backlog), &rate) in
+                    queues.iter_mut().zip(&backlogs[row * classes..][..classes]).zip(&*input)
+                {
+                    (queue.backlog, queue.input) = (*backlog, Lanes::all(rate));
                 }
-                _ if !may_overflow => scalar.leap(queues, input, length),
-                Watch::SlotEnds => {
-                    scalar.advance(limits, queues, input, length, |span| tally.losses(lane, &span))
+                let sum = total(simd, queues);
+                let near = full_buffer.may_overflow(piece, queues, sum).to_bitmask();
+                if near >> LAST == 1 && row + 1 == taken && taken < rows {
+                    backlogs.extend(queues.iter().map(|queue| Lanes::all(queue.backlog[LAST])));
+                    taken += 1;
                 }
-                Watch::Nothing => scalar.advance(limits, queues, input, length, |_| ()),
+                let mut tally = recorder.of_row(stream, row, row + 1 == taken);
+                if near == 0 && watch != Watch::Always {
+                    piece.leap(queues, sum);
+                } else {
+                    let full_buffer = Some(full_buffer).filter(|_| near != 0);
+                    serve_whole(piece, queues, sum, full_buffer, &mut Watched(watch, &mut tally));
+                }
+                if is_read {
+                    read(simd, queues, &mut tally);
+                }
+                for (backlog, queue) in backlogs[row * classes..][..classes].iter_mut().zip(queues) {
+                    *backlog = queue.backlog;
+                }
+                row += 1;
             }
-            if ends_slot {
-                tally.reading(lane, queues);
+            while is_like_smaller(simd, backlogs, classes, taken - 1) {
+                if taken == 1 {
+                    return false;
+                }
+                taken -= 1;
+                backlogs.truncate(taken * classes);
             }
         }
-        while apart.ends_with(largest) {
-            apart.truncate(apart.len() - classes);
-        }
-        self.split = self.split & !(1 << lane) | u64::from(!apart.is_empty()) << lane;
-        queues.iter_mut().zip(largest).for_each(|(queue, backlog)| queue.backlog[lane] = *backlog);
+        true
     }
+}
+
+#[inline(always)]
+fn read<S: Simd>(simd: S, queues: &[Queue], tally: &mut impl VectorTally) {
+    for (class, queue) in queues.iter().enumerate() {
+        tally.readings(simd, class, &[queue.backlog]);
+    }
+    if queues.len() > 1 {
+        tally.readings(simd, queues.len(), &[Lanes(total(simd, queues).to_array())]);
+    }
+}
+
+/// Whether all the sizes of a `row` have the queues of the last size before them or, in the first row, of one another.
+#[inline(always)]
+fn is_like_smaller<S: Simd>(simd: S, backlogs: &[Lanes], classes: usize, row: usize) -> bool {
+    let (own, before) =
+        (&backlogs[row * classes..][..classes], &backlogs[row.saturating_sub(1) * classes..][..classes]);
+    let mut differs = own[0].get(simd).simd_ne(before[0][LAST]);
+    for (own, before) in own.iter().zip(before).skip(1) {
+        differs |= own.get(simd).simd_ne(before[LAST]);
+    }
+    !differs.any_true()
 }

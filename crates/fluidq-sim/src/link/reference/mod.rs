@@ -66,6 +66,11 @@ pub(crate) struct Span<'a> {
     pub(crate) drift: &'a [f64],
 }
 
+/// The sum of the classes' `values` over some `members`.
+pub(crate) fn sum_over(members: &[usize], values: &[f64]) -> f64 {
+    members.iter().map(|&class| values[class]).sum()
+}
+
 /// How much a queue grows `from` one size `to` another, given that `by_drift`, even if it is too long for its ends to differ.
 #[inline(always)]
 pub(crate) fn growth(from: f64, to: f64, by_drift: f64) -> f64 {

@@ -5,6 +5,7 @@ use fluidq_model::{Sampling, Scenario, Subject};
 use crate::plan::grading::heavy;
 use crate::plan::relaxation::variance;
 use crate::plan::timescale;
+use crate::vector::LANES;
 
 /// The ways in which eight streams go through the link side by side.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,26 +47,23 @@ pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> 
     }
 }
 
-/// The pieces in a block. It fits the fastest cache, unless the classes are many. The lanes of the tree engine wait
-/// for one another at the end of a block, which costs less in a longer one.
+/// The pieces in a block. It fits the second cache, unless the classes are many. The lanes of the tree engine, which also follows
+/// delays, wait for one another at the end of a block, and that costs less in a longer one.
 pub(crate) fn block(scenario: &Scenario) -> usize {
-    let cached = (256 / (scenario.classes.len() + 1)).next_power_of_two().clamp(16, 64);
-    if scenario.is_scheduled() && scenario.classes.len() <= 64 { 8 * cached } else { cached }
+    let cached = (1024 / (scenario.classes.len() + 1)).next_power_of_two().clamp(16, 256);
+    if scenario.is_scheduled() && scenario.classes.len() <= 64 { (2 * cached).max(128) } else { cached }
 }
 
-/// How many of the smallest buffer sizes are served on their own, in the lanes. Beside larger ones, a size goes one lane at a time
-/// whenever their queue is over it. That costs more from about a tenth of the time on, which is judged by the Gaussian tail of the total.
-/// Under heavy tails the sizes are full together for long, and then share their spans.
+/// How many of the smallest buffer sizes are served on their own, with the streams in the lanes. A row of eight sizes side by side costs as much as
+/// five or more such links while it is in use, which is whenever the queue is over its smallest size. So a part of a row is not worth it for sizes
+/// that are passed a tenth of the time, judging by the Gaussian tail of the total. Under heavy tails the sizes are full together.
 pub(crate) fn sizes_apart(scenario: &Scenario) -> usize {
     const OFTEN: f64 = 0.1;
+    const MOST: usize = 5;
     let has_lanes = scenario.measure.sampling == Sampling::Continuous
         && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS;
-    let events = timescale::events(scenario);
-    if scenario.buffer_cases() == 1
-        || !has_lanes
-        || events == 0.0
-        || scenario.sources().any(|copies| heavy(copies).is_some())
-    {
+    let (events, cases) = (timescale::events(scenario), scenario.buffer_cases());
+    if cases == 1 || !has_lanes || events == 0.0 || scenario.sources().any(|copies| heavy(copies).is_some()) {
         return 0;
     }
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
@@ -73,5 +71,6 @@ pub(crate) fn sizes_apart(scenario: &Scenario) -> usize {
     let often_passed = (0..40).map(|octave| level(2_f64.powi(octave) / events)).fold(0.0, f64::max);
     let is_passed =
         |case: &usize| scenario.buffer_size(*case, Subject::Total).is_some_and(|size| size < often_passed);
-    (0..scenario.buffer_cases() - 1).take_while(is_passed).count()
+    let passed = (0..cases).take_while(is_passed).count();
+    Some(passed % LANES).filter(|&part| part <= MOST).unwrap_or(0).min(cases - 1)
 }

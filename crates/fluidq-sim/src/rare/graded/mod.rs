@@ -16,7 +16,7 @@ use rand_pcg::Pcg64;
 use super::shifts::Shift;
 use super::{Sampler, Weighted, highest_mark, is_wanted};
 use crate::control::Control;
-use crate::graded::{Alteration, Follower, Input, Past, Request, TiltedSteps};
+use crate::graded::{Alteration, Input, Past, Request, TiltedSteps};
 use crate::measure::estimate::Estimate;
 use crate::measure::precision::width;
 use crate::measure::sample::Sums;
@@ -35,6 +35,11 @@ const ORDINARY: f64 = 0.15;
 const GIVEN_UP: f64 = 0.125;
 /// The seconds of work past which one path is too dear for a run to have thousands.
 const DEAREST_PATH: f64 = 0.02;
+
+/// Roughly the seconds that one path takes, with any waits.
+fn cost(scenario: &Scenario, grading: &Grading) -> f64 {
+    grading.cost(scenario) * if scenario.measure.delays.is_some() { 1.4 } else { 1.0 }
+}
 
 /// The grid for the scenario's highest levels and delays, if it is within the limits.
 pub(super) fn grading(scenario: &Scenario) -> Result<Grading, &'static str> {
@@ -84,7 +89,7 @@ pub(super) fn grading(scenario: &Scenario) -> Result<Grading, &'static str> {
         }
         false => "its queues remember over 2^300 slots or periods",
     })?;
-    if grading.cost(scenario) > DEAREST_PATH {
+    if cost(scenario, &grading) > DEAREST_PATH {
         return Err("its sources change state over 300,000 times in the time that they take to forget");
     }
     Ok(grading)
@@ -148,7 +153,7 @@ impl<'a> Graded<'a> {
             parts.extend(alteration.map(|alteration| (alteration, chance * 2_f64.powi(entries as i32))));
         }
         let seconds =
-            past.grading.cost(scenario) + 6e-9 * (parts.len() * (1 + scenario.sources().count())) as f64;
+            cost(scenario, &past.grading) + 6e-9 * (parts.len() * (1 + scenario.sources().count())) as f64;
         let (alterations, chances) = parts.into_iter().unzip();
         Self {
             alterations,
@@ -220,7 +225,7 @@ impl Sampler for Graded<'_> {
         let mixture = self.mixture.read().unwrap_or_else(PoisonError::into_inner);
         let layout = Sums::new(scenario);
         let mut input = Input::new(past, rng);
-        let mut meter = Meter::without_quantiles(past, Follower::new(past, rng));
+        let mut meter = Meter::without_quantiles(past, rng);
         let rows = self.subjects.len() * layout.cases;
         let mut found = Weighted {
             sums: vec![vec![0.0; 1 + scenario.levels().len()]; rows],

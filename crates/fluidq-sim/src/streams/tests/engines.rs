@@ -47,7 +47,7 @@ fn check_against_reference(
 ) {
     let (classes, pieces) = (scenario.classes.len(), paths[0].len());
     // Any number of sizes may be served apart.
-    let apart = scenario.levels().len() % scenario.buffer_cases();
+    let apart = scenario.levels().len() % scenario.buffer_cases().min(4);
     let units = (!scenario.measure.quantiles.is_empty()).then(|| Units::new(1.0, 1e6));
     let (mut link, mut recorder) =
         (VectorLink::new(scenario, engine, apart), BatchRecorder::new(scenario, units));
@@ -129,12 +129,11 @@ proptest! {
     #![proptest_config(crate::testing::seeded(400))]
 
     #[test]
-    fn the_waits_in_the_lanes_are_those_of_the_reference_link((mut spec, path) in tree_and_path(-2, 40 * LANES)) {
+    fn the_waits_in_the_lanes_are_those_of_the_reference_link((mut spec, path) in tree_and_path(-2, 200 * LANES)) {
         spec.classes[0] = spec.classes[0].clone().source(Source::fbm(0.0, 1.0, 0.5, 1.0));
         let scenario = spec.delays([0.0, 0.37, 1.9]).check().unwrap();
-        let (paths, layout) = (Vec::from_iter(path.chunks(40)), Sums::new(&scenario));
-        let new_delays = || Delays::in_lanes(&scenario, LANES, None).unwrap();
-        let (mut recorder, mut delays) = (DirectRecorder::new(&scenario, None), new_delays());
+        let (paths, layout) = (Vec::from_iter(path.chunks(200)), Sums::new(&scenario));
+        let (mut recorder, mut delays) = (DirectRecorder::new(&scenario, None), Delays::in_lanes(&scenario, LANES, None).unwrap());
         for (lane, path) in paths.iter().enumerate() {
             recorder.begin_batch();
             for case in 0..layout.cases {
@@ -148,8 +147,8 @@ proptest! {
                 }
             }
         }
-        let (mut in_lanes, mut block) = (VectorDelays::new(&scenario, new_delays()), Block::new(layout.classes, 10));
-        for first in (0..40).step_by(10) {
+        let (mut in_lanes, mut block) = (VectorDelays::new(&scenario, None).unwrap(), Block::new(layout.classes, 10));
+        for first in (0..200).step_by(10) {
             load(&mut block, &paths, first);
             in_lanes.serve(&block, first > 0);
         }
@@ -216,13 +215,15 @@ proptest! {
         }
     }
 
-    /// Long bursts of one class at a time fill several sizes at once, which then follow one another.
+    /// Long bursts of one class at a time fill several rows of sizes at once.
     #[test]
-    fn sizes_that_move_in_parallel_measure_what_the_reference_link_does(
+    fn sizes_side_by_side_measure_what_the_reference_link_does(
         weights in prop::collection::vec(0.5..3.0, 1..7),
         policy in prop::sample::select(&POLICIES[..]),
-        sizes in prop::collection::vec(amount(0..30), 6),
+        sizes in prop::collection::vec(amount(0..30), 6..30),
         levels in levels(),
+        quantiles in quantiles(),
+        sampling in prop::sample::select(&[Sampling::Continuous, Sampling::SlotEnd][..]),
         seed: u64,
     ) {
         let (classes, mut rng, mut bursting) = (weights.len(), Pcg64::seed_from_u64(seed), 0);
@@ -233,7 +234,7 @@ proptest! {
             (rng.random_range(0.0..1.0), input)
         };
         let path: Path = (0..300 * LANES).map(|_| piece()).collect();
-        let scenario = link_of(CAPACITY, &weights, Some((policy, sizes))).levels(levels).check().unwrap();
+        let scenario = link_of(CAPACITY, &weights, Some((policy, sizes))).levels(levels).quantiles(quantiles).sampling(sampling).check().unwrap();
         check_against_reference(&scenario, vector_engine(&scenario, false), &path.chunks(300).collect::<Vec<_>>(), 64);
     }
 }

@@ -11,18 +11,26 @@ use crate::streams::replay::Replay;
 #[test]
 fn asking_for_delays_and_quantiles_leaves_the_path_as_it_is() {
     let source = Source::on_off(1.0, Period::exponential(1.0), Period::exponential(2.0));
-    for load in [0.6, 0.95] {
-        let classes = ["a", "b"].map(|name| Class::new(name, 1.0).sources(20, source.clone()));
-        let spec =
-            classes.into_iter().fold(Spec::with_load(load), Spec::class).levels([0.0, 1.0]).horizon(3e4);
+    let on_off = |name| Class::new(name, 1.0).sources(20, source.clone());
+    let fbm = |name| Class::new(name, 1.0).source(Source::fbm(1.0, 1.0, 0.8, 1.0));
+    let link = |load, classes: [Class; 2]| classes.into_iter().fold(Spec::with_load(load), Spec::class);
+    for (spec, is_graded) in [
+        (link(0.6, ["a", "b"].map(on_off)), false),
+        (link(0.95, ["a", "b"].map(on_off)), false),
+        (
+            link(0.95, ["a", "b"].map(on_off))
+                .buffer(Policy::TailDrop, Vec::from_iter((1..20).map(f64::from))),
+            false,
+        ),
+        (link(0.99, ["a", "b"].map(fbm)), true),
+    ] {
+        let spec = spec.levels([0.0, 1.0]).horizon(3e4);
         let [plain, more] = [spec.clone(), spec.delays([0.1]).quantiles([0.99])]
             .map(|spec| simulate(&spec.check().unwrap()).unwrap());
-        assert!(
-            plain
-                .estimates
-                .iter()
-                .all(|(quantity, estimate)| more.estimates[quantity].value == estimate.value)
-        );
+        assert_eq!(plain.strategy.has_graded_past(), is_graded);
+        for (quantity, estimate) in &plain.estimates {
+            assert_eq!(more.estimates[quantity].value, estimate.value, "{quantity:?}");
+        }
     }
 }
 

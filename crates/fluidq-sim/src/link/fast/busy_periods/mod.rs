@@ -12,7 +12,7 @@ use fearless_simd::{f64x2, i64x8, mask64x8};
 use super::full_buffer::FullBuffer;
 use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
-use crate::link::recorder::{Recorder, Tally};
+use crate::link::recorder::{Recorder, VectorTally};
 use crate::plan::strategy::MOST_CLASSES_IN_BUSY_PERIODS;
 use crate::traffic::Block;
 use crate::vector::part::is_wide;
@@ -44,7 +44,7 @@ impl BusyPeriods {
         let rings = vec![[0.0; RING + WIDEST]; LANES].try_into().expect("a ring for each lane");
         let total = |lane: usize| {
             let of_largest: f64 = state.queues.iter().map(|queue| queue.backlog[lane]).sum();
-            (of_largest + state.overflow.apart[lane].iter().sum::<f64>()) * (1.0 + SLACK)
+            (of_largest + state.overflow.held(lane)) * (1.0 + SLACK)
         };
         Self {
             rings,
@@ -82,8 +82,8 @@ impl BusyPeriods {
     /// Serves records until some ring is empty, and none holds `most` numbers or more.
     fn work_down_to(&mut self, most: i64, state: &mut State, recorder: &mut impl Recorder) {
         loop {
-            let State { capacity, queues, overflow, full_buffer, .. } = state;
-            let (tally, is_limited) = (recorder.common(), overflow.limits[0].total.is_finite());
+            let State { case, capacity, queues, overflow, full_buffer, .. } = state;
+            let (tally, is_limited) = (recorder.tally(*case), overflow.limits[0].total.is_finite());
             let run = Run {
                 capacity: *capacity,
                 most,
@@ -103,26 +103,21 @@ impl BusyPeriods {
             if near == 0 {
                 return;
             }
-            lanes_in(near).for_each(|lane| self.serve_by_scalar_link(lane, state, recorder));
+            lanes_in(near).for_each(|lane| self.serve_by_size(lane, state, recorder));
         }
     }
 
-    /// Gives a lane's records to the scalar engine, until its cases are all alike and it loses no work.
-    fn serve_by_scalar_link(&mut self, lane: usize, state: &mut State, recorder: &mut impl Recorder) {
-        let State { capacity, queues, overflow, .. } = state;
-        loop {
-            let record = &self.rings[lane][self.heads[lane] as usize % RING..][..=queues.len()];
-            overflow.input.copy_from_slice(&record[1..]);
-            let length = record[0] - std::mem::take(&mut self.served[lane]);
-            overflow.serve(lane, queues, length, (Watch::Always, false), recorder);
+    /// Serves a lane's records with its sizes side by side, until those are all alike.
+    fn serve_by_size(&mut self, lane: usize, state: &mut State, recorder: &mut impl Recorder) {
+        self.fair_share[lane] = state.capacity;
+        let mut next = |input: &mut [f64]| {
+            let head = Some(self.heads[lane]).filter(|&head| head < self.tails[lane])?;
+            let record = &self.rings[lane][head as usize % RING..][..self.stride];
             self.heads[lane] += self.stride as i64;
-            if self.heads[lane] == self.tails[lane]
-                || overflow.apart[lane].is_empty() && !overflow.was_losing()
-            {
-                self.fair_share[lane] = *capacity;
-                return;
-            }
-        }
+            input.iter_mut().zip(&record[1..]).for_each(|(own, rate)| *own = *rate);
+            Some((record[0] - std::mem::take(&mut self.served[lane]), false))
+        };
+        state.overflow.serve(lane, Watch::Always, &mut next, &mut state.queues, recorder);
     }
 
     /// [`Self::spans`] on copies of the queues, which can stay in registers.
@@ -132,7 +127,7 @@ impl BusyPeriods {
         simd: S,
         run: Run<'_>,
         queues: [&mut Queue; N],
-        tally: &mut impl Tally,
+        tally: &mut impl VectorTally,
     ) -> u64 {
         let mut copies: [Queue; N] = std::array::from_fn(|class| *queues[class]);
         let near = self.spans(simd, run, &mut copies, tally);
@@ -142,20 +137,21 @@ impl BusyPeriods {
         near
     }
 
-    /// Serves spans until the `run` is over, or else returns the lanes that need the scalar engine.
+    /// Serves spans until the `run` is over, or else returns the lanes whose sizes may differ.
     #[inline(always)]
     fn spans<S: Simd>(
         &mut self,
         simd: S,
         mut run: Run<'_>,
         queues: &mut [Queue],
-        tally: &mut impl Tally,
+        tally: &mut impl VectorTally,
     ) -> u64 {
         let (mut heads, tails) = (i64x8::load_array(simd, self.heads), i64x8::load_array(simd, self.tails));
         let (mut served, mut fair_share, mut sum) =
             (self.served.get(simd), self.fair_share.get(simd), total(simd, queues));
         let (capacity, stride) = (run.capacity, queues.len() as i64 + 1);
         let split = mask64x8::from_bitmask(simd, run.split);
+        let shared = run.shared.map(|size| splat(simd, size));
         let mut length = self.fetch(simd, heads, queues);
         queues.iter_mut().for_each(|queue| queue.input = queue.next_input);
         let near = loop {
@@ -176,7 +172,7 @@ impl BusyPeriods {
             let piece = Piece { capacity, length: keep(has_work, length - served), excess };
             let mut near = mask64x8::splat(simd, false);
             if run.is_limited {
-                near = has_work & (split | piece.may_overflow(run.shared, queues, sum));
+                near = has_work & (split | piece.may_overflow(shared, queues, sum));
             }
             let passed;
             (passed, sum) = match (near.any_true(), &mut run.full_buffer) {

@@ -17,8 +17,8 @@ use fluidq_model::Scenario;
 use super::Watch;
 use super::lanes::{drain, sooner};
 use super::scalar::ScalarLink;
-use crate::link::recorder::{Cases, Observer, Recorder, VectorSpan};
-use crate::link::reference::{Limits, ROUNDING_TOLERANCE};
+use crate::link::recorder::{Observer, Recorder, VectorSpan};
+use crate::link::reference::{Limits, ROUNDING_TOLERANCE, sum_over};
 use crate::traffic::Block;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
 use sharing::{Rates, VectorScheduler};
@@ -59,10 +59,6 @@ struct Spans {
     one_lane: [Vec<f64>; 2],
 }
 
-fn sum_over(classes: &[usize], values: &[f64]) -> f64 {
-    classes.iter().map(|&class| values[class]).sum()
-}
-
 impl TreeLink {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let (classes, nodes) = (scenario.classes.len(), scenario.tree().nodes.len());
@@ -94,7 +90,7 @@ impl TreeLink {
     pub(super) fn serve(&mut self, watch: Watch, block: &Block, recorder: &mut impl Recorder) {
         let (cases, members) = (self.cases.len(), Arc::clone(&self.spans.members));
         for case in 0..cases {
-            let tally = recorder.tally(if cases == 1 { Cases::From(0) } else { Cases::Only(case) });
+            let tally = recorder.tally(Some(case).filter(|_| cases > 1));
             let has_losses = self.cases[case].thresholds.is_some();
             self.follow(case, block, &mut Tallying { tally, watch, has_losses, members: &members });
         }

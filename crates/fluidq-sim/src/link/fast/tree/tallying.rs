@@ -3,10 +3,9 @@
 use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 
-use super::sum_over;
 use crate::link::fast::Watch;
 use crate::link::recorder::{Observer, Tally, VectorSpan};
-use crate::link::reference::Span;
+use crate::link::reference::{Span, sum_over};
 use crate::vector::{Lanes, keep};
 
 pub(super) struct Tallying<'a, T> {
