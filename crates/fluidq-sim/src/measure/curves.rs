@@ -3,10 +3,9 @@
 
 use std::hint::select_unpredictable;
 
+use super::delay::ROUNDING;
 use crate::vector::Lanes;
 
-/// The share of a cumulative amount that may be rounding error.
-pub(super) const ROUNDING: f64 = 1e-14;
 pub(super) const ARRIVALS: usize = 0;
 pub(super) const DEPARTURES: usize = 1;
 

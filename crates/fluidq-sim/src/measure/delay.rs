@@ -13,12 +13,23 @@ use super::sample::{Batch, Sample, Spread, Sums};
 use crate::link::reference::Span;
 use crate::plan::Plan;
 
+/// The share of a cumulative amount, or of a clock, that may be rounding error.
+pub(super) const ROUNDING: f64 = 1e-14;
+
 #[derive(Clone, Copy)]
 struct Run {
     work: f64,
     /// When its front arrived, and the time per unit of work from there on.
     since: f64,
     pace: f64,
+}
+
+impl Run {
+    /// That of its front. It is rounded down, so that a wait that equals a threshold does not pass it.
+    #[inline(always)]
+    fn wait_until(&self, time: f64) -> f64 {
+        (time * (1.0 - ROUNDING) - self.since).max(0.0)
+    }
 }
 
 #[derive(Clone, Default)]
@@ -58,10 +69,10 @@ impl Line {
         while due > tolerance
             && let Some(first) = self.runs.front_mut()
         {
-            let (part, before) = (due.min(first.work), (time - first.since).max(0.0));
+            let (part, before) = (due.min(first.work), first.wait_until(time));
             (first.work, first.since, time, due) =
                 (first.work - part, first.since + part * first.pace, time + part * pace, due - part);
-            let after = (time - first.since).max(0.0);
+            let after = first.wait_until(time);
             record(part, before.min(after), before.max(after));
             self.runs.pop_front_if(|first| first.work <= tolerance);
         }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use fearless_simd::prelude::*;
 use fluidq_model::Scenario;
 
-use super::curves::{ARRIVALS, Curves, DEPARTURES, Knot, ROUNDING, Reading};
-use super::delay::{add_spreads, add_waits};
+use super::curves::{ARRIVALS, Curves, DEPARTURES, Knot, Reading};
+use super::delay::{ROUNDING, add_spreads, add_waits};
 use super::histogram::{Occupancy, Units};
 use super::levels::Levels;
 use super::running_sums::RunningSums;

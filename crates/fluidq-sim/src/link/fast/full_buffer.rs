@@ -54,7 +54,13 @@ impl FullBuffer {
     /// Serves a `piece` to its end under separate limits, and records only the losses. Such limits change no service, so a queue may
     /// pass its own within a span, and lose the excess at the end of that.
     #[inline(always)]
-    fn serve_by_cutting<S: Simd>(&mut self, mut piece: Piece<S>, queues: &mut [Queue], mut sum: Vector<S>, tally: &mut impl VectorTally) {
+    fn serve_by_cutting<S: Simd>(
+        &mut self,
+        mut piece: Piece<S>,
+        queues: &mut [Queue],
+        mut sum: Vector<S>,
+        tally: &mut impl VectorTally,
+    ) {
         let simd = sum.simd;
         let (losses, mut fair_share) = (&mut self.losses[..queues.len()], splat(simd, piece.capacity));
         losses.fill(Lanes::ZERO);

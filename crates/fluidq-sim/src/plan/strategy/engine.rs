@@ -47,11 +47,15 @@ pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> 
     }
 }
 
-/// The pieces in a block. It fits the second cache, unless the classes are many. The lanes of the tree engine, which also follows
-/// delays, wait for one another at the end of a block, and that costs less in a longer one.
+/// The pieces in a block. That of a few classes fits the fastest cache. The lanes of the tree engine wait
+/// for one another at the end of a block, which costs less in a longer one.
 pub(crate) fn block(scenario: &Scenario) -> usize {
-    let cached = (1024 / (scenario.classes.len() + 1)).next_power_of_two().clamp(16, 256);
-    if scenario.is_scheduled() && scenario.classes.len() <= 64 { (2 * cached).max(128) } else { cached }
+    let fitting = (1024 / (scenario.classes.len() + 1)).next_power_of_two();
+    if scenario.is_scheduled() && scenario.classes.len() <= 64 {
+        (2 * fitting).clamp(128, 512)
+    } else {
+        fitting.clamp(16, 64)
+    }
 }
 
 /// How many of the smallest buffer sizes are served on their own, with the streams in the lanes. A row of eight sizes side by side costs as much as

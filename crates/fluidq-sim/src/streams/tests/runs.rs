@@ -1,6 +1,6 @@
 //! Whole runs that have to agree.
 
-use fluidq_model::{Engine, Metric, Period};
+use fluidq_model::{Engine, Metric, Period, Quantity, Subject};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -31,6 +31,24 @@ fn asking_for_delays_and_quantiles_leaves_the_path_as_it_is() {
         for (quantity, estimate) in &plain.estimates {
             assert_eq!(more.estimates[quantity].value, estimate.value, "{quantity:?}");
         }
+    }
+}
+
+#[test]
+fn no_work_waits_longer_than_a_full_buffer_takes_however_small_that_is() {
+    let mut rng = Pcg64::seed_from_u64(1);
+    let work = Vec::from_iter((0..3000).map(|_| rng.random_range(0.0..9.0)));
+    for (size, engine) in
+        [1.0, 1e-5].into_iter().flat_map(|size| [(size, Engine::Fast), (size, Engine::Reference)])
+    {
+        let class = Class::new("only", 1.0).source(Source::trace(work.clone(), 1.0));
+        let delays = [0.999 * size / 3.0, size / 3.0];
+        let spec =
+            Spec::with_capacity(3.0).class(class).buffer(Policy::TailDrop, [size]).levels([]).delays(delays);
+        let estimates = simulate(&spec.engine(engine).check().unwrap()).unwrap().estimates;
+        let [under, at] =
+            delays.map(|delay| estimates[&Quantity::new(Subject::Total, Metric::DelayTail(delay))].value);
+        assert!(under > 0.5 && at == 0.0, "{engine:?} with {size}: {under} and {at}");
     }
 }
 
