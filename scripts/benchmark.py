@@ -123,7 +123,7 @@ def simulation(bench: Bench) -> None:
     compare("one fBm class, 2^26 slots", "25", lambda: bench.gaussian(26), fbm, *slot_ends)
     compare("`gaussian-weights`, against 2^24 slots", "1", lambda: bench.gaussian(24), "gaussian-weights")
     finite = ("fbm-poisson-weights", f"{horizon}={2**24}")
-    compare("`fbm-poisson-weights`, against 2^24 slots", "", lambda: bench.gaussian(24), *finite)
+    compare("`fbm-poisson-weights`, against 2^24 slots", "1.5", lambda: bench.gaussian(24), *finite)
 
 
 def scaling(bench: Bench) -> None:

@@ -91,7 +91,27 @@ pub(crate) fn lanes_in(bits: u64) -> impl Iterator<Item = usize> {
     ones(bits).map(|lane| lane % LANES)
 }
 
-/// Evaluates the expression with the best vector instructions that this processor has.
+/// Evaluates the expression with the best vector instructions that this processor has. It is compiled once for each set, so
+/// SSE4.2 is left out: that would take a quarter of the build of this crate, for the few processors without AVX2.
+#[cfg(target_arch = "x86_64")]
+macro_rules! vectorized {
+    (@with $simd:ident => $work:expr) => {
+        fearless_simd::Simd::vectorize($simd, #[inline(always)] || $work)
+    };
+    ($simd:ident => $work:expr) => {{
+        let level = fearless_simd::Level::new();
+        if let Some($simd) = level.as_avx512() {
+            $crate::vector::vectorized!(@with $simd => $work)
+        } else if let Some($simd) = level.as_avx2() {
+            $crate::vector::vectorized!(@with $simd => $work)
+        } else {
+            let $simd = level.as_sse2().expect("every x86-64 processor has SSE2");
+            $crate::vector::vectorized!(@with $simd => $work)
+        }
+    }};
+}
+
+#[cfg(not(target_arch = "x86_64"))]
 macro_rules! vectorized {
     ($simd:ident => $work:expr) => {
         fearless_simd::dispatch!(fearless_simd::Level::new(), $simd => $work)
