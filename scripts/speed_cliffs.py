@@ -79,13 +79,13 @@ def traces(earlier: str, scratch: Scratch) -> None:
         return (long - short) / points
 
     size = ("size", "--for=capacity", "--method=markov-exact")
-    ours = per_point(FLUIDQ, 3, *size)
+    ours = per_point(FLUIDQ, 10, *size)
     for name, aim, over, under in [
-        ("Earlier binary over a replay", "4", per_point(earlier, 4, "simulate"), per_point(FLUIDQ, 16, "simulate")),
-        ("Earlier binary over `size`", "5", per_point(earlier, 1, *size), ours),
-        ("`size` on one thread over two", "1.7", ours, per_point(FLUIDQ, 3, *size, threads=2)),
+        ("Earlier binary over a replay", "4", per_point(earlier, 12, "simulate"), per_point(FLUIDQ, 64, "simulate")),
+        ("Earlier binary over `size`", "5", per_point(earlier, 2, *size), ours),
+        ("`size` on one thread over two", "1.7", ours, per_point(FLUIDQ, 10, *size, threads=2)),
     ]:
-        row(name, f"{over:.2f}", f"{under:.2f}", f"{over / under:.1f}", aim)
+        row(name, f"{over:.3f}", f"{under:.3f}", f"{over / under:.1f}", aim)
 
 
 def main() -> None:

@@ -60,15 +60,19 @@ fn seeds_above_2_to_the_63_merge_to_the_bytes_of_one_run() {
 }
 
 #[test]
-fn shards_scenarios_and_result_folders_of_format_1_still_open() {
-    let desk = desk_with("v1");
-    let then = Done { status: 0, out: desk.read("merged/results.csv"), err: String::new() }.rows();
-    let now = desk.ok("merge shard-0 shard-1 --out merged").rows();
-    assert_eq!(then.len(), now.len());
-    for (then, now) in then.iter().zip(&now) {
-        assert!(
-            ["class", "metric", "buffer", "x", "simulated"].iter().all(|&column| then[column] == now[column])
-        );
+fn shards_scenarios_and_result_folders_of_every_format_still_open() {
+    for format in ["v1", "v2"] {
+        let desk = desk_with(format);
+        let then = Done { status: 0, out: desk.read("merged/results.csv"), err: String::new() }.rows();
+        let now = desk.ok("merge shard-0 shard-1 --out merged").rows();
+        assert_eq!(then.len(), now.len());
+        for (then, now) in then.iter().zip(&now) {
+            assert!(
+                ["class", "metric", "buffer", "x", "simulated"]
+                    .iter()
+                    .all(|&column| then[column] == now[column])
+            );
+        }
+        assert_eq!(desk.ok("simulate scenario.toml").rows().len(), then.len());
     }
-    assert_eq!(desk.ok("simulate scenario.toml").rows().len(), then.len());
 }

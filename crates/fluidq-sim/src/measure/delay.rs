@@ -24,14 +24,6 @@ struct Run {
     pace: f64,
 }
 
-impl Run {
-    /// That of its front. It is rounded down, so that a wait that equals a threshold does not pass it.
-    #[inline(always)]
-    fn wait_until(&self, time: f64) -> f64 {
-        (time * (1.0 - ROUNDING) - self.since).max(0.0)
-    }
-}
-
 #[derive(Clone, Default)]
 struct Line {
     runs: VecDeque<Run>,
@@ -54,7 +46,9 @@ impl Line {
             return record(due.max(0.0), 0.0, 0.0);
         }
         if admitted > 0.0 {
-            self.runs.push_back(Run { work: admitted * length, since: self.now, pace: admitted.recip() });
+            // A wait that equals a threshold must not pass it by rounding.
+            let since = self.now + ROUNDING * (self.now + length);
+            self.runs.push_back(Run { work: admitted * length, since, pace: admitted.recip() });
         }
         let mut dropped = -admitted * length;
         while dropped > 0.0
@@ -69,10 +63,10 @@ impl Line {
         while due > tolerance
             && let Some(first) = self.runs.front_mut()
         {
-            let (part, before) = (due.min(first.work), first.wait_until(time));
+            let (part, before) = (due.min(first.work), (time - first.since).max(0.0));
             (first.work, first.since, time, due) =
                 (first.work - part, first.since + part * first.pace, time + part * pace, due - part);
-            let after = first.wait_until(time);
+            let after = (time - first.since).max(0.0);
             record(part, before.min(after), before.max(after));
             self.runs.pop_front_if(|first| first.work <= tolerance);
         }
