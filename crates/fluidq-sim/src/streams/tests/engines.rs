@@ -47,7 +47,7 @@ fn check_against_reference(
 ) {
     let (classes, pieces) = (scenario.classes.len(), paths[0].len());
     // Any number of sizes may be served apart.
-    let apart = scenario.levels().len() % scenario.buffer_cases().min(4);
+    let apart = scenario.levels().len() % scenario.buffer_cases();
     let units = (!scenario.measure.quantiles.is_empty()).then(|| Units::new(1.0, 1e6));
     let (mut link, mut recorder) =
         (VectorLink::new(scenario, engine, apart), BatchRecorder::new(scenario, units));
