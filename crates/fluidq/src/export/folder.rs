@@ -4,7 +4,7 @@
 //! edited since, is the user's. Nor is anything replaced that another task wrote, or that is being read.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -13,12 +13,11 @@ use serde_json::{Map, Value, json};
 use sha2::{Digest, Sha256};
 use tempfile::NamedTempFile;
 
+use super::lock::{Lock, TEMPORARY};
 use crate::error::{Error, Fallible};
 use crate::results::task::Task;
 
 pub(crate) const RECORD: &str = "run.json";
-/// What the name of a file starts with until it is put in place.
-const TEMPORARY: &str = ".fluidq-";
 /// The version of `run.json` and of the files beside it.
 const FORMAT_VERSION: u64 = 1;
 
@@ -48,36 +47,12 @@ pub(crate) fn read_record(folder: &Path) -> Fallible<Option<Map<String, Value>>>
     }
 }
 
-/// Locks a folder, and clears away the temporary files of a run that was killed in it.
-fn lock(path: &Path) -> Fallible<Option<File>> {
-    let Ok(folder) = File::open(path) else { return Ok(None) };
-    match folder.try_lock() {
-        Ok(()) => {}
-        Err(TryLockError::WouldBlock) => {
-            let cause = format!("another fluidq is writing to {}", path.display());
-            return Err(Error::input(cause, "wait for it to end, or give --out another folder"));
-        }
-        Err(TryLockError::Error(_)) => return Ok(None),
-    }
-    for entry in fs::read_dir(path).into_iter().flatten().flatten() {
-        let name = entry.file_name();
-        let random = name.to_str().and_then(|name| name.strip_prefix(TEMPORARY));
-        if random.is_some_and(|random| {
-            random.len() == 6 && random.bytes().all(|byte| byte.is_ascii_alphanumeric())
-        }) {
-            // One that cannot be removed is in nobody's way.
-            let _ = fs::remove_file(entry.path());
-        }
-    }
-    Ok(Some(folder))
-}
-
 /// A folder that results may be saved in. Opening it before a long task shows early whether they can be.
 pub struct Folder {
     pub(crate) path: PathBuf,
     task: Task,
     /// Keeps other runs out for as long as it is open, where the file system has locks.
-    _lock: Option<File>,
+    _lock: Option<Lock>,
     /// The command line that makes the results again.
     command: Option<String>,
     opened: Instant,
@@ -97,7 +72,7 @@ impl Folder {
             )
         };
         fs::create_dir_all(path).map_err(unusable)?;
-        let _lock = lock(path)?;
+        let _lock = Lock::take(path)?;
         tempfile::Builder::new().prefix(TEMPORARY).tempfile_in(path).map_err(unusable)?;
         let mut folder = Self {
             path: path.to_owned(),

@@ -3,6 +3,7 @@
 pub(crate) mod csv;
 pub(crate) mod folder;
 mod json;
+mod lock;
 pub(crate) mod report;
 
 use std::path::{Path, PathBuf};
