@@ -34,6 +34,7 @@ mod matrix;
 mod method;
 mod sizing;
 mod solve;
+mod solved;
 mod subqueues;
 mod total_queue;
 

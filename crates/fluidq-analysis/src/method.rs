@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role, require};
+use crate::solved::Solved;
 use crate::subqueues::solve_parts;
 use crate::{Assumption, delay};
 
@@ -134,12 +135,12 @@ impl Method {
 
     /// Predicts what it can of the scenario's metrics, at the scenario's levels.
     pub fn predict(self, scenario: &Scenario, effort: Effort) -> Findings {
-        self.predict_within(scenario, Allowance { effort, stop: Stop::default() }, &[])
+        self.predict_within(scenario, Allowance { effort, stop: Stop::default() }, &Solved::default())
     }
 
     /// The same, but it ends early with no predictions once `stop` is set.
     pub(crate) fn predict_until(self, scenario: &Scenario, effort: Effort, stop: &AtomicBool) -> Findings {
-        self.predict_within(scenario, Allowance { effort, stop: Stop(Some(stop)) }, &[])
+        self.predict_within(scenario, Allowance { effort, stop: Stop(Some(stop)) }, &Solved::default())
     }
 
     /// The findings of each of the `methods`, in parallel. What several of them build on is solved once.
@@ -153,34 +154,29 @@ impl Method {
         advance: &(dyn Fn() + Sync),
     ) -> Vec<Findings> {
         let allowance = Allowance { effort, stop: Stop(Some(stop)) };
-        let predict = |some: Vec<Self>, known: &[(Self, Findings)]| -> Vec<(Self, Findings)> {
-            let one = |method: Self| (method, method.predict_within(scenario, allowance, known));
+        let solved = Solved::default();
+        let predict = |some: Vec<Self>| -> Vec<(Self, Findings)> {
+            let one = |method: Self| (method, method.predict_within(scenario, allowance, &solved));
             some.into_par_iter().with_max_len(1).map(one).inspect(|_| advance()).collect()
         };
         let (direct, derived) =
             methods.iter().partition(|method| matches!(method.formula, Formula::Direct(_)));
-        let mut found = predict(direct, &[]);
-        found.extend(predict(derived, &found));
+        let mut found = predict(direct);
+        found.extend(predict(derived));
         found.sort_by_key(|(method, _)| methods.iter().position(|asked| asked == method));
         found.into_iter().map(|(_, findings)| findings).collect()
     }
 
-    /// `known` has the findings of other methods on the same scenario, if any are at hand.
-    fn predict_within(
-        self,
-        scenario: &Scenario,
-        allowance: Allowance<'_>,
-        known: &[(Self, Findings)],
-    ) -> Findings {
+    fn predict_within(self, scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Findings {
         let is_direct = !scenario.is_scheduled() || self.scope == Scope::AnyLink;
         let mut findings =
-            if is_direct { self.apply(scenario, allowance, known) } else { Findings::default() };
+            if is_direct { self.apply(scenario, allowance, solved) } else { Findings::default() };
         // A weight of 0 is a lower priority.
         let has_levels = scenario.is_scheduled() || scenario.shares().contains(&0.0);
         if !has_levels || self.scope == Scope::AnyLink {
             return findings;
         }
-        let of_parts = self.on_parts(scenario, allowance);
+        let of_parts = self.on_parts(scenario, allowance, solved);
         for (quantity, prediction) in of_parts.predictions {
             findings.predictions.entry(quantity).or_insert(prediction);
         }
@@ -199,9 +195,9 @@ impl Method {
         allowance.stop.check().map_or_else(only_reason, |()| findings)
     }
 
-    fn on_parts(self, scenario: &Scenario, allowance: Allowance<'_>) -> Findings {
+    fn on_parts(self, scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Findings {
         let solve =
-            |method: Self| solve_parts(scenario, method.role, &|part| method.apply(part, allowance, &[]));
+            |method: Self| solve_parts(scenario, method.role, &|part| method.apply(part, allowance, solved));
         let mut all = Findings::default();
         let sources = match self.scope {
             Scope::WithinExactParts => Vec::from_iter(exact_methods().map(|method| solve(method).within)),
@@ -219,15 +215,24 @@ impl Method {
     }
 
     /// The formula on a link that it holds for.
-    fn apply(self, scenario: &Scenario, allowance: Allowance<'_>, known: &[(Self, Findings)]) -> Findings {
+    fn apply(self, scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Findings {
         let assumed = self.assumptions.iter().try_for_each(|assumption| assumption.require(scenario));
         if let Err(reason) = assumed.and(allowance.stop.check()) {
             return only_reason(reason);
         }
+        let evaluate = || self.evaluate(scenario, allowance, solved);
+        if self.role == Role::Exact {
+            solved.find_or_solve(self.name, scenario, evaluate)
+        } else {
+            evaluate()
+        }
+    }
+
+    fn evaluate(self, scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Findings {
         let mut findings = Findings::default();
         let applies = match self.formula {
             Formula::Direct(predict) => predict(scenario, allowance, &mut findings),
-            Formula::Derived(derive) => exact_totals(scenario, allowance, known)
+            Formula::Derived(derive) => exact_totals(scenario, allowance, solved)
                 .and_then(|totals| derive(scenario, &totals, allowance, &mut findings)),
         };
         findings.reasons.extend(applies.err());
@@ -243,7 +248,7 @@ impl Method {
             match delay::at_levels_of_delays(scenario) {
                 Ok(at_delays) => delay::add_delay_tails(
                     scenario,
-                    &self.apply(&at_delays, allowance, &[]),
+                    &self.apply(&at_delays, allowance, solved),
                     self.is_isolated,
                     &mut findings,
                 ),
@@ -270,17 +275,11 @@ fn exact_methods() -> impl Iterator<Item = Method> {
     Method::all().iter().copied().filter(|method| method.role == Role::Exact)
 }
 
-fn exact_totals(
-    scenario: &Scenario,
-    allowance: Allowance<'_>,
-    known: &[(Method, Findings)],
-) -> Applies<ExactTotals> {
+fn exact_totals(scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Applies<ExactTotals> {
     let mut totals = ExactTotals::new();
     let mut reasons = Vec::new();
     for method in exact_methods() {
-        let found = known.iter().find(|(other, _)| *other == method);
-        let findings =
-            found.map_or_else(|| method.apply(scenario, allowance, &[]), |(_, found)| found.clone());
+        let findings = method.apply(scenario, allowance, solved);
         for (quantity, prediction) in findings.predictions {
             if quantity.subject == Subject::Total && prediction.role == Role::Exact {
                 totals.entry(quantity).or_insert(prediction.value);
