@@ -1,7 +1,7 @@
 //! The conditions on a whole scenario under which methods hold.
 
 use fluidq_model::exhaustive::{DropPolicy, Kind};
-use fluidq_model::{Copies, Scenario};
+use fluidq_model::{Class, Copies, Scenario};
 
 /// Something that a [`Method`](crate::Method) needs of a scenario. It may need more of single classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +39,8 @@ pub enum Assumption {
     HeavyTailedInput,
     /// Some class is one on-off source with heavy-tailed on periods.
     HeavyTailedClass,
+    /// Every source is constant, exponential on-off or Markov, or that holds of some class whose input varies.
+    MarkovClass,
 }
 
 fn has_heavy_on_periods(copies: &Copies) -> bool {
@@ -63,6 +65,13 @@ impl Assumption {
             Self::LoadUnderOne => scenario.load() < 1.0 - 1e-12,
             Self::TwoClasses => scenario.classes.len() == 2,
             Self::MarkovInput => sources.all(|copies| copies.source.chain().is_some()),
+            Self::MarkovClass => {
+                let is_markov = |class: &Class| {
+                    class.present().all(|copies| copies.source.chain().is_some())
+                        && class.present().any(|copies| copies.source.is_random())
+                };
+                scenario.classes.iter().any(is_markov) || Self::MarkovInput.holds(scenario)
+            }
             Self::GaussianOrPoissonInput => {
                 let fits = |copies: &Copies| {
                     matches!(
@@ -98,6 +107,7 @@ impl Assumption {
             Self::LoadUnderOne => "a load under 1",
             Self::TwoClasses => "exactly two classes",
             Self::MarkovInput => "constant, exponential on-off or Markov sources",
+            Self::MarkovClass => "a class of exponential on-off or Markov sources",
             Self::GaussianOrPoissonInput => "Gaussian or Poisson sources",
             Self::SlottedInput => "a source with a slot",
             Self::ModelledInput => "a model of the traffic, not a trace",

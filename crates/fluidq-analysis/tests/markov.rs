@@ -229,3 +229,12 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_markov_class_is_bounded_by_its_own_queue_whatever_its_neighbours_are() {
+    let classes = [(1.0, 1, on_off(2.0, 1.0, 2.0)), (3.0, 1, Source::fbm(2.0, 1.0, 0.8, 1.0))];
+    let findings = predict("isolated", &link(4.0, classes).levels([3.0]).check().unwrap());
+    assert_near(tail(&findings, Class(0), 3.0), 2.0 / 3.0 * (-1.5_f64).exp(), 1e-9);
+    assert!(findings.predictions.keys().all(|quantity| quantity.subject == Class(0)));
+    assert!(findings.reasons[0].contains("Markov"), "{:?}", findings.reasons);
+}

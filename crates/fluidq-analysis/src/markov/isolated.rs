@@ -6,13 +6,13 @@ use super::class_queue::report;
 use super::fluid::{Fluid, states};
 use super::queue::{Queue, drifts};
 use super::{Budget, mix};
-use crate::Assumption::{MarkovInput, NoTailDrop};
+use crate::Assumption::{MarkovClass, NoTailDrop};
 use crate::Method;
 use crate::effort::{Allowance, Effort, Stop};
 use crate::findings::{Applies, Findings, Role};
 use crate::method::Scope;
 
-pub(crate) const METHOD: Method = Method::new("isolated", Role::Upper, &[NoTailDrop, MarkovInput], predict)
+pub(crate) const METHOD: Method = Method::new("isolated", Role::Upper, &[NoTailDrop, MarkovClass], predict)
     .proved_for(|_, _| true)
     .at_guaranteed_rate()
     .scope(Scope::AnyLink);
