@@ -34,16 +34,14 @@ fn lies_under(curve: &[(f64, f64)], other: &[(f64, f64)]) -> bool {
 impl Frame {
     /// The first series lies on top.
     pub(super) fn draw(&self, panel: &Panel) -> Group {
-        let curve = |series: &Series| {
-            if matches!(series.style, Style::Line { .. }) && !series.label.is_empty() {
-                self.places(series)
-            } else {
-                Vec::new()
-            }
+        let labelled =
+            |series: &Series| if series.label.is_empty() { Vec::new() } else { self.places(series) };
+        let curves: Vec<_> = panel.series.iter().map(labelled).collect();
+        let is_line = |index: usize| matches!(panel.series[index].style, Style::Line { .. });
+        let depth = |index: usize| {
+            let alike = (0..index).filter(|&other| is_line(other) == is_line(index));
+            alike.filter(|&other| lies_under(&curves[index], &curves[other])).count()
         };
-        let curves: Vec<_> = panel.series.iter().map(curve).collect();
-        let depth =
-            |index: usize| curves[..index].iter().filter(|other| lies_under(&curves[index], other)).count();
         let series = panel.series.iter().enumerate().rev();
         series.fold(self.axes(&panel.title), |group, (index, series)| {
             group.add(self.series(series, depth(index)))
@@ -112,7 +110,7 @@ impl Frame {
             )
     }
 
-    /// A curve that lies under so many others as `depth` is drawn wider, to show on both sides of them.
+    /// A series that lies under so many others as `depth` is drawn wider, to show on both sides of them.
     fn series(&self, series: &Series, depth: usize) -> Box<dyn Node> {
         let is_inside = |(x, y): (f64, f64)| x.is_finite() && y <= self.height + 0.01;
         let places = self.places(series);
@@ -131,8 +129,8 @@ impl Frame {
             }
             Style::Line { .. } => return line(self.curve(&places), series.style).into(),
         };
-        let (mut markers, mut bars, size) =
-            (String::new(), String::new(), if places.len() > 45 { 1.5 } else { 2.8 });
+        let (mut markers, mut bars) = (String::new(), String::new());
+        let size = tenths(if places.len() > 45 { 1.5 } else { 2.8 } * (1.0 + 0.5 * depth.min(2) as f64));
         for (&Point { x, interval, .. }, place) in
             series.points.iter().zip(places).filter(|(_, place)| is_inside(*place))
         {
@@ -167,5 +165,24 @@ impl Frame {
             }
         }
         data
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::figure::{Axis, Colour, Figure, Panel, Series, Style};
+
+    #[test]
+    fn markers_are_larger_only_where_others_would_hide_them() {
+        let has_larger = |height: f64| {
+            let marks = |label, y: f64| Series {
+                style: Style::Marks { colour: Colour::Black },
+                ..Series::line(label, 0, 0, [(0.0, y), (1.0, y + 1.0)])
+            };
+            let series = vec![marks("over", 1.0), marks("under", height)];
+            let panel = Panel { title: String::new(), x: Axis::linear("x"), y: Axis::linear("y"), series };
+            Figure::new("name", "title", vec![panel]).to_svg().contains("a4.2 4.2")
+        };
+        assert_eq!([has_larger(1.0), has_larger(2.0)], [true, false]);
     }
 }
