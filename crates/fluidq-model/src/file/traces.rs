@@ -10,23 +10,43 @@ use super::fields::{Field, Parsed};
 use super::reading::{self, Reading};
 use super::trace_keys::read_choices;
 use super::tree::Value;
+use crate::source::SummaryCache;
 use crate::{Dimension, Resampled, Source};
 
-/// A trace that has been read. Its values are held apart from the rest, to be shared.
+/// Values that many sources share.
+#[derive(Clone)]
+struct Shared {
+    values: Arc<[f64]>,
+    cache: SummaryCache,
+}
+
+impl Shared {
+    fn new(values: Arc<[f64]>) -> Self {
+        Self { values, cache: SummaryCache::default() }
+    }
+
+    fn sum(&self) -> f64 {
+        self.cache.of(&self.values).sum
+    }
+
+    /// Whether the sum, and most of the values that are not 0, are negative at this `scale`.
+    fn is_mostly_negative(&self, scale: f64) -> bool {
+        let signs = self.values.iter().map(|&value| i64::from(value > 0.0) - i64::from(value < 0.0));
+        self.sum() * scale < 0.0 && signs.sum::<i64>() as f64 * scale < 0.0
+    }
+}
+
+/// A trace that has been read. Its values are held apart from the rest.
 #[derive(Clone)]
 struct Loaded {
     trace: Trace,
-    values: Arc<[f64]>,
-    sum: f64,
-    /// How many more values are negative than positive.
-    negatives: i64,
+    shared: Shared,
 }
 
 impl From<Trace> for Loaded {
     fn from(mut trace: Trace) -> Self {
-        let values: Arc<[f64]> = std::mem::take(&mut trace.values).into();
-        let negatives = values.iter().map(|&value| i64::from(value < 0.0) - i64::from(value > 0.0)).sum();
-        Self { trace, sum: values.iter().sum(), negatives, values }
+        let shared = Shared::new(std::mem::take(&mut trace.values).into());
+        Self { trace, shared }
     }
 }
 
@@ -37,7 +57,7 @@ pub(super) struct Traces {
     /// The files whose reading has failed, since a pipe cannot be tried again.
     failed: Vec<(PathBuf, TraceError)>,
     /// Values, each with its negative.
-    negated: Vec<[Arc<[f64]>; 2]>,
+    negated: Vec<(Arc<[f64]>, Shared)>,
     resampled: Vec<Resampled>,
     /// What was repaired or assumed in the scenario that is being read, and how its files were read.
     pub(super) notices: Vec<String>,
@@ -117,17 +137,13 @@ impl Traces {
         )
     }
 
-    fn negative(&mut self, values: &Arc<[f64]>) -> Arc<[f64]> {
-        let known = self
-            .negated
-            .iter()
-            .find(|[known, _]| Arc::ptr_eq(known, values))
-            .map(|[_, negative]| Arc::clone(negative));
-        known.unwrap_or_else(|| {
-            let negative: Arc<[f64]> = values.iter().map(|value| 0.0 - value).collect();
-            self.negated.push([Arc::clone(values), Arc::clone(&negative)]);
-            negative
-        })
+    fn negative(&mut self, Shared { values, .. }: &Shared) -> Shared {
+        if let Some((_, negative)) = self.negated.iter().find(|(known, _)| Arc::ptr_eq(known, values)) {
+            return negative.clone();
+        }
+        let negative = Shared::new(values.iter().map(|value| 0.0 - value).collect());
+        self.negated.push((Arc::clone(values), negative.clone()));
+        negative
     }
 }
 
@@ -150,14 +166,14 @@ fn read_data(source: Field<'_>, data: Field<'_>, reader: &Reader) -> Parsed<Load
 struct Measured {
     file: Option<String>,
     column: Option<String>,
-    values: Arc<[f64]>,
+    shared: Shared,
     scale: f64,
     slot: f64,
 }
 
 fn read_measured(source: Field<'_>, traces: &mut Traces) -> Parsed<Measured> {
     let reader = read_choices(source)?;
-    let Loaded { mut trace, values, sum, negatives } = match source.get("data") {
+    let Loaded { mut trace, shared } = match source.get("data") {
         Some(data) => read_data(source, data, &reader)?,
         None => traces.load(source.need("file")?, &reader)?,
     };
@@ -176,7 +192,7 @@ fn read_measured(source: Field<'_>, traces: &mut Traces) -> Parsed<Measured> {
     let unit = reading::scale(source, &trace, &mut notices)?;
     let is_rate = trace.kind == Values::Rate;
     let scale = if is_rate { unit * slot } else { unit };
-    if negatives as f64 * scale > 0.0 && sum * scale < 0.0 {
+    if shared.is_mostly_negative(scale) {
         let help = if scale > 0.0 {
             "If the monitor stores outbound traffic so, set `scale = -1`."
         } else {
@@ -197,24 +213,26 @@ fn read_measured(source: Field<'_>, traces: &mut Traces) -> Parsed<Measured> {
             is_timed: source.has_units || trace.interval.is_some(),
             own_unit: trace.unit.and_then(|unit| unit.bytes),
             slot,
-            slots: values.len(),
-            mean: scale * sum / (values.len() as f64 * slot),
+            slots: shared.values.len(),
+            mean: scale * shared.sum() / (shared.values.len() as f64 * slot),
         });
     }
-    let values = if scale < 0.0 { traces.negative(&values) } else { values };
-    Ok(Measured { file, column: reader.column, values, scale: scale.abs(), slot })
+    let shared = if scale < 0.0 { traces.negative(&shared) } else { shared };
+    Ok(Measured { file, column: reader.column, shared, scale: scale.abs(), slot })
 }
 
 pub(super) fn read_trace(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
-    let Measured { file, column, values, scale, slot } = read_measured(source, traces)?;
-    Ok(Source::Trace { file, column, values, scale, slot, cache: Default::default() })
+    let Measured { file, column, shared: Shared { values, cache }, scale, slot } =
+        read_measured(source, traces)?;
+    Ok(Source::Trace { file, column, values, scale, slot, cache })
 }
 
 pub(super) fn read_resampled(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
-    let Measured { file, column, values, scale, slot } = read_measured(source, traces)?;
+    let Measured { file, column, shared: Shared { values, cache }, scale, slot } =
+        read_measured(source, traces)?;
     let block = source.optional("block", |block| block.amount(Dimension::Time))?;
     let mut resampled = Resampled::new(values, scale, slot, block);
-    (resampled.file, resampled.column) = (file, column);
+    (resampled.file, resampled.column, resampled.cache) = (file, column, cache);
     if !traces.resampled.iter().any(|earlier| resampled.share_moments(earlier)) && resampled.file.is_some() {
         traces.resampled.push(resampled.clone());
     }

@@ -10,6 +10,7 @@ mod ou;
 mod period;
 mod poisson;
 mod resampled;
+mod summary;
 mod synthesis;
 mod trace;
 mod variance;
@@ -29,8 +30,8 @@ pub use ou::Ou;
 pub use period::Period;
 pub use poisson::Poisson;
 pub use resampled::Resampled;
+pub(crate) use summary::SummaryCache;
 pub use synthesis::Synthesis;
-use trace::SummaryCache;
 pub use trace::Trace;
 pub use variance::Variance;
 

@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use super::chain::Chain;
 use super::definition::Definition;
-use super::trace::{SummaryCache, Trace};
+use super::summary::SummaryCache;
+use super::trace::Trace;
 use super::variance::Variance;
 use crate::invalid::{Checked, at_most, require};
 use crate::limits;
@@ -26,7 +27,7 @@ pub struct Resampled {
     #[serde(skip)]
     moments: Arc<OnceLock<Moments>>,
     #[serde(skip)]
-    cache: SummaryCache,
+    pub(crate) cache: SummaryCache,
 }
 
 /// Those of the values as they are, in slots of 1.

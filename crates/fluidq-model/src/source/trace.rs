@@ -1,13 +1,13 @@
 //! A measurement, replayed slot by slot.
 
-use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::chain::Chain;
 use super::definition::Definition;
+use super::summary::{STRETCH, Summary, SummaryCache};
 use super::variance::Variance;
 use crate::invalid::{Checked, Invalid, not_negative, positive, require};
-use crate::limits::MAGNITUDE;
 
 /// See [`Source::trace`](crate::Source::trace). Slot k brings `scale`·`values[k]`.
 #[derive(Clone, Copy, Debug)]
@@ -19,58 +19,17 @@ pub struct Trace<'a> {
     pub(super) cache: &'a SummaryCache,
 }
 
-#[derive(Clone, Copy)]
-struct Summary {
-    sum: f64,
-    least: f64,
-    most: f64,
-    /// The first value that is too large, or is no number.
-    wild: Option<f64>,
-}
-
-impl Summary {
-    fn of(values: &[f64]) -> Self {
-        // Several interleaved chains, which a processor works on at once.
-        let (rows, rest) = values.as_chunks::<8>();
-        let (mut sums, mut least, mut most) = ([0.0; 8], [f64::MAX; 8], [f64::MIN; 8]);
-        for row in rows {
-            for (chain, &value) in row.iter().enumerate() {
-                sums[chain] += value;
-                least[chain] = if value < least[chain] { value } else { least[chain] };
-                most[chain] = if value > most[chain] { value } else { most[chain] };
-            }
-        }
-        let sum = sums.iter().chain(rest).fold(0.0, |sum, value| sum + value);
-        let least = least.iter().chain(rest).copied().fold(f64::MAX, f64::min);
-        let most = most.iter().chain(rest).copied().fold(f64::MIN, f64::max);
-        let is_wild = |value: &f64| value.is_nan() || value.abs() > MAGNITUDE;
-        let has_wild = sum.is_nan() || most.max(-least) > MAGNITUDE;
-        Self { sum, least, most, wild: if has_wild { values.iter().copied().find(is_wild) } else { None } }
-    }
-}
-
-/// The summary of a trace, with the values that it is of. All copies of a source share it, as sizing checks a long trace many times.
-#[derive(Clone, Default)]
-pub struct SummaryCache(Arc<OnceLock<(Arc<[f64]>, Summary)>>);
-
-impl PartialEq for SummaryCache {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
-}
-
-impl fmt::Debug for SummaryCache {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("SummaryCache").finish_non_exhaustive()
-    }
-}
-
 impl Trace<'_> {
-    fn summary(&self) -> Summary {
-        let (values, summary) =
-            self.cache.0.get_or_init(|| (Arc::clone(self.values), Summary::of(self.values)));
-        // The values of a source are public, and may have been replaced.
-        if Arc::ptr_eq(values, self.values) { *summary } else { Summary::of(self.values) }
+    fn summary(&self) -> Cow<'_, Summary> {
+        self.cache.of(self.values)
+    }
+
+    /// The slots in each of the [`Self::stretches`].
+    pub const STRETCH: usize = STRETCH;
+
+    /// For each stretch of slots in turn, its work, and the work of those of its slots that have positive work.
+    pub fn stretches(&self) -> Vec<[f64; 2]> {
+        self.summary().stretches.iter().map(|sums| sums.map(|sum| self.scale * sum)).collect()
     }
 }
 

@@ -3,6 +3,7 @@
 //! One queue of the summed input bounds all the classes' queues, so they are empty wherever it is. Each batch is cut into a
 //! part for each lane, which starts from empty queues at or before the last such time.
 
+use fearless_simd::Simd;
 use fluidq_model::Scenario;
 use fluidq_model::exhaustive::{Kind, Trace};
 use rayon::prelude::*;
@@ -13,7 +14,7 @@ use crate::control::Control;
 use crate::measure::sample::Sample;
 use crate::plan::{Plan, nearly_whole};
 use crate::traffic::Block;
-use crate::vector::{LANES, Lanes};
+use crate::vector::{LANES, Lanes, vectorized};
 
 /// Shorter parts are not worth their starts.
 const LEAST_SLOTS: usize = 32;
@@ -79,30 +80,33 @@ impl<'a> Replay<'a> {
         (steps < first).then_some(replay)
     }
 
-    /// Writes the slots from `done` on of these `parts`, counted from their warm-up, but none from the `end` on.
-    fn fill(&self, parts: &Parts, done: usize, end: usize, block: &mut Block) {
-        let (classes, count) = (block.classes, block.lengths.len().min(end - done));
+    /// Writes some slots from `done` on of these `parts`, counted from their warm-up, but none from the `end` on.
+    #[inline(always)]
+    fn fill<S: Simd>(&self, simd: S, parts: &Parts, (done, end): (usize, usize), block: &mut Block) {
+        let (classes, mut count) = (block.classes, block.lengths.len().min(end - done));
+        // Each lane's first slot, and 1 if it has any. A lane that would start before time 0 waits for that.
+        let (mut firsts, mut is_going) = ([0; LANES], Lanes::ZERO);
+        for lane in 0..parts.lanes {
+            let place = parts.first + lane * parts.length + done;
+            match place.checked_sub(parts.warmup) {
+                Some(first) => (firsts[lane], is_going[lane]) = (first, 1.0),
+                None => count = count.min(parts.warmup - place),
+            }
+        }
+        let is_going = is_going.get(simd);
         block.pieces = count;
         block.ends_slot.iter_mut().enumerate().for_each(|(piece, ends)| *ends = piece < count);
-        block.lengths.fill(Lanes::first(parts.lanes, self.slot));
-        block.rates.fill(Lanes::ZERO);
-        for lane in 0..parts.lanes {
-            // Nothing arrives before time 0.
-            let place = parts.first + lane * parts.length + done;
-            let (early, from) =
-                (parts.warmup.saturating_sub(place).min(count), place.saturating_sub(parts.warmup));
-            let rates = &mut block.rates[early * classes..count * classes];
-            for (class, constant) in
-                self.constant.iter().enumerate().filter(|(_, constant)| **constant != 0.0)
-            {
-                rates.chunks_exact_mut(classes).for_each(|input| input[class][lane] = *constant);
-            }
-            for (class, trace) in &self.traces {
-                let gain = trace.scale / self.slot;
-                rates
-                    .chunks_exact_mut(classes)
-                    .zip(&trace.values[from..])
-                    .for_each(|(input, value)| input[*class][lane] += gain * value);
+        block.lengths.iter_mut().for_each(|length| length.set(is_going * self.slot));
+        let rates = &mut block.rates[..count * classes];
+        for input in rates.chunks_exact_mut(classes) {
+            input.iter_mut().zip(&self.constant).for_each(|(rate, &constant)| rate.set(is_going * constant));
+        }
+        for (class, trace) in &self.traces {
+            let gain = is_going * (trace.scale / self.slot);
+            let values = firsts.map(|first| &trace.values[first..][..count]);
+            for piece in 0..count {
+                let work = Lanes(values.map(|values| values[piece]));
+                rates[piece * classes + class].add(gain * work.get(simd));
             }
         }
     }
@@ -119,7 +123,7 @@ impl<'a> Replay<'a> {
                     stations[0].open();
                 }
                 serve(&mut stations, &mut block, Control { advance: &|_| (), ..control }, |block| {
-                    self.fill(parts, done, end, block);
+                    vectorized!(simd => self.fill(simd, parts, (done, end), block));
                     done += block.pieces;
                     done < end
                 });

@@ -41,7 +41,8 @@ fn is_balanced(knob: Knob) -> bool {
 impl Trials<'_> {
     fn run(&self, scenario: &Scenario) -> Result<Outcome, String> {
         let mut done = self.done.borrow_mut();
-        if let Some((_, outcome)) = done.iter().find(|(known, _)| known == scenario) {
+        let values = self.sizing.values_in(scenario);
+        if let Some((_, outcome)) = done.iter().find(|(known, _)| self.sizing.values_in(known) == values) {
             return Ok(outcome.clone());
         }
         let mut settings = self.settings.borrow_mut();

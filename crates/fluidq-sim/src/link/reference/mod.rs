@@ -16,6 +16,8 @@ pub(crate) use dynamic_threshold::Threshold;
 
 /// A drift under this share of the capacity is rounding error, and so is this share of a limit.
 pub(crate) const ROUNDING_TOLERANCE: f64 = 1e-12;
+/// A queue that bounds the total is served slower by this share, so that rounding never takes it under that.
+pub(crate) const SLACK: f64 = 1e-10;
 /// A queue that drains to under this share of where it was is empty.
 pub(crate) const EMPTY: f64 = 1e-9;
 

@@ -5,14 +5,13 @@ use fearless_simd::{i64x8, u64x8};
 
 use super::{BusyPeriods, RING};
 use crate::link::fast::State;
+use crate::link::reference::SLACK;
 use crate::traffic::Block;
 use crate::vector::random::Deferred;
 use crate::vector::{Lanes, Vector, lanes_in, ones, splat};
 
 /// The pieces that are scanned at a time, one for each bit of a word.
 pub(super) const SCANNED: usize = 64;
-/// The bound is served slower by this share, so that rounding never takes it under the true total.
-pub(super) const SLACK: f64 = 1e-10;
 
 /// Up to [`SCANNED`] pieces, and the single queue that gives the bound.
 #[derive(Clone, Copy)]

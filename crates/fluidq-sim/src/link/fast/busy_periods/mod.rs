@@ -13,11 +13,12 @@ use super::full_buffer::FullBuffer;
 use super::lanes::{Piece, Queue, total};
 use super::{State, Watch};
 use crate::link::recorder::{Recorder, VectorTally};
+use crate::link::reference::SLACK;
 use crate::plan::strategy::MOST_CLASSES_IN_BUSY_PERIODS;
 use crate::traffic::Block;
 use crate::vector::part::is_wide;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
-use find_busy::{SCANNED, SLACK};
+use find_busy::SCANNED;
 
 /// The numbers in the longest record, which is a piece's length and then its rates.
 const WIDEST: usize = MOST_CLASSES_IN_BUSY_PERIODS + 1;
