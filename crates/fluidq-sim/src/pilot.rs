@@ -4,8 +4,9 @@ use fluidq_model::{Estimator, Invalid, Scenario, Subject, limits};
 
 use crate::control::Control;
 use crate::measure::sample::Sums;
+use crate::plan::bursts::heavy;
 use crate::plan::ceilings::ceilings;
-use crate::plan::grading::{Grading, Reach, heavy};
+use crate::plan::grading::{Grading, Reach};
 use crate::plan::relaxation::{relaxation, variance};
 use crate::plan::{Plan, horizon_for, round_up, strategy, timescale};
 use crate::streams;

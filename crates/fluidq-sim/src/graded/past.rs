@@ -8,7 +8,8 @@ use fluidq_model::{Copies, Scenario};
 use super::chains::Chains;
 use super::gaussian::Gaussian;
 use super::on_off::Renewals;
-use crate::plan::grading::{Grading, burst};
+use crate::plan::bursts::burst;
+use crate::plan::grading::Grading;
 use crate::plan::nearly_whole;
 
 pub(super) enum Law {

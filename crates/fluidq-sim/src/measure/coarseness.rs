@@ -6,7 +6,7 @@ use fluidq_model::{Metric, Quantity, Scenario, Subject};
 use serde::{Deserialize, Serialize};
 
 use super::sample::Sums;
-use crate::plan::grading::heavy;
+use crate::plan::bursts::heavy;
 
 /// The work by which one past may have left a queue off.
 #[derive(Clone, Copy, Default)]

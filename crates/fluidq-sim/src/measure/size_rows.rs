@@ -32,8 +32,13 @@ impl SizeRow {
         subjects: usize,
         levels: &Arc<Levels>,
     ) -> RowTally<'_> {
-        let sums = self.sums[stream][usize::from(is_last)]
-            .get_or_insert_with(|| RunningSums::new(subjects, Arc::clone(levels), None));
+        let sums = match &mut self.sums[stream][usize::from(is_last)] {
+            Some(sums) => sums,
+            none => {
+                std::hint::cold_path();
+                none.insert(RunningSums::new(subjects, Arc::clone(levels), None))
+            }
+        };
         RowTally { sums, occupancy: &mut self.occupancy, stream, is_last }
     }
 

@@ -1,5 +1,6 @@
 //! Decides how a run is cut into streams and batches. It depends on the scenario alone.
 
+pub(crate) mod bursts;
 pub(crate) mod ceilings;
 pub(crate) mod episodes;
 pub(crate) mod grading;

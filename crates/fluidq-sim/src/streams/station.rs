@@ -10,13 +10,12 @@ use crate::measure::histogram::Units;
 use crate::measure::sample::Sample;
 use crate::measure::vector_delays::VectorDelays;
 use crate::plan::Plan;
-use crate::plan::strategy::{self, VectorEngine};
+use crate::plan::strategy;
 use crate::traffic::Block;
 
 pub(super) struct Station<'a> {
     scenario: &'a Scenario,
     lanes: usize,
-    engine: VectorEngine,
     link: VectorLink,
     recorder: BatchRecorder<'a>,
     delays: Option<VectorDelays<'a>>,
@@ -29,7 +28,6 @@ impl<'a> Station<'a> {
         Self {
             scenario,
             lanes: plan.lanes,
-            engine,
             link: VectorLink::new(scenario, engine, strategy::sizes_apart(scenario)),
             recorder: BatchRecorder::new(scenario, Units::of_queues(scenario, plan)),
             delays: VectorDelays::new(scenario, Units::of_waits(scenario, plan)),
@@ -40,7 +38,7 @@ impl<'a> Station<'a> {
     /// Empties the queues, for a new set of streams.
     pub(super) fn restart(&mut self) {
         self.recorder.pause(&self.link);
-        self.link = VectorLink::new(self.scenario, self.engine, self.link.sizes_apart());
+        self.link.restart(self.scenario);
         self.delays.iter_mut().for_each(VectorDelays::restart);
     }
 

@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 use super::lanes::{NO_SHARE, Queue, drain};
 use super::{State, Watch};
 use crate::link::recorder::{Recorder, Tally};
-use crate::link::reference::ROUNDING_TOLERANCE;
+use crate::link::reference::{ROUNDING_TOLERANCE, Span};
 use crate::traffic::Block;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, ones, splat, vectorized};
 
@@ -181,13 +181,19 @@ impl ActiveSet {
         recorder: &mut impl Recorder,
     ) {
         self.clear(&mut state.queues, recorder.tally(state.case));
-        if state.full_buffer.is_some() {
-            state.overflow.serve_one_size(
-                self.lane,
-                (length, input),
-                &mut state.queues,
-                recorder.tally(state.case),
-            );
+        if let Some(scalar) = &mut state.scalar {
+            let (tally, starts) =
+                (recorder.tally(state.case), state.queues.iter().map(|queue| &queue.backlog));
+            let record = |_: &[f64], span: Span<'_>| {
+                let total = (span.from.iter().sum(), span.to.iter().sum());
+                let ends = span.from.iter().copied().zip(span.to.iter().copied()).chain([total]);
+                ends.enumerate()
+                    .for_each(|(subject, ends)| tally.queue(subject, self.lane, span.length, ends));
+                tally.losses(self.lane, &span);
+            };
+            let ends =
+                scalar.advance_lane(&state.overflow.limits[0], self.lane, starts, (length, input), record);
+            state.queues.iter_mut().zip(ends).for_each(|(queue, &end)| queue.backlog[self.lane] = end);
         } else {
             let mut piece = Some((length, false));
             let mut next = |own: &mut [f64]| {

@@ -9,7 +9,7 @@ use fluidq_model::exhaustive::DropPolicy;
 use super::lanes::{Piece, Queue, of_cases, total};
 use super::watch::{Watch, Watched};
 use crate::link::recorder::VectorTally;
-use crate::link::reference::{Limits, ROUNDING_TOLERANCE};
+use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE};
 use crate::vector::{Lanes, Vector, keep, splat};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -62,18 +62,16 @@ impl FullBuffer {
         tally: &mut impl VectorTally,
     ) {
         let simd = sum.simd;
+        if let [first, second] = queues {
+            return tally.losses_in_lanes(splat(simd, 1.0), &leap_of_two(piece, [first, second]));
+        }
         let (losses, mut fair_share) = (&mut self.losses[..queues.len()], splat(simd, piece.capacity));
         losses.fill(Lanes::ZERO);
         loop {
             let (passed, _) = piece.span(queues, sum, &mut fair_share, &mut Watched(Watch::Nothing, tally));
             sum = cut_to_limits(simd, queues, losses);
             piece.length = keep(piece.is_busy(sum), piece.length - passed);
-            // Once one of two queues is empty, the other has one drift.
-            if queues.len() == 2 {
-                piece.leap(queues, sum);
-                cut_to_limits(simd, queues, losses);
-            }
-            if queues.len() <= 2 || !piece.length.simd_gt(0.0).any_true() {
+            if queues.len() == 1 || !piece.length.simd_gt(0.0).any_true() {
                 return tally.losses_in_lanes(splat(simd, 1.0), losses);
             }
         }
@@ -164,6 +162,36 @@ fn cut_inputs<S: Simd>(excess: Vector<S>, queues: &[Queue], losses: &mut [Lanes]
     for (queue, loss) in queues.iter().zip(losses) {
         loss.set(cut * queue.input.get(simd).max(0.0));
     }
+}
+
+/// Takes two queues with separate limits to the end of a `piece` in one step. Returns the work that they lose.
+///
+/// Without its limit, a queue drifts at its input less its guarantee until the other is empty, and then gets what that leaves.
+/// Such a path is concave, so it loses just what its peak passes the limit by. Neither's loss changes the other's path.
+#[inline(always)]
+pub(super) fn leap_of_two<S: Simd>(piece: Piece<S>, queues: [&mut Queue; 2]) -> [Lanes; 2] {
+    let (simd, length) = (piece.length.simd, piece.length);
+    let tolerance = length * (piece.capacity * ROUNDING_TOLERANCE);
+    let (mut starts, mut drifts) = ([length; 2], [length; 2]);
+    for (class, queue) in queues.iter().enumerate() {
+        starts[class] = queue.backlog.get(simd);
+        drifts[class] = queue.input.get(simd) - queue.share * piece.capacity;
+    }
+    let mut lost = [Lanes::ZERO; 2];
+    for (own, queue) in queues.into_iter().enumerate() {
+        let (other, limit) = (1 - own, queue.limit.get(simd));
+        let left_over = drifts[other].mul_add(length, starts[other]).min(0.0);
+        let end = drifts[own].mul_add(length, starts[own]) + left_over;
+        // The division then need not wait for the piece before.
+        let pace = splat(simd, 1.0) / (-drifts[other]).max(1e-200);
+        let turn = (starts[other] * pace).min(length);
+        let over = drifts[own].mul_add(turn, starts[own]).max(end) - limit;
+        let loss = keep(over.simd_gt(limit.mul_add(ROUNDING_TOLERANCE, tolerance)), over);
+        let kept = (end - loss).min(limit);
+        queue.backlog.set(keep(kept.simd_gt(starts[own].mul_add(EMPTY, tolerance)), kept));
+        lost[own].set(loss);
+    }
+    lost
 }
 
 /// Adds what each queue holds over its limit to its `lost` work. Returns the total that is left.

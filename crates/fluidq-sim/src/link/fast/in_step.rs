@@ -4,7 +4,7 @@ use fearless_simd::mask64x8;
 use fearless_simd::prelude::*;
 
 use super::State;
-use super::full_buffer::serve_whole;
+use super::full_buffer::{leap_of_two, serve_whole};
 use super::lanes::{Piece, Queue, total};
 use super::watch::{Watch, Watched};
 use crate::link::recorder::{Recorder, VectorTally};
@@ -16,6 +16,7 @@ pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, recorder: &m
         state.readings.resize((block.classes + usize::from(block.classes > 1)) * block.pieces, Lanes::ZERO);
     }
     let is_limited = state.overflow.limits[0].total.is_finite();
+    let has_own_limits = state.full_buffer.is_some() && state.overflow.limits[0].shared().is_none();
     // With the number of classes known, the compiler unrolls the loops over them.
     match (block.classes, watch) {
         (1, Watch::SlotEnds) if !is_limited => {
@@ -29,6 +30,9 @@ pub(super) fn serve(state: &mut State, watch: Watch, block: &Block, recorder: &m
         }
         (2, Watch::Nothing) if !is_limited => {
             vectorized!(simd => leaps::<_, 2>(simd, state, false, block, recorder))
+        }
+        (2, Watch::SlotEnds | Watch::Nothing) if has_own_limits => {
+            vectorized!(simd => leaps_to_limits(simd, state, watch, block, recorder))
         }
         (1, _) => vectorized!(simd => serve_with(simd, 1, state, watch, block, recorder)),
         (2, _) => vectorized!(simd => serve_with(simd, 2, state, watch, block, recorder)),
@@ -105,7 +109,7 @@ fn serve_with<S: Simd>(
     record(simd, readings, block.pieces, read, recorder.tally(state.case));
 }
 
-/// The same without spans for a few queues with no limit, which can then stay in registers.
+/// The same without spans for a few queues with no limit.
 #[inline(always)]
 fn leaps<S: Simd, const N: usize>(
     simd: S,
@@ -114,13 +118,62 @@ fn leaps<S: Simd, const N: usize>(
     block: &Block,
     recorder: &mut impl Recorder,
 ) {
+    in_registers(
+        simd,
+        state,
+        reads,
+        block,
+        recorder,
+        #[inline(always)]
+        |piece, queues: &mut [Queue; N]| {
+            let sum = total(simd, queues);
+            piece.leap(queues, sum);
+        },
+    );
+}
+
+/// The same for two queues with a limit each.
+#[inline(always)]
+fn leaps_to_limits<S: Simd>(
+    simd: S,
+    state: &mut State,
+    watch: Watch,
+    block: &Block,
+    recorder: &mut impl Recorder,
+) {
+    let mut lost = [Lanes::ZERO; 2];
+    in_registers(
+        simd,
+        state,
+        watch == Watch::SlotEnds,
+        block,
+        recorder,
+        #[inline(always)]
+        |piece, queues: &mut [Queue; 2]| {
+            for (lost, loss) in lost.iter_mut().zip(leap_of_two(piece, queues.each_mut())) {
+                lost.add(loss.get(simd));
+            }
+        },
+    );
+    Watched(watch, recorder.tally(state.case)).losses_in_lanes(splat(simd, 1.0), &lost);
+}
+
+/// Takes copies of the queues, which can stay in registers, through each piece in one `leap`.
+#[inline(always)]
+fn in_registers<S: Simd, const N: usize>(
+    simd: S,
+    state: &mut State,
+    reads: bool,
+    block: &Block,
+    recorder: &mut impl Recorder,
+    mut leap: impl FnMut(Piece<S>, &mut [Queue; N]),
+) {
     let mut queues: [Queue; N] = std::array::from_fn(|class| state.queues[class]);
     let (capacity, readings, mut read) = (state.capacity, &mut state.readings[..], 0);
     for ((length, input), &ends_slot) in
         block.lengths[..block.pieces].iter().zip(block.rates.as_chunks::<N>().0).zip(&block.ends_slot)
     {
-        let (piece, sum) = (Piece::new(capacity, length.get(simd), input, &mut queues), total(simd, &queues));
-        piece.leap(&mut queues, sum);
+        leap(Piece::new(capacity, length.get(simd), input, &mut queues), &mut queues);
         if reads && ends_slot {
             note(simd, readings, read, &queues, mask64x8::splat(simd, true));
             read += 1;

@@ -28,6 +28,7 @@ use busy_periods::BusyPeriods;
 use full_buffer::FullBuffer;
 use lanes::Queue;
 use overflow::Overflow;
+use scalar::ScalarLink;
 pub(crate) use tree::TreeLink;
 use watch::Watch;
 
@@ -41,6 +42,8 @@ struct State {
     overflow: Overflow,
     /// If there is just one size.
     full_buffer: Option<FullBuffer>,
+    /// What stands in for that in the engine that takes one lane at a time.
+    scalar: Option<ScalarLink>,
     /// Room for the queues at the slot ends of a block, subject by subject.
     readings: Vec<Lanes>,
 }
@@ -59,6 +62,8 @@ impl GpsLink {
         let queues = lanes::queues(scenario, &limits[..1]);
         let full_buffer =
             (limits.len() == 1 && limits[0].total.is_finite()).then(|| FullBuffer::new(&limits));
+        let scalar =
+            (full_buffer.is_some() && engine == VectorEngine::ActiveSet).then(|| ScalarLink::new(scenario));
         let overflow = Overflow::new(scenario, limits);
         let state = State {
             case,
@@ -66,6 +71,7 @@ impl GpsLink {
             queues,
             overflow,
             full_buffer,
+            scalar,
             readings: Vec::new(),
         };
         Self { engine, state, busy_periods: None, active_sets: None }
@@ -118,6 +124,15 @@ impl VectorLink {
             }
         };
         Self { sampling: scenario.measure.sampling, link }
+    }
+
+    /// Empties the queues.
+    pub(crate) fn restart(&mut self, scenario: &Scenario) {
+        let engine = match &self.link {
+            Link::Gps(links) => links[0].engine,
+            Link::Tree(_) => VectorEngine::Tree,
+        };
+        *self = Self::new(scenario, engine, self.sizes_apart());
     }
 
     /// How many of the smallest sizes have no share in the tally of the rest.

@@ -8,9 +8,8 @@ use fluidq_model::Scenario;
 
 use super::full_buffer::{FullBuffer, serve_whole};
 use super::lanes::{Piece, Queue, queues, total};
-use super::scalar::ScalarLink;
 use super::watch::{Watch, Watched};
-use crate::link::recorder::{Recorder, Tally, VectorTally};
+use crate::link::recorder::{Recorder, VectorTally};
 use crate::link::reference::Limits;
 use crate::vector::{LANES, Lanes, splat, vectorized};
 
@@ -27,8 +26,6 @@ pub(super) struct Overflow {
     /// The buffer cases, smallest first.
     pub(super) limits: Vec<Limits>,
     rows: Vec<Row>,
-    /// For a size that has no others beside it, with room for its queues.
-    scalar: Option<(ScalarLink, Vec<f64>)>,
     /// For each stream, the classes' queues in the rows that it has taken up. Empty while its sizes are all alike.
     backlogs: [Vec<Lanes>; LANES],
     /// The streams whose sizes differ, as bits.
@@ -43,11 +40,9 @@ pub(super) type NextPiece<'a> = &'a mut dyn FnMut(&mut [f64]) -> Option<(f64, bo
 impl Overflow {
     pub(super) fn new(scenario: &Scenario, limits: Vec<Limits>) -> Self {
         let row = |cases| Row { queues: queues(scenario, cases), full_buffer: FullBuffer::new(cases) };
-        let is_limited = limits[0].total.is_finite();
         Self {
             capacity: scenario.capacity(),
-            rows: if is_limited { limits.chunks(LANES).map(row).collect() } else { Vec::new() },
-            scalar: (is_limited && limits.len() == 1).then(|| (ScalarLink::new(scenario), Vec::new())),
+            rows: if limits.len() > 1 { limits.chunks(LANES).map(row).collect() } else { Vec::new() },
             limits,
             backlogs: Default::default(),
             split: 0,
@@ -63,30 +58,6 @@ impl Overflow {
     /// The sum of all of a stream's queues that are held here.
     pub(super) fn held(&self, stream: usize) -> f64 {
         self.backlogs[stream].iter().flat_map(|row| row.0).sum()
-    }
-
-    /// Serves and records a piece of this `length` and `input` for one `stream`, if there is only one size.
-    pub(super) fn serve_one_size(
-        &mut self,
-        stream: usize,
-        (length, input): (f64, &[Lanes]),
-        queues: &mut [Queue],
-        tally: &mut impl Tally,
-    ) {
-        self.input.iter_mut().zip(input).for_each(|(own, rate)| *own = rate[stream]);
-        let (link, backlogs) = self.scalar.as_mut().expect("there is one size");
-        backlogs.clear();
-        backlogs.extend(queues.iter().map(|queue| queue.backlog[stream]));
-        link.advance(&self.limits[0], backlogs, &self.input, length, |span| {
-            let total = (span.from.iter().sum(), span.to.iter().sum());
-            for (subject, ends) in
-                span.from.iter().copied().zip(span.to.iter().copied()).chain([total]).enumerate()
-            {
-                tally.queue(subject, stream, span.length, ends);
-            }
-            tally.losses(stream, &span);
-        });
-        queues.iter_mut().zip(backlogs).for_each(|(queue, backlog)| queue.backlog[stream] = *backlog);
     }
 
     /// Serves a stream's `next` pieces under every size, until those are alike again. Its lane of the queues is that under the `largest`.

@@ -5,18 +5,26 @@ use fluidq_model::{Scenario, share};
 
 use super::allocation_cache::AllocationCache;
 use crate::link::reference::{EMPTY, Limits, ROUNDING_TOLERANCE, ReferenceLink, Span};
+use crate::vector::Lanes;
 
 pub(crate) struct ScalarLink {
     link: ReferenceLink<AllocationCache>,
     /// The work that each class has to send in a [leap](Self::leap), and what it is served.
     demand: Vec<f64>,
     served: Vec<f64>,
+    /// Room for one lane's queues and input.
+    one_lane: [Vec<f64>; 2],
 }
 
 impl ScalarLink {
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let zeros = vec![0.0; scenario.classes.len()];
-        Self { link: ReferenceLink::new(scenario), demand: zeros.clone(), served: zeros }
+        Self {
+            link: ReferenceLink::new(scenario),
+            demand: zeros.clone(),
+            served: zeros,
+            one_lane: Default::default(),
+        }
     }
 
     /// Feeds `input` to `queues` for `time`, and shows each span to `observe`.
@@ -36,6 +44,23 @@ impl ScalarLink {
             5 => self.link.advance(limits, &mut queues[..5], input, time, observe),
             _ => self.link.advance(limits, queues, input, time, observe),
         }
+    }
+
+    /// The same for one `lane` of a vector engine. `observe` is also shown that lane's input. Returns its queues at the end.
+    pub(super) fn advance_lane<'a>(
+        &mut self,
+        limits: &Limits,
+        lane: usize,
+        queues: impl Iterator<Item = &'a Lanes>,
+        (time, input): (f64, &[Lanes]),
+        mut observe: impl FnMut(&[f64], Span<'_>),
+    ) -> &[f64] {
+        let [mut backlogs, mut rates] = std::mem::take(&mut self.one_lane);
+        backlogs.splice(.., queues.map(|queue| queue[lane]));
+        rates.splice(.., input.iter().map(|rate| rate[lane]));
+        self.advance(limits, &mut backlogs, &rates, time, |span| observe(&rates, span));
+        self.one_lane = [backlogs, rates];
+        &self.one_lane[0]
     }
 
     /// The work lost per unit time in the last span.

@@ -1,8 +1,9 @@
 //! The choice of the engine that serves the link, and of what it serves together.
 
+use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Sampling, Scenario, Subject};
 
-use crate::plan::grading::heavy;
+use crate::plan::bursts::heavy;
 use crate::plan::relaxation::variance;
 use crate::plan::timescale;
 use crate::vector::LANES;
@@ -64,10 +65,15 @@ pub(crate) fn block(scenario: &Scenario) -> usize {
 pub(crate) fn sizes_apart(scenario: &Scenario) -> usize {
     const OFTEN: f64 = 0.1;
     const MOST: usize = 5;
-    let has_lanes = scenario.measure.sampling == Sampling::Continuous
-        && scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS;
+    let is_cheap = match scenario.measure.sampling {
+        // Without spans a row is quick too, and only a link that takes every piece in one step is quicker.
+        Sampling::SlotEnd => {
+            scenario.classes.len() == 2 && scenario.drop_policy() == Some(DropPolicy::Partitioned)
+        }
+        _ => scenario.classes.len() <= MOST_CLASSES_IN_BUSY_PERIODS,
+    };
     let (events, cases) = (timescale::events(scenario), scenario.buffer_cases());
-    if cases == 1 || !has_lanes || events == 0.0 || scenario.sources().any(|copies| heavy(copies).is_some()) {
+    if cases == 1 || !is_cheap || events == 0.0 || scenario.sources().any(|copies| heavy(copies).is_some()) {
         return 0;
     }
     let spare = scenario.capacity() - scenario.mean(Subject::Total);

@@ -4,8 +4,8 @@ use fluidq_model::exhaustive::Kind;
 use fluidq_model::{Scenario, Subject};
 
 use super::{Assignment, Generator, generators, is_reference};
+use crate::plan::bursts::heavy;
 use crate::plan::episodes::visits;
-use crate::plan::grading::heavy;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Technique {

@@ -4,7 +4,8 @@ use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Copies, Scenario, Subject};
 
 use super::is_reference;
-use crate::plan::grading::{Grading, Probe, Reach, burst, heavy, remembered_periods, slowest_burst};
+use crate::plan::bursts::{burst, heavy, remembered_periods, slowest_burst};
+use crate::plan::grading::{Grading, Probe, Reach};
 use crate::plan::relaxation::{relaxation, variance};
 use crate::plan::service::Service;
 use crate::plan::timescale;

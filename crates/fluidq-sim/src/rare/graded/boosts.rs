@@ -4,8 +4,8 @@ use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Copies, Scenario, Subject};
 
 use crate::graded::Past;
+use crate::plan::bursts::heavy;
 use crate::plan::ceilings::ceilings;
-use crate::plan::grading::heavy;
 use crate::plan::service::Service;
 
 const MOST_PERIODS: usize = 16;

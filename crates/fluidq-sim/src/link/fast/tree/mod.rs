@@ -18,7 +18,7 @@ use super::Watch;
 use super::lanes::{drain, sooner};
 use super::scalar::ScalarLink;
 use crate::link::recorder::{Observer, Recorder, VectorSpan};
-use crate::link::reference::{Limits, ROUNDING_TOLERANCE, sum_over};
+use crate::link::reference::{Limits, ROUNDING_TOLERANCE, Span, sum_over};
 use crate::traffic::Block;
 use crate::vector::{LANES, Lanes, Vector, keep, lanes_in, splat, vectorized};
 use sharing::{Rates, VectorScheduler};
@@ -55,8 +55,6 @@ struct Spans {
     losses: Vec<Lanes>,
     /// By subject, the queues before the last span.
     from: Vec<Lanes>,
-    /// Room for one lane's queues and input.
-    one_lane: [Vec<f64>; 2],
 }
 
 impl TreeLink {
@@ -78,7 +76,6 @@ impl TreeLink {
             drifts: vec![Lanes::ZERO; classes],
             losses: vec![Lanes::ZERO; classes],
             from: empty,
-            one_lane: [vec![0.0; classes], vec![0.0; classes]],
         };
         Self { cases, starts: Starts::new(scenario), spans }
     }
@@ -243,13 +240,11 @@ impl Spans {
         time: f64,
         observer: &mut impl Observer,
     ) {
-        let Self { scalar, members, one_lane: [queues, input], .. } = self;
-        queues.iter_mut().zip(&case.queues).for_each(|(own, queue)| *own = queue[lane]);
-        input.iter_mut().zip(&self.input).for_each(|(own, rate)| *own = rate[lane]);
-        scalar.advance(&case.limits, queues, input, time, |span| observer.span(lane, input, &span));
-        case.queues
-            .iter_mut()
-            .zip(&**members)
-            .for_each(|(queue, classes)| queue[lane] = sum_over(classes, queues));
+        let (starts, piece) = (case.queues[..self.input.len()].iter(), (time, &self.input[..]));
+        let observe = |input: &[f64], span: Span<'_>| observer.span(lane, input, &span);
+        let ends = self.scalar.advance_lane(&case.limits, lane, starts, piece, observe);
+        for (queue, classes) in case.queues.iter_mut().zip(&*self.members) {
+            queue[lane] = sum_over(classes, ends);
+        }
     }
 }
