@@ -192,3 +192,20 @@ fn a_delay_that_was_always_passed_is_not_certain() {
     let estimate = &outcome.estimates[&Quantity::new(Total, Metric::DelayTail(1.0))];
     assert!(estimate.value > 1.0 - 1e-9 && estimate.interval.unwrap().0 < 0.999, "{estimate:?}");
 }
+
+/// The steady class alone fills the buffer, slowly. The bursts are nearly all lost, and do not hasten that.
+#[test]
+fn bursts_far_over_the_buffer_do_not_shorten_the_warm_up() {
+    let (on, off) = (Period::exponential(1.0), Period::exponential(25_000.0));
+    for bursts in [Source::poisson(4e-5, 15_000.0, 1.0), Source::on_off(15_000.0, on, off)] {
+        let spec = Spec::with_capacity(2.0)
+            .class(Class::new("bursts", 1.0).source(bursts))
+            .class(Class::new("steady", 2.0).source(Source::poisson(0.075, 30.0, 1.0)))
+            .buffer(Policy::TailDrop, [1300.0])
+            .levels([]);
+        let mut long = spec.clone().horizon(3e6);
+        (long.simulation.engine, long.simulation.warmup) = (Engine::Reference, Some(5e4));
+        let truth = run(long).estimates[&Quantity::new(Total, Metric::MeanQueue)].value;
+        assert_holds(&run(spec.horizon(5e4)), (Total, Metric::MeanQueue), (truth, 5.0), 0.1);
+    }
+}

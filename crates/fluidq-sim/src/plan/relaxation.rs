@@ -6,8 +6,8 @@
 
 use std::cell::OnceCell;
 
-use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::{Copies, Scenario, Source, Subject};
+use fluidq_model::exhaustive::{DropPolicy, Kind};
+use fluidq_model::{Copies, Link, Scenario, Source, Subject};
 
 use super::ceilings::{Ceiling, ceilings};
 use super::service::Service;
@@ -92,6 +92,48 @@ pub(crate) fn motions(scenario: &Scenario, service: &Service<'_>) -> (Vec<ClassM
 /// Where a class is slower than the total, the time is the total's times a power of 4. So a small change of
 /// weights leaves it as it is, and the points of a sweep can share their traffic.
 pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
+    let of_carried = with_bursts_that_fit(scenario).map_or(0.0, |carried| of_offered(&carried, sigmas));
+    of_offered(scenario, sigmas).max(of_carried)
+}
+
+/// An overloaded link with its jobs and peaks cut to what its buffer can take, if that is under half of some. The rest is lost at
+/// once, so it neither fills the buffer sooner nor swings the queues further.
+fn with_bursts_that_fit(scenario: &Scenario) -> Option<Scenario> {
+    let capacity = scenario.capacity();
+    let room = |class: usize| scenario.limit(scenario.buffer_cases() - 1, Subject::Class(class));
+    let cut = |source: &Source, room: f64| match source.kind() {
+        Kind::Poisson(jobs) => Some(room + capacity * jobs.slot).filter(|most| 2.0 * most < jobs.size),
+        Kind::OnOff(bursts) => {
+            Some(capacity + room / bursts.on.mean()).filter(|most| 2.0 * most < bursts.peak)
+        }
+        Kind::Constant(_)
+        | Kind::Markov(_)
+        | Kind::Fbm(_)
+        | Kind::Ou(_)
+        | Kind::Trace(_)
+        | Kind::Resampled(_) => None,
+    };
+    let mut sources = scenario.sources_by_class();
+    if scenario.load() < 1.0 || sources.all(|(class, copies)| cut(&copies.source, room(class)).is_none()) {
+        return None;
+    }
+    let edited = scenario.edit(|spec| {
+        spec.link = Link::Capacity(capacity);
+        for (class, own) in spec.classes.iter_mut().enumerate() {
+            for Copies { source, .. } in &mut own.sources {
+                if let Some(most) = cut(source, room(class))
+                    && let Source::Poisson { size: burst, .. } | Source::OnOff { peak: burst, .. } = source
+                {
+                    *burst = most;
+                }
+            }
+        }
+    });
+    edited.ok()
+}
+
+/// The [`relaxation`] if all the input counts.
+fn of_offered(scenario: &Scenario, sigmas: f64) -> f64 {
     let largest = scenario.buffer_cases() - 1;
     let buffer = scenario.limit(largest, Subject::Total);
     if timescale::events(scenario) == 0.0 {
