@@ -113,6 +113,10 @@ impl Coarseness {
                 Metric::QueueQuantile(probability) => of_quantile(value, probability),
                 Metric::DelayQuantile(probability) => of_quantile(value * mean, probability),
                 Metric::MeanQueue | Metric::MeanDelay => self.of_mean(row),
+                // In a finite buffer, a class whose queue is off is served and cut wrongly too.
+                Metric::Throughput if scenario.buffer.is_some() && subject != Subject::Total => {
+                    self.of_mean(row)
+                }
                 Metric::LossRatio => of_loss(value),
                 Metric::LossRate => of_loss(value / mean),
                 _ => 0.0,

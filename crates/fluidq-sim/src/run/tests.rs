@@ -1,12 +1,14 @@
 //! A graded past against ordinary streams, on scenarios where those settle too.
 
-use fluidq_model::{Class, Period, Policy, Sampling, Scenario, Source, Spec};
+use fluidq_model::{
+    Class, Engine, Metric, Period, Policy, Quantity, Sampling, Scenario, Source, Spec, Subject,
+};
 
 use crate::control::Control;
 use crate::outcome::Outcome;
 use crate::plan::grading::{Grading, Reach};
 use crate::plan::{Plan, horizon_for};
-use crate::streams;
+use crate::{simulate, streams};
 
 fn run(scenario: &Scenario, plan: &Plan) -> Outcome {
     let sample = streams::sample(&[scenario], plan, 0..plan.groups, Control::silent(None)).unwrap().remove(0);
@@ -60,5 +62,33 @@ fn a_graded_past_gives_every_metric_of_ordinary_streams() {
             narrow += usize::from(own.1 < 1.4 * own.0);
         }
         assert!(2 * narrow > graded.estimates.len(), "{:?}: {narrow}", scenario.classes);
+    }
+}
+
+/// At even rates the bursty class would always have a queue, and so starve the slow one. It is in fact often empty.
+#[test]
+fn a_slow_class_in_a_buffer_that_stays_full_has_its_true_queue_from_either_start() {
+    let class =
+        |name: &str, weight, rate, size| Class::new(name, weight).source(Source::poisson(rate, size, 1.0));
+    let mut spec = Spec::with_capacity(4.2)
+        .class(class("slow", 1.0, 0.1, 0.86))
+        .class(class("bursty", 65.0, 0.67, 7.5))
+        .class(class("first", 1.5, 0.25, 1.2))
+        .class(class("second", 1.4, 0.4, 0.57))
+        .buffer(Policy::LongestQueueDrop, [52.0])
+        .levels([]);
+    spec.simulation.confidence = 0.999;
+    let scenario = spec.clone().check().unwrap();
+    (spec.simulation.engine, spec.simulation.warmup) = (Engine::Reference, Some(1e4));
+    let truth = simulate(&spec.horizon(1e6).check().unwrap()).unwrap();
+    let chosen = run(&scenario, &streams::plan(&scenario).unwrap());
+    let grading = Grading::new(&scenario, Reach::PLAIN).unwrap().probed(&scenario, streams::graded::probe);
+    let graded = run(&scenario, &Plan::graded(&scenario, grading, 1e6));
+    for metric in [Metric::MeanQueue, Metric::Throughput] {
+        let of = |outcome: &Outcome| outcome.estimates[&Quantity::new(Subject::Class(0), metric)].clone();
+        let value = of(&truth).value;
+        assert!((of(&chosen).value / value - 1.0).abs() < 0.05, "{:?} is not {value}", of(&chosen));
+        let (low, high) = of(&graded).interval.unwrap();
+        assert!(low <= value && value <= high, "{:?} misses {value}", of(&graded));
     }
 }

@@ -95,7 +95,12 @@ impl Follower<'_> {
         let (rates, unsure, mut observe) = (&self.rates, &mut self.unsure, observe);
         let graininess = &self.past.graininess[node.step.index];
         let is_cut_short = self.halvings >= MOST_HALVINGS;
+        let whole = &node.loads[node.loads.len() - 1];
+        let swing = whole.roughness.sqrt() + whole.unevenness;
         self.link.advance(limits, &mut self.queues, rates, length, |span| {
+            if limits.policy == DropPolicy::LongestQueueDrop {
+                note_push_out(&span, swing, unsure);
+            }
             let share = |class: usize| match limits.policy {
                 DropPolicy::LongestQueueDrop => 0.0,
                 // At even rates a full buffer cuts the classes by their means, and not by their bursts.
@@ -115,4 +120,21 @@ impl Follower<'_> {
             }
         });
     }
+}
+
+/// Under longest-queue drop, even rates hide the `swing` of the length at which queues are pushed out. Any queue within reach of
+/// that may be off by as much. One that is pushed out forgets its own past, and is off by what the rest of the buffer is.
+fn note_push_out(span: &Span<'_>, swing: f64, unsure: &mut [f64]) {
+    if span.loss.iter().all(|&loss| loss == 0.0) {
+        return;
+    }
+    let longest = span.to.iter().copied().fold(0.0, f64::max);
+    let mut of_rest = 0.0;
+    for class in (0..unsure.len()).filter(|&class| span.loss[class] == 0.0) {
+        unsure[class] = unsure[class].max(swing - (longest - span.to[class]));
+        of_rest += unsure[class].min(span.to[class]);
+    }
+    (0..unsure.len())
+        .filter(|&class| span.loss[class] > 0.0)
+        .for_each(|class| unsure[class] = swing + of_rest);
 }

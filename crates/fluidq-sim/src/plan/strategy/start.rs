@@ -47,6 +47,8 @@ pub(crate) fn grading(scenario: &Scenario, seconds: f64, probe: Probe) -> Option
     let is_sound = match scenario.drop_policy().filter(|_| scenario.classes.len() > 1) {
         // Even rates hide whose bursts a full buffer cuts. The run measures that, but cannot remove it.
         Some(DropPolicy::TailDrop) => is_last_resort,
+        // The same holds for who is pushed out of a buffer that stays full.
+        Some(DropPolicy::LongestQueueDrop) if scenario.load() > 1.0 => is_last_resort,
         Some(DropPolicy::Partitioned) => !has_quick_losses(scenario, memory),
         Some(DropPolicy::LongestQueueDrop | DropPolicy::DynamicThreshold) | None => true,
     };
