@@ -75,7 +75,7 @@ def traces(earlier: str, scratch: Scratch) -> None:
             loads = f"--set=sweep.link.load={[0.85 + 1e-6 * step for step in range(count)]}"
             return timed([binary, *words, path, loads, f"--threads={threads}"]).seconds
 
-        long, short = in_turn(partial(sweep, 1 + points), partial(sweep, 1), 2)
+        long, short = in_turn(partial(sweep, 1 + points), partial(sweep, 1), 4)
         return (long - short) / points
 
     size = ("size", "--for=capacity", "--method=markov-exact")
