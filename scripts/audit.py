@@ -2,8 +2,8 @@
 
     python3 scripts/audit.py --scenarios N [--first SEED] [--binary PATH] [--family NAME] [--keep FOLDER] [--jobs J]
 
-Each seed picks one family and one scenario. Four families have exact truths or proved bounds, at rarities from 1e-1 to
-1e-12, and are run to a precision. In the fifth, each shortcut is forced in turn on a link where a long run of the
+Each seed picks one family and one scenario. Five families have exact truths or proved bounds, at rarities from 1e-1 to
+1e-12, and are run to a precision. In the sixth, each shortcut is forced in turn on a link where a long run of the
 reference engine sees the truth. Exits with 1 if the counts show that a goal is missed, or if it is interrupted.
 """
 

@@ -1,4 +1,4 @@
-"""The laws of an on period."""
+"""The laws of a period."""
 
 import math
 import random
@@ -13,7 +13,7 @@ LAWS = ("pareto", "pareto", "pareto", "lognormal", "lognormal", "weibull", "dete
 
 @dataclass(frozen=True)
 class Period:
-    """A law of mean 1."""
+    """The law of a length."""
 
     table: str
     """As a scenario gives it."""
@@ -25,24 +25,24 @@ def normal_tail(z: float) -> float:
     return math.erfc(z / math.sqrt(2)) / 2
 
 
-def draw_period(law: str, rng: random.Random) -> Period:
-    """A period of one of the `LAWS`."""
+def draw_period(law: str, rng: random.Random, mean: float = 1) -> Period:
+    """A period of one of the `LAWS`, with this mean."""
     if law == "pareto":
         shape = between(rng, 1.2, 8)
-        scale = (shape - 1) / shape
+        scale = mean * (shape - 1) / shape
         table = f'{{ dist = "pareto", shape = {shape}, scale = {scale} }}'
         return Period(table, lambda time: (scale / max(time, scale)) ** shape)
     if law == "lognormal":
         sigma = between(rng, 0.3, 2)
-        mu = -(sigma**2) / 2
+        mu = math.log(mean) - sigma**2 / 2
         table = f'{{ dist = "lognormal", mu = {mu}, sigma = {sigma} }}'
         return Period(table, lambda time: normal_tail((math.log(time) - mu) / sigma))
     if law == "weibull":
         shape = between(rng, 0.35, 2.5)
-        scale = 1 / math.gamma(1 + 1 / shape)
+        scale = mean / math.gamma(1 + 1 / shape)
         table = f'{{ dist = "weibull", shape = {shape}, scale = {scale} }}'
         return Period(table, lambda time: math.exp(-((time / scale) ** shape)))
-    return Period('{ dist = "deterministic", value = 1 }', lambda time: float(time < 1))
+    return Period(f'{{ dist = "deterministic", value = {mean} }}', lambda time: float(time < mean))
 
 
 def first_time_under(curve: Callable[[float], float], rarity: float) -> float:

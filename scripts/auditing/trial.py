@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from . import any_link, gaussian, markov_class, markov_total, one_source
+from . import any_link, bufferless, gaussian, markov_class, markov_total, one_source
 from .case import Case, Key, Truth, UnsuitableError, key_of
 from .decisions import judge_bounds, judge_decisions
 from .program import OPTIONAL_SETTINGS, Outcome, Program
@@ -16,9 +16,10 @@ FAMILIES: dict[str, Callable[[random.Random, Program], Case]] = {
     "markov-class": markov_class.draw,
     "one-source": one_source.draw,
     "gaussian": gaussian.draw,
+    "bufferless": bufferless.draw,
     "any-link": any_link.draw,
 }
-TURNS = ("markov-total", "one-source", "markov-class", "any-link", "one-source", "gaussian", "markov-total")
+TURNS = (*FAMILIES, "markov-total", "one-source")
 """Seeds take the families in this order, so that a small run has them all. Those with the most kinds come twice."""
 MOST_DRAWS = 200
 """For one seed. About one draw in two is suitable, so more mean that the binary solves nothing."""
@@ -127,7 +128,7 @@ def run_trial(seed: int, family: str | None, program: Program, abilities: Abilit
         if (turn := chance()) < SHORT_SHARE + DEFAULT_SHARE:
             trial.values += judge(case, simulate(case.text, *own, *[short] * (turn < SHORT_SHARE)), truths)
         elif turn < SHORT_SHARE + DEFAULT_SHARE + FORCED_SHARE:
-            force(abilities.shortcuts[seed % len(abilities.shortcuts)], truths)
+            force(abilities.shortcuts[int(chance() * len(abilities.shortcuts))], truths)
     if chance() < BOUNDS_SHARE:
         trial.others += judge_bounds(program, case, truths)
     if chance() < DECISIONS_SHARE:
