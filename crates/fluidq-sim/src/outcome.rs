@@ -11,7 +11,7 @@ use crate::statistics::batch_means::estimates;
 use crate::statistics::checks::{self, Run};
 use crate::statistics::estimate::Estimate;
 use crate::statistics::status::Status;
-use crate::statistics::unobserved::{Streams, Unobserved};
+use crate::statistics::unobserved::{Exposure, Streams, Unobserved};
 use crate::strategy::Strategy;
 use crate::summary::Summary;
 
@@ -44,7 +44,7 @@ pub struct Outcome {
 impl Outcome {
     /// The status of one of its estimates.
     pub fn status(&self, estimate: &Estimate) -> Status {
-        if self.is_partial && !estimate.is_known() { Status::Partial } else { estimate.status() }
+        estimate.status_in_run(self.is_partial)
     }
 
     pub(crate) fn new(scenario: &Scenario, plan: &Summary, sample: &Sample) -> Self {
@@ -81,17 +81,11 @@ impl Outcome {
         if let Some(streams) = plan.streams.filter(|_| horizon > 0.0) {
             // Rounds of other lengths, and a run that was cut short, count as so many streams of this one.
             let streams = Streams { count: measured / streams.length, ..streams };
-            let run = match plan.stationary {
-                Some(start) => Run {
-                    unobserved: Unobserved::after_stationary_start(scenario, streams),
-                    is_short: true,
-                    is_settled: start.is_whole,
-                },
-                None => Run {
-                    unobserved: Unobserved::after_warm_up(scenario, streams, &plan.cuts),
-                    is_short: false,
-                    is_settled,
-                },
+            let is_stationary = plan.stationary.is_some();
+            let run = Run {
+                unobserved: Unobserved::new(&Exposure { scenario, streams, cuts: &plan.cuts, is_stationary }),
+                is_stationary,
+                is_settled: plan.stationary.map_or(is_settled, |start| start.is_whole),
             };
             is_settled = checks::check(scenario, sample, &run, &mut estimates);
             warnings.extend(advice::warnings(scenario, estimates.iter(), horizon));

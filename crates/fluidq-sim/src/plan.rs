@@ -8,7 +8,7 @@ use crate::measure::histogram::{Extent, Units};
 use crate::rounding::{nearly_whole, round_up};
 use crate::scales::service::Service;
 use crate::start::stationary::{self, Grid};
-use crate::start::warm_up::{MANY_VALUES, WarmUp};
+use crate::start::warm_up::{Effort, MANY_VALUES, WarmUp};
 use crate::statistics::unobserved::Streams;
 use crate::strategy::Strategy;
 use crate::summary::{Stationary, Summary};
@@ -33,14 +33,10 @@ const MANY_HISTORIES: f64 = 4096.0;
 const ENOUGH_RELAXATIONS: f64 = 300.0;
 /// A stationary start is taken if so many cost less than one relaxation time: each is worth a tenth of that, and has to be four times better.
 const HISTORIES_FOR_RELAXATION: f64 = 40.0;
-/// The seconds of work past which one history is too costly for a run to have hundreds.
-const COSTLIEST_HISTORY: f64 = 0.02;
 /// A run of under so many relaxation times cannot warm up at all.
 const HOPELESS_RELAXATIONS: f64 = 10.0;
 /// The least share of the capacity that a ceiling may be: ten times what the engines take for rounding error.
 const LOWEST_CEILING: f64 = 1e-11;
-/// The doubt that holds for the samplers too, since they use the same link.
-pub(crate) const NEAR_ROUNDING: &str = "a queue's growth is near rounding error";
 /// The most events in a run: years of work.
 const MOST_EVENTS: f64 = 1e16;
 
@@ -77,8 +73,10 @@ pub(crate) struct Plan {
     pub(crate) exposure_bound: f64,
     /// What the user should know about it.
     pub(crate) warnings: Vec<String>,
-    /// What is in doubt of every value.
-    pub(crate) doubts: Vec<String>,
+    /// What is in doubt of every value of its streams.
+    doubts: Vec<String>,
+    /// What is in doubt of the link itself, and so of the samplers' values too.
+    pub(crate) link_doubt: Option<&'static str>,
 }
 
 /// Whether the queues grow for ever. The scenario's checks allow that only without chance.
@@ -109,7 +107,7 @@ fn stationary_start(scenario: &Scenario, seconds: f64) -> Result<Option<Grid>, I
         let in_run = relaxations * seconds.max(DEFAULT_SECONDS);
         // More work narrows the error of a warm-up, but not that of a Brownian stand-in.
         let is_finer = stationary::stand_in_error(scenario, grid, relaxation) < in_run.sqrt().recip();
-        grid.cost(scenario) < COSTLIEST_HISTORY.min(1.0 / HISTORIES_FOR_RELAXATION / relaxations)
+        grid.cost(scenario) < Grid::COSTLIEST.min(1.0 / HISTORIES_FOR_RELAXATION / relaxations)
             && (is_finer || in_run < HOPELESS_RELAXATIONS)
     };
     Ok((relaxations < ENOUGH_RELAXATIONS)
@@ -171,8 +169,12 @@ impl Plan {
                 match stationary_start(scenario, horizon * timescale::cost(scenario))? {
                     Some(grid) => Self::stationary(scenario, grid, horizon),
                     // Only a plain run takes this plan as it is. The others make their own for each round.
-                    None if scenario.simulation.precision.is_some() => Self::streams(scenario, horizon, 0.0),
-                    None => Self::streams(scenario, horizon, WARMUP_SECONDS),
+                    None if scenario.simulation.precision.is_some() => {
+                        Self::streams(scenario, horizon, Effort { seconds: 0.0, has_pilot: false })
+                    }
+                    None => {
+                        Self::streams(scenario, horizon, Effort { seconds: WARMUP_SECONDS, has_pilot: true })
+                    }
                 }
             }
         };
@@ -195,7 +197,7 @@ impl Plan {
             let warning = "a peak rate is over its service by under 1e-9 of the capacity, which is near rounding error.\n\
                            Make the two equal, or set them further apart.";
             plan.warnings.push(warning.to_owned());
-            plan.doubts.push(NEAR_ROUNDING.to_owned());
+            plan.link_doubt = Some("a queue's growth is near rounding error");
         }
         let covering = timescale::time_to_cover_traces(scenario);
         if !plan.is_one_path && plan.horizon() < covering / 4.0 {
@@ -260,6 +262,7 @@ impl Plan {
             exposure_bound: 0.0,
             warnings: Vec::new(),
             doubts: Vec::new(),
+            link_doubt: None,
         }
     }
 
@@ -282,25 +285,30 @@ impl Plan {
     }
 
     /// A plan of the same kind for a pilot or a round of another `horizon`.
-    pub(crate) fn with_horizon(&self, scenario: &Scenario, horizon: f64) -> Self {
+    ///
+    /// Its second start checks its warm-up, so that has a pilot only if an earlier one `was_too_short`, or there is no second start.
+    pub(crate) fn with_horizon(&self, scenario: &Scenario, horizon: f64, was_too_short: bool) -> Self {
+        let seconds = ROUND_WARMUP_SECONDS / timescale::slowdown_by_engines(scenario);
+        let has_pilot = was_too_short || self.is_reference;
         let plan = match &self.grid {
             // Rounds are pooled, so their measured times have to count alike.
             Some(grid) => Self { worth: self.worth, ..Self::stationary(scenario, grid.clone(), horizon) },
-            None => Self::streams(
-                scenario,
-                horizon,
-                ROUND_WARMUP_SECONDS / timescale::slowdown_by_engines(scenario),
-            ),
+            None => Self::streams(scenario, horizon, Effort { seconds, has_pilot }),
         };
-        Self { warnings: self.warnings.clone(), doubts: self.doubts.clone(), ..plan }
+        Self {
+            warnings: self.warnings.clone(),
+            doubts: self.doubts.clone(),
+            link_doubt: self.link_doubt,
+            ..plan
+        }
     }
 
-    /// Independent streams, whose warm-ups may take as long as their `horizon`, or else so many `seconds`.
-    fn streams(scenario: &Scenario, horizon: f64, seconds: f64) -> Self {
+    /// Independent streams that measure this `horizon` in all, each after a warm-up.
+    fn streams(scenario: &Scenario, horizon: f64, effort: Effort) -> Self {
         let truncations =
             if is_reference(scenario) { Truncations::default() } else { Truncations::new(scenario, horizon) };
         let WarmUp { batches, restarts, warmup, length, earlier, is_settled } =
-            WarmUp::new(scenario, horizon, seconds, &truncations);
+            WarmUp::new(scenario, horizon, effort, &truncations);
         Self {
             groups: batches / LANES,
             warmup,
@@ -328,7 +336,7 @@ impl Plan {
 
     pub(crate) fn summary(&self, scenario: &Scenario) -> Summary {
         let warmup = self.grid.as_ref().map_or(self.warmup, Grid::span);
-        let streams = Streams { count: self.stream_count(), warmup, length: self.batches[0] };
+        let streams = Streams { count: self.stream_count(), length: self.batches[0] };
         let of_streams = || {
             Strategy::new(
                 scenario,
@@ -346,7 +354,7 @@ impl Plan {
             is_one_path: self.is_one_path,
             warnings: self.warnings.clone(),
             strategy: if self.grid.is_some() { Strategy::of_stationary_start() } else { of_streams() },
-            doubts: self.doubts.clone(),
+            doubts: self.doubts.iter().cloned().chain(self.link_doubt.map(str::to_owned)).collect(),
             streams: Some(streams).filter(|_| !self.is_one_path && timescale::events(scenario) > 0.0),
             cuts: self.truncations.cuts(scenario),
             stationary: self.grid.as_ref().map(|_| Stationary { worth: self.worth, is_whole: true }),

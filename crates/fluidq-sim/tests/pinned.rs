@@ -82,7 +82,7 @@ fn every_generator_repeats_its_path() {
         pin("countdown-timers, several in a class", (2, 3, PERIODIC), 0.7, &[], (99648, 4.693429415309804)),
         pin("event-calendar", (1, 40, WEIBULL), 0.9, &[], (783059, 31.311057695426214)),
         pin("event-calendar, of chains", (2, 2, CHAIN), 0.8, &[], (170399, 8.838350943143688)),
-        pin("countdown-timers, truncated", (1, 1, PARETO), 0.6, &[SHARED], (15248, 2.499312352110251)),
+        pin("countdown-timers, truncated", (1, 1, PARETO), 0.6, &[SHARED], (15248, 2.4993905564048364)),
         pin("rmd", (2, 1, FBM), 0.7, &[], (49664, 4.40597456949633)),
         pin("circulant", (2, 1, OU), 0.7, &[], (49664, 4.5625258669240125)),
         pin("poisson-table", (2, 1, JOBS), 0.7, &[], (49664, 6.107589459394969)),
@@ -111,42 +111,42 @@ fn every_engine_repeats_its_sums() {
             (4, 2, TALKER),
             1.1,
             &[SHARED],
-            (132156, 12.706652944734142),
+            (132156, 12.706495060925294),
         ),
         pin(
             "busy-periods, full buffer, tail drop",
             (4, 2, TALKER),
             1.1,
             &[SHARED, TAIL_DROP],
-            (132156, 12.58059885576865),
+            (132156, 12.580476798734379),
         ),
         pin(
             "busy-periods, full buffer, partitioned",
             (4, 2, TALKER),
             1.1,
             &[SHARED, PARTITIONED],
-            (132156, 19.93587621534091),
+            (132156, 19.935171410622296),
         ),
         pin(
             "in-step, several sizes, longest-queue drop",
             (3, 2, TALKER),
             0.9,
             &[SIZES],
-            (99221, 21.33863056685918),
+            (99221, 21.33852944649454),
         ),
         pin(
             "in-step, several sizes, tail drop",
             (3, 2, TALKER),
             0.9,
             &[SIZES, TAIL_DROP],
-            (99221, 21.309854252639788),
+            (99221, 21.30984671481314),
         ),
         pin(
             "in-step, several sizes, partitioned",
             (3, 2, TALKER),
             0.9,
             &[SIZES, PARTITIONED],
-            (99221, 24.507030236509845),
+            (99221, 24.5069221435716),
         ),
         pin("tree", (3, 2, TALKER), 0.8, &["class.c0.priority=1"], (99221, 7.1480925926443915)),
         pin(
@@ -173,14 +173,14 @@ fn every_sampler_repeats_its_estimate() {
             (3372598, 6.619974372686414),
         ),
         pin("first-passage", (1, 4, TALKER), 0.5, &[PASSAGE, LONGER], (8097849, 2.8102271732921884)),
-        pin("history, of chains", (2, 2, TALKER), 0.5, &[HISTORY, LONGER], (46291899, 2.80582887746545)),
-        pin("history, of fBm", (2, 1, FBM), 0.5, &[HISTORY, LONGER], (29904064, 4.002758322527148)),
+        pin("history, of chains", (2, 2, TALKER), 0.5, &[HISTORY, LONGER], (49634764, 2.8052382322131986)),
+        pin("history, of fBm", (2, 1, FBM), 0.5, &[HISTORY, LONGER], (49794240, 4.002760754679025)),
         pin(
             "history, of long periods",
             (1, 1, PARETO),
             0.6,
             &[HISTORY, LONGER, SHARED],
-            (19922223, 2.4917474336977468),
+            (22299256, 2.480706697354685),
         ),
     ]);
 }
@@ -188,7 +188,7 @@ fn every_sampler_repeats_its_estimate() {
 #[test]
 fn every_stationary_start_repeats_its_estimate() {
     assert_pinned(&[
-        pin("stationary-start, of chains", (2, 5, TALKER), 0.99, &[STATIONARY], (172587, 98.62502299282427)),
+        pin("stationary-start, of chains", (2, 5, TALKER), 0.99, &[STATIONARY], (148361, 96.42425563435353)),
         pin("stationary-start, of fBm", (2, 1, FBM), 0.99, &[STATIONARY], (86528, 3340.6491694488823)),
         pin("stationary-start, of jobs", (2, 1, JOBS), 0.99, &[STATIONARY], (59217, 113.57650627338944)),
         pin(

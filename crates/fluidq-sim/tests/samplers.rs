@@ -95,6 +95,114 @@ fn the_history_meets_the_closed_forms_of_a_gaussian_walk_and_of_the_finite_dam()
     Sampled::new(Sampler::History, &dam).assert_holds(Total, Metric::LossRate, loss);
 }
 
+/// At so light a load a queue comes from one slot alone, to a percent. It rises through that slot and drains in the next.
+#[test]
+fn the_history_counts_the_slot_in_which_a_queue_drains() {
+    let (rate, size, level) = (0.01_f64, 0.3, 0.65);
+    let time_over = |count: i32| {
+        let chance = (-rate).exp() * rate.powi(count) / (1..=count).map(f64::from).product::<f64>();
+        let top = f64::from(count) * size - 1.0;
+        chance * (top - level) * (1.0 / top + 1.0)
+    };
+    let mut spec = alone(1.0, Source::poisson(rate, size, 1.0)).levels([level]);
+    spec.simulation.floor = 1e-20;
+    Sampled::new(Sampler::History, &spec).assert_holds(
+        Total,
+        Metric::Tail(level),
+        (6..10).map(time_over).sum(),
+    );
+}
+
+/// Work enters and leaves the levels over x equally often, so the work that waits over x at a capacity of 1 is the tail there.
+#[test]
+fn both_meet_the_delay_tail_of_a_finite_buffer_per_unit_served() {
+    for sampler in [Sampler::FirstPassage, Sampler::History] {
+        for (size, delay) in [(1.0_f64, 0.5_f64), (50.0, 40.0)] {
+            let full = (-size / 2.0).exp() / 2.0;
+            let scale = 2.0 / 3.0 / (1.0 - full);
+            let (tail, served) =
+                (scale * ((-delay / 2.0).exp() - 1.5 * full), 2.0 / 3.0 - scale * full / 2.0);
+            let spec = alone(1.0, bursty()).buffer(Policy::TailDrop, [size]).levels([]).delays([delay]);
+            Sampled::new(sampler, &spec).assert_holds(Total, Metric::DelayTail(delay), tail / served);
+        }
+    }
+}
+
+/// Negative work is never served, so more is served than the mean input.
+#[test]
+fn the_history_counts_waits_per_unit_served_where_input_is_negative() {
+    let spec = alone(0.8, Source::fbm(0.3, 1.0, 0.5, 1.0)).levels([]).delays([4.0]);
+    let plain = run(spec.clone().horizon(1e7)).estimates[&Quantity::new(Total, Metric::DelayTail(4.0))].value;
+    Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::DelayTail(4.0), plain);
+}
+
+/// The truths are those of `pollaczek-khinchine`.
+#[test]
+fn the_history_meets_lognormal_tails_between_one_long_period_and_many() {
+    for (capacity, peak, (mu, sigma), off, level, truth) in [
+        // A period of two thirds of the level, among ordinary ones, is the likeliest way here.
+        (0.096_159_576, 0.141_473_556, (-0.297_143_405, 0.7709), 1.235_583_21, 0.5567, 9.2904e-4),
+        // At a load of 0.9998, a tilt must not reach the periods that would build the level alone.
+        (1_151.352_626_64, 5_643.885_424_7, (-0.146_665_28, 0.5416), 3.902_891_843_5, 3.131e8, 1.6982e-11),
+    ] {
+        let source = Source::on_off(peak, Period::Lognormal { mu, sigma }, Period::exponential(off));
+        let sampled = Sampled::new(Sampler::History, &alone(capacity, source).levels([level]));
+        sampled.assert_holds(Total, Metric::Tail(level), truth);
+    }
+}
+
+/// With no buffer the loss is the mean excess of a binomial count, whatever the laws of the periods.
+#[test]
+fn the_history_meets_the_bufferless_loss_of_many_sources_of_any_periods() {
+    let (fixed, heavy) = (|value| Period::Deterministic { value }, Period::Pareto { shape: 1.2, scale: 1.5 });
+    let (on, off) = (Period::exponential(1.0), Period::exponential(9.0));
+    for (on, off) in [(fixed(1.0), off), (on, fixed(9.0)), (on, heavy)] {
+        let class = Class::new("only", 1.0).sources(12, Source::on_off(1.0, on, off));
+        let spec = Spec::with_capacity(9.5).class(class).buffer(Policy::TailDrop, [0.0]).levels([]);
+        let loss = 0.5 * 66.0 * 0.81e-10 + 1.5 * 12.0 * 0.9e-11 + 2.5e-12;
+        Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::LossRate, loss);
+    }
+}
+
+/// The level is built over a million bursts' lengths. The truth is that of `markov-exact`.
+#[test]
+fn the_history_tilts_a_rare_burst_through_a_very_long_time() {
+    let generator =
+        vec![vec![-0.5396, 0.5396, 0.0], vec![1.0, -1.002531, 0.002531], vec![0.0, 0.2632, -0.2632]];
+    let class = Class::new("only", 1.0)
+        .source(Source::on_off(0.4998, Period::exponential(1327.0), Period::exponential(4.452e6)))
+        .source(Source::markov(generator, vec![0.0, 1.467, 2.73]));
+    let spec = Spec::with_capacity(0.521_804_858_013_96).class(class).levels([210_100.0]);
+    Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::Tail(210_100.0), 2.23628e-11);
+}
+
+/// The low class is always full. Its work waits for B of the other's off time, and for each on period that begins in that,
+/// of which there are B/off on average. Two of them are far too rare to count.
+#[test]
+fn the_history_meets_the_waits_of_a_starved_class() {
+    let bursts = Source::on_off(2.0, Period::Pareto { shape: 2.5, scale: 1.0 }, Period::exponential(2.0));
+    let mut high = Class::new("high", 1.0).priority(1).source(bursts);
+    high.buffer = Some(0.0);
+    let spec =
+        Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.5))).class(high);
+    let spec = spec.buffer(Policy::Partitioned, [0.02]).levels([]).delays([1000.0]);
+    Sampled::new(Sampler::History, &spec).assert_holds(
+        Of(0),
+        Metric::DelayTail(1000.0),
+        0.01 * 1e3_f64.powf(-2.5),
+    );
+}
+
+/// One period overloads the link by only 0.01, and two by 1.81. Both ways count, though the first is far slower.
+/// The truth is from 1.2e9 events of a plain loop over the two sources, and is good to 2%.
+#[test]
+fn the_history_draws_a_slow_overlap_beside_a_fast_one() {
+    let source = Source::on_off(2.0, Period::Pareto { shape: 1.8, scale: 1.0 }, Period::exponential(20.25));
+    let spec = Spec::with_capacity(2.19).class(Class::new("only", 1.0).sources(2, source));
+    let spec = spec.buffer(Policy::TailDrop, [60.0]).levels([]);
+    Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::LossRate, 3.46e-5);
+}
+
 #[test]
 fn the_history_agrees_with_the_plain_run_for_each_class_of_a_mix() {
     let pareto = Source::on_off(3.0, Period::Pareto { shape: 2.2, scale: 1.0 }, Period::exponential(6.0));

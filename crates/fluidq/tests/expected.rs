@@ -52,11 +52,13 @@ fn many_heavy_tailed_sources_keep_their_common_tail_with_the_samplers_on() {
     assert_right(&done.row("class=s x=10"), 0.637, 0.008);
 }
 
-/// Its thresholds take far longer to settle than the default run, in which a queue that still drains loses more than it is offered.
+/// Its thresholds take far longer to settle than the default run, in which the queue of c0 is still pushed out. It is served 7.02e-5 of its 3.4727.
 #[test]
-fn a_class_that_loses_more_than_it_offers_is_in_doubt() {
+fn a_class_whose_queue_still_shrinks_loses_no_more_than_it_offers() {
     let done = fluidq("simulate", "loss-ratio-over-1", "");
     let row = done.row("class=c0 metric=loss_ratio");
+    let ratio: f64 = row["simulated"].parse().unwrap();
+    assert!((ratio - (1.0 - 7.02e-5 / 3.4727)).abs() < 2e-6, "{row:?}");
     assert!(row["status"] == "in-doubt" && row["note"].contains("their start"), "{row:?}");
     assert!(done.err.contains("Raise simulation.horizon"), "{}", done.err);
 }

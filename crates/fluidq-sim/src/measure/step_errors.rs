@@ -43,10 +43,6 @@ impl StepErrors {
         Self { relative_burst_size, ..Self::default() }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.octaves.is_empty()
-    }
-
     pub(crate) fn record(&mut self, row: usize, queue: f64, missed: StepError) {
         if queue > 0.0 {
             let share = |work: f64| ((work / queue).min(1.0) * UNITS) as u64;

@@ -155,14 +155,15 @@ impl FirstPassage {
         sampler.seconds_per_path = sampler.seconds((climb * jumps) as u64);
         // The interval allows for a few paths of the greatest weight, so that has to be a small part of the sum.
         let paths = UNSEEN * (typical_log_h - least_log_h).max(1.0).exp() / job.precision();
-        sampler.seconds_needed = sampler.seconds_per_path * paths.max(FEWEST_PATHS);
+        // Where a barrier ends most paths early, the count of the others is a Poisson variable.
+        let passing = if buffer.is_finite() { (2.0 / job.precision()).powi(2) } else { 0.0 };
+        sampler.seconds_needed = sampler.seconds_per_path * (paths + passing).max(FEWEST_PATHS);
         Ok(Self { passages, ..sampler })
     }
 
     /// Those of a `chain` under `theta`, numbered from `first` on.
     fn tilted_states(chain: &Reversed, theta: f64, first: usize) -> Vec<State> {
-        let h = chain.perron(theta).1;
-        let mean_h: f64 = chain.shares().iter().zip(&h).map(|(share, h)| share * h).sum();
+        let h = chain.eigenvector(theta).1;
         let state = |from: usize| {
             let jumps = chain.jumps_from(from).iter().enumerate().filter(|(_, rate)| **rate > 0.0);
             let exits = Vec::from_iter(jumps.clone().map(|(to, rate)| (first + to, rate * h[to] / h[from])));
@@ -170,8 +171,8 @@ impl FirstPassage {
                 rate: chain.rate(from),
                 leaving: exits.iter().map(|exit| exit.1).sum(),
                 extra_leaving: jumps.map(|(to, rate)| rate * (h[to] - h[from]) / h[from]).sum(),
-                log_h: (h[from] / mean_h).ln(),
-                start: chain.shares()[from] * h[from] / mean_h,
+                log_h: h[from].ln(),
+                start: chain.shares()[from] * h[from],
                 exits,
             }
         };

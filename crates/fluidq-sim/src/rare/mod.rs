@@ -7,6 +7,7 @@ mod first_passage;
 mod history;
 mod parts;
 mod rounds;
+mod served;
 mod sublink;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,15 +21,17 @@ use crate::statistics::agreement::refutes;
 use crate::statistics::estimate::{Doubt, Estimate};
 use crate::statistics::status::Status;
 use first_passage::FirstPassage;
+use history::Design;
 use rounds::{Found, Goal, Job};
+pub(crate) use served::per_served;
 use sublink::Sublink;
 
 /// Past these, the mixture of a sampler takes many seconds to set up.
 const MOST_CLASSES: usize = 32;
 const MOST_ENTRIES: usize = 200;
 const MOST_STATES: usize = 32;
-/// A history takes about so many seconds to reach a precision, so first passages are taken if they need fewer.
-const SECONDS_OF_HISTORY: f64 = 1.5;
+/// Setting up a history takes a good part of so many seconds, so first passages that need fewer are taken at once.
+const QUICK_PASSAGES: f64 = 1.0;
 
 /// Why no sampler takes the scenario, if none does.
 fn check(scenario: &Scenario) -> Result<(), &'static str> {
@@ -126,22 +129,34 @@ fn tasks(scenario: &Scenario, wanted: &BTreeSet<Quantity>, witness: &Witness<'_>
         }
         quantities.push((quantity, place, factor));
     }
+    // Small links are the quickest, so a run that is stopped holds the most if they come first.
+    tasks.sort_by_key(|task| task.sublink.scenario.classes.len());
     tasks
 }
 
 /// Runs the quicker of the samplers that are valid for a `job`, or the one that its scenario asks for.
 fn run(job: &Job<'_>, control: Control<'_>) -> Result<Found, &'static str> {
     let passage = FirstPassage::new(job);
-    match (job.scenario.simulation.sampler, passage) {
-        (Sampler::FirstPassage, passage) => Ok(rounds::run(&mut passage?, job, control)),
-        (Sampler::History, _) | (_, Err(_)) => history::sample(job, control),
-        (_, Ok(mut passage)) if passage.seconds_needed <= SECONDS_OF_HISTORY.min(job.seconds) => {
-            Ok(rounds::run(&mut passage, job, control))
+    let mut passage = match (job.scenario.simulation.sampler, passage) {
+        (Sampler::FirstPassage, passage) => return Ok(rounds::run(&mut passage?, job, control)),
+        (Sampler::History, _) | (_, Err(_)) => {
+            return Ok(history::sample(job, &Design::new(job, false)?, control));
         }
-        (_, Ok(mut passage)) => {
-            history::sample(job, control).or_else(|_| Ok(rounds::run(&mut passage, job, control)))
-        }
-    }
+        (_, Ok(passage)) => passage,
+    };
+    let needed = passage.seconds_needed;
+    let design = (needed > QUICK_PASSAGES.min(job.seconds)).then(|| Design::new(job, false).ok()).flatten();
+    let Some(design) = design.filter(|design| design.seconds_needed(job) < needed) else {
+        return Ok(rounds::run(&mut passage, job, control));
+    };
+    // First passages approximate nothing, so they get what the history leaves in doubt, if there is time.
+    let found = history::sample(job, &design, control);
+    Ok(found.retry(
+        job,
+        |estimate| estimate.is_doubtful || estimate.interval.is_none(),
+        control,
+        |job, control| (needed < job.seconds).then(|| rounds::run(&mut passage, job, control)),
+    ))
 }
 
 /// Estimates the `wanted` tails and losses, with up to so many `seconds` of work in all.
@@ -171,7 +186,10 @@ pub(crate) fn sample(
             number,
             seconds: seconds / count,
         };
-        run(&job, Control { advance: &advance, ..control })
+        if control.is_stopped() {
+            return Ok(Found::default());
+        }
+        run(&job, Control { advance: &advance, ..control }).inspect_err(|_| advance(1.0))
     };
     let results: Vec<_> = tasks.par_iter().enumerate().with_max_len(1).map(run_task).collect();
     let mut sampled = Sampled::default();
@@ -188,7 +206,7 @@ pub(crate) fn sample(
         sampled.seconds += found.seconds;
         sampled.events += found.events;
         sampled.lacking = sampled.lacking.max(found.lacking * count);
-        sampled.samplers.extend(Some(found.sampler).filter(|_| !found.estimates.is_empty()));
+        sampled.samplers.extend(&found.samplers);
         let scaled = |&(quantity, goal, factor): &(Quantity, usize, f64)| {
             let most = if quantity.metric == Metric::LossRate { f64::INFINITY } else { 1.0 };
             Some((quantity, found.estimates.get(goal)?.times(factor, most)))
@@ -196,10 +214,9 @@ pub(crate) fn sample(
         let estimates: Vec<(Quantity, Estimate)> = task.quantities.iter().filter_map(scaled).collect();
         // A sampler that is wrong where the plain run can see has missed some way to overflow.
         let is_refuted = estimates.iter().any(|(quantity, estimate)| {
-            witness
-                .estimates
-                .get(quantity)
-                .is_some_and(|plain| refutes((plain, witness.batches), quantity.metric, estimate))
+            let sampled = per_served(scenario, *quantity, estimate.clone(), witness.estimates);
+            let plain = witness.estimates.get(quantity);
+            plain.is_some_and(|plain| refutes((plain, witness.batches), quantity.metric, &sampled))
         });
         for (quantity, mut estimate) in
             estimates.into_iter().filter(|(quantity, _)| wanted.contains(quantity))

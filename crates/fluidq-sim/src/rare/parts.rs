@@ -4,12 +4,13 @@ use fluidq_model::exhaustive::{DropPolicy, Measurand};
 use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use super::rounds::ROUGH_MARGIN;
+use crate::scales::service::is_signed;
 use crate::statistics::estimate::{Doubt, Estimate};
 
 /// A part without an interval can be left in the sum if it is, by a wide margin, under this share of it.
 const SMALL_PART: f64 = 0.01;
 
-/// The parts of a quantity with their factors, if it is such a sum: a loss from separate buffers, or a delay tail where all work is served.
+/// The parts of a quantity with their factors, if it is such a sum: a loss from separate buffers, or late work per unit offered.
 pub(super) fn of(scenario: &Scenario, quantity: Quantity) -> Option<Vec<(Quantity, f64)>> {
     let Quantity { subject, metric, case, .. } = quantity;
     let (members, mean) = (scenario.members(subject), scenario.mean(subject));
@@ -17,7 +18,7 @@ pub(super) fn of(scenario: &Scenario, quantity: Quantity) -> Option<Vec<(Quantit
     let factor = |class: Subject| match metric.kind() {
         Measurand::LossRate => is_partitioned.then_some(1.0),
         Measurand::LossRatio => is_partitioned.then(|| scenario.mean(class) / mean),
-        Measurand::DelayTail(_) => scenario.buffer.is_none().then(|| scenario.mean(class) / mean),
+        Measurand::DelayTail(_) => (!is_signed(scenario, subject)).then(|| scenario.mean(class) / mean),
         Measurand::Tail(_)
         | Measurand::MeanQueue
         | Measurand::Throughput

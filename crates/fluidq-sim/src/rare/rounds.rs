@@ -11,7 +11,7 @@ use crate::statistics::estimate::{Doubt, Estimate};
 use crate::statistics::evidence::{UNSEEN, effective_count};
 use crate::statistics::interval::{Ratio, student};
 use crate::statistics::precision::{growth, is_open};
-use crate::statistics::two_starts::bias;
+use crate::statistics::two_starts::{bias, either_way};
 use crate::vector::random::stream;
 
 const BATCHES: usize = 64;
@@ -28,6 +28,10 @@ const OVERRUN: f64 = 10.0;
 const FEWEST_ROUNDS: f64 = 4.0;
 /// A round at most doubles the work, since one heavy weight can widen an interval for a while.
 const MOST_GROWTH: f64 = 2.0;
+/// Few paths look most precise just when their heavy weights have not come. So weights with no proved bound get
+/// so many paths however precise they look, unless the job has had so many seconds.
+const FEWEST_PATHS: f64 = 8000.0;
+const SPARE_SECONDS: f64 = 0.5;
 
 /// A value that is asked of a sampler: a tail, a delay tail or the loss rate.
 #[derive(Clone, Copy)]
@@ -118,8 +122,10 @@ pub(super) trait Sampler: Sync {
 }
 
 /// What a sampler has found.
+#[derive(Default)]
 pub(super) struct Found {
-    pub(super) sampler: &'static str,
+    /// The names of those that have made a round.
+    pub(super) samplers: Vec<&'static str>,
     /// By goal. It is empty if there was no time for a round.
     pub(super) estimates: Vec<Estimate>,
     pub(super) seconds: f64,
@@ -128,9 +134,36 @@ pub(super) struct Found {
     pub(super) lacking: f64,
 }
 
+impl Found {
+    /// Has `sample` try again for the wanted goals of a `job` that have `failed`, with the work that is left. It may decline.
+    pub(super) fn retry(
+        mut self,
+        job: &Job<'_>,
+        failed: fn(&Estimate) -> bool,
+        control: Control<'_>,
+        sample: impl FnOnce(&Job<'_>, Control<'_>) -> Option<Self>,
+    ) -> Self {
+        let again =
+            |(goal, estimate): (&Goal, _)| Goal { is_wanted: goal.is_wanted && failed(estimate), ..*goal };
+        let goals = Vec::from_iter(job.goals.iter().zip(&self.estimates).map(again));
+        let job = Job { goals: &goals, seconds: job.seconds - self.seconds, ..*job };
+        if goals.iter().any(|goal| goal.is_wanted)
+            && !control.is_stopped()
+            && let Some(again) = sample(&job, Control { advance: &|_| (), ..control })
+        {
+            (self.seconds, self.events) = (self.seconds + again.seconds, self.events + again.events);
+            self.samplers.extend(again.samplers);
+            for (estimate, again) in self.estimates.iter_mut().zip(again.estimates) {
+                if failed(estimate) && again.interval.is_some() {
+                    *estimate = again;
+                }
+            }
+        }
+        self
+    }
+}
+
 pub(super) fn run<S: Sampler>(sampler: &mut S, job: &Job<'_>, control: Control<'_>) -> Found {
-    let mut found =
-        Found { sampler: S::NAMES.0, estimates: Vec::new(), seconds: 0.0, events: 0, lacking: 0.0 };
     let (mut paths, each) = sampler.first_round();
     let first = (paths as usize * BATCHES) as f64 * each;
     // Without a horizon, the seconds are only what is usual.
@@ -144,8 +177,9 @@ pub(super) fn run<S: Sampler>(sampler: &mut S, job: &Job<'_>, control: Control<'
     };
     if first > job.seconds {
         (control.advance)(1.0);
-        return Found { lacking: first, ..found };
+        return Found { lacking: first, ..Found::default() };
     }
+    let mut found = Found { samplers: vec![S::NAMES.0], ..Found::default() };
     let mut tallies = vec![vec![Tally::default(); BATCHES]; job.goals.len()];
     let mut drawn = 0;
     for round in 0.. {
@@ -176,11 +210,16 @@ pub(super) fn run<S: Sampler>(sampler: &mut S, job: &Job<'_>, control: Control<'
             estimate
         };
         found.estimates = job.goals.iter().enumerate().map(of_goal).collect();
-        let goals = job.goals.iter().zip(&found.estimates);
-        let open = Vec::from_iter(goals.map(|(goal, estimate)| {
-            Some(estimate).filter(|_| goal.is_wanted && is_open(estimate, job.precision()))
+        let are_few = ((drawn as usize * BATCHES) as f64) < FEWEST_PATHS && found.seconds < SPARE_SECONDS;
+        let goals = job.goals.iter().zip(&found.estimates).enumerate();
+        let open = Vec::from_iter(goals.map(|(index, (goal, estimate))| {
+            let is_early = are_few && sampler.bound(index).is_none() && !estimate.is_negligible;
+            Some(estimate).filter(|_| goal.is_wanted && (is_early || is_open(estimate, job.precision())))
         }));
-        let Some(growth) = growth(open.iter().copied().flatten(), job.precision()) else { break };
+        if open.iter().all(Option::is_none) {
+            break;
+        }
+        let growth = growth(open.iter().copied().flatten(), job.precision()).unwrap_or(MOST_GROWTH);
         sampler.adapt(&moments, &open);
         let next = (found.seconds * (growth.min(MOST_GROWTH) - 1.0)).min(job.seconds - found.seconds);
         paths = (paths as f64 * next / seconds) as u64 + 1;
@@ -220,7 +259,7 @@ fn estimate(job: &Job<'_>, goal: &Goal, batches: &[Tally], bound: Option<f64>) -
     let mut estimate =
         Estimate::resolved(value, (low, high.min(bound.unwrap_or(high))), (0.0, f64::INFINITY));
     let measured = bias(Ratio::new(batches.iter().map(|batch| (batch.second_start, batch.base))));
-    estimate.widen_by_bias(all.bias_bound / all.base, measured, f64::INFINITY, Doubt::Coarse);
+    estimate.widen_by_bias(all.bias_bound / all.base, either_way(measured), f64::INFINITY, Doubt::Coarse);
     match estimate.interval {
         Some((_, high)) if high < goal.floor && !estimate.is_doubtful => Estimate::negligible(value, high),
         _ => estimate,

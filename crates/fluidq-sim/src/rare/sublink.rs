@@ -6,7 +6,7 @@
 //! - Beside classes that never queue, a class holds the link's whole queue.
 //! - Beside Markov classes that have no room, never queue or never drain, what a class can get is a function of their
 //!   state. That is one queue of its own input and a Markov source of the service that it lacks.
-//! - A lone queue's delay tail at d is c/m times its tail at c·d, if it has no limit and no negative input.
+//! - A lone queue without negative input serves work that has waited over d at c times its tail at c·d.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +14,7 @@ use fluidq_model::exhaustive::{DropPolicy, Measurand};
 use fluidq_model::{Class, Copies, Link, Metric, Policy, Quantity, Sampling, Scenario, Source, Subject};
 
 use super::MOST_STATES;
-use crate::scales::service::Service;
+use crate::scales::service::{Service, is_signed};
 
 /// Rates that differ by under this share of the capacity are the same.
 const ROUNDING: f64 = 1e-12;
@@ -58,10 +58,11 @@ impl Cache {
             .entry((subject, case, kept))
             .or_insert_with(|| reduce(&at_size(scenario, case), subject, kept));
         let link = &sublink.scenario;
-        let is_lone = link.classes.len() == 1 && link.is_gps() && link.buffer.is_none();
+        let is_lone = link.classes.len() == 1 && link.is_gps();
         match metric {
             Metric::DelayTail(delay)
                 if is_lone
+                    && delay * link.capacity() < link.limit(0, Subject::Total)
                     && link.measure.sampling == Sampling::Continuous
                     && !is_signed(link, Subject::Total) =>
             {
@@ -71,10 +72,6 @@ impl Cache {
             _ => (sublink, metric, factor),
         }
     }
-}
-
-fn is_signed(scenario: &Scenario, subject: Subject) -> bool {
-    scenario.sources_of(subject).any(|copies| copies.source.can_be_negative())
 }
 
 /// The scenario under one size of buffer, with nothing to measure yet.

@@ -6,13 +6,13 @@
 
 use std::collections::BTreeSet;
 
-use fluidq_model::{Estimator, Invalid, Quantity, Sampler, Scenario, Subject};
+use fluidq_model::{Estimator, Invalid, Metric, Quantity, Sampler, Scenario, Subject};
 
 use super::precision::Rounds;
 use super::run_plainly;
 use crate::control::Control;
 use crate::outcome::Outcome;
-use crate::plan::{NEAR_ROUNDING, Plan};
+use crate::plan::Plan;
 use crate::rare::{self, Sampled, Witness};
 use crate::statistics::advice;
 use crate::statistics::estimate::Estimate;
@@ -72,7 +72,7 @@ fn pilot(scenario: &Scenario, plan: &Plan, horizon: f64, control: Control<'_>) -
     };
     // A scenario that is at a limit on its size has no room for more levels.
     let pilot = with(RUNGS + 1).or_else(|_| with(0))?;
-    run_plainly(&pilot, &plan.with_horizon(&pilot, horizon), Control { advance: &|_| (), ..control })
+    run_plainly(&pilot, &plan.with_horizon(&pilot, horizon, false), Control { advance: &|_| (), ..control })
 }
 
 /// Whether a `sampled` estimate is given in place of a `plain` one.
@@ -110,7 +110,7 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
             rounds.lengthens = false;
             rounds.run_until(2.0 * reach, plainly)?
         }
-        None if is_forced => run_plainly(scenario, &plan.with_horizon(scenario, reach), plainly)?,
+        None if is_forced => run_plainly(scenario, &plan.with_horizon(scenario, reach, true), plainly)?,
         None => run_plainly(scenario, plan, plainly)?,
     };
     open.retain(|quantity| {
@@ -178,8 +178,12 @@ fn merge(
 ) -> Outcome {
     let is_forced = scenario.simulation.estimator == Estimator::RareEvent;
     let per_horizon = SAMPLER_SLOWDOWN * timescale::cost(scenario);
-    for (quantity, mut estimate) in sampled.estimates {
-        plan.doubts.iter().filter(|doubt| *doubt == NEAR_ROUNDING).for_each(|doubt| estimate.doubt(doubt));
+    // Delay tails come last, since they rest on the losses.
+    let mut estimates = Vec::from_iter(sampled.estimates);
+    estimates.sort_by_key(|(quantity, _)| matches!(quantity.metric, Metric::DelayTail(_)));
+    for (quantity, estimate) in estimates {
+        let mut estimate = rare::per_served(scenario, quantity, estimate, &outcome.estimates);
+        plan.link_doubt.into_iter().for_each(|doubt| estimate.doubt(doubt));
         if is_better(&estimate, &outcome.estimates[&quantity], is_forced) {
             outcome.estimates.insert(quantity, estimate);
         }

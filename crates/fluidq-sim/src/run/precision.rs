@@ -13,7 +13,7 @@ use crate::measure::sample::Sample;
 use crate::outcome::Outcome;
 use crate::plan::Plan;
 use crate::statistics::estimate::{Doubt, Estimate};
-use crate::statistics::precision::{growth, is_open, is_risk, width};
+use crate::statistics::precision::{growth, is_finished, is_open, is_risk, width};
 use crate::summary::Summary;
 use crate::traffic::timescale::{horizon_for, slowdown_by_engines};
 
@@ -55,52 +55,56 @@ impl<'a> Rounds<'a> {
 
     /// Adds rounds until what is wanted is precise, or they have taken this `limit` of the horizon in all.
     pub(super) fn run_until(&mut self, limit: f64, control: Control<'_>) -> Result<Outcome, Invalid> {
-        let Self { scenario, cap, .. } = *self;
-        let mut next = horizon_for(scenario, FIRST_SECONDS / slowdown_by_engines(scenario));
-        loop {
-            if self.count > 0 {
-                let outcome = Outcome {
-                    is_partial: control.is_stopped(),
-                    ..Outcome::new(scenario, &self.longest, &self.sample)
-                };
-                let wanted = outcome
+        let Self { scenario, cap, precision, .. } = *self;
+        let first = horizon_for(scenario, FIRST_SECONDS / slowdown_by_engines(scenario));
+        let mut outcome = match self.count {
+            0 => self.add_round((first, limit), false, control)?,
+            _ => Outcome::new(scenario, &self.longest, &self.sample),
+        };
+        let can_lengthen = self.lengthens && cap.grid.is_none() && scenario.simulation.warmup.is_none();
+        while !control.is_stopped() && self.spent < (1.0 - TINY / 4.0) * limit {
+            let risks = outcome.estimates.iter().filter(|(quantity, _)| is_risk(quantity.metric));
+            let wanted = risks.filter(|(quantity, _)| (control.wanted)(**quantity)).map(|(_, value)| value);
+            let is_unsettled =
+                can_lengthen && wanted.clone().any(|estimate| estimate.cause == Some(Doubt::Start));
+            let Some(growth) = is_unsettled.then_some(UNSETTLED_GROWTH).or(growth(wanted, precision)) else {
+                break;
+            };
+            let mut later = self.add_round((self.spent * (growth - 1.0), limit), is_unsettled, control)?;
+            if control.is_stopped() {
+                // A round that is cut short does not undo what was finished before it.
+                let finished = outcome.estimates.into_iter();
+                later
                     .estimates
-                    .iter()
-                    .filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity));
-                let wanted = wanted.map(|(_, estimate)| estimate);
-                let can_lengthen =
-                    self.lengthens && cap.grid.is_none() && scenario.simulation.warmup.is_none();
-                let is_unsettled =
-                    can_lengthen && wanted.clone().any(|estimate| estimate.cause == Some(Doubt::Start));
-                let growth =
-                    if is_unsettled { Some(UNSETTLED_GROWTH) } else { growth(wanted, self.precision) };
-                let Some(growth) =
-                    growth.filter(|_| !outcome.is_partial && self.spent < (1.0 - TINY / 4.0) * limit)
-                else {
-                    return Ok(outcome);
-                };
-                next = self.spent * (growth - 1.0);
-                // Streams that had not settled would only pass their bias on.
-                if is_unsettled && limit - self.spent > self.spent {
-                    (self.sample, self.longest) = Default::default();
-                }
+                    .extend(finished.filter(|(of, old)| is_risk(of.metric) && is_finished(old, precision)));
             }
-            self.add_round(
-                if self.spent + (1.0 + TINY) * next >= limit { limit - self.spent } else { next },
-                control,
-            )?;
+            outcome = later;
         }
+        Ok(Outcome { is_partial: control.is_stopped(), ..outcome })
     }
 
-    fn add_round(&mut self, horizon: f64, control: Control<'_>) -> Result<(), Invalid> {
+    /// Adds one of this `horizon`, within the `limit` on all of them, and returns the outcome so far.
+    ///
+    /// If those before it are `unsettled`, it has a pilot for its warm-up, and takes their place: they would only pass their bias on.
+    fn add_round(
+        &mut self,
+        (horizon, limit): (f64, f64),
+        is_unsettled: bool,
+        control: Control<'_>,
+    ) -> Result<Outcome, Invalid> {
         let Self { scenario, cap, .. } = *self;
-        let mut plan = cap.with_horizon(scenario, horizon);
+        let left = limit - self.spent;
+        let horizon = if (1.0 + TINY) * horizon >= left { left } else { horizon };
+        let mut plan = cap.with_horizon(scenario, horizon, is_unsettled);
         plan.exposure_bound = cap.exposure_bound;
         let part = plan.horizon() / cap.horizon();
         let advance = |share: f64| (control.advance)(share * part);
         let groups = self.count * Plan::GROUPS_IN_ROUND..self.count * Plan::GROUPS_IN_ROUND + plan.groups;
         let more =
             streams::sample(&[scenario], &plan, groups, Control { advance: &advance, ..control })?.remove(0);
+        if is_unsettled && left > self.spent && !control.is_stopped() {
+            (self.sample, self.longest) = Default::default();
+        }
         self.sample = std::mem::take(&mut self.sample).merge(more);
         self.sample.pool_if_large();
         if plan.horizon() >= self.longest.horizon {
@@ -108,7 +112,7 @@ impl<'a> Rounds<'a> {
         }
         self.spent += plan.horizon();
         self.count += 1;
-        Ok(())
+        Ok(Outcome::new(scenario, &self.longest, &self.sample))
     }
 }
 
@@ -137,6 +141,7 @@ pub(super) fn shortfall(
         estimates.iter_mut().filter(|(quantity, _)| is_risk(quantity.metric) && (control.wanted)(**quantity))
     {
         let width = width(estimate);
+        estimate.is_finished = is_finished(estimate, precision);
         if width > precision {
             let state =
                 if width.is_finite() { format!("±{:.1}%", 100.0 * width) } else { "unresolved".to_owned() };

@@ -8,6 +8,11 @@ pub(crate) fn heavy(copies: &Copies) -> Option<HeavyBursts> {
     copies.source.kind().heavy_bursts()
 }
 
+/// Whether they have heavy-tailed bursts, and infinite variance.
+pub(crate) fn has_power_tail(copies: &Copies) -> bool {
+    heavy(copies).is_some() && copies.source.dispersion() == Some(f64::INFINITY)
+}
+
 /// Roughly the chance that an unlimited queue holds work of heavy-tailed bursts that began over a `time` ago.
 pub(crate) fn remembered_periods(scenario: &Scenario, time: f64) -> f64 {
     remembered_of(scenario, Subject::Total, scenario.capacity() - scenario.mean(Subject::Total), time)

@@ -25,11 +25,6 @@ pub(crate) struct Ceiling {
 }
 
 impl Ceiling {
-    pub(crate) fn link(scenario: &Scenario) -> Self {
-        let spare = scenario.capacity() - scenario.mean(Subject::Total);
-        Self { subject: Subject::Total, proved_spare: spare, spare, coupling: 0.0 }
-    }
-
     /// The variance of its input less its service over a `time`, given that `of_all` the input.
     pub(crate) fn variance(&self, scenario: &Scenario, time: f64, of_all: f64) -> f64 {
         variance(scenario.sources_of(self.subject), time) + self.coupling.powi(2) * of_all
@@ -79,4 +74,11 @@ pub(crate) fn ceilings(scenario: &Scenario) -> Vec<Ceiling> {
         Some(Ceiling { subject, proved_spare, spare, coupling })
     };
     (0..tree.nodes.len()).filter_map(ceiling).collect()
+}
+
+/// The queue under each of those, and then the link's own.
+pub(crate) fn bottlenecks(scenario: &Scenario) -> Vec<Ceiling> {
+    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+    let link = Ceiling { subject: Subject::Total, proved_spare: spare, spare, coupling: 0.0 };
+    ceilings(scenario).into_iter().chain([link]).collect()
 }

@@ -13,9 +13,11 @@ use std::cell::OnceCell;
 use fluidq_model::{Scenario, Subject};
 
 use super::bursts::heavy;
-use super::ceilings::{Ceiling, ceilings};
+use super::ceilings::{Ceiling, bottlenecks};
 use crate::traffic::timescale::{self, variance};
 
+/// The usual k, which leaves out 3 in a million of the build-ups.
+pub(crate) const SIGMAS: f64 = 4.5;
 /// T is looked for in steps of a quarter of an octave, up to 2⁶⁰ times its least: more than any run.
 const STEPS: usize = 240;
 /// Constant input costs nothing to run, so a drift of a billionth of the capacity gets the time to fill the buffer.
@@ -43,5 +45,5 @@ pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
         };
         times.get(times.partition_point(remembers)).map_or(f64::INFINITY, |(time, _)| *time)
     };
-    ceilings(scenario).into_iter().chain([Ceiling::link(scenario)]).map(of_queue).fold(0.0, f64::max)
+    bottlenecks(scenario).into_iter().map(of_queue).fold(0.0, f64::max)
 }

@@ -7,7 +7,7 @@ use fluidq_model::{Class, Scenario, Subject};
 
 use super::ROUNDING;
 use super::bursts::heavy;
-use super::ceilings::{Ceiling, ceilings};
+use super::ceilings::{Ceiling, bottlenecks};
 
 /// A class's service is what the others leave of the capacity, so it is off by the last digits of that.
 const LAST_DIGITS: f64 = 16.0 * f64::EPSILON;
@@ -26,6 +26,11 @@ pub(crate) struct Service<'a> {
     floors: Vec<f64>,
     capacity: f64,
     ceilings: OnceCell<Vec<Ceiling>>,
+}
+
+/// Whether any of the subject's input can be negative.
+pub(crate) fn is_signed(scenario: &Scenario, subject: Subject) -> bool {
+    scenario.sources_of(subject).any(|copies| copies.source.can_be_negative())
 }
 
 /// What each class with a queue is served while the others send their `demands`.
@@ -123,9 +128,7 @@ impl<'a> Service<'a> {
     /// service. Otherwise it is so if the link, and every ceiling over the class, has a proved spare rate.
     pub(crate) fn is_stable(&self, subject: Subject) -> bool {
         let (scenario, tolerance) = (self.scenario, ROUNDING * self.capacity);
-        let limits = self
-            .ceilings
-            .get_or_init(|| ceilings(scenario).into_iter().chain([Ceiling::link(scenario)]).collect());
+        let limits = self.ceilings.get_or_init(|| bottlenecks(scenario));
         scenario.members(subject).iter().all(|&class| {
             let mut over =
                 limits.iter().filter(|limit| scenario.members(limit.subject).binary_search(&class).is_ok());
@@ -134,20 +137,6 @@ impl<'a> Service<'a> {
                 || served - self.means[class] > tolerance
                 || over.all(|limit| limit.proved_spare > tolerance)
         })
-    }
-
-    /// The most that each class is served while one source of each sends its class's `surplus` over its mean, if that is positive.
-    pub(crate) fn most_beside(&self, surplus: &[f64]) -> Vec<f64> {
-        if self.floors.iter().any(|&floor| floor < 0.0) {
-            return self.most.clone();
-        }
-        let least_input = |(class, &extra): (usize, &f64)| {
-            let varying =
-                self.scenario.classes[class].present().filter(|copies| !copies.source.kind().is_constant());
-            let is_lone = varying.map(|copies| copies.count).sum::<u64>() == 1;
-            extra.max(0.0) + if is_lone && extra > 0.0 { self.means[class] } else { self.floors[class] }
-        };
-        rates_beside(self.scenario, &Vec::from_iter(surplus.iter().enumerate().map(least_input)))
     }
 
     /// The longest that a class's work can wait: its largest buffer over its least service. It is infinite if the class can be starved.
@@ -160,15 +149,19 @@ impl<'a> Service<'a> {
         }
     }
 
-    /// How fast each class's queue grows while it has one, if some classes send a `surplus` over their means.
-    pub(crate) fn drifts(&self, surplus: &[(usize, f64)]) -> Vec<f64> {
+    /// What each class with a queue is served, if some classes send a `surplus` over their means.
+    pub(crate) fn beside(&self, surplus: &[(usize, f64)]) -> Vec<f64> {
         let mut demands = self.means.clone();
         surplus.iter().for_each(|&(class, extra)| demands[class] += extra);
-        demands
-            .iter()
-            .zip(rates_beside(self.scenario, &demands))
-            .map(|(demand, served)| demand - served)
-            .collect()
+        rates_beside(self.scenario, &demands)
+    }
+
+    /// How fast each class's queue then grows.
+    pub(crate) fn drifts(&self, surplus: &[(usize, f64)]) -> Vec<f64> {
+        let mut drifts =
+            Vec::from_iter(self.means.iter().zip(self.beside(surplus)).map(|(mean, served)| mean - served));
+        surplus.iter().for_each(|&(class, extra)| drifts[class] += extra);
+        drifts
     }
 
     /// For each subject, whether long on periods make the mean of an unlimited queue infinite.

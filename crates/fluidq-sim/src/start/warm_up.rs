@@ -12,16 +12,14 @@ use crate::link::reference::ROUNDING_TOLERANCE;
 use crate::measure::batch_recorder::BatchRecorder;
 use crate::measure::sample::are_apart;
 use crate::rounding::nearly_whole;
-use crate::scales::relaxation::relaxation;
+use crate::scales::relaxation::{SIGMAS, relaxation};
 use crate::scales::service::Service;
 use crate::traffic::choice::{is_reference, longest_exact_stream};
 use crate::traffic::truncation::Truncations;
 use crate::traffic::{Block, Recipe, timescale};
 use crate::vector::LANES;
 
-/// The first guess leaves out build-ups of so many standard deviations: 3 in a million.
-pub(crate) const SIGMAS: f64 = 4.5;
-/// Where that is longer than a batch, the run is too rough to show what is left after so many.
+/// Where the first guess is longer than a batch, the run is too rough to show what is left after so many standard deviations.
 const ROUGH_SIGMAS: f64 = 3.0;
 /// More streams give better intervals and work for more threads. They are taken while a batch is so many warm-ups long.
 const STREAMS: [usize; 3] = [256, 128, 64];
@@ -56,10 +54,23 @@ pub(crate) struct WarmUp {
     pub(crate) is_settled: bool,
 }
 
+/// What may be spent on the warm-ups.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort {
+    /// They may take as long as the measured time, or else so many seconds in all.
+    pub(crate) seconds: f64,
+    /// Without a pilot, the warm-up is the model's guess.
+    pub(crate) has_pilot: bool,
+}
+
 impl WarmUp {
-    /// Streams that measure this `horizon` with these `truncations`. Their warm-ups may take as long, or else so many `seconds` in all.
-    /// With 0 there is no pilot.
-    pub(crate) fn new(scenario: &Scenario, horizon: f64, seconds: f64, truncations: &Truncations) -> Self {
+    /// Streams that measure this `horizon` with these `truncations`.
+    pub(crate) fn new(
+        scenario: &Scenario,
+        horizon: f64,
+        Effort { seconds, has_pilot }: Effort,
+        truncations: &Truncations,
+    ) -> Self {
         let given = scenario.simulation.warmup;
         let guess = given.unwrap_or_else(|| relaxation(scenario, SIGMAS));
         let is_affordable = |&streams: &usize| {
@@ -87,7 +98,7 @@ impl WarmUp {
             let is_hopeless = scenario.buffer.is_none() && rough > LENGTHENING * LENGTHENING * most;
             let next =
                 |&tried: &f64| Some((LENGTHENING * tried).min(most)).filter(|_| tried < most && !is_hopeless);
-            let tried = std::iter::successors(Some(warmup), next).filter(|_| seconds > 0.0);
+            let tried = std::iter::successors(Some(warmup), next).filter(|_| has_pilot);
             let verdict = |time: f64| {
                 let is_quick = 3.0 * LANES as f64 * time * timescale::cost(scenario) < LONGEST_PILOT;
                 is_quick.then(|| is_forgotten_after(scenario, time, truncations)).flatten()
@@ -96,7 +107,7 @@ impl WarmUp {
             match verdicts.find(|(_, verdict)| *verdict != Some(false)) {
                 Some((enough, _)) => warmup = enough,
                 // The fast engines tell by their own second start which queues have not settled.
-                None => is_settled = seconds == 0.0 || !is_reference(scenario),
+                None => is_settled = !has_pilot || !is_reference(scenario),
             }
         }
         if given.is_none() && !varies && guess > 0.0 {

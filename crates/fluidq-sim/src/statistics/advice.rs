@@ -7,13 +7,12 @@ use fluidq_model::{Estimator, Quantity, Scenario};
 use super::estimate::{Doubt, Estimate};
 use super::precision::is_risk;
 use crate::rounding::round_up;
-use crate::scales::relaxation::relaxation;
+use crate::scales::relaxation::{SIGMAS, relaxation};
 
 /// The factor on the horizon that is advised: what was seen once is then seen a hundred times.
 const LONGER: f64 = 100.0;
-/// A horizon of so many relaxation times at so many standard deviations lets each of its streams warm up for one.
+/// A horizon of so many relaxation times lets each of its streams warm up for one.
 const STREAMS: f64 = 64.0;
-const SIGMAS: f64 = 4.5;
 /// A warm-up of over so many horizons is no advice.
 const LONGEST_WARM_UP: f64 = 1e4;
 
@@ -23,9 +22,11 @@ pub(crate) fn warnings<'a>(
     estimates: impl Iterator<Item = (&'a Quantity, &'a Estimate)>,
     horizon: f64,
 ) -> Vec<String> {
-    let mut doubts: BTreeMap<Doubt, (Quantity, usize)> = BTreeMap::new();
-    for (quantity, doubt) in estimates.filter_map(|(quantity, estimate)| Some((*quantity, estimate.cause?))) {
-        doubts.entry(doubt).or_insert((quantity, 0)).1 += 1;
+    let mut doubts: BTreeMap<Doubt, (Quantity, &Estimate, usize)> = BTreeMap::new();
+    for (quantity, estimate) in estimates {
+        if let Some(doubt) = estimate.cause {
+            doubts.entry(doubt).or_insert((*quantity, estimate, 0)).2 += 1;
+        }
     }
     let simulation = &scenario.simulation;
     let longer = |horizon: f64| {
@@ -34,7 +35,7 @@ pub(crate) fn warnings<'a>(
         let or_buffer = if scenario.buffer.is_none() { ", or give [buffer] a size" } else { "" };
         format!("Raise simulation.horizon to {:.0e} or more{without_cap}{or_buffer}", round_up(horizon))
     };
-    let warning = |(doubt, (first, count)): (Doubt, (Quantity, usize))| {
+    let warning = |(doubt, (first, estimate, count)): (Doubt, (Quantity, &Estimate, usize))| {
         let more = if count == 1 { "is".to_owned() } else { format!("and {} more values are", count - 1) };
         let settling = || Some(relaxation(scenario, SIGMAS)).filter(|&time| time < LONGEST_WARM_UP * horizon);
         let remedy = match doubt {
@@ -70,7 +71,11 @@ pub(crate) fn warnings<'a>(
                     longer(LONGER * horizon)
                 )
             }
-            Doubt::Sparse | Doubt::Unobserved | Doubt::Weights => longer(LONGER * horizon),
+            Doubt::Sparse | Doubt::Unobserved => longer(LONGER * horizon),
+            Doubt::Weights if estimate.least_width.is_infinite() => {
+                "More work did not mend that, so ask for a lower level, delay or buffer".to_owned()
+            }
+            Doubt::Weights => "Give the samplers more work, by a longer simulation.horizon".to_owned(),
         };
         format!("{} {more} in doubt: {}.\n{remedy}.", scenario.describe(first), doubt.reason())
     };

@@ -14,7 +14,7 @@ const ROUNDING: f64 = 1e-9;
 
 /// The sum of a class's growth in a buffer `case`, if that is more than chance gives it.
 ///
-/// A stream that `is_short` beside its queues' memory mostly drains or mostly grows, as its input happens to be. There the
+/// A stream that `is_short`, as after a stationary start, mostly drains or mostly grows, as its input happens to be. There the
 /// class also has to be served and lose other than its mean input. Even that may be chance, for a class that is served in rare
 /// spurts, so it is not asked of a link on which nothing is lost or held back.
 pub(super) fn imbalance(

@@ -6,9 +6,10 @@ use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use super::estimate::Estimate;
+use super::evidence::is_enough;
 use super::interval::{Ratio, student};
 use crate::measure::sample::{Batch, Sample, Spread, Sums};
-use crate::scales::service::Service;
+use crate::scales::service::{Service, is_signed};
 use crate::traffic::timescale;
 
 /// Something must be seen in this many batches for their spread to tell its error.
@@ -39,7 +40,8 @@ struct Queue<'a> {
     service: &'a Service<'a>,
     is_random: bool,
     has_infinite_mean: bool,
-    has_mean_throughput: bool,
+    /// Whether the batches are draws from the steady state, and not parts of one path.
+    is_steady: bool,
     /// Whether any input can be negative.
     is_signed: bool,
 }
@@ -115,7 +117,7 @@ impl Queue<'_> {
     }
 
     fn throughput(&self) -> Estimate {
-        if self.has_mean_throughput {
+        if self.is_steady && self.scenario.buffer.is_none() && self.service.is_stable(self.subject) {
             return Estimate::mean_by_model(self.scenario.mean(self.subject));
         }
         let served = Sums::served;
@@ -124,20 +126,46 @@ impl Queue<'_> {
         let least = if signed { f64::NEG_INFINITY } else { 0.0 };
         let most =
             if signed && self.subject != Subject::Total { f64::INFINITY } else { self.scenario.capacity() };
-        let throughput = self.ratio(|batch, sums| (served(sums), batch.time), (least, most));
+        let mut throughput = self.ratio(|batch, sums| (served(sums), batch.time), (least, most));
+        // A queue that is seldom empty is served the same in most batches, and the rest are too few to tell how often it idles.
+        // Its mean input less its loss is a second estimate, which does not rest on them.
+        let rates = self.batches.iter().map(|(batch, sums)| served(sums) / batch.time);
+        let best = rates.clone().fold(f64::MIN, f64::max);
+        let idle = rates.map(|rate| (best * ALWAYS - rate).max(0.0));
+        if self.is_steady
+            && self.is_random
+            && self.scenario.buffer.is_some()
+            && !is_enough(idle)
+            && !self.never_drains()
+        {
+            let loss = self.ratio(|batch, sums| (sums[Sums::LOST], batch.time), (0.0, f64::INFINITY));
+            if let Some(((low, _), (_, lost))) = throughput.interval.as_mut().zip(loss.interval) {
+                *low = low.min(self.scenario.mean(self.subject) - lost).max(least);
+            }
+        }
         self.given(throughput, "served", self.count(|_, sums| served(sums) != 0.0))
+    }
+
+    fn never_drains(&self) -> bool {
+        let members = self.scenario.members(self.subject).iter().map(|&class| Subject::Class(class));
+        self.subject == Subject::Total && self.service.never_drains(self.subject)
+            || members.into_iter().all(|class| self.service.never_drains(class))
     }
 
     fn losses(&self) -> [(Metric, Estimate); 2] {
         let seen = self.count(|_, sums| sums[Sums::LOST] > 0.0);
         let rate = self.ratio(|batch, sums| (sums[Sums::LOST], batch.time), (0.0, f64::INFINITY));
-        let total = |sum: usize| self.batches.iter().map(|(_, sums)| sums[sum]).sum::<f64>();
-        let ratio = if total(Sums::OFFERED) > 0.0 {
+        // In the steady state all that is offered is served or lost. Counting only that keeps a queue which is still
+        // being pushed out from losing more than all of it.
+        let offered =
+            |sums: &[f64]| sums[Sums::OFFERED] - if self.is_steady { sums[Sums::GROWTH] } else { 0.0 };
+        let [lost, all] = [&(|sums: &[f64]| sums[Sums::LOST]) as &dyn Fn(&[f64]) -> f64, &offered]
+            .map(|part| self.batches.iter().map(|(_, sums)| part(sums)).sum::<f64>());
+        let ratio = if all > 0.0 {
             // Only negative input lets a class lose more than it offers on balance.
-            let most =
-                if self.is_signed && total(Sums::LOST) > total(Sums::OFFERED) { f64::INFINITY } else { 1.0 };
+            let most = if self.is_signed && lost * ALWAYS > all { f64::INFINITY } else { 1.0 };
             self.given(
-                self.ratio(|_, sums| (sums[Sums::LOST], sums[Sums::OFFERED]), (0.0, most)),
+                self.ratio(|_, sums| (sums[Sums::LOST], offered(sums)), (0.0, most)),
                 "lost work",
                 seen,
             )
@@ -245,7 +273,7 @@ pub(crate) fn estimates(
     // Periodic sources leave their phases to chance.
     let is_random = scenario.sources().any(|copies| copies.source.is_random())
         || timescale::frozen_cycle(scenario).is_some();
-    let is_signed = scenario.sources().any(|copies| copies.source.can_be_negative());
+    let is_signed = is_signed(scenario, Subject::Total);
     let service = Service::new(scenario);
     let infinite = service.has_infinite_mean();
     let cuts_all = !service.never_queues(Subject::Total)
@@ -265,7 +293,7 @@ pub(crate) fn estimates(
                 service: &service,
                 is_random,
                 has_infinite_mean,
-                has_mean_throughput: is_steady && scenario.buffer.is_none() && service.is_stable(subject),
+                is_steady,
                 is_signed,
             };
             let levels = scenario.levels().iter().enumerate();

@@ -6,7 +6,7 @@ use fluidq_model::exhaustive::{DropPolicy, Measurand};
 use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use super::estimate::{Doubt, Estimate};
-use super::interval::student;
+use super::interval::{Ratio, student};
 use super::precision::is_risk;
 use super::step_bias::StepBias;
 use super::unobserved::{Unobserved, highest};
@@ -21,7 +21,7 @@ const LOWEST_PLAIN_FLOOR: f64 = 1e-15;
 pub(crate) struct Run<'a> {
     pub(crate) unobserved: Unobserved<'a>,
     /// Whether the streams have a stationary start, and so are short beside the time that their queues remember.
-    pub(crate) is_short: bool,
+    pub(crate) is_stationary: bool,
     /// False if a pilot has found the warm-up too short.
     pub(crate) is_settled: bool,
 }
@@ -34,7 +34,7 @@ fn start_doubts(
     run: &Run<'_>,
     case: usize,
 ) -> Vec<Option<Doubt>> {
-    let own = |class: usize| match balance::imbalance(scenario, sample, (case, class), run.is_short) {
+    let own = |class: usize| match balance::imbalance(scenario, sample, (case, class), run.is_stationary) {
         Some(growth)
             if growth > 0.0 && scenario.buffer.is_none() && !service.is_stable(Subject::Class(class)) =>
         {
@@ -74,18 +74,26 @@ pub(crate) fn check(
             estimate.interval = None;
         }
         if estimate.interval.is_some() {
-            if is_sum_of_positive_parts(quantity.metric) {
-                let [top, _] = Sums::terms(scenario, quantity);
-                evidence::require(estimate, sample.batches.iter().map(|batch| batch.get(top)), t, most);
+            let [top, bottom] = Sums::terms(scenario, quantity);
+            let parts = sample.batches.iter().map(|batch| (batch.get(top), batch.get(bottom)));
+            // A quantile has a rule of its own, and work that is served may be negative.
+            if is_mean(quantity.metric) || is_risk(quantity.metric) {
+                evidence::require(estimate, parts.clone().map(|part| part.0), t, most);
+            }
+            if is_mean(quantity.metric) {
+                evidence::allow_for_large_areas(estimate, Ratio::new(parts), t, most);
             }
             if run.unobserved.widen(sample, quantity, estimate) {
                 Doubt::Unobserved.cast(estimate);
             }
             let (bound, shift) = (
                 step_bias.bound(&sample.step_errors, quantity, value),
-                two_starts::shift(scenario, sample, quantity, value),
+                two_starts::shift(scenario, sample, (quantity, value), run.is_stationary),
             );
-            let doubt = if sample.step_errors.is_empty() { Doubt::Start } else { Doubt::Coarse };
+            let (shift, doubt) = match run.is_stationary {
+                true => (two_starts::either_way(shift), Doubt::Coarse),
+                false => ([-shift, shift].map(|shift| shift.max(0.0)), Doubt::Start),
+            };
             estimate.widen_by_bias(bound, shift, most, doubt);
         }
         start.into_iter().for_each(|doubt| doubt.cast(estimate));
@@ -99,16 +107,17 @@ pub(crate) fn check(
     starts.iter().flatten().all(Option::is_none)
 }
 
-fn is_sum_of_positive_parts(metric: Metric) -> bool {
+/// Whether a metric is the area under a queue, per unit of time or of work.
+fn is_mean(metric: Metric) -> bool {
     match metric.kind() {
+        Measurand::MeanQueue | Measurand::MeanDelay => true,
         Measurand::Tail(_)
-        | Measurand::MeanQueue
+        | Measurand::Throughput
         | Measurand::LossRate
         | Measurand::LossRatio
+        | Measurand::QueueQuantile(_)
         | Measurand::DelayTail(_)
-        | Measurand::MeanDelay => true,
-        // A quantile has a rule of its own, and work that is served may be negative.
-        Measurand::Throughput | Measurand::QueueQuantile(_) | Measurand::DelayQuantile(_) => false,
+        | Measurand::DelayQuantile(_) => false,
     }
 }
 

@@ -70,6 +70,9 @@ pub struct Estimate {
     /// For a tail or loss ratio that is unresolved, or in doubt only for being seldom seen, a value that the truth is very probably under, if one is known.
     #[serde(default)]
     pub ceiling: Option<f64>,
+    /// Whether it is a sound tail or loss that needs no more work for the scenario's precision.
+    #[serde(default)]
+    pub is_finished: bool,
     /// The kind of doubt, until the warnings have been made.
     #[serde(skip)]
     pub(crate) cause: Option<Doubt>,
@@ -95,6 +98,12 @@ impl Estimate {
         }
     }
 
+    /// The same in a run that `is_partial`, or is not. What was finished before the run stopped keeps its status.
+    #[doc(hidden)]
+    pub fn status_in_run(&self, is_partial: bool) -> Status {
+        if is_partial && !self.is_known() && !self.is_finished { Status::Partial } else { self.status() }
+    }
+
     /// Puts it in doubt, and adds the `reason` to its note.
     #[doc(hidden)]
     pub fn doubt(&mut self, reason: &str) {
@@ -106,19 +115,15 @@ impl Estimate {
         self.note = Some(self.note.take().map_or(remark.to_owned(), |note| format!("{note}; {remark}")));
     }
 
-    /// Widens the interval on both sides by a `bound` on the bias, and by a measured `shift`, up to the `most` that the
+    /// Widens the interval on both sides by a `bound` on the bias, and `down` and `up` by a measured one, up to the `most` that the
     /// value can be. A bias moves every stream the same way, so it adds to the width. If it is most of that, it casts a `doubt`.
-    pub(crate) fn widen_by_bias(&mut self, bound: f64, shift: f64, most: f64, doubt: Doubt) {
-        let Some((low, high)) = self.interval.filter(|_| bound > 0.0 || shift != 0.0) else { return };
-        // A second stationary start has finer steps but a shorter history, so its shift does not tell the side of the bias.
-        let (down, up) = if doubt == Doubt::Coarse { (shift.abs(), shift.abs()) } else { (-shift, shift) };
-        self.interval = Some((
-            (low - bound - down.max(0.0)).max(low.min(0.0)),
-            (high + bound + up.max(0.0)).min(most.max(high)),
-        ));
+    pub(crate) fn widen_by_bias(&mut self, bound: f64, [down, up]: [f64; 2], most: f64, doubt: Doubt) {
+        let Some((low, high)) = self.interval.filter(|_| bound + down + up > 0.0) else { return };
+        let wider = ((low - bound - down).max(low.min(0.0)), (high + bound + up).min(most.max(high)));
+        self.interval = wider.1.is_finite().then_some(wider);
         self.least_width = bound / self.value.abs();
         let (width, size) = (high - low, self.value.abs());
-        if bound > width.max(SMALL_BOUND * size) || shift.abs() > (width / 2.0).max(SMALL_SHIFT * size) {
+        if bound > width.max(SMALL_BOUND * size) || down.max(up) > (width / 2.0).max(SMALL_SHIFT * size) {
             doubt.cast(self);
         }
     }
@@ -170,6 +175,7 @@ impl Estimate {
             is_negligible: false,
             is_doubtful: false,
             ceiling: None,
+            is_finished: false,
             cause: None,
             least_width: 0.0,
         }

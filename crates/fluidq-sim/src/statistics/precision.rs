@@ -5,10 +5,9 @@ use fluidq_model::exhaustive::Measurand;
 
 use super::estimate::Estimate;
 
-/// A bound on the bias that takes this share of the precision leaves chance no room.
-const NO_ROOM: f64 = 0.95;
-/// An interval that is within this factor of its bound on the bias is as narrow as it will get.
-const NARROWEST: f64 = 1.3;
+/// Where a bound on the bias leaves chance under this share of the precision, or of that bound, the work would be ten times
+/// as much and more, so it stops there.
+const LEAST_ROOM: f64 = 1.0 / 3.0;
 /// Aiming at this much more work than seems needed keeps a lucky low spread from being what ends a run.
 const PAST_THE_MARK: f64 = 1.15;
 /// The least and the most growth of the work in a round.
@@ -37,11 +36,19 @@ pub(crate) fn width(estimate: &Estimate) -> f64 {
     }
 }
 
+/// The width at which an estimate gets no more work.
+fn aim(estimate: &Estimate, precision: f64) -> f64 {
+    precision.max(estimate.least_width + LEAST_ROOM * precision.max(estimate.least_width))
+}
+
 /// Whether an estimate is short of the `precision`, and more work would bring it there or narrow it by much.
 pub(crate) fn is_open(estimate: &Estimate, precision: f64) -> bool {
-    let is_out_of_reach =
-        estimate.least_width > NO_ROOM * precision && width(estimate) <= NARROWEST * estimate.least_width;
-    width(estimate) > precision && !is_out_of_reach
+    width(estimate) > aim(estimate, precision)
+}
+
+/// Whether an estimate needs no more work for the `precision`, and is free of doubt.
+pub(crate) fn is_finished(estimate: &Estimate, precision: f64) -> bool {
+    width(estimate).is_finite() && !is_open(estimate, precision) && !estimate.is_doubtful
 }
 
 /// By what factor the work so far has to grow for all `estimates` to reach the `precision`; `None` if they have.

@@ -8,7 +8,7 @@ use fluidq_model::{Quantity, Scenario, Subject};
 
 use crate::measure::sample::Sums;
 use crate::measure::step_errors::StepErrors;
-use crate::scales::bursts::{heavy, overlaps_needed};
+use crate::scales::bursts::{has_power_tail, overlaps_needed};
 
 /// Under periods of infinite variance alone, a tail falls as a power that is under this for each period that has to overlap.
 const STEEPEST_POWER: f64 = 1.5;
@@ -21,8 +21,7 @@ pub(crate) struct StepBias<'a> {
 impl<'a> StepBias<'a> {
     pub(crate) fn new(scenario: &'a Scenario) -> Self {
         let mut random = scenario.sources().filter(|copies| copies.source.is_random());
-        let has_power_tails =
-            random.all(|copies| heavy(copies).is_some() && copies.source.dispersion() == Some(f64::INFINITY));
+        let has_power_tails = random.all(has_power_tail);
         let spare = scenario.capacity() - scenario.mean(Subject::Total);
         let power = STEEPEST_POWER * overlaps_needed(scenario, Subject::Total, spare);
         Self { scenario, steepest: if has_power_tails { power } else { f64::INFINITY } }

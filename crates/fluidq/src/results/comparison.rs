@@ -100,8 +100,7 @@ impl ComparisonRow {
 
     /// How far the simulated value can be relied on, if there is one.
     pub fn status(&self) -> Option<Status> {
-        let estimate = self.estimate.as_ref()?;
-        Some(if self.is_partial && !estimate.is_known() { Status::Partial } else { estimate.status() })
+        Some(self.estimate.as_ref()?.status_in_run(self.is_partial))
     }
 
     /// `None` without a simulated value, and for a resolved one without a prediction.

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicBool;
 
 use fluidq_analysis::{Effort, Method, Prediction, Role};
 use fluidq_model::{Metric, Quantity, Scenario, Source};
-use fluidq_sim::{Estimate, Outcome};
+use fluidq_sim::{Estimate, Outcome, Status};
 
 use crate::text::rounded;
 
@@ -112,9 +112,16 @@ pub(super) fn cross_check<'a>(
     stop: &AtomicBool,
 ) {
     // The methods are for the steady state, which a replayed trace does not have.
-    if !scenario.simulation.cross_check || outcome.is_partial || scenario.trace_length().is_some() {
+    if !scenario.simulation.cross_check || scenario.trace_length().is_some() {
         return;
     }
+    // What a stopped run has finished is called `ok`, so it is checked in spite of the stop.
+    let is_finished =
+        |estimate: &&Estimate| outcome.status(estimate) != Status::Partial && !estimate.is_known();
+    if !outcome.estimates.values().any(|estimate| is_finished(&estimate)) {
+        return;
+    }
+    let stop = if outcome.is_partial { &AtomicBool::new(false) } else { stop };
     let names =
         Vec::from_iter(METHODS.into_iter().chain(has_gaussian_slots(scenario).then_some(GAUSSIAN_BOUND)));
     let is_due = |name: &&&str| size(scenario) <= MOST_SIZE && !asked.contains(name);
@@ -126,7 +133,7 @@ pub(super) fn cross_check<'a>(
     let half_widths = half_widths(scenario.simulation.confidence);
     let judge = |(method, quantity, prediction): Made<'_>| {
         let rank = names.iter().position(|name| *name == method)?;
-        let estimate = outcome.estimates.get(&quantity).filter(|estimate| !estimate.is_known())?;
+        let estimate = outcome.estimates.get(&quantity).filter(is_finished)?;
         if !prediction.is_proved() || is_at_jump(scenario, quantity) {
             return None;
         }

@@ -58,6 +58,10 @@ impl Mark {
         self
     }
 
+    pub(super) fn most_work(marks: &[Self], scenario: &Scenario) -> f64 {
+        marks.iter().map(|mark| mark.work(scenario)).fold(0.0, f64::max)
+    }
+
     /// The most work that it takes.
     pub(super) fn work(self, scenario: &Scenario) -> f64 {
         self.size() * if matches!(self, Self::Delay(_)) { scenario.capacity() } else { 1.0 }
@@ -279,7 +283,6 @@ impl<'a> Aims<'a> {
         let (scenario, members) = (self.scenario, self.scenario.members(subject));
         let limit = |subject: Subject| scenario.limit(0, subject).min(mark.size());
         let is_partitioned = scenario.drop_policy() == Some(DropPolicy::Partitioned);
-        let is_part = members.len() < scenario.classes.len();
         // Each queue that is built, with its level and whether that reaches the goal.
         let mut queues: Vec<(Subject, f64, bool)> = match mark {
             Mark::Delay(delay) => {
@@ -301,7 +304,7 @@ impl<'a> Aims<'a> {
             // Work is lost once the total fills the buffer, or sooner under thresholds. A class loses if its queue is long beside the others.
             Mark::Loss(size) => {
                 let is_dynamic = scenario.drop_policy() == Some(DropPolicy::DynamicThreshold);
-                let losers = if is_part {
+                let losers = if members.len() < scenario.classes.len() {
                     vec![subject]
                 } else {
                     members.iter().map(|&class| Subject::Class(class)).filter(|_| is_dynamic).collect()
@@ -314,19 +317,13 @@ impl<'a> Aims<'a> {
             }
         };
         let level = queues[queues.len() - 1].1;
-        // Whether the neighbours are backlogged is a matter of the total queue, and after a long period they stay so for long.
-        if is_part {
-            queues.extend([(Subject::Total, 0.0, false), (Subject::Total, level, false)]);
-        }
-        // The queue under a ceiling is part of those round it, holds back those within it, and may fill the buffer of all.
+        // The queue under a ceiling is part of those round it, and may fill the buffer of all.
         for (number, node) in
             scenario.tree().nodes.iter().enumerate().filter(|(_, node)| node.ceiling.is_finite())
         {
             let fills_buffer = matches!(mark, Mark::Loss(_)) && !is_partitioned;
             if fills_buffer || node.classes.iter().all(|class| members.contains(class)) {
                 queues.push((Subject::Class(number), level, true));
-            } else if node.classes.contains(&members[0]) {
-                queues.push((Subject::Class(number), 0.0, false));
             }
         }
         queues.dedup();

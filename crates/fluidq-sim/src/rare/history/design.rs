@@ -2,13 +2,13 @@
 //!
 //! All of that comes from a *survey*: a far longer grid, on which nothing is drawn and only cumulants are worked out.
 
-use fluidq_model::{Copies, Metric, Scenario, Subject};
+use fluidq_model::{Metric, Scenario, Subject};
 
 use super::aims::{Aim, Mark};
 use super::families::{Choice, DEPTH, Families};
-use super::overlaps::Overlap;
 use crate::rare::rounds::Job;
-use crate::scales::bursts::{heavy, remembered_periods};
+use crate::scales::bursts::{has_power_tail, remembered_periods};
+use crate::scales::service::Service;
 use crate::start::stationary::conditions::{self, Needs};
 use crate::start::stationary::{Grid, History, Proposal, Request, Resolution, TiltedLaws};
 use crate::traffic::timescale::variance;
@@ -33,69 +33,53 @@ const EXACT_EVENTS: f64 = 1e4;
 const MOST_EXACT_EVENTS: f64 = 1e5;
 /// A detailed design follows the link event by event for so many times its likeliest build-up.
 const DETAILED_BUILD_UPS: f64 = 3.0;
-/// The seconds of work past which a run cannot have thousands of paths.
-const COSTLIEST_PATH: f64 = 0.02;
+/// The variance of one path's weighted value over the square of its mean is about this, on the audit's scenarios.
+const RELATIVE_VARIANCE: f64 = 40.0;
 
-pub(super) struct Design {
+pub(in crate::rare) struct Design {
     /// The job's, with its goals to measure, and with no more buffer than matters.
     pub(super) scenario: Scenario,
     /// For each goal, what is measured, and whether that only bounds it.
     pub(super) goals: Vec<(Metric, bool)>,
     pub(super) grid: Grid,
     choices: Vec<Choice>,
-    overlaps: Vec<Overlap>,
 }
 
 /// A tilt has to fit the time of a build-up closely, and a period with a slowly falling tail does not.
-fn resolution(scenario: &Scenario) -> Resolution {
+fn resolution(scenario: &Scenario, subject: Subject, marks: &[Mark]) -> Resolution {
     let random = scenario.sources().filter(|copies| copies.source.is_random());
-    let is_slow =
-        |copies: &&Copies| heavy(copies).is_some() && copies.source.dispersion() == Some(f64::INFINITY);
-    let steps_in_octave = match random.clone().filter(is_slow).count() {
+    let steps_in_octave = match random.clone().filter(|copies| has_power_tail(copies)).count() {
         0 => 8,
         slow if slow == random.count() => 2,
         _ => 4,
     };
-    Resolution { steps_in_octave, measured_events: 0.0, long_periods: LONG_PERIODS }
+    // A class that can be starved is served its late work in spurts, which a single moment seldom meets.
+    let service = Service::new(scenario);
+    let has_spurts = marks.iter().any(|mark| matches!(mark, Mark::Delay(_)))
+        && scenario.members(subject).iter().any(|&class| service.least[class] == 0.0);
+    Resolution { steps_in_octave, measured_events: f64::from(has_spurts), long_periods: LONG_PERIODS }
 }
 
 /// The time in which the link drains the highest of some `marks`, and the chance of a long period that can then be left out.
 fn scale_of(scenario: &Scenario, marks: &[Mark]) -> (f64, f64) {
     let spare = (scenario.capacity() - scenario.mean(Subject::Total)).abs().max(1e-12 * scenario.capacity());
-    let draining = (marks.iter().map(|mark| mark.work(scenario)).fold(0.0, f64::max) / spare).min(1e100);
+    let draining = (Mark::most_work(marks, scenario) / spare).min(1e100);
     (draining, LEFT_OUT * remembered_periods(scenario, draining).clamp(scenario.simulation.floor, 0.03))
-}
-
-/// What an `aim` under an `overlap` asks of each entry, given their `thetas`.
-fn requests(history: &History<'_>, overlap: &Overlap, aim: &Aim, thetas: &[f64]) -> Vec<Request> {
-    let request = |(((class, _), &count), &theta): (((usize, _), &f64), &f64)| Request {
-        theta,
-        times: [
-            aim.since
-                .filter(|since| history.scenario.members(since.0).contains(&class))
-                .map_or(0, |since| since.1 + 1),
-            aim.time + 1,
-        ],
-        long_periods: (count > 0.0).then(|| (count, overlap.times(history, aim.time + 1))),
-    };
-    history.scenario.sources_by_class().zip(&overlap.counts).zip(thetas).map(request).collect()
 }
 
 impl Design {
     /// If it `is_detailed`, the link is followed event by event through the likeliest build-ups.
-    pub(super) fn new(job: &Job<'_>, is_detailed: bool) -> Result<Self, &'static str> {
+    pub(in crate::rare) fn new(job: &Job<'_>, is_detailed: bool) -> Result<Self, &'static str> {
         let Job { scenario, subject, .. } = *job;
         let asked = Vec::from_iter(job.goals.iter().map(|goal| Mark::of(scenario, goal.metric)));
         let (draining, chance) = scale_of(scenario, &asked);
         let span =
             (SURVEY * conditions::memory(scenario, chance)?.max(draining)).min(conditions::oldest(scenario));
-        let mut grid = Grid::new(scenario, resolution(scenario), span);
+        let mut grid = Grid::new(scenario, resolution(scenario, subject, &asked), span);
         conditions::draw_exactly(scenario, &mut grid, &[]);
         let survey = History::new(scenario, &grid);
         let is_loss = |mark: &Mark| matches!(mark, Mark::Loss(_));
-        let typical = asked.iter().map(|mark| mark.work(scenario)).fold(0.0, f64::max) / scenario.capacity();
-        let families =
-            Families::new(&survey, subject, grid.steps_covering(typical).max(1), asked.iter().any(is_loss));
+        let families = Families::new(&survey, subject, &asked);
         let marks = families.within(&asked, PAST_FLOOR - scenario.simulation.floor.ln());
         let (choices, likeliest) = families.choose(&marks);
         let loss_window = marks.iter().find(|mark| is_loss(mark)).map_or(0.0, |&mark| {
@@ -115,23 +99,21 @@ impl Design {
         let tolerance = STAND_IN_SHARE * scenario.simulation.precision.unwrap_or(ROUGH_PRECISION);
         let mut laws = TiltedLaws::default();
         for (family, way) in likeliest {
-            // Heavy-tailed periods are seen to by the chance, and are drawn one by one at any age. Rare bursts are not.
             let overlap = families.overlap(family);
-            let is_light = |entry: usize| overlap.counts[entry] > 0.0 && survey.has_rare_bursts(entry);
-            let has_bursts = (0..overlap.counts.len()).any(is_light);
-            let until = |depth: f64| match has_bursts {
-                true => overlap
-                    .times(&survey, way.latest(depth, |_| true) + 1)
-                    .map(|time| survey.age(time))
-                    .iter()
-                    .sum(),
-                false => grid.age(way.latest(depth, Aim::is_tilted)),
+            let with_periods = |depth: f64| {
+                let times = overlap.times(&survey, way.latest(depth, |_| true) + 1);
+                times.map(|time| survey.age(time)).iter().sum::<f64>()
             };
-            needs.span = needs.span.max(until(DEPTH));
-            if is_detailed && way.is_own {
+            let tilted = |depth: f64| grid.age(way.latest(depth, Aim::is_tilted));
+            let has_periods = overlap.counts.iter().any(|&count| count > 0.0);
+            needs.span = needs.span.max(if has_periods { with_periods(DEPTH) } else { tilted(DEPTH) });
+            if is_detailed {
                 needs.detailed = needs.detailed.max(DETAILED_BUILD_UPS * grid.age(way.best().time + 1));
             }
-            let time = until(DEPTH / 2.0);
+            // Heavy-tailed periods are drawn one by one at any age, but rare bursts only where their entry is exact.
+            let is_light = |entry: usize| overlap.counts[entry] > 0.0 && survey.has_rare_bursts(entry);
+            let has_bursts = (0..overlap.counts.len()).any(is_light);
+            let time = if has_bursts { with_periods(DEPTH / 2.0) } else { tilted(DEPTH / 2.0) };
             for (entry, (copies, exact)) in scenario.sources().zip(&mut needs.exact).enumerate() {
                 if is_light(entry)
                     && time * copies.source.kind().event_rate(copies.count as f64) <= MOST_EXACT_EVENTS
@@ -139,15 +121,7 @@ impl Design {
                     *exact = exact.max(time);
                 }
             }
-            let errors = survey.stand_in_errors(
-                &requests(
-                    &survey,
-                    families.overlap(family),
-                    way.best(),
-                    &families.thetas(family, way.best()),
-                ),
-                &mut laws,
-            );
+            let errors = survey.stand_in_errors(&families.requests(family, way.best()), &mut laws);
             let least_error = tolerance / (errors.len() as f64).sqrt();
             for ((exact, copies), [overshoot, skew]) in
                 needs.exact.iter_mut().zip(scenario.sources()).zip(errors)
@@ -164,29 +138,35 @@ impl Design {
             Vec::from_iter(marks.iter().zip(&asked).map(|(mark, asked)| (mark.metric(), mark != asked)));
         let measured = measuring(scenario, &marks);
         let grid = conditions::grid(&measured, grid.resolution, &needs)?;
-        if grid.cost(&measured) > COSTLIEST_PATH {
+        if grid.cost(&measured) > Grid::COSTLIEST {
             return Err("its sources change state over 200,000 times in the time that they take to forget");
         }
-        Ok(Self { scenario: measured, goals, grid, choices, overlaps: families.overlaps() })
+        Ok(Self { scenario: measured, goals, grid, choices })
+    }
+
+    /// About how long it takes to reach the precision of its `job`, which is two standard errors.
+    pub(in crate::rare) fn seconds_needed(&self, job: &Job<'_>) -> f64 {
+        self.grid.cost(&self.scenario) * RELATIVE_VARIANCE * (2.0 / job.precision()).powi(2)
     }
 
     /// The proposals on the design's `history`, each with its weight in the mixture.
     pub(super) fn proposals(&self, history: &History<'_>, laws: &mut TiltedLaws) -> Vec<(Proposal, f64)> {
-        let fitting = self.choices.iter().filter(|choice| choice.aim.time <= self.grid.steps);
-        let aimed: f64 = fitting.clone().map(|choice| choice.chance).sum();
-        let chance = (ORDINARY / (1.0 - ORDINARY) * aimed).max(f64::MIN_POSITIVE);
-        let ordinary = Choice {
-            family: 0,
-            aim: Aim::none(&self.scenario),
-            thetas: vec![0.0; self.grid.exact.len()],
-            chance,
-        };
-        let propose = |Choice { family, aim, thetas, chance }: &Choice| {
-            let overlap = &self.overlaps[*family];
-            let proposal = history.propose(&requests(history, overlap, aim, thetas), laws)?;
+        let last = self.grid.steps + 1;
+        let fitting = self.choices.iter().filter(|(requests, _)| requests[0].times[1] <= last);
+        let aimed: f64 = fitting.clone().map(|(_, chance)| chance).sum();
+        let ordinary = (
+            vec![Request { theta: 0.0, times: [0, 1], long_periods: None }; self.grid.exact.len()],
+            (ORDINARY / (1.0 - ORDINARY) * aimed).max(f64::MIN_POSITIVE),
+        );
+        let propose = |(requests, chance): &Choice| {
+            let mut requests = requests.clone();
+            let mut forced = 0;
+            for periods in requests.iter_mut().flat_map(|request| &mut request.long_periods) {
+                periods.times[1] = periods.times[1].min(last);
+                forced += i32::from(periods.count >= 1.0);
+            }
             // About half of the paths are given up, at little cost, for each entry that has to have long periods.
-            let forced = overlap.counts.iter().filter(|&&count| count >= 1.0).count().min(4);
-            Some((proposal, chance * 2_f64.powi(forced as i32)))
+            Some((history.propose(&requests, laws)?, chance * 2_f64.powi(forced.min(4))))
         };
         fitting.chain([&ordinary]).filter_map(propose).collect()
     }

@@ -7,7 +7,7 @@ use fluidq_model::Subject;
 use super::aims::{Aim, Aims, Mark, Way};
 use super::cumulants::{self, Cumulants};
 use super::overlaps::{Overlap, overlaps};
-use crate::start::stationary::History;
+use crate::start::stationary::{History, LongPeriods, Request};
 
 /// Build-ups that are rarer than the likeliest of their way by this much in the exponent are not aimed at.
 pub(super) const DEPTH: f64 = 8.0;
@@ -28,14 +28,11 @@ const COMMON_EXPONENT: f64 = 4.0;
 /// The halvings of the ratio in a search for the mark that has an exponent.
 const HALVINGS: usize = 12;
 
-/// One aim of one family, with its chance of being drawn.
-pub(super) struct Choice {
-    pub(super) family: usize,
-    pub(super) aim: Aim,
-    /// By entry.
-    pub(super) thetas: Vec<f64>,
-    pub(super) chance: f64,
-}
+/// The shares of a mark that long periods build, where a tilt builds the rest.
+const SHARES_OF_PERIODS: [f64; 4] = [0.25, 0.4, 0.6, 0.8];
+
+/// What a proposal asks of each entry, with its chance of being drawn.
+pub(super) type Choice = (Vec<Request>, f64);
 
 struct Family<'a> {
     overlap: Overlap,
@@ -55,8 +52,8 @@ pub(super) struct Families<'a> {
 }
 
 impl<'a> Families<'a> {
-    /// Those of a subject, among which the likeliest overlaps are judged at a build-up over this `time`.
-    pub(super) fn new(history: &'a History<'a>, subject: Subject, time: usize, has_loss: bool) -> Self {
+    /// Those that lead to some `marks` of a subject.
+    pub(super) fn new(history: &'a History<'a>, subject: Subject, marks: &[Mark]) -> Self {
         let (scenario, grid) = (history.scenario, &history.grid);
         let thetas = cumulants::thetas(scenario, grid);
         let of_entries = Vec::from_iter((0..grid.exact.len()).map(|entry| history.cumulants(entry, &thetas)));
@@ -78,14 +75,20 @@ impl<'a> Families<'a> {
             let rarities = overlap.counts.iter().any(|&count| count > 0.0).then(|| rarities.collect());
             Family { aims: Aims::new(scenario, cumulants, overlap.means.clone()), overlap, rarities }
         };
-        let overlaps = overlaps(history, subject, time);
-        let losing = Vec::from_iter(
-            overlaps.iter().filter(|overlap| has_loss && overlap.is_enough).map(Overlap::in_progress),
-        );
+        let overlaps = overlaps(history, subject, Mark::most_work(marks, scenario));
+        // Work is lost while the periods last or soon after, and the work that they have held back is served just after they end.
+        let enough = overlaps.iter().filter(|overlap| overlap.is_enough);
+        let has = |kind: Mark| marks.iter().any(|mark| mark.resized(0.0) == kind);
+        let losing = enough
+            .clone()
+            .filter(|_| has(Mark::Loss(0.0)))
+            .flat_map(|overlap| [overlap.in_progress(), overlap.recent()]);
+        let waiting = enough.filter(|_| has(Mark::Delay(0.0))).map(|overlap| overlap.just_ended(scenario));
+        let latest = Vec::from_iter(losing.chain(waiting).filter(|latest| !overlaps.contains(latest)));
         let with_bursts = (0..grid.exact.len())
             .any(|entry| history.has_rare_bursts(entry))
             .then(|| Overlap::tilting_all(scenario));
-        let all = [Overlap::none(scenario)].into_iter().chain(with_bursts).chain(overlaps).chain(losing);
+        let all = [Overlap::none(scenario)].into_iter().chain(with_bursts).chain(overlaps).chain(latest);
         Self { history, subject, all: all.map(family).collect(), of_entries }
     }
 
@@ -93,19 +96,47 @@ impl<'a> Families<'a> {
         &self.all[family].overlap
     }
 
-    pub(super) fn overlaps(&self) -> Vec<Overlap> {
-        self.all.iter().map(|family| family.overlap.clone()).collect()
+    /// What a `family`'s `aim` asks of each entry. A tilt that would hardly change an entry is left out, since it only costs.
+    pub(super) fn requests(&self, family: usize, aim: &Aim) -> Vec<Request> {
+        let (Family { overlap, aims, .. }, scenario) = (&self.all[family], self.history.scenario);
+        let request = |(entry, (class, _)): (usize, (usize, _))| {
+            let (tilt, count) = (aim.tilts[class], overlap.counts[entry]);
+            let is_idle =
+                overlap.spares(self.history, entry) || self.of_entries[entry][tilt][aim.time] < IDLE_CUMULANT;
+            let since = aim.since.filter(|since| scenario.members(since.0).contains(&class));
+            Request {
+                theta: if is_idle { 0.0 } else { aims.cumulants.thetas[tilt] },
+                times: [since.map_or(0, |since| since.1 + 1), aim.time + 1],
+                long_periods: (count > 0.0).then(|| LongPeriods {
+                    count,
+                    times: overlap.times(self.history, aim.time + 1),
+                    have_ended: overlap.have_ended,
+                }),
+            }
+        };
+        scenario.sources_by_class().enumerate().map(request).collect()
     }
 
-    /// The θ of each entry under a `family`'s `aim`. A tilt that would hardly change an entry is left out, since it only costs.
-    pub(super) fn thetas(&self, family: usize, aim: &Aim) -> Vec<f64> {
-        let Family { overlap, aims, .. } = &self.all[family];
-        let theta = |(entry, (class, _)): (usize, (usize, _))| {
-            let is_idle = overlap.spares(self.history, entry)
-                || self.of_entries[entry][aim.tilts[class]][aim.time] < IDLE_CUMULANT;
-            if is_idle { 0.0 } else { aims.cumulants.thetas[aim.tilts[class]] }
-        };
-        self.history.scenario.sources_by_class().enumerate().map(theta).collect()
+    /// The likeliest way in which a `family` reaches a `mark`.
+    fn likeliest(&self, family: usize, mark: Mark) -> Option<Way> {
+        let own = self.ways_of(family, mark).into_iter().filter(|way| way.is_own && way.least.is_finite());
+        own.min_by(|a, b| a.least.total_cmp(&b.least))
+    }
+
+    /// The requests and the exponent of a `mark` of which a `family`'s periods build a `share`, within a tilt that builds the rest.
+    ///
+    /// One long period and many ordinary ones are the two ends of a range. At the levels where one takes over from the other, all of it counts.
+    fn mixed_way(&self, family: usize, mark: Mark, share: f64) -> Option<(Vec<Request>, f64)> {
+        let [periods, tilt] = [(family, share), (0, 1.0 - share)]
+            .map(|(family, share)| self.likeliest(family, mark.resized(share * mark.size())));
+        let (periods, tilt, grid) = (periods?, tilt?, &self.history.grid);
+        let time = grid.steps_until(grid.age(periods.best().time) + grid.age(tilt.best().time));
+        let mut requests = self.requests(0, &Aim { time, ..tilt.best().clone() });
+        for (request, forced) in requests.iter_mut().zip(self.requests(family, periods.best())) {
+            request.long_periods = forced.long_periods;
+            request.long_periods.iter_mut().for_each(|periods| periods.times[1] = periods.times[1].max(time));
+        }
+        Some((requests, periods.least + tilt.least))
     }
 
     /// Families are of three kinds, whose exponents are not alike: a tilt's is Chernoff's bound, which rare bursts make very loose.
@@ -113,37 +144,32 @@ impl<'a> Families<'a> {
         if self.all[family].rarities.is_some() { 2 } else { family }
     }
 
-    /// By family, the ways to a `mark`. Every family has the same ones in the same order.
-    fn ways(&self, mark: Mark) -> Vec<Vec<Way>> {
-        let of_family = |Family { aims, rarities, .. }: &Family<'_>| {
-            let mut ways = aims.ways(self.subject, mark);
-            for (way, rarities) in ways.iter_mut().zip(rarities.iter().cycle()) {
-                way.make_rarer(rarities, self.history.grid.resolution.steps_in_octave);
-            }
-            ways
-        };
-        self.all.iter().map(of_family).collect()
+    /// A `family`'s ways to a `mark`.
+    fn ways_of(&self, family: usize, mark: Mark) -> Vec<Way> {
+        let Family { aims, rarities, .. } = &self.all[family];
+        let mut ways = aims.ways(self.subject, mark);
+        for (way, rarities) in ways.iter_mut().zip(rarities.iter().cycle()) {
+            way.make_rarer(rarities, self.history.grid.resolution.steps_in_octave);
+        }
+        ways
+    }
+
+    /// The family that most probably reaches a `mark`, and its way, among those that are `eligible`.
+    fn best(&self, mark: Mark, eligible: impl Fn(&Overlap) -> bool) -> Option<(usize, Way)> {
+        let families = (0..self.all.len()).filter(|&family| eligible(self.overlap(family)));
+        let ways = families.filter_map(|family| Some((family, self.likeliest(family, mark)?)));
+        ways.min_by(|a, b| a.1.least.total_cmp(&b.1.least))
     }
 
     /// The time over which the weights of the paths to a `mark` stay much the same: its likeliest build-up over four times its exponent.
     pub(super) fn steady_time(&self, mark: Mark) -> f64 {
-        let ways = self.ways(mark);
-        let best = ways
-            .iter()
-            .flatten()
-            .filter(|way| way.is_own && way.least.is_finite())
-            .min_by(|a, b| a.least.total_cmp(&b.least));
-        best.map_or(0.0, |way| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0))
+        let best = self.best(mark, |_| true);
+        best.map_or(0.0, |(_, way)| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0))
     }
 
     /// About −ln of the chance of a `mark`.
     fn exponent(&self, mark: Mark) -> f64 {
-        self.ways(mark)
-            .iter()
-            .flatten()
-            .filter(|way| way.is_own)
-            .map(|way| way.least)
-            .fold(f64::INFINITY, f64::min)
+        self.best(mark, |_| true).map_or(f64::INFINITY, |(_, way)| way.least)
     }
 
     /// The `marks`, with those whose exponent is over the `most` lowered to where it is about that.
@@ -181,68 +207,67 @@ impl<'a> Families<'a> {
             .collect()
     }
 
-    /// The aims at some `marks`, and the ways that matter, each with its family. Every way gets about the same
-    /// chance, which goes most to its likeliest families and times.
+    /// The requests in which the likeliest long periods build a part of a `mark`, with their chances.
+    fn mixed_ways(&self, mark: Mark) -> Vec<Choice> {
+        let Some((family, _)) = self.best(mark, |overlap| overlap.is_enough) else { return Vec::new() };
+        let best = self.exponent(mark);
+        let ways = SHARES_OF_PERIODS.iter().filter_map(|&share| self.mixed_way(family, mark, share));
+        let chance = |exponent: f64| LEAST_SHARE_OF_KIND * (TRUST * (best - exponent)).exp().min(1.0);
+        ways.filter(|way| way.1 < best + DEPTH)
+            .map(|(requests, exponent)| (requests, chance(exponent)))
+            .collect()
+    }
+
+    /// The aims at some `marks`, and the ways that matter, each with its family. Every mark gets about the same chance.
+    /// That is shared among the kinds of family, however many each has, and goes most to their likeliest ways and times.
     pub(super) fn choose(&self, marks: &[Mark]) -> (Vec<Choice>, Vec<(usize, Way)>) {
         let scenario = self.history.scenario;
         let mut marks = marks.to_vec();
         marks.sort_by(|a, b| b.work(scenario).total_cmp(&a.work(scenario)));
         marks.dedup();
-        let (mut chances, mut likeliest) = (BTreeMap::new(), Vec::new());
+        let (mut chances, mut mixed, mut likeliest) = (BTreeMap::new(), Vec::new(), Vec::new());
         for &mark in marks.iter().step_by(marks.len().div_ceil(MOST_MARKS)) {
-            let ways = self.ways(mark);
-            // By kind, the least exponent of the ways that reach the goal, and of each that helps.
-            let least = |kind: usize, index: usize| {
-                let kin = ways
-                    .iter()
-                    .enumerate()
-                    .filter(|(family, _)| self.kind(*family) == kind)
-                    .flat_map(|(_, ways)| ways.iter().enumerate());
-                let rivals = kin
-                    .filter(|&(other, way)| if ways[0][index].is_own { way.is_own } else { other == index });
-                rivals.map(|(_, way)| way.least).fold(f64::INFINITY, f64::min)
+            mixed.extend(self.mixed_ways(mark));
+            let of_family =
+                |family: usize| self.ways_of(family, mark).into_iter().map(move |way| (family, way));
+            let ways = Vec::from_iter(
+                (0..self.all.len()).flat_map(of_family).filter(|(_, way)| way.least.is_finite()),
+            );
+            let of_kind =
+                |kind: usize| ways.iter().filter(move |way| self.kind(way.0) == kind).map(|way| &way.1);
+            let bests = [0, 1, 2].map(|kind| {
+                let own = of_kind(kind).filter(|way| way.is_own);
+                own.map(|way| way.least).fold(f64::INFINITY, f64::min)
+            });
+            let within_kind = |kind: usize, way: &Way| match way.is_own {
+                true => (TRUST * (bests[kind] - way.least)).exp().max(LEAST_SHARE),
+                false => HELPING_SHARE,
             };
-            let bests =
-                Vec::from_iter((0..ways[0].len()).map(|index| [0, 1, 2].map(|kind| least(kind, index))));
-            for (family, ways) in ways.into_iter().enumerate() {
-                for (way, bests) in ways.into_iter().zip(&bests).filter(|(way, _)| way.least.is_finite()) {
-                    let (of_kind, best) =
-                        (bests[self.kind(family)], bests[0].min(bests[2]).min(bests[self.kind(family)]));
-                    let share = (TRUST * (best - of_kind)).exp().max(LEAST_SHARE_OF_KIND)
-                        * (TRUST * (of_kind - way.least)).exp().max(LEAST_SHARE)
-                        * (of_kind / COMMON_EXPONENT).clamp(LEAST_SHARE, 1.0)
-                        * if way.is_own { 1.0 } else { HELPING_SHARE };
-                    let near = way.aims.iter().filter(|(_, exponent)| *exponent < way.least + DEPTH);
-                    let weight = |exponent: f64| (TRUST * (way.least - exponent)).exp();
-                    let sum: f64 = near.clone().map(|(_, exponent)| weight(*exponent)).sum();
-                    for (aim, exponent) in near {
-                        let aim = if self.kind(family) < 2 && !aim.is_tilted() {
-                            Aim::none(scenario)
-                        } else {
-                            aim.clone()
-                        };
-                        let earlier = aim
-                            .a_slot_earlier(scenario, &self.history.grid)
-                            .filter(|_| matches!(mark, Mark::Level(_)));
-                        for aim in [aim].into_iter().chain(earlier) {
-                            *chances.entry((family, aim)).or_insert(0.0) += share * weight(*exponent) / sum;
-                        }
+            let sums = [0, 1, 2].map(|kind| of_kind(kind).map(|way| within_kind(kind, way)).sum::<f64>());
+            for (family, way) in ways {
+                let kind = self.kind(family);
+                let best = bests[0].min(bests[2]).min(bests[kind]);
+                let share = (TRUST * (best - bests[kind])).exp().max(LEAST_SHARE_OF_KIND)
+                    * (bests[kind] / COMMON_EXPONENT).clamp(LEAST_SHARE, 1.0)
+                    * within_kind(kind, &way)
+                    / sums[kind];
+                let near = way.aims.iter().filter(|(_, exponent)| *exponent < way.least + DEPTH);
+                let weight = |exponent: f64| (TRUST * (way.least - exponent)).exp();
+                let sum: f64 = near.clone().map(|(_, exponent)| weight(*exponent)).sum();
+                for (aim, exponent) in near {
+                    let aim = if kind < 2 && !aim.is_tilted() { Aim::none(scenario) } else { aim.clone() };
+                    let earlier = aim.a_slot_earlier(scenario, &self.history.grid);
+                    for aim in earlier.filter(|_| matches!(mark, Mark::Level(_))).into_iter().chain([aim]) {
+                        *chances.entry((family, aim)).or_insert(0.0) += share * weight(*exponent) / sum;
                     }
-                    // A finite queue forgets before a common level is built in its likeliest time.
-                    let is_forgotten = scenario.buffer.is_some() && way.least < 1.0;
-                    if way.least < best + DEPTH / 2.0 && !is_forgotten {
-                        likeliest.push((family, way));
-                    }
+                }
+                if way.is_own && way.least < best + DEPTH / 2.0 {
+                    likeliest.push((family, way));
                 }
             }
         }
-        let choice = |((family, aim), chance): ((usize, Aim), f64)| Choice {
-            family,
-            thetas: self.thetas(family, &aim),
-            aim,
-            chance,
-        };
-        (thinned(chances).into_iter().map(choice).collect(), likeliest)
+        let choice = |((family, aim), chance): ((usize, Aim), f64)| (self.requests(family, &aim), chance);
+        (thinned(chances).into_iter().map(choice).chain(mixed).collect(), likeliest)
     }
 }
 

@@ -21,11 +21,12 @@ use rand_pcg::Pcg64;
 use super::rounds::{self, Found, Goal, Job, Sampler, Tally, Weighted};
 use crate::control::Control;
 use crate::measure::sample::{Batch, Sums, Term};
+use crate::scales::service::is_signed;
 use crate::start::stationary::{CHECKED_EVERY, History, Meter, Pass, Path, Proposal, TiltedLaws};
 use crate::statistics::estimate::{Doubt, Estimate};
 use crate::statistics::precision::width;
 use crate::statistics::step_bias::StepBias;
-use design::Design;
+pub(super) use design::Design;
 use mixture::Mixture;
 
 /// What a path that is given up costs, as a share of one that is not.
@@ -48,33 +49,20 @@ struct HistorySampler<'a> {
     seconds_per_path: f64,
 }
 
-/// Estimates the goals of a `job`, unless it has no history that is valid and quick enough.
+/// Estimates the goals of a `job` by its `design`.
 ///
 /// Ordinary histories seldom fill a buffer, so only the sampled ones show whether averaged steps will do for several classes
 /// in it. Where they leave a goal in doubt, it is sampled again in detail.
-pub(super) fn sample(job: &Job<'_>, control: Control<'_>) -> Result<Found, &'static str> {
-    let mut found = run(job, &Design::new(job, false)?, control);
-    let is_coarse = |estimate: &Estimate| estimate.cause == Some(Doubt::Coarse);
-    let again = |(goal, estimate): (&Goal, &Estimate)| Goal {
-        is_wanted: goal.is_wanted && is_coarse(estimate),
-        ..*goal
-    };
-    let goals = Vec::from_iter(job.goals.iter().zip(&found.estimates).map(again));
-    let job = Job { goals: &goals, seconds: job.seconds - found.seconds, ..*job };
-    if goals.iter().any(|goal| goal.is_wanted)
-        && job.scenario.classes.len() > 1
-        && !control.is_stopped()
-        && let Ok(design) = Design::new(&job, true)
-    {
-        let detailed = run(&job, &design, Control { advance: &|_| (), ..control });
-        (found.seconds, found.events) = (found.seconds + detailed.seconds, found.events + detailed.events);
-        for (estimate, detailed) in found.estimates.iter_mut().zip(detailed.estimates) {
-            if is_coarse(estimate) && detailed.interval.is_some() {
-                *estimate = detailed;
-            }
-        }
-    }
-    Ok(found)
+pub(super) fn sample(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
+    run(job, design, control).retry(
+        job,
+        |estimate| estimate.cause == Some(Doubt::Coarse),
+        control,
+        |job, control| {
+            let design = (job.scenario.classes.len() > 1).then(|| Design::new(job, true).ok())??;
+            Some(run(job, &design, control))
+        },
+    )
 }
 
 fn run(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
@@ -122,9 +110,10 @@ fn run(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
 }
 
 impl HistorySampler<'_> {
-    /// Whether a goal's base has to be estimated too: the work served, where some may be lost.
+    /// Whether a goal's base has to be estimated too: the work served, which negative input makes more than the mean.
     fn has_random_base(&self, goal: usize) -> bool {
-        matches!(self.job.goals[goal].metric, Metric::DelayTail(_)) && self.job.scenario.buffer.is_some()
+        matches!(self.job.goals[goal].metric, Metric::DelayTail(_))
+            && is_signed(self.job.scenario, self.job.subject)
     }
 
     /// A goal's part in the sum and in a random base, by the `batch` of one path. Both are scaled to a mean base of about 1.
@@ -199,7 +188,7 @@ impl Sampler for HistorySampler<'_> {
                 proposals
                     .iter()
                     .zip(&mixture.chances)
-                    .map(|(proposal, chance)| chance * path.log_ratio(proposal).exp()),
+                    .map(|(proposal, chance)| chance * path.log_ratio(proposal, laws).exp()),
             );
             let weight = densities.iter().sum::<f64>().recip();
             let (errors, mut square) = (meter.last_errors(job.subject), 0.0);

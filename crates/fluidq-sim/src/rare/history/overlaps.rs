@@ -1,7 +1,7 @@
 //! The sets of long on periods whose overlap is worth bringing about.
 
 use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::{Scenario, Subject};
+use fluidq_model::{Copies, Scenario, Subject};
 
 use crate::scales::ceilings::ceilings;
 use crate::scales::service::Service;
@@ -9,8 +9,12 @@ use crate::start::stationary::History;
 
 /// Among more periods at one time, an overlap is a swing of the mean that a tilt serves.
 const MOST_PERIODS: usize = 16;
-/// The likeliest sets of each size that are built on, and those that are kept of the ones that are enough and that are not.
+/// A set that is only just enough has to last very long, so sets of up to so many more periods may be likelier.
+const MOST_BEYOND_ENOUGH: usize = 2;
+/// Each set adds to the work of the design. So many of each size are built on, of those that fall short and of those that are
+/// enough, and so many of each kind are kept in all.
 const MOST_OF_SIZE: usize = 16;
+const MOST_BUILT_ON: usize = 4;
 const MOST_ENOUGH: usize = 24;
 const MOST_SHORT: usize = 6;
 const MOST_SPREAD: usize = 4;
@@ -25,6 +29,8 @@ pub(super) struct Overlap {
     pub(super) is_enough: bool,
     /// Whether entries with rare bursts are tilted too. A tilt that is strong enough for the rest would keep those on for ever.
     pub(super) tilts_rare_bursts: bool,
+    /// Whether they have to be over by now.
+    pub(super) have_ended: bool,
     /// How fast the queue that remembers them grows meanwhile, and drains afterwards.
     growth: f64,
     draining: f64,
@@ -38,6 +44,7 @@ impl Overlap {
             means: Service::new(scenario).means,
             is_enough: false,
             tilts_rare_bursts: false,
+            have_ended: false,
             growth: 0.0,
             draining: 0.0,
         }
@@ -45,7 +52,7 @@ impl Overlap {
 
     fn new(history: &History<'_>, service: &Service<'_>, subject: Subject, counts: Vec<f64>) -> Self {
         let scenario = history.scenario;
-        let of_entry = |(entry, (class, copies)): (usize, (usize, &fluidq_model::Copies))| {
+        let of_entry = |(entry, (class, copies)): (usize, (usize, &Copies))| {
             let rate = history.rate_in_long_period(entry).filter(|_| counts[entry] > 0.0)?;
             Some((class, counts[entry] * (rate - copies.source.mean())))
         };
@@ -79,7 +86,7 @@ impl Overlap {
             _ if is_enough && excess <= 0.0 => (drift, spare.min(drift)),
             _ => (excess, spare),
         };
-        Self { counts, means, is_enough, tilts_rare_bursts: false, growth, draining }
+        Self { counts, means, is_enough, tilts_rare_bursts: false, have_ended: false, growth, draining }
     }
 
     /// No periods, but a tilt that takes in the rare bursts.
@@ -95,6 +102,16 @@ impl Overlap {
     /// The same periods, but still in progress now, as they are while work is lost.
     pub(super) fn in_progress(&self) -> Self {
         Self { growth: 0.0, ..self.clone() }
+    }
+
+    /// The same periods, but ended no longer ago than they lasted. Near full load, the buffer is then still full enough to lose work.
+    pub(super) fn recent(&self) -> Self {
+        Self { draining: self.draining.max(2.0 * self.growth), ..self.clone() }
+    }
+
+    /// The same periods, but ended so lately that the link is still serving what they have built.
+    pub(super) fn just_ended(&self, scenario: &Scenario) -> Self {
+        Self { have_ended: true, draining: scenario.capacity(), ..self.clone() }
     }
 
     /// The two times of a forcing for a build-up over this `time`: that which the periods outlast, and that by which they begin.
@@ -127,25 +144,31 @@ impl Overlap {
     }
 }
 
-/// The likeliest overlaps that make the subject's queue grow, and those that leave something to other swings, judged at
-/// a build-up over this `time`. For each size there is also one that is spread over all entries, so that none is left out.
-pub(super) fn overlaps(history: &History<'_>, subject: Subject, time: usize) -> Vec<Overlap> {
-    let scenario = history.scenario;
-    let service = Service::new(scenario);
-    let copies: Vec<f64> = scenario
-        .sources()
-        .enumerate()
-        .map(|(entry, copies)| history.rate_in_long_period(entry).map_or(0.0, |_| copies.count as f64))
-        .collect();
+/// The likeliest overlaps that make the subject's queue grow by some `work`, and those that leave something to other swings.
+///
+/// Where there are too many sets of a size, one more is spread over all entries, and is as short as the fastest set can be.
+pub(super) fn overlaps(history: &History<'_>, subject: Subject, work: f64) -> Vec<Overlap> {
+    let (scenario, service) = (history.scenario, Service::new(history.scenario));
+    let of_entry = |(entry, copies): (usize, &Copies)| {
+        history
+            .rate_in_long_period(entry)
+            .map_or((0.0, 0.0), |rate| (copies.count as f64, rate - copies.source.mean()))
+    };
+    let (copies, surpluses): (Vec<f64>, Vec<f64>) = scenario.sources().enumerate().map(of_entry).unzip();
     let all: f64 = copies.iter().sum();
     let likeliest = |mut sets: Vec<Overlap>, most: usize| {
-        sets.sort_by_cached_key(|set| set.rarity(history, time).to_bits());
+        let rate = |set: &Overlap| if set.is_enough { set.growth } else { scenario.capacity() };
+        let time = |set: &Overlap| history.grid.steps_covering(work / rate(set)).max(1);
+        sets.sort_by_cached_key(|set| set.rarity(history, time(set)).to_bits());
         sets.truncate(most);
         sets
     };
     let (mut enough, mut short, mut spread) = (Vec::new(), Vec::new(), Vec::new());
-    let mut last = vec![Overlap::none(scenario)];
-    for size in 1..=MOST_PERIODS {
+    let (mut last, mut fastest) = (vec![Overlap::none(scenario)], vec![0.0; copies.len()]);
+    let mut largest = MOST_PERIODS.min(all as usize);
+    let mut size = 0;
+    while size < largest {
+        size += 1;
         let mut larger: Vec<Overlap> = Vec::new();
         for (set, entry) in last.iter().flat_map(|set| (0..copies.len()).map(move |entry| (set, entry))) {
             let mut counts = set.counts.clone();
@@ -154,25 +177,30 @@ pub(super) fn overlaps(history: &History<'_>, subject: Subject, time: usize) -> 
                 larger.push(Overlap::new(history, &service, subject, counts));
             }
         }
+        let free = (0..copies.len()).filter(|&entry| fastest[entry] < copies[entry]);
+        free.max_by(|&a, &b| surpluses[a].total_cmp(&surpluses[b]))
+            .into_iter()
+            .for_each(|entry| fastest[entry] += 1.0);
+        if larger.len() > MOST_OF_SIZE || larger.len() + enough.len() > MOST_ENOUGH {
+            let counts = copies.iter().map(|copies| size as f64 * copies / all).collect();
+            let fastest = Overlap::new(history, &service, subject, fastest.clone());
+            spread.extend(fastest.is_enough.then_some(Overlap { counts, ..fastest }));
+        }
         let (sufficient, rest): (Vec<Overlap>, Vec<Overlap>) =
             larger.into_iter().partition(|set| set.is_enough);
-        if sufficient.len() + enough.len() > MOST_ENOUGH || rest.len() > MOST_OF_SIZE {
-            // The rates of the likeliest set stand for those of all.
-            let counts: Vec<f64> = copies.iter().map(|copies| size as f64 * copies / all).collect();
-            spread.extend(
-                likeliest(sufficient.clone(), 1)
-                    .into_iter()
-                    .map(|set| Overlap { counts: counts.clone(), ..set }),
-            );
+        if rest.is_empty() {
+            largest = largest.min(size + MOST_BEYOND_ENOUGH);
         }
+        let rest = likeliest(rest, MOST_OF_SIZE);
+        last = [likeliest(sufficient.clone(), MOST_BUILT_ON), rest.clone()].concat();
         enough.extend(sufficient);
-        last = likeliest(rest, MOST_OF_SIZE);
-        short.extend(last.iter().cloned());
+        short.extend(rest);
     }
     // Those that fall just short need the least of the other swings.
     let nearest = short.last().cloned();
     let mut short = likeliest(short, MOST_SHORT);
     let nearest = nearest.filter(|nearest| !short.contains(nearest));
     short.extend(nearest);
-    [likeliest(enough, MOST_ENOUGH), likeliest(spread, MOST_SPREAD), short].concat()
+    spread.truncate(MOST_SPREAD);
+    [likeliest(enough, MOST_ENOUGH), spread, short].concat()
 }

@@ -23,9 +23,8 @@ use super::refinement::{Pass, Refinement};
 use crate::link::description::Limits;
 use crate::link::reference::Span;
 use crate::scales::bursts::{remembered_of, slowest_burst};
-use crate::scales::ceilings::{Ceiling, ceilings};
+use crate::scales::ceilings::{Ceiling, bottlenecks, ceilings};
 use crate::scales::relaxation::relaxation;
-use crate::scales::service::Service;
 use crate::start::warm_up::is_forgotten_after;
 use crate::traffic::choice::is_reference;
 use crate::traffic::timescale::{self, variance};
@@ -48,8 +47,6 @@ const EXACT_EVENTS: f64 = 128.0;
 const EXACT_EVENTS_WITH_LOSS: f64 = 512.0;
 /// A Brownian motion stands in for bursts only over at least so many of their correlation times.
 const EXACT_CORRELATION_TIMES: f64 = 8.0;
-/// A class whose queue builds within so many events of an entry gets them all.
-const EXACT_BUILD_UP: f64 = 2048.0;
 /// The seconds of work past which only a few histories are tried, and past which none is.
 const COSTLY_TRIAL: f64 = 3e-4;
 const FEW_TRIALS: usize = 6;
@@ -83,11 +80,6 @@ pub(crate) fn check_traffic(scenario: &Scenario) -> Result<(), &'static str> {
     } else {
         Ok(())
     }
-}
-
-/// The link's own queue, and that under each ceiling.
-pub(super) fn bottlenecks(scenario: &Scenario) -> Vec<Ceiling> {
-    ceilings(scenario).into_iter().chain([Ceiling::link(scenario)]).collect()
 }
 
 /// The time after which some `queues` would have forgotten their past if they had no limit. It is infinite if that is past the [`OLDEST`].
@@ -195,10 +187,9 @@ pub(crate) fn grid(scenario: &Scenario, resolution: Resolution, needs: &Needs) -
     with(span, 2.0 * span).map(|(grid, _)| grid)
 }
 
-/// Sets the steps through which each entry is drawn one by one: what its own class needs, and any time that is `asked`.
+/// Sets the steps through which each entry is drawn one by one: the least that it needs, or any time that is `asked`.
 pub(crate) fn draw_exactly(scenario: &Scenario, grid: &mut Grid, asked: &[f64]) {
-    let service = Service::new(scenario);
-    let exact = |(entry, (class, copies)): (usize, (usize, &Copies))| {
+    let exact = |(entry, copies): (usize, &Copies)| {
         let kind = copies.source.kind();
         let rate = kind.event_rate(copies.count as f64);
         if rate == 0.0 || kind.slot() == Some(grid.unit) {
@@ -208,23 +199,9 @@ pub(crate) fn draw_exactly(scenario: &Scenario, grid: &mut Grid, asked: &[f64]) 
         }
         let events = if scenario.buffer.is_some() { EXACT_EVENTS_WITH_LOSS } else { EXACT_EVENTS };
         let least = (events / rate).max(EXACT_CORRELATION_TIMES * kind.correlation_time());
-        // Under infinite variance a queue is built by long periods, which are always drawn.
-        let most = if kind.dispersion() == Some(f64::INFINITY) { 0.0 } else { EXACT_BUILD_UP / rate };
-        let build_up = |served: f64| {
-            let is_rare = |&time: &f64| {
-                let deviation = variance(scenario.classes[class].present(), time).sqrt();
-                (served - service.means[class]) * time > (SIGMAS - 1.0) * deviation
-            };
-            grid.all_steps()
-                .map(|(_, age, _)| age - grid.age(0))
-                .take_while(|&time| time <= most)
-                .find(is_rare)
-        };
-        let times =
-            [build_up(service.least[class]), build_up(service.usual[class]), asked.get(entry).copied()];
-        grid.steps_covering(times.into_iter().flatten().fold(least.max(grid.detailed), f64::max))
+        grid.steps_covering(least.max(grid.detailed).max(asked.get(entry).copied().unwrap_or(0.0)))
     };
-    grid.exact = scenario.sources_by_class().enumerate().map(exact).collect();
+    grid.exact = scenario.sources().enumerate().map(exact).collect();
 }
 
 /// Follows a few histories on a `grid`, the same whatever the seed. Returns it with their halvings, and the mean share of

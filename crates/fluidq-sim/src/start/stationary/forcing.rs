@@ -2,12 +2,21 @@
 
 use super::present::Tallies;
 
+/// So many long on periods, which are longer than the age of the first time and begin by that of the second.
+#[derive(Clone, Copy)]
+pub(crate) struct LongPeriods {
+    pub(crate) count: f64,
+    pub(crate) times: [usize; 2],
+    /// Whether one that is still in progress does not count.
+    pub(crate) have_ended: bool,
+}
+
 /// The factor on the odds of on periods over a threshold, among those that begin up to an age or are in progress now.
 #[derive(Clone, Copy)]
 pub(super) struct Forcing {
     pub(super) factor: f64,
     pub(super) threshold: f64,
-    /// The ordinary chance of such a period, and that of being in one which has lasted so long.
+    /// The ordinary chance of such a period, and that of being in one which has lasted so long. With 0 for that, it is left as it is.
     pub(super) chance: f64,
     pub(super) chance_now: f64,
     /// The time up to that age, by its number and as it is.
@@ -41,9 +50,14 @@ impl Forcing {
         added / (1.0 + added)
     }
 
+    /// How long those of the `periods` that are in progress have lasted, if they count.
+    fn in_progress<'a>(&self, periods: &'a Periods) -> &'a [f64] {
+        if self.chance_now > 0.0 { &periods.lasted[1] } else { &[] }
+    }
+
     /// How many of the `periods` are those that it is after.
     fn count(&self, periods: &Periods) -> usize {
-        let now = periods.lasted[1].iter().filter(|&&lasted| lasted > self.threshold).count();
+        let now = self.in_progress(periods).iter().filter(|&&lasted| lasted > self.threshold).count();
         let first = periods.longest.partition_point(|&longest| longest <= self.threshold);
         let before = periods.on[first..].iter().take_while(|period| period.0 < self.age);
         now + before.filter(|period| period.1 > self.threshold).count()
@@ -52,7 +66,7 @@ impl Forcing {
     /// Whether there are enough of those, among `periods` that are not yet in order.
     pub(super) fn is_met(&self, periods: &Periods) -> bool {
         let before = periods.on.iter().filter(|period| period.0 < self.age).map(|period| &period.1);
-        periods.lasted[1].iter().chain(before).filter(|&&length| length > self.threshold).count()
+        self.in_progress(periods).iter().chain(before).filter(|&&length| length > self.threshold).count()
             >= self.fewest
     }
 
@@ -75,8 +89,10 @@ pub(super) struct Periods {
     /// For each copy that is off now, and each that is on, how long it has been.
     pub(super) lasted: [Vec<f64>; 2],
     pub(super) present: Tallies,
-    /// Each period of the exact part: the first time that takes it in, and its cell among those of off and on periods.
-    pub(super) cells: Vec<(u32, u32)>,
+    /// Each period of the exact part: the first time that takes it in, its cell among those of off and on periods, and the age at which it begins.
+    pub(super) cells: Vec<(u32, u32, f64)>,
+    /// By time, those that may outlast it: the same time and cell, and the first cell that would.
+    pub(super) outlasting: Vec<Vec<[u32; 3]>>,
     /// The age and the length of each on period, by age once they are added up.
     pub(super) on: Vec<(f64, f64)>,
     /// The longest of those so far, at each.

@@ -55,6 +55,9 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
+    /// The seconds of work for one history past which a run cannot have enough of them.
+    pub(crate) const COSTLIEST: f64 = 0.02;
+
     /// A grid that reaches back by a `span` before its stretch, in which nothing is yet drawn one by one.
     pub(crate) fn new(scenario: &Scenario, resolution: Resolution, span: f64) -> Self {
         let events = timescale::events(scenario);
@@ -64,7 +67,8 @@ impl Grid {
         };
         let random = scenario.sources().filter(|copies| copies.source.is_random());
         let moment = random.map(shortest_burst).fold(events.recip(), |least, time| least.min(MOMENT * time));
-        let unslotted = if resolution.measured_events > 0.0 { EVENTS_IN_UNIT / events } else { moment };
+        let unslotted =
+            if resolution.measured_events > EVENTS_IN_UNIT { EVENTS_IN_UNIT / events } else { moment };
         let unit = scenario.shortest_slot().unwrap_or(unslotted);
         let mut grid = Self {
             resolution,

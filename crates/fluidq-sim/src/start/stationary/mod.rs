@@ -26,6 +26,7 @@ mod renewals;
 mod saddle_point;
 mod visits;
 
+pub(crate) use forcing::LongPeriods;
 pub(crate) use grid::{Grid, Resolution};
 pub(crate) use history::History;
 pub(crate) use meter::{CHECKED_EVERY, Meter};

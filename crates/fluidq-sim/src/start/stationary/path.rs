@@ -83,9 +83,9 @@ impl<'a> Path<'a> {
 
     /// The logarithm of the density of this path under a `proposal`, over its own density.
     #[inline]
-    pub(crate) fn log_ratio(&self, proposal: &Proposal) -> f64 {
+    pub(crate) fn log_ratio(&self, proposal: &Proposal, laws: &TiltedLaws) -> f64 {
         let mut log = -proposal.cumulant;
-        for ((tilt, drawn), entry) in proposal.tilts.iter().zip(&self.drawn).zip(&self.history.entries) {
+        for (index, (tilt, drawn)) in proposal.tilts.iter().zip(&self.drawn).enumerate() {
             let [from, to] = tilt.times;
             // The sums stop growing after the last time that they are kept for.
             let logs = |part: usize| {
@@ -99,16 +99,25 @@ impl<'a> Path<'a> {
                 log += tilt.theta * (drawn.sums[to] - drawn.sums[from]) + logs(0);
             }
             log += match &tilt.exact {
-                Exact::Periods(now) => match (now, &entry.law) {
-                    (Some(now), Law::Renewals(source)) => {
-                        logs(1) + source.present.log_ratio(now, &drawn.periods.lasted, &drawn.periods.present)
-                    }
-                    _ => logs(1),
-                },
-                Exact::Forced(forcing) => forcing.log_ratio(&drawn.periods),
+                Exact::Periods(now, _) => {
+                    let law = tilt.law.and_then(|law| laws.0[index][law].periods.as_ref());
+                    let (Law::Renewals(source), Some(law)) = (&self.history.entries[index].law, law) else {
+                        unreachable!("only on-off sources have tilted periods")
+                    };
+                    let Periods { lasted, present, outlasting, .. } = &drawn.periods;
+                    let last = outlasting[to.min(outlasting.len() - 1)]
+                        .iter()
+                        .filter(|period| period[0] as usize > from);
+                    logs(1)
+                        + last
+                            .map(|&[_, cell, first]| law.for_outlasting(cell as usize, first as usize))
+                            .sum::<f64>()
+                        + now.as_ref().map_or(0.0, |now| source.present.log_ratio(now, lasted, present))
+                }
                 Exact::Visits(forced) => forced.log_ratio(&drawn.visits),
-                Exact::Ordinary | Exact::Jumps(..) => 0.0,
+                Exact::Ordinary | Exact::Jumps(..) | Exact::Forced(_) => 0.0,
             };
+            log += tilt.exact.forcing().map_or(0.0, |forcing| forcing.log_ratio(&drawn.periods));
         }
         log
     }
@@ -119,8 +128,7 @@ impl<'a> Path<'a> {
         // All slots began together, a random number of the shortest before now.
         let elapsed = f64::from(rng.random::<u32>());
         // A path is given up soonest if the forced entries come first.
-        let is_forced =
-            |index: &usize| tilts.get(*index).is_some_and(|tilt| matches!(tilt.exact, Exact::Forced(_)));
+        let is_forced = |index: &usize| tilts.get(*index).is_some_and(|tilt| tilt.exact.forcing().is_some());
         let order =
             (0..drawn.len()).filter(is_forced).chain((0..drawn.len()).filter(|index| !is_forced(index)));
         for index in order {
@@ -163,17 +171,15 @@ impl<'a> Path<'a> {
                     );
                 }
                 Law::Renewals(source) => {
-                    let sampling = match (&tilt.exact, law.and_then(|law| law.periods.as_ref())) {
-                        (Exact::Periods(now), Some(periods)) => {
-                            Sampling::Tilted(periods, now.as_ref(), tilt.times)
-                        }
-                        (Exact::Forced(forcing), _) => Sampling::Forced(forcing),
-                        _ => Sampling::Ordinary,
+                    let tilted = match (&tilt.exact, law.and_then(|law| law.periods.as_ref())) {
+                        (Exact::Periods(now, _), Some(periods)) => Some((periods, now.as_ref(), tilt.times)),
+                        _ => None,
                     };
+                    let sampling = Sampling { tilt: tilted, forcing: tilt.exact.forcing() };
                     let (room, found) =
                         ((&mut scratch.changes, &mut drawn.long), (&mut drawn.rates, &mut drawn.periods));
                     source.draw((&history.grid, sampling), rng, room, found);
-                    if matches!(sampling, Sampling::Forced(forcing) if !forcing.is_met(&drawn.periods)) {
+                    if sampling.forcing.is_some_and(|forcing| !forcing.is_met(&drawn.periods)) {
                         return None;
                     }
                 }
@@ -260,7 +266,7 @@ impl EntryPath {
         if !terms.periods.is_empty() {
             of_periods.clear();
             of_periods.resize((entry.exact + 2) * laws, 0.0);
-            for &(time, cell) in &self.periods.cells {
+            for &(time, cell, _) in &self.periods.cells {
                 add(&mut of_periods[time as usize * laws..], &terms.periods[cell as usize * laws..], 1.0);
             }
             for start in (1..entry.exact + 2).map(|time| time * laws) {

@@ -4,6 +4,9 @@
 //! the product of their moment generating functions 1 (Glynn and Whitt 1994). A law is cut into cells, and each cell's
 //! chance is multiplied by one factor. So the likelihood ratio is exact, whatever the cells.
 //!
+//! A period that outlasts the tilted time is tilted only in the chance that it does, and keeps its own law beyond. Otherwise its
+//! weight would grow with a length that does not matter, and among many sources some such weight would always be huge.
+//!
 //! A subexponential period has no such function, and is tilted only under a cut. Longer ones keep their chance, or are
 //! [forced](super::forcing).
 
@@ -22,8 +25,6 @@ use crate::traffic::renewal::length_at;
 pub(super) const CELLS: usize = 155;
 const DROPPED_BITS: u32 = 49;
 const BEFORE_FIRST: u64 = ((1.0_f64 / 1024.0).to_bits() >> DROPPED_BITS) - 1;
-/// A climb under the tilt η takes about 50/(η·mean)² periods, and one climb in ten may hold a period as long as the cut.
-const PERIODS_FOR_ONE_AT_CUT: f64 = 500.0;
 /// Past this logarithm, the terms of a moment generating function are scaled before they are added.
 const LARGEST_LOG: f64 = 30.0;
 
@@ -130,6 +131,8 @@ impl Cycles {
 pub(super) struct PeriodCells {
     source: OnOff,
     cells: [Vec<(f64, f64)>; 2],
+    /// The longest period of each cell.
+    pub(super) longest: [Vec<f64>; 2],
 }
 
 impl PeriodCells {
@@ -142,7 +145,14 @@ impl PeriodCells {
         Self {
             source,
             cells: [source.off, source.on].map(|law| (0..CELLS).map(|cell| of(law, cell)).collect()),
+            longest: [source.off, source.on]
+                .map(|law| (1..=CELLS).map(|next| length_at(law, edge(next))).collect()),
         }
+    }
+
+    /// The first cell of off or on periods that may outlast a `time`.
+    pub(super) fn first_outlasting(&self, is_on: bool, time: f64) -> usize {
+        self.longest[usize::from(is_on)].partition_point(|&longest| longest <= time)
     }
 
     fn cycles(&self, cuts: [f64; 2]) -> Cycles {
@@ -162,17 +172,15 @@ impl PeriodCells {
         SaddlePoint::new(theta, |theta| cycles.solve(theta).0 / dispersion)
     }
 
-    /// The longest on period that is tilted by `eta`. The tilted tail e^(η·t)·P(τ > t) falls and then rises for ever. The cut is
-    /// where it has risen to what a climb can bear, or at its lowest if it never gets under that.
+    /// The longest on period that is tilted by `eta`. The tilted tail e^(η·t)·P(τ > t) falls and then rises for ever, so the
+    /// cut is where it is lowest. Any later, and the tilt would draw one huge period in place of many ordinary ones.
     fn cut(&self, eta: f64) -> f64 {
         let (on, cells) = (self.source.on, &self.cells[1]);
-        if !on.is_subexponential() {
-            return f64::INFINITY;
-        }
         let log_tail = |cell: usize| eta * cells[cell].1 - edge(cell);
-        let lowest = (0..CELLS).map(log_tail).fold(f64::INFINITY, f64::min);
-        let bearable = ((eta * on.mean()).powi(2).min(1.0) / PERIODS_FOR_ONE_AT_CUT).ln().max(lowest);
-        cells[(0..CELLS).rfind(|&cell| log_tail(cell) <= bearable).unwrap_or(0)].1.max(2.0 * on.mean())
+        let lowest = (0..CELLS).min_by(|&a, &b| log_tail(a).total_cmp(&log_tail(b)));
+        lowest
+            .filter(|_| on.is_subexponential())
+            .map_or(f64::INFINITY, |cell| cells[cell].1.max(2.0 * on.mean()))
     }
 
     /// The cycles that are tilted by `theta`, and the tilts of their periods. The cut and the tilt depend on each other, and
@@ -200,19 +208,32 @@ impl PeriodCells {
 
     pub(super) fn tilt(&self, theta: f64) -> PeriodTilt {
         let (cycles, etas) = self.tilted(theta);
-        let mut logs = vec![0.0; 2 * CELLS];
+        let (mut logs, mut outlasting) = (vec![0.0; 2 * CELLS], vec![0.0; 2 * CELLS]);
         let choices = [0, 1].map(|side| {
             let (short, logs) = (&cycles.sides[side], &mut logs[side * CELLS..][..CELLS]);
             let cumulant = short.cumulant(etas[side]).0;
             logs.iter_mut()
                 .zip(&short.cells)
                 .for_each(|(log, (_, offset))| *log = etas[side] * offset - cumulant);
+            let (mut tilted, mut own) = (f64::MIN_POSITIVE, 0.0);
+            for (cell, (chance, _)) in self.cells[side].iter().enumerate().take(short.cells.len()).rev() {
+                (tilted, own) = (tilted + (chance.ln() + logs[cell]).exp(), own + chance);
+                outlasting[side * CELLS + cell] = tilted.ln() - own.ln();
+            }
             let chances = self.cells[side].iter().zip(&*logs).map(|(cell, log)| (cell.0.ln() + log).exp());
             WeightedAliasIndex::new(chances.collect()).expect("the chances add up to 1")
         });
         let [off, on] = &cycles.sides;
         let cut = if on.cells.len() < CELLS { self.cells[1][on.cells.len()].1 } else { f64::INFINITY };
-        PeriodTilt { logs, choices, etas, cut, off_cumulant: etas[0] * off.mean + off.cumulant(etas[0]).0 }
+        PeriodTilt {
+            logs,
+            outlasting,
+            tilted: [off.cells.len(), on.cells.len()],
+            choices,
+            etas,
+            cut,
+            off_cumulant: etas[0] * off.mean + off.cumulant(etas[0]).0,
+        }
     }
 }
 
@@ -220,6 +241,9 @@ impl PeriodCells {
 pub(super) struct PeriodTilt {
     /// The logarithm of the factor on each cell's chance: those of off periods, and then those of on periods.
     pub(super) logs: Vec<f64>,
+    /// The same for all the tilted cells from each on, and how many cells are tilted on each side.
+    outlasting: Vec<f64>,
+    tilted: [usize; 2],
     choices: [WeightedAliasIndex<f64>; 2],
     /// The tilts of off and on periods, the length from which on periods have none, and ln E[e^(η·τ)] of an off period.
     pub(super) etas: [f64; 2],
@@ -228,10 +252,17 @@ pub(super) struct PeriodTilt {
 }
 
 impl PeriodTilt {
-    /// The rarity of a tilted period. Within its cell it keeps its own law.
-    pub(super) fn rarity(&self, is_on: bool, rng: &mut Pcg64Mcg) -> f64 {
-        let cell = self.choices[usize::from(is_on)].sample(rng);
-        edge(cell) - (rng.random::<f64>() * (edge(cell) - edge(cell + 1)).exp_m1()).ln_1p()
+    /// The rarity of a tilted period. It keeps its own law within its cell, and within all the tilted cells from the `first` that outlasts the tilted time.
+    pub(super) fn rarity(&self, is_on: bool, first: usize, rng: &mut Pcg64Mcg) -> f64 {
+        let (cell, end) = (self.choices[usize::from(is_on)].sample(rng), self.tilted[usize::from(is_on)]);
+        let [from, to] = if (first..end).contains(&cell) { [first, end] } else { [cell, cell + 1] }.map(edge);
+        from - (rng.random::<f64>() * (from - to).exp_m1()).ln_1p()
+    }
+
+    /// What is added to the logarithm of the factor on a period in a `cell`, if it outlasts the time from the `first` cell on. Both count off periods first.
+    #[inline]
+    pub(super) fn for_outlasting(&self, cell: usize, first: usize) -> f64 {
+        if cell % CELLS < self.tilted[cell / CELLS] { self.outlasting[first] - self.logs[cell] } else { 0.0 }
     }
 }
 
@@ -263,11 +294,16 @@ mod tests {
         let on = Period::Lognormal { mu: 0.0, sigma: 0.5 };
         let tilt = PeriodCells::new(OnOff { peak: 2.0, on, off: Period::exponential(1.6) }).tilt(0.5);
         let mut rng = Pcg64Mcg::seed_from_u64(1);
-        let weighted = |_| {
-            let rarity = tilt.rarity(true, &mut rng);
-            length_at(on, rarity) * (-tilt.logs[CELLS + cell(rarity)]).exp()
-        };
-        let mean = (0..100_000).map(weighted).sum::<f64>() / 1e5;
-        assert!(tilt.etas[1] > 0.3 && (mean / on.mean() - 1.0).abs() < 5e-3, "{mean}");
+        for first in [CELLS, cell(0.5)] {
+            let weighted = |_| {
+                let rarity = tilt.rarity(true, first, &mut rng);
+                let own = CELLS + cell(rarity);
+                let outlasting =
+                    if cell(rarity) >= first { tilt.for_outlasting(own, CELLS + first) } else { 0.0 };
+                length_at(on, rarity) * (-tilt.logs[own] - outlasting).exp()
+            };
+            let mean = (0..100_000).map(weighted).sum::<f64>() / 1e5;
+            assert!(tilt.etas[1] > 0.3 && (mean / on.mean() - 1.0).abs() < 5e-3, "{mean}");
+        }
     }
 }

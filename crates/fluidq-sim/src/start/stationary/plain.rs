@@ -5,6 +5,7 @@ use fluidq_model::{Copies, Scenario};
 use super::conditions::{self, Needs};
 use super::grid::{Grid, Resolution};
 use crate::scales::bursts::{heavy, remembered_of, slowest_burst};
+use crate::scales::ceilings::bottlenecks;
 use crate::scales::relaxation::relaxation;
 use crate::traffic::timescale::{self, variance};
 
@@ -36,7 +37,7 @@ pub(crate) fn usual_relaxation(scenario: &Scenario) -> f64 {
     if scenario.buffer.is_some() || scenario.sources().all(|copies| heavy(copies).is_none()) {
         return relaxation(scenario, USUAL_SIGMAS).max(bursts);
     }
-    let queues = conditions::bottlenecks(scenario);
+    let queues = bottlenecks(scenario);
     let is_forgotten = |&time: &f64| {
         queues.iter().all(|queue| {
             let deviation = queue.variance(scenario, time, variance(scenario.sources(), time)).sqrt();

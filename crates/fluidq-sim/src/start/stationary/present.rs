@@ -21,7 +21,7 @@ const OFTEN: f64 = 0.05;
 /// The cells of the period in progress. Cell k lies between the times k and k + 1, and the last has no end.
 pub(super) struct Present {
     laws: [Period; 2],
-    ages: Vec<f64>,
+    pub(super) ages: Vec<f64>,
     /// For off and on, the chance of a period that has lasted each of the ages.
     lasted: [Vec<f64>; 2],
 }

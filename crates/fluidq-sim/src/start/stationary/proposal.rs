@@ -6,7 +6,7 @@
 use std::sync::OnceLock;
 
 use super::chains::Chains;
-use super::forcing::Forcing;
+use super::forcing::{Forcing, LongPeriods};
 use super::history::{Entry, History, Law};
 use super::period_tilt::{CELLS, PeriodTilt, convex};
 use super::present::PresentTilt;
@@ -22,8 +22,7 @@ const MOST_STEPS: f64 = 200_000.0;
 pub(crate) struct Request {
     pub(crate) theta: f64,
     pub(crate) times: [usize; 2],
-    /// So many long on periods, which are longer than the age of the first time and begin by that of the second.
-    pub(crate) long_periods: Option<(f64, [usize; 2])>,
+    pub(crate) long_periods: Option<LongPeriods>,
 }
 
 /// How the exact part of an entry is drawn.
@@ -31,9 +30,20 @@ pub(super) enum Exact {
     Ordinary,
     /// With the ages between which a chain's jumps are tilted.
     Jumps(StepCounts, [f64; 2]),
-    Periods(Option<PresentTilt>),
+    /// With any tilt of the period in progress, and any forcing of periods that are too long to be tilted.
+    Periods(Option<PresentTilt>, Option<Forcing>),
     Forced(Forcing),
     Visits(ForcedVisits),
+}
+
+impl Exact {
+    pub(super) fn forcing(&self) -> Option<&Forcing> {
+        match self {
+            Self::Periods(_, forcing) => forcing.as_ref(),
+            Self::Forced(forcing) => Some(forcing),
+            Self::Ordinary | Self::Jumps(..) | Self::Visits(_) => None,
+        }
+    }
 }
 
 /// The proposal for one entry.
@@ -143,13 +153,23 @@ impl History<'_> {
             let ages = times.map(|time| self.age(time.min(entry.exact + 1)));
             let mut exact = Exact::Ordinary;
             match (&entry.law, long_periods, law.map(|place| &mut laws[place])) {
-                (Law::Renewals(source), Some((count, [shortest, time])), _) => {
-                    if let Some(forcing) = source.forcing(count, self.age(shortest), (time, self.age(time))) {
+                (Law::Renewals(source), Some(periods), law) => {
+                    if let Some(forcing) = source.forcing(periods, periods.times.map(|time| self.age(time))) {
                         cumulant += source.count as f64 * forcing.cumulant();
-                        exact = Exact::Forced(forcing);
+                        // The two likelihood ratios multiply if no period has both factors.
+                        exact = match law.and_then(|law| law.periods.as_ref()) {
+                            Some(tilt) if tilt.cut <= forcing.threshold => {
+                                Exact::Periods(None, Some(forcing))
+                            }
+                            _ => Exact::Forced(forcing),
+                        };
                     }
                 }
-                (Law::Chains(source @ Chains { rare: Some(rare), .. }), Some((count, times)), _) => {
+                (
+                    Law::Chains(source @ Chains { rare: Some(rare), .. }),
+                    Some(LongPeriods { count, times, .. }),
+                    _,
+                ) => {
                     // Only what lies within the exact part can be forced.
                     let length = self.age(times[0]);
                     let latest = self.age(times[1]).min(source.exact - length);
@@ -166,7 +186,7 @@ impl History<'_> {
                     let now =
                         if times[0] == 0 { Some(source.present.tilt(tilt, gain, times[1])?) } else { None };
                     cumulant += now.as_ref().map_or(0.0, |now| source.count as f64 * now.cumulant);
-                    exact = Exact::Periods(now);
+                    exact = Exact::Periods(now, None);
                 }
                 (Law::Chains(source), _, Some(TiltedLaw { jumps: Some(steps), .. })) if ages[0] < ages[1] => {
                     let counts = source.reversed.counts(steps, ages[1] - ages[0], MOST_STEPS)?;
@@ -299,7 +319,7 @@ impl History<'_> {
     pub(crate) fn long_periods(&self, entry: usize, times: [usize; 2]) -> f64 {
         let [length, age] = times.map(|time| self.age(time));
         match &self.entries[entry].law {
-            Law::Renewals(source) => source.expected(length, age),
+            Law::Renewals(source) => source.expected(source.chances(length), age),
             Law::Chains(source) => {
                 source.rare.map_or(0.0, |rare| source.count as f64 * rare.expected(length, age))
             }

@@ -13,7 +13,7 @@ use rand::distr::OpenClosed01;
 use rand_distr::Exp1;
 use rand_pcg::Pcg64Mcg;
 
-use super::forcing::{Forcing, Periods};
+use super::forcing::{Forcing, LongPeriods, Periods};
 use super::grid::Grid;
 use super::period_tilt::{CELLS, PeriodCells, PeriodTilt, cell};
 use super::present::{Present, PresentTilt};
@@ -24,7 +24,7 @@ use crate::traffic::renewal::{length_at, length_biased, residual_at};
 const SHORT_BESIDE_AGE: f64 = 1.0 / 8.0;
 /// The Brownian motion keeps at least this share of the variance of the short cycles, where a band's rule leaves it less.
 const LEAST_VARIANCE: f64 = 0.1;
-/// A forcing for n long periods expects n less this many, since a path with more is rarer and so wasted.
+/// A forcing for n ≥ 1 long periods expects n less this many, since a path with more is rarer and so wasted.
 const SHORTFALL: f64 = 0.4;
 /// A rate under this share of the peak is rounding error.
 const ROUNDING: f64 = 1e-6;
@@ -53,11 +53,10 @@ pub(super) struct Long {
 
 /// The law from which the periods of one path are drawn.
 #[derive(Clone, Copy)]
-pub(super) enum Sampling<'a> {
-    Ordinary,
-    /// Those that begin between two times are tilted, and the one in progress if the first is now.
-    Tilted(&'a PeriodTilt, Option<&'a PresentTilt>, [usize; 2]),
-    Forced(&'a Forcing),
+pub(super) struct Sampling<'a> {
+    /// That of the periods which begin between two times, and of the one in progress if the first is now.
+    pub(super) tilt: Option<(&'a PeriodTilt, Option<&'a PresentTilt>, [usize; 2])>,
+    pub(super) forcing: Option<&'a Forcing>,
 }
 
 pub(super) struct Renewals {
@@ -144,15 +143,19 @@ impl Renewals {
         self.cells.get_or_init(|| PeriodCells::new(self.source))
     }
 
-    /// How many on periods over a `threshold` are in progress now, or begin by an `age`.
-    pub(super) fn expected(&self, threshold: f64, age: f64) -> f64 {
-        let on = self.source.on;
-        self.count as f64
-            * (self.activity() * on.residual_tail(threshold) + age / self.source.cycle() * on.tail(threshold))
+    /// The chance that an on period is over a `threshold`, and that a copy is in one which has lasted so long.
+    pub(super) fn chances(&self, threshold: f64) -> [f64; 2] {
+        [self.source.on.tail(threshold), self.activity() * self.source.on.residual_tail(threshold)]
     }
 
-    /// The forcing that makes a `count` of those likely, unless they are anyway.
-    pub(super) fn forcing(&self, count: f64, threshold: f64, (time, age): (usize, f64)) -> Option<Forcing> {
+    /// How many periods with such `chances` are in progress now, or begin by an `age`.
+    pub(super) fn expected(&self, chances: [f64; 2], age: f64) -> f64 {
+        self.count as f64 * (chances[1] + age / self.source.cycle() * chances[0])
+    }
+
+    /// The forcing that makes these `periods` likely, unless they are anyway. Their times have these two ages.
+    pub(super) fn forcing(&self, periods: LongPeriods, [threshold, age]: [f64; 2]) -> Option<Forcing> {
+        let LongPeriods { count, times: [_, time], have_ended } = periods;
         // Only the periods that are drawn one by one can be made more frequent.
         let drawn =
             self.bands.get(..=self.bands.partition_point(|band| band.end < age)).unwrap_or(&self.bands);
@@ -160,9 +163,9 @@ impl Renewals {
         let threshold = threshold.max(least);
         // A copy that is in such a period begins no other, so it takes more to get most of them there.
         let free = (1.0 - count / self.count as f64 * (2.0 * threshold / age).min(1.0)).max(SHORTFALL);
-        let factor = (count - SHORTFALL * count.min(1.0)) / free / self.expected(threshold, age);
-        let chances =
-            [self.source.on.tail(threshold), self.activity() * self.source.on.residual_tail(threshold)];
+        let mut chances = self.chances(threshold);
+        chances[1] *= f64::from(!have_ended);
+        let factor = (count - SHORTFALL * f64::from(count >= 1.0)) / free / self.expected(chances, age);
         (factor > 1.0 && factor.is_finite())
             .then(|| Forcing::new((factor, count as usize), threshold, chances, (time, age)))
     }
@@ -170,7 +173,7 @@ impl Renewals {
     /// Puts the `periods` in order and fills in their running sums, given the Brownian variance of each step.
     pub(super) fn add_up(&self, grid: &Grid, variances: impl Iterator<Item = f64>, periods: &mut Periods) {
         self.present.add_up(&periods.lasted, &mut periods.present);
-        let Periods { cells, on, longest, openings, .. } = periods;
+        let Periods { cells, outlasting, on, longest, openings, .. } = periods;
         // Those after the exact part are drawn in order.
         let exact = on.partition_point(|period| period.0 < self.exact);
         on[..exact].sort_unstable_by_key(|period| period.0.to_bits());
@@ -178,8 +181,20 @@ impl Renewals {
         on.iter().for_each(|period| longest.push(period.1.max(longest.last().copied().unwrap_or(0.0))));
         openings.clear();
         openings.resize(grid.steps + 2, [0.0; 2]);
-        for &(time, cell) in &*cells {
-            openings[time as usize][0] += f64::from(cell as usize >= CELLS);
+        outlasting.resize(grid.steps_until(self.exact).min(grid.steps) + 2, Vec::new());
+        outlasting.iter_mut().for_each(Vec::clear);
+        for &(time, cell, age) in &*cells {
+            let is_on = cell as usize >= CELLS;
+            openings[time as usize][0] += f64::from(is_on);
+            let longest = self.cells().longest[usize::from(is_on)][cell as usize % CELLS];
+            for (later, outlasting) in outlasting.iter_mut().enumerate().skip(time as usize) {
+                let left = self.tilted_until(later) - age;
+                if longest <= left {
+                    break;
+                }
+                let first = usize::from(is_on) * CELLS + self.cells().first_outlasting(is_on, left);
+                outlasting.push([time, cell, first as u32]);
+            }
         }
         for (variance, (step, age, length)) in
             variances.zip(grid.all_steps()).filter(|(variance, _)| *variance > 0.0)
@@ -190,6 +205,11 @@ impl Renewals {
         for time in 1..openings.len() {
             openings[time] = [0, 1].map(|part| openings[time][part] + openings[time - 1][part]);
         }
+    }
+
+    /// The age up to which a tilt until a `time` takes in the periods.
+    fn tilted_until(&self, time: usize) -> f64 {
+        self.present.ages[time].min(self.exact)
     }
 
     /// Whether a copy is on now, how long it has been so, and the whole length of that period.
@@ -203,12 +223,12 @@ impl Renewals {
                 length_at(law, rng.sample::<f64, _>(Exp1) - law.tail(lasted).max(f64::MIN_POSITIVE).ln()),
             )
         };
-        match sampling {
-            Sampling::Forced(forcing) if rng.random::<f64>() < forcing.replacing(forcing.chance_now) => {
+        match (sampling.forcing, sampling.tilt) {
+            (Some(forcing), _) if rng.random::<f64>() < forcing.replacing(forcing.chance_now) => {
                 let chance = forcing.chance_now / self.activity() * rng.sample::<f64, _>(OpenClosed01);
                 return going_on((true, residual_at(self.source.on, forcing.threshold, chance)), rng);
             }
-            Sampling::Tilted(_, Some(tilt), _) => return going_on(self.present.draw(tilt, rng), rng),
+            (None, Some((_, Some(tilt), _))) => return going_on(self.present.draw(tilt, rng), rng),
             _ => {}
         }
         let is_on = rng.random::<f64>() < self.activity();
@@ -216,16 +236,20 @@ impl Renewals {
         (is_on, length * rng.random::<f64>(), length)
     }
 
-    /// −ln of the tail at the length of a period that is first taken in by a `time`.
-    fn rarity(sampling: Sampling<'_>, is_on: bool, time: usize, rng: &mut Pcg64Mcg) -> f64 {
-        match sampling {
-            Sampling::Tilted(tilt, _, [from, to]) if from < time && time <= to => tilt.rarity(is_on, rng),
-            Sampling::Forced(forcing)
-                if is_on
-                    && time <= forcing.time
-                    && rng.random::<f64>() < forcing.replacing(forcing.chance) =>
-            {
+    /// −ln of the tail at the length of a period that begins at an `age`, and is first taken in by a `time`.
+    fn rarity(
+        &self,
+        sampling: Sampling<'_>,
+        is_on: bool,
+        (time, age): (usize, f64),
+        rng: &mut Pcg64Mcg,
+    ) -> f64 {
+        match (sampling.forcing.filter(|forcing| is_on && time <= forcing.time), sampling.tilt) {
+            (Some(forcing), _) if rng.random::<f64>() < forcing.replacing(forcing.chance) => {
                 rng.sample::<f64, _>(Exp1) - forcing.chance.ln()
+            }
+            (_, Some((tilt, _, [from, to]))) if from < time && time <= to => {
+                tilt.rarity(is_on, self.cells().first_outlasting(is_on, self.tilted_until(to) - age), rng)
             }
             _ => rng.sample(Exp1),
         }
@@ -256,9 +280,9 @@ impl Renewals {
                 }
                 is_on = !is_on;
                 changes.push((end, if is_on { peak } else { -peak }));
-                let rarity = Self::rarity(sampling, is_on, time, rng);
+                let rarity = self.rarity(sampling, is_on, (time, end), rng);
                 length = length_at(self.laws[usize::from(is_on)], rarity);
-                periods.cells.push((time as u32, (usize::from(is_on) * CELLS + cell(rarity)) as u32));
+                periods.cells.push((time as u32, (usize::from(is_on) * CELLS + cell(rarity)) as u32, end));
                 periods.on.extend(is_on.then_some((end, length)));
                 end += length;
             }
@@ -270,7 +294,7 @@ impl Renewals {
             long.retain(|period| period.length > band.thresholds[usize::from(period.is_on)]);
             // The one that ends soonest is the last.
             long.sort_unstable_by(|a, b| b.end.total_cmp(&a.end));
-            if let Sampling::Forced(forcing) = sampling
+            if let Some(forcing) = sampling.forcing
                 && age < forcing.age
             {
                 let end = forcing.age.min(band.end);

@@ -6,19 +6,17 @@ use statrs::function::factorial::ln_binomial;
 
 use super::Streams;
 use crate::scales::bursts::heavy;
+use crate::statistics::evidence::UNSEEN;
 
-/// The rule of three: what is expected fewer times than this is missed by over 5% of runs.
-pub(super) const UNOBSERVED: f64 = 3.0;
 /// The spread of so many light-tailed episodes tells of the longer ones.
-const WELL_OBSERVED: f64 = 50.0;
+pub(super) const WELL_OBSERVED: f64 = 50.0;
+/// Observed episodes that are up to so many times shorter than the unobserved ones are much like them.
+const SIMILAR_LENGTHS: f64 = 4.0;
 /// The lengths that are expected fewer times than this are one last bin. So are those past so many bins, or 1e90 means.
 const RAREST: f64 = 1e-9;
 const MOST_BINS: usize = 600;
 /// An overlap of more bursts than this is within the Gaussian range of their sum, and no episode.
 const MOST_OVERLAPPING: u64 = 8;
-
-/// The cuts of the off and the on periods of each source, if any are truncated.
-pub(super) type Cuts = [[Option<f64>; 2]];
 
 /// The episodes of about one length.
 #[derive(Clone, Copy)]
@@ -28,7 +26,7 @@ pub(super) struct Bin {
     pub(super) spread: f64,
     /// How many begin per unit time.
     pub(super) rate: f64,
-    /// How many the run can expect to see, and the part of them that is among the [`UNOBSERVED`] longest.
+    /// How many the run can expect to see, and the part of them that is among the [`UNSEEN`] longest.
     pub(super) expected: f64,
     pub(super) unobserved: f64,
 }
@@ -36,7 +34,8 @@ pub(super) struct Bin {
 /// One kind of episode, by length.
 pub(super) struct Histogram {
     /// What each class that takes part sends over its mean. It is negative for an off period.
-    surplus: Vec<(usize, f64)>,
+    pub(super) surplus: Vec<(usize, f64)>,
+    /// Those with any that are unobserved, and those of similar lengths.
     pub(super) bins: Vec<Bin>,
     pub(super) is_well_observed: bool,
     /// The share of time in the unobserved ones.
@@ -61,12 +60,13 @@ struct Member {
 }
 
 /// How much of the traffic a run sees. Its sources start in the steady state, and so may start within an episode.
-pub(super) struct Exposure<'a> {
-    pub(super) scenario: &'a Scenario,
-    pub(super) streams: Streams,
-    pub(super) cuts: &'a Cuts,
+pub(crate) struct Exposure<'a> {
+    pub(crate) scenario: &'a Scenario,
+    pub(crate) streams: Streams,
+    /// The cuts of the off and the on periods of each source, if any are truncated.
+    pub(crate) cuts: &'a [[Option<f64>; 2]],
     /// Whether the queues do too, and so may start while an episode's work drains.
-    pub(super) is_stationary: bool,
+    pub(crate) is_stationary: bool,
 }
 
 impl Exposure<'_> {
@@ -163,10 +163,9 @@ impl Exposure<'_> {
             let (rate, share) = (from.0 - to.0, from.1 - to.1);
             // A smaller difference is rounding.
             if rate > RAREST * from.0 && share > 0.0 {
-                let part =
-                    (UNOBSERVED - expected(to)) / (expected(from) - expected(to)).max(f64::MIN_POSITIVE);
+                let part = (UNSEEN - expected(to)) / (expected(from) - expected(to)).max(f64::MIN_POSITIVE);
                 // Periods past the cut are all alike, so a few of them show the rest.
-                let is_replaced = edge > cut && expected(from) > UNOBSERVED.powi(2);
+                let is_replaced = edge > cut && expected(from) > UNSEEN.powi(2);
                 let unobserved = if is_replaced { 0.0 } else { part.clamp(0.0, 1.0) };
                 let spread = if is_last { last_spread } else { 1.0 };
                 bins.push(Bin {
@@ -180,12 +179,15 @@ impl Exposure<'_> {
             (from, edge) = (to, edge * std::f64::consts::SQRT_2);
         }
         let is_light = members.iter().all(|member| !member.episode.law.is_subexponential());
+        let is_well_observed = is_light && bins.iter().map(|bin| bin.expected).sum::<f64>() >= WELL_OBSERVED;
+        let first = bins.iter().find(|bin| bin.unobserved > 0.0).map_or(f64::INFINITY, |bin| bin.length);
+        bins.retain(|bin| bin.length >= first / SIMILAR_LENGTHS);
         Histogram {
             surplus: members
                 .iter()
                 .map(|member| (member.class, member.count as f64 * member.surplus))
                 .collect(),
-            is_well_observed: is_light && bins.iter().map(|bin| bin.expected).sum::<f64>() >= WELL_OBSERVED,
+            is_well_observed,
             unobserved_share: bins.iter().map(|bin| bin.unobserved * bin.rate * bin.length).sum(),
             bins,
         }

@@ -3,14 +3,14 @@
 use fluidq_model::exhaustive::Measurand;
 use fluidq_model::{Quantity, Scenario, Subject};
 
+use super::episodes::Histogram;
 use super::lone_queue::Aspect;
-use super::{BiasBound, Unobserved, of_subject};
+use super::{Unobserved, while_rare};
 use crate::measure::sample::{Sample, Sums};
 use crate::scales::relaxation::relaxation;
+use crate::scales::service::is_signed;
 use crate::statistics::estimate::Estimate;
 
-/// A bound that would add less than this share to a half-width is within that half-width's own noise, and is left out.
-const NEGLIGIBLE: f64 = 0.08;
 /// An interval narrower than this share of its value is no reason for doubt, however much of it is the bound.
 const NARROW: f64 = 2e-3;
 /// A quantile's shift is read off the sample if the unobserved part of the time beyond it is within these. Less moves
@@ -28,7 +28,10 @@ pub(crate) fn highest(scenario: &Scenario, Quantity { subject, metric, case, .. 
     match metric.kind() {
         Measurand::Tail(_) | Measurand::DelayTail(_) | Measurand::LossRatio => 1.0,
         Measurand::MeanQueue | Measurand::QueueQuantile(_) => scenario.limit(case, subject),
-        Measurand::Throughput if subject == Subject::Total => scenario.capacity(),
+        Measurand::Throughput if subject == Subject::Total || !is_signed(scenario, Subject::Total) => {
+            scenario.capacity()
+        }
+        Measurand::LossRate if !is_signed(scenario, subject) => scenario.mean(subject),
         Measurand::Throughput | Measurand::LossRate | Measurand::MeanDelay | Measurand::DelayQuantile(_) => {
             f64::INFINITY
         }
@@ -63,15 +66,12 @@ impl Unobserved<'_> {
             None => amount.min(most - value),
         };
         let (below, above) = self.bounds(quantity, value);
-        let (above, down, up) = (above.map(shift), value - low, high - value);
-        let wider_down = down.hypot(shift(-below));
-        let wider_up = up.hypot(above.rare).hypot(above.nearly_observed.min(up)) + above.start;
-        let low =
-            if wider_down > (1.0 + NEGLIGIBLE) * down { (value - wider_down).max(low.min(0.0)) } else { low };
+        let (above, down, up) = (shift(above), value - low, high - value);
+        let (wider_down, wider_up) = (down.hypot(shift(-below)), up.hypot(above));
         let is_doubled = wider_down + wider_up > 2.0 * (down + up);
         // What the batches show nothing of has not come at all. That is a bias, and adds to the width.
-        let wider_up = if is_doubled { wider_up.max(up + above.rare + above.start) } else { wider_up };
-        let high = if wider_up > (1.0 + NEGLIGIBLE) * up { (value + wider_up).min(most) } else { high };
+        let wider_up = if is_doubled { up + above } else { wider_up };
+        let (low, high) = ((low - (wider_down - down)).max(low.min(0.0)), (high + (wider_up - up)).min(most));
         estimate.interval = high.is_finite().then_some((low, high));
         is_doubled && high - low > NARROW * value.abs()
     }
@@ -94,82 +94,58 @@ impl Unobserved<'_> {
             | Measurand::MeanDelay
             | Measurand::DelayQuantile(_) => return None,
         };
-        let (_, BiasBound { rare, nearly_observed, start }) = self.bounds(quantity, value);
-        Some(value + rare + nearly_observed + start + by_chance).filter(|most| *most < 1.0)
-    }
-
-    /// The bound for the share of the subject's work that waits longer than a `delay`, or for its mean wait.
-    fn of_waits(&self, subject: Subject, case: usize, delay: Option<f64>) -> BiasBound {
-        let (service, whole) = (&self.service, self.scenario.mean(subject).max(f64::MIN_POSITIVE));
-        let of_class = |&class: &usize| {
-            let (mean, usual) = (service.means[class], service.usual[class]);
-            let throughput = mean.min(usual).max(LEAST_SERVED * mean).max(f64::MIN_POSITIVE);
-            let clearing = if service.is_protected(class) { service.least[class] } else { throughput };
-            // A share of time is one of work at the rate served then, and a mean queue is a mean wait by Little's law.
-            let (aspect, work) = delay.map_or((Aspect::Mean, 1.0), |delay| {
-                (Aspect::Above(delay * clearing), usual.max(throughput))
-            });
-            let length = self.streams.count * self.streams.length;
-            let late = self.late_work.as_ref().zip(delay);
-            let most = late.map_or(f64::INFINITY, |(late, delay)| {
-                late.rate(self.scenario, (case, class), delay, length)
-            });
-            self.of(Subject::Class(class), case, aspect)
-                .times(work)
-                .at_most(most)
-                .times(mean / whole / throughput)
-        };
-        self.scenario.members(subject).iter().map(of_class).sum()
+        let seen = value + by_chance;
+        Some(seen + self.bounds(quantity, seen.min(1.0)).1).filter(|most| *most < 1.0)
     }
 
     /// The bounds below and above a quantity with this `value`. For a quantile they are those of the tail there.
-    fn bounds(&self, quantity: Quantity, value: f64) -> (f64, BiasBound) {
-        let Quantity { subject, metric, case, .. } = quantity;
-        let (quiet, mean) = (self.quiet_share, self.scenario.mean(subject).max(f64::MIN_POSITIVE));
-        let (of, waits) =
-            (|aspect| self.of(subject, case, aspect), |delay| self.of_waits(subject, case, delay));
+    fn bounds(&self, quantity: Quantity, value: f64) -> (f64, f64) {
+        let (scenario, Quantity { subject, metric, case, .. }) = (self.scenario, quantity);
+        let (mean, members) = (scenario.mean(subject).max(f64::MIN_POSITIVE), scenario.members(subject));
+        let of = |aspect, value| self.of(subject, case, aspect, value);
+        let of_all = |kind: &Histogram| kind.surplus_of(scenario.members(Subject::Total));
+        let served = members.iter().map(|&class| self.service.means[class].min(self.service.usual[class]));
+        let throughput = served.sum::<f64>().max(LEAST_SERVED * mean);
+        let late = |delay: f64, tail: f64| of(Aspect::Late(delay), tail * mean) / throughput;
         // A quiet episode takes away only what is not always there, and no more loss than the work that it lacks.
+        let quiet = self.quiet_share;
         let least = self.service.least_queue(case, subject);
-        let least_delay = least / self.scenario.capacity();
+        let least_delay = least / scenario.capacity();
         let unless_always = |level: f64, least: f64| {
             if least > 0.0 && level < least * (1.0 + ROUNDING) { 0.0 } else { quiet }
         };
-        let total = of_subject(&self.inputs, Subject::Total);
-        let less_lost = |rate: f64| (quiet * rate).min(total.missing_work);
+        let less_lost = |rate: f64| (quiet * rate).min(while_rare(&self.kinds, |kind| -of_all(kind)));
         // A burst takes the place of ordinary time, so it adds only what the value lacks of its highest.
-        let lacking = (1.0 - value / highest(self.scenario, quantity).max(f64::MIN_POSITIVE)).max(0.0);
+        let lacking = (1.0 - value / highest(scenario, quantity).max(f64::MIN_POSITIVE)).max(0.0);
         match metric.kind() {
-            Measurand::Tail(level) => (quiet * value, of(Aspect::Above(level)).times(lacking)),
-            Measurand::QueueQuantile(probability) => {
-                (unless_always(value, least) * (1.0 - probability), of(Aspect::Above(value)))
-            }
+            Measurand::Tail(level) => (quiet * value, of(Aspect::Above(level), value) * lacking),
+            Measurand::QueueQuantile(probability) => (
+                unless_always(value, least) * (1.0 - probability),
+                of(Aspect::Above(value), 1.0 - probability),
+            ),
             Measurand::DelayTail(delay) => {
-                (unless_always(delay, least_delay) * value, waits(Some(delay)).times(lacking))
+                (unless_always(delay, least_delay) * value, late(delay, value) * lacking)
             }
-            Measurand::DelayQuantile(probability) => (quiet * (1.0 - probability), waits(Some(value))),
-            Measurand::MeanQueue => (quiet * (value - least).max(0.0), of(Aspect::Mean).times(lacking)),
-            Measurand::MeanDelay => (quiet * (value - least_delay).max(0.0), waits(None)),
-            Measurand::LossRate => (less_lost(value), of(Aspect::Loss)),
-            Measurand::LossRatio => (less_lost(value * mean) / mean, of(Aspect::Loss).times(mean.recip())),
+            Measurand::DelayQuantile(probability) => {
+                (quiet * (1.0 - probability), late(value, 1.0 - probability))
+            }
+            Measurand::MeanQueue => (quiet * (value - least).max(0.0), of(Aspect::Mean, value) * lacking),
+            // By Little's law.
+            Measurand::MeanDelay => {
+                (quiet * (value - least_delay).max(0.0), of(Aspect::Mean, value * throughput) / throughput)
+            }
+            Measurand::LossRate => (less_lost(value), of(Aspect::Loss, value)),
+            Measurand::LossRatio => (less_lost(value * mean) / mean, of(Aspect::Loss, value * mean) / mean),
             Measurand::Throughput => {
-                let own = of_subject(&self.inputs, subject);
-                // A queue that is still growing holds back what it gains.
-                let start = (of(Aspect::Mean).start / self.streams.length).min(value);
+                let [missing, extra] =
+                    [-1.0, 1.0].map(|sign| while_rare(&self.kinds, |kind| sign * kind.surplus_of(members)));
+                if scenario.buffer.is_none() || subject == Subject::Total {
+                    return (missing, extra);
+                }
                 // A class that loses work is served less while its neighbours are busy, and more while they are quiet.
-                let (lost, regained) = match self.scenario.buffer.is_some() && subject != Subject::Total {
-                    true => (
-                        of(Aspect::Loss)
-                            .rare
-                            .min(self.disturbed_share[case].rare * value)
-                            .min(total.extra_work),
-                        less_lost((mean - value).max(0.0)),
-                    ),
-                    false => (0.0, 0.0),
-                };
-                (
-                    own.missing_work + lost,
-                    BiasBound { rare: own.extra_work + regained, nearly_observed: 0.0, start },
-                )
+                let lost = (mean - value).max(0.0);
+                let squeezed = while_rare(&self.kinds, |kind| of_all(kind) - kind.surplus_of(members));
+                (missing + of(Aspect::Loss, lost).min(squeezed), extra + less_lost(lost))
             }
         }
     }

@@ -3,11 +3,17 @@
 //! With M the generator of the reversed chain and R its rates, K = M + θ·(R − m) + a·I has no negative entry
 //! for a large enough a. The tilted path then makes n steps at uniform times, with a chance in proportion to
 //! tⁿ/n!·π·Kⁿ·1, and a step that has k after it goes to state s in proportion to K(·, s)·(Kᵏ·1)(s). That is exact.
+//!
+//! Kᵏ·1 tends to the eigenvector h of K. Where it has got there, the path is that of a chain whose jumps from i to j are h(j)/h(i)
+//! times as frequent. So only the oldest part of a long time is drawn step by step.
 
 use fluidq_model::Chain;
 use rand::RngExt;
 use rand_distr::Exp1;
 use rand_pcg::Pcg64Mcg;
+
+/// Kᵏ·1 is taken for the eigenvector once it is within this share of it in every state.
+const SETTLED: f64 = 1e-9;
 
 /// The index at which these `weights` add up to a uniform part of their sum.
 pub(crate) fn choose(weights: impl Iterator<Item = f64> + Clone, rng: &mut Pcg64Mcg) -> usize {
@@ -39,6 +45,12 @@ pub(crate) struct Steps {
     /// K, row by row.
     matrix: Vec<f64>,
     shift: f64,
+    /// The eigenvalue of K less the shift, its eigenvector with a mean of 1, and the chain that this makes.
+    growth: f64,
+    eigenvector: Vec<f64>,
+    settled_chain: Reversed,
+    /// The first k at which Kᵏ·1 has settled on that vector, once it is known.
+    settled: Option<usize>,
     /// Kᵏ·1 for each k so far, over its mean under π, and the logarithm of that mean.
     powers: Vec<f64>,
     logs: Vec<f64>,
@@ -46,6 +58,8 @@ pub(crate) struct Steps {
 
 /// The law of the number of steps in one time.
 pub(crate) struct StepCounts {
+    /// The latest part of the time, which has no steps since Kᵏ·1 has settled there.
+    settled: f64,
     least: usize,
     /// The running sums of the chances from there on.
     sums: Vec<f64>,
@@ -151,24 +165,55 @@ impl Reversed {
             .step_by(diagonal.len() + 1)
             .zip(&diagonal)
             .for_each(|(entry, own)| *entry = own + shift);
-        Steps { matrix, shift, powers: vec![1.0; diagonal.len()], logs: vec![0.0] }
+        let (growth, eigenvector) = self.eigenvector(theta);
+        let (settled_chain, powers) = (self.tilted(&eigenvector), vec![1.0; diagonal.len()]);
+        Steps { matrix, shift, growth, eigenvector, settled_chain, settled: None, powers, logs: vec![0.0] }
     }
 
-    /// The law of the number of `steps` in this `time`, unless there can be over `most`.
-    pub(crate) fn counts(&self, steps: &mut Steps, time: f64, most: f64) -> Option<StepCounts> {
+    /// The same as [`Self::perron`], with a vector whose mean in the steady state is 1.
+    pub(crate) fn eigenvector(&self, theta: f64) -> (f64, Vec<f64>) {
+        let (growth, vector) = self.perron(theta);
+        let mean: f64 = self.shares.iter().zip(&vector).map(|(share, value)| share * value).sum();
+        (growth, vector.iter().map(|value| value / mean).collect())
+    }
+
+    /// The chain that starts in i, and jumps from i to j, h(i) and h(j)/h(i) times as often.
+    fn tilted(&self, h: &[f64]) -> Self {
+        let size = h.len();
+        let jumps = Vec::from_iter(
+            self.jumps.iter().enumerate().map(|(index, rate)| rate * h[index % size] / h[index / size]),
+        );
+        let shares = self.shares.iter().zip(h).map(|(share, h)| share * h).collect();
+        let leaving = jumps.chunks(size).map(|row| row.iter().sum()).collect();
+        Self { jumps, shares, leaving, ..self.clone() }
+    }
+
+    /// Works out Kᵏ·1 for one more k.
+    fn extend(&self, steps: &mut Steps) {
         let size = self.rates.len();
-        let mean = time * steps.matrix.chunks(size).map(|row| row.iter().sum::<f64>()).fold(0.0, f64::max);
-        let end = Some(mean + 10.0 * mean.sqrt() + 40.0).filter(|end| *end <= most)? as usize;
+        let last = &steps.powers[steps.powers.len() - size..];
+        let rows = steps.matrix.chunks(size);
+        let next = Vec::from_iter(rows.map(|row| row.iter().zip(last).map(|(a, b)| a * b).sum::<f64>()));
+        let scale: f64 = next.iter().zip(&self.shares).map(|(value, share)| value * share).sum();
+        if next.iter().zip(&steps.eigenvector).all(|(value, h)| (value / scale / h - 1.0).abs() < SETTLED) {
+            steps.settled.get_or_insert(steps.logs.len());
+        }
+        steps.powers.extend(next.iter().map(|value| value / scale));
+        steps.logs.push(steps.logs[steps.logs.len() - 1] + scale.ln());
+    }
+
+    /// The law of the number of `steps` in the `whole` of a time, unless there can be over `most`.
+    pub(crate) fn counts(&self, steps: &mut Steps, whole: f64, most: f64) -> Option<StepCounts> {
+        // A Poisson count is further from its mean with a chance under e⁻⁵⁰.
+        let beyond = |mean: f64| mean + 10.0 * mean.sqrt() + 100.0;
+        let rate = steps.shift + steps.growth;
+        while steps.settled.is_none() && (steps.logs.len() as f64) < beyond(rate * whole).min(most) {
+            self.extend(steps);
+        }
+        let time = steps.settled.map_or(whole, |settled| whole.min(beyond(settled as f64) / rate));
+        let end = Some(beyond(rate * time)).filter(|end| *end <= most)? as usize;
         while steps.logs.len() < end {
-            let last = &steps.powers[steps.powers.len() - size..];
-            let next: Vec<f64> = steps
-                .matrix
-                .chunks(size)
-                .map(|row| row.iter().zip(last).map(|(entry, value)| entry * value).sum())
-                .collect();
-            let scale: f64 = next.iter().zip(&self.shares).map(|(value, share)| value * share).sum();
-            steps.powers.extend(next.iter().map(|value| value / scale));
-            steps.logs.push(steps.logs[steps.logs.len() - 1] + scale.ln());
+            self.extend(steps);
         }
         let mut log_poisson = 0.0;
         let log_weight = |count: usize| {
@@ -185,7 +230,8 @@ impl Reversed {
             sum
         };
         let sums = logs[least..=last].iter().map(add).collect();
-        Some(StepCounts { least, sums, cumulant: top + sum.ln() - steps.shift * time })
+        let cumulant = top + sum.ln() - steps.shift * time + steps.growth * (whole - time);
+        Some(StepCounts { settled: whole - time, least, sums, cumulant })
     }
 
     /// Draws one copy from a `state` at an `age` on to the present, and returns its rate then. `change` is as for [`Self::draw`].
@@ -232,18 +278,21 @@ impl Reversed {
             None => choose(self.shares.iter().copied(), rng),
         };
         let present = state;
+        if let Some((steps, counts, _)) = tilt.filter(|(_, counts, _)| counts.settled > 0.0) {
+            state = steps.settled_chain.go_back(state, [0.0, counts.settled], rng, &mut change);
+        }
         let mut go = |state: &mut usize, next: usize, age: f64| {
             if self.rates[next] != self.rates[*state] {
                 change(age, self.rates[next] - self.rates[*state]);
             }
             *state = next;
         };
-        if let Some((steps, _, time)) = tilt.filter(|_| count > 0) {
+        if let Some((steps, counts, time)) = tilt.filter(|_| count > 0) {
             // Sorted uniform times are the running sums of exponentials, over the whole sum.
             gaps.clear();
             gaps.extend((0..=count).map(|_| rng.sample::<f64, _>(Exp1)));
-            let scale = time / gaps.iter().sum::<f64>();
-            let mut age = 0.0;
+            let scale = (time - counts.settled) / gaps.iter().sum::<f64>();
+            let mut age = counts.settled;
             for (after, gap) in (0..count).rev().zip(&*gaps) {
                 age += gap * scale;
                 let row = steps.matrix[state * size..][..size].iter();
@@ -256,18 +305,18 @@ impl Reversed {
         present
     }
 
-    /// Draws one copy from a `state` at the first of two ages back to the second. `change` is as for [`Self::draw`].
+    /// Draws one copy from a `state` at the first of two ages back to the second, and returns its state then. `change` is as for [`Self::draw`].
     pub(crate) fn go_back(
         &self,
         mut state: usize,
         [mut age, end]: [f64; 2],
         rng: &mut Pcg64Mcg,
         mut change: impl FnMut(f64, f64),
-    ) {
+    ) -> usize {
         loop {
             age += rng.sample::<f64, _>(Exp1) / self.leaving[state];
             if age >= end {
-                return;
+                return state;
             }
             let next = if self.rates.len() == 2 {
                 1 - state

@@ -11,8 +11,6 @@ use crate::link::description::Limits;
 /// A Brownian bridge whose ends are a and b from a bound passes it with the chance exp(−a·b/2σ²), where σ² is the
 /// variance at its midpoint. Past this a·b/σ², that is under a thousandth.
 const OUT_OF_REACH: f64 = 14.0;
-/// A step is halved while a class may lose this share of its own buffer in it.
-const LOSS_TOLERANCE: f64 = 0.01;
 /// The standard deviations of a step's swing that are allowed for.
 pub(super) const SWING: f64 = 3.0;
 
@@ -79,39 +77,26 @@ impl Refinement<'_> {
                 error.extremes = error.extremes.max(amount.min(limit));
                 error.bursts = if is_class && passes(subject) { sizes[subject] } else { of_all };
             }
-            if is_class && can_halve && midpoint_variance + gap > 0.0 {
-                let is_limited = classes > 1 && limits.shared().is_none();
-                // What a class loses from its own buffer is left to the others, even once it has forgotten that itself.
-                let ceiling = end.max(limit);
-                if is_limited
-                    && beyond(ceiling - queue, ceiling - end)
-                        .is_some_and(|amount| amount > LOSS_TOLERANCE * limit)
-                    && self.is_remembered(node, limits)
-                    || self.holds_front(node, subject, midpoint_variance.sqrt() + gap)
-                {
-                    return true;
-                }
+            if is_class && can_halve && self.holds_front(node, subject, midpoint_variance, gap) {
+                return true;
             }
         }
         false
     }
 
-    /// Whether some class keeps the queue that it has after this step until now, without spanning its buffer.
-    fn is_remembered(&self, node: &Node, limits: &Limits) -> bool {
-        let mut classes = node.loads.iter().zip(&self.ends).zip(&limits.classes);
-        classes
-            .any(|((Load { later, .. }, &end), &limit)| end > later.fall && later.fall + later.rise <= limit)
-    }
-
-    /// Whether work that the `class` is served in the stretch may have arrived in this step, with a `swing` that matters to its wait.
+    /// Whether work that the `class` is served in the stretch may have arrived in this step, with a swing that matters to its wait.
     #[inline]
-    fn holds_front(&self, node: &Node, class: usize, swing: f64) -> bool {
+    fn holds_front(&self, node: &Node, class: usize, midpoint_variance: f64, gap: f64) -> bool {
         let scenario = self.history.scenario;
         let Load { work, later, .. } = node.loads[class];
-        if !self.has_waits || node.step.length < 4.0 * TOLERANCE * node.step.age {
+        if !self.has_waits
+            || midpoint_variance + gap == 0.0
+            || node.step.length < 4.0 * TOLERANCE * node.step.age
+        {
             return false;
         }
         let (queue, served) = (self.queues[class], self.service[class] + later.service);
+        let swing = midpoint_variance.sqrt() + gap;
         let in_stretch = scenario.capacity() * self.history.grid.age(0);
         queue - SWING * swing <= served + in_stretch && served <= queue + work + SWING * swing
     }
