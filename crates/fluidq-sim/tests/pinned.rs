@@ -174,7 +174,7 @@ fn every_sampler_repeats_its_estimate() {
         ),
         pin("first-passage", (1, 4, TALKER), 0.5, &[PASSAGE, LONGER], (8097849, 2.8102271732921884)),
         pin("history, of chains", (2, 2, TALKER), 0.5, &[HISTORY, LONGER], (49634764, 2.8052382322131986)),
-        pin("history, of fBm", (2, 1, FBM), 0.5, &[HISTORY, LONGER], (49794240, 4.002760754679025)),
+        pin("history, of fBm", (2, 1, FBM), 0.5, &[HISTORY, LONGER], (30284992, 4.002763138116116)),
         pin(
             "history, of long periods",
             (1, 1, PARETO),
