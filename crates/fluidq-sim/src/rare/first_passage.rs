@@ -164,15 +164,17 @@ impl FirstPassage {
     /// Those of a `chain` under `theta`, numbered from `first` on.
     fn tilted_states(chain: &Reversed, theta: f64, first: usize) -> Vec<State> {
         let h = chain.eigenvector(theta).1;
+        let tilted = chain.tilted(&h);
         let state = |from: usize| {
             let jumps = chain.jumps_from(from).iter().enumerate().filter(|(_, rate)| **rate > 0.0);
-            let exits = Vec::from_iter(jumps.clone().map(|(to, rate)| (first + to, rate * h[to] / h[from])));
+            let exits =
+                Vec::from_iter(jumps.clone().map(|(to, _)| (first + to, tilted.jumps_from(from)[to])));
             State {
                 rate: chain.rate(from),
                 leaving: exits.iter().map(|exit| exit.1).sum(),
                 extra_leaving: jumps.map(|(to, rate)| rate * (h[to] - h[from]) / h[from]).sum(),
                 log_h: h[from].ln(),
-                start: chain.shares()[from] * h[from],
+                start: tilted.shares()[from],
                 exits,
             }
         };

@@ -154,22 +154,20 @@ impl<'a> Families<'a> {
         ways
     }
 
-    /// The family that most probably reaches a `mark`, and its way, among those that are `eligible`.
-    fn best(&self, mark: Mark, eligible: impl Fn(&Overlap) -> bool) -> Option<(usize, Way)> {
-        let families = (0..self.all.len()).filter(|&family| eligible(self.overlap(family)));
-        let ways = families.filter_map(|family| Some((family, self.likeliest(family, mark)?)));
-        ways.min_by(|a, b| a.1.least.total_cmp(&b.1.least))
+    /// The likeliest way to a `mark` in any family.
+    fn best(&self, mark: Mark) -> Option<Way> {
+        let ways = (0..self.all.len()).filter_map(|family| self.likeliest(family, mark));
+        ways.min_by(|a, b| a.least.total_cmp(&b.least))
     }
 
     /// The time over which the weights of the paths to a `mark` stay much the same: its likeliest build-up over four times its exponent.
     pub(super) fn steady_time(&self, mark: Mark) -> f64 {
-        let best = self.best(mark, |_| true);
-        best.map_or(0.0, |(_, way)| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0))
+        self.best(mark).map_or(0.0, |way| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0))
     }
 
     /// About −ln of the chance of a `mark`.
     fn exponent(&self, mark: Mark) -> f64 {
-        self.best(mark, |_| true).map_or(f64::INFINITY, |(_, way)| way.least)
+        self.best(mark).map_or(f64::INFINITY, |way| way.least)
     }
 
     /// The `marks`, with those whose exponent is over the `most` lowered to where it is about that.
@@ -207,10 +205,14 @@ impl<'a> Families<'a> {
             .collect()
     }
 
-    /// The requests in which the likeliest long periods build a part of a `mark`, with their chances.
-    fn mixed_ways(&self, mark: Mark) -> Vec<Choice> {
-        let Some((family, _)) = self.best(mark, |overlap| overlap.is_enough) else { return Vec::new() };
-        let best = self.exponent(mark);
+    /// The requests in which the likeliest long periods build a part of a `mark`, with their chances, given all `ways` to it by family.
+    fn mixed_ways(&self, mark: Mark, ways: &[(usize, Way)]) -> Vec<Choice> {
+        let own = ways.iter().filter(|(_, way)| way.is_own);
+        let best = own.clone().map(|(_, way)| way.least).fold(f64::INFINITY, f64::min);
+        let enough = own.filter(|(family, _)| self.overlap(*family).is_enough);
+        let Some(&(family, _)) = enough.min_by(|a, b| a.1.least.total_cmp(&b.1.least)) else {
+            return Vec::new();
+        };
         let ways = SHARES_OF_PERIODS.iter().filter_map(|&share| self.mixed_way(family, mark, share));
         let chance = |exponent: f64| LEAST_SHARE_OF_KIND * (TRUST * (best - exponent)).exp().min(1.0);
         ways.filter(|way| way.1 < best + DEPTH)
@@ -227,12 +229,12 @@ impl<'a> Families<'a> {
         marks.dedup();
         let (mut chances, mut mixed, mut likeliest) = (BTreeMap::new(), Vec::new(), Vec::new());
         for &mark in marks.iter().step_by(marks.len().div_ceil(MOST_MARKS)) {
-            mixed.extend(self.mixed_ways(mark));
             let of_family =
                 |family: usize| self.ways_of(family, mark).into_iter().map(move |way| (family, way));
             let ways = Vec::from_iter(
                 (0..self.all.len()).flat_map(of_family).filter(|(_, way)| way.least.is_finite()),
             );
+            mixed.extend(self.mixed_ways(mark, &ways));
             let of_kind =
                 |kind: usize| ways.iter().filter(move |way| self.kind(way.0) == kind).map(|way| &way.1);
             let bests = [0, 1, 2].map(|kind| {

@@ -178,7 +178,7 @@ impl Reversed {
     }
 
     /// The chain that starts in i, and jumps from i to j, h(i) and h(j)/h(i) times as often.
-    fn tilted(&self, h: &[f64]) -> Self {
+    pub(crate) fn tilted(&self, h: &[f64]) -> Self {
         let size = h.len();
         let jumps = Vec::from_iter(
             self.jumps.iter().enumerate().map(|(index, rate)| rate * h[index % size] / h[index / size]),
