@@ -180,7 +180,7 @@ fn every_sampler_repeats_its_estimate() {
             (1, 1, PARETO),
             0.6,
             &[HISTORY, LONGER, SHARED],
-            (22299256, 2.480706697354685),
+            (21889694, 2.480003982549054),
         ),
     ]);
 }

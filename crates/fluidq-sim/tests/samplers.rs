@@ -164,6 +164,34 @@ fn the_history_meets_the_bufferless_loss_of_many_sources_of_any_periods() {
     }
 }
 
+/// Only all 18 sources together overflow, and that lasts for a small part of the time between ordinary events, or of a slot.
+#[test]
+fn the_history_meets_an_overflow_that_is_shorter_than_any_ordinary_step() {
+    let off = Period::Weibull { shape: 0.5, scale: 1.5 };
+    let bursts = Class::new("only", 1.0).sources(18, Source::on_off(1.0, Period::exponential(1.0), off));
+    for (class, capacity) in [(bursts.clone(), 17.5), (bursts.source(Source::poisson(1e3, 1e-4, 1.0)), 17.6)]
+    {
+        let spec = Spec::with_capacity(capacity).class(class).buffer(Policy::TailDrop, [0.0]).levels([]);
+        Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::LossRate, 0.5 * 0.25_f64.powi(18));
+    }
+}
+
+/// Beside one period that fills the buffer alone, a shorter one may find a queue, and near full load ordinary swings lose
+/// work long after it. Each is over a tenth of the loss. The truths are those of the finite dam.
+#[test]
+fn the_history_meets_losses_that_a_long_period_shares_with_ordinary_ones() {
+    let lognormal = Period::Lognormal { mu: -0.185_014_445, sigma: 0.6083 };
+    let pareto = Period::Pareto { shape: 2.72, scale: 0.632_352_941_176_470_6 };
+    for (capacity, peak, on, off, buffer, loss) in [
+        (1.0, 14.573_010_784, lognormal, 40.577_776_845, 410.7, 2.563e-9),
+        (0.740_788_371_116, 3.705_794_752_958, pareto, 4.003_279_260_55, 184_400.0, 7.449e-10),
+    ] {
+        let spec = alone(capacity, Source::on_off(peak, on, Period::exponential(off)));
+        let spec = spec.buffer(Policy::TailDrop, [buffer]).levels([]);
+        Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::LossRate, loss);
+    }
+}
+
 /// The level is built over a million bursts' lengths. The truth is that of `markov-exact`.
 #[test]
 fn the_history_tilts_a_rare_burst_through_a_very_long_time() {
@@ -176,21 +204,34 @@ fn the_history_tilts_a_rare_burst_through_a_very_long_time() {
     Sampled::new(Sampler::History, &spec).assert_holds(Total, Metric::Tail(210_100.0), 2.23628e-11);
 }
 
+/// The third state is too rare to count, but in the long run a mild tilt keeps the chain in it. The truths are those of `markov-exact`.
+#[test]
+fn the_history_does_not_put_a_chain_into_a_rare_state_for_free() {
+    let generator = vec![vec![-1.7 - 1e-10, 1.7, 1e-10], vec![3.84, -3.84, 0.0], vec![0.0036, 0.0, -0.0036]];
+    let class = Class::new("only", 1.0)
+        .sources(7, Source::on_off(2.5, Period::exponential(1.0), Period::exponential(0.9375)))
+        .source(Source::markov(generator, vec![0.0, 3.0, 7.6]));
+    let spec = Spec::with_capacity(10.0).class(class).buffer(Policy::TailDrop, [870.0]).levels([430.0]);
+    let sampled = Sampled::new(Sampler::History, &spec);
+    sampled.assert_holds(Total, Metric::Tail(430.0), 0.026_123);
+    sampled.assert_holds(Total, Metric::LossRate, 3.1179e-5);
+}
+
 /// The low class is always full. Its work waits for B of the other's off time, and for each on period that begins in that,
 /// of which there are B/off on average. Two of them are far too rare to count.
 #[test]
 fn the_history_meets_the_waits_of_a_starved_class() {
-    let bursts = Source::on_off(2.0, Period::Pareto { shape: 2.5, scale: 1.0 }, Period::exponential(2.0));
-    let mut high = Class::new("high", 1.0).priority(1).source(bursts);
-    high.buffer = Some(0.0);
-    let spec =
-        Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.5))).class(high);
-    let spec = spec.buffer(Policy::Partitioned, [0.02]).levels([]).delays([1000.0]);
-    Sampled::new(Sampler::History, &spec).assert_holds(
-        Of(0),
-        Metric::DelayTail(1000.0),
-        0.01 * 1e3_f64.powf(-2.5),
-    );
+    // With the longer off time, most periods that matter have ended within the measured time or just before it.
+    for (off, buffer) in [(2.0, 0.02), (50.0, 2.0)] {
+        let bursts = Source::on_off(2.0, Period::Pareto { shape: 2.5, scale: 1.0 }, Period::exponential(off));
+        let mut high = Class::new("high", 1.0).priority(1).source(bursts);
+        high.buffer = Some(0.0);
+        let spec =
+            Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.5))).class(high);
+        let spec = spec.buffer(Policy::Partitioned, [buffer]).levels([]).delays([1000.0]);
+        let late = buffer / off * 1e3_f64.powf(-2.5);
+        Sampled::new(Sampler::History, &spec).assert_holds(Of(0), Metric::DelayTail(1000.0), late);
+    }
 }
 
 /// One period overloads the link by only 0.01, and two by 1.81. Both ways count, though the first is far slower.

@@ -2,10 +2,10 @@
 //!
 //! All of that comes from a *survey*: a far longer grid, on which nothing is drawn and only cumulants are worked out.
 
-use fluidq_model::{Metric, Scenario, Subject};
+use fluidq_model::{Copies, Metric, Sampling, Scenario, Subject};
 
-use super::aims::{Aim, Mark};
-use super::families::{Choice, DEPTH, Families};
+use super::aims::{Aim, Mark, Way};
+use super::families::{COMMON_EXPONENT, Choice, DEPTH, Families};
 use crate::rare::rounds::Job;
 use crate::scales::bursts::{has_power_tail, remembered_periods};
 use crate::scales::service::Service;
@@ -35,6 +35,8 @@ const MOST_EXACT_EVENTS: f64 = 1e5;
 const DETAILED_BUILD_UPS: f64 = 3.0;
 /// The variance of one path's weighted value over the square of its mean is about this, on the audit's scenarios.
 const RELATIVE_VARIANCE: f64 = 40.0;
+/// Over a build-up of n steps, a switch within the measured one changes a weight by up to about e^(4/n).
+const FEWEST_STEPS: usize = 8;
 
 pub(in crate::rare) struct Design {
     /// The job's, with its goals to measure, and with no more buffer than matters.
@@ -57,7 +59,21 @@ fn resolution(scenario: &Scenario, subject: Subject, marks: &[Mark]) -> Resoluti
     let service = Service::new(scenario);
     let has_spurts = marks.iter().any(|mark| matches!(mark, Mark::Delay(_)))
         && scenario.members(subject).iter().any(|&class| service.least[class] == 0.0);
-    Resolution { steps_in_octave, measured_events: f64::from(has_spurts), long_periods: LONG_PERIODS }
+    let measured_events = f64::from(has_spurts);
+    Resolution { steps_in_octave, measured_events, long_periods: LONG_PERIODS, is_subdivided: false }
+}
+
+/// Whether a `way` needs a finer `grid`. A tilt weighs the work of the measured time as a whole. If the build-up is hardly
+/// longer, then sources that switch within that time reach the goal with little work, and those paths have huge weights.
+fn is_too_coarse(scenario: &Scenario, grid: &Grid, way: &Way) -> bool {
+    let Resolution { measured_events, is_subdivided, .. } = grid.resolution;
+    let switches = |copies: &Copies| copies.source.is_random() && copies.source.kind().slot().is_none();
+    let can_be_finer =
+        !is_subdivided && measured_events == 0.0 && scenario.measure.sampling == Sampling::Continuous;
+    can_be_finer
+        && scenario.sources().any(switches)
+        && way.best().time < FEWEST_STEPS
+        && way.least > COMMON_EXPONENT
 }
 
 /// The time in which the link drains the highest of some `marks`, and the chance of a long period that can then be left out.
@@ -70,18 +86,31 @@ fn scale_of(scenario: &Scenario, marks: &[Mark]) -> (f64, f64) {
 impl Design {
     /// If it `is_detailed`, the link is followed event by event through the likeliest build-ups.
     pub(in crate::rare) fn new(job: &Job<'_>, is_detailed: bool) -> Result<Self, &'static str> {
+        let asked = Vec::from_iter(job.goals.iter().map(|goal| Mark::of(job.scenario, goal.metric)));
+        Self::with(job, &asked, resolution(job.scenario, job.subject, &asked), is_detailed)
+    }
+
+    /// That for the marks which are `asked`, at this `resolution` or a finer one.
+    fn with(
+        job: &Job<'_>,
+        asked: &[Mark],
+        resolution: Resolution,
+        is_detailed: bool,
+    ) -> Result<Self, &'static str> {
         let Job { scenario, subject, .. } = *job;
-        let asked = Vec::from_iter(job.goals.iter().map(|goal| Mark::of(scenario, goal.metric)));
-        let (draining, chance) = scale_of(scenario, &asked);
+        let (draining, chance) = scale_of(scenario, asked);
         let span =
             (SURVEY * conditions::memory(scenario, chance)?.max(draining)).min(conditions::oldest(scenario));
-        let mut grid = Grid::new(scenario, resolution(scenario, subject, &asked), span);
+        let mut grid = Grid::new(scenario, resolution, span);
         conditions::draw_exactly(scenario, &mut grid, &[]);
         let survey = History::new(scenario, &grid);
         let is_loss = |mark: &Mark| matches!(mark, Mark::Loss(_));
-        let families = Families::new(&survey, subject, &asked);
-        let marks = families.within(&asked, PAST_FLOOR - scenario.simulation.floor.ln());
+        let families = Families::new(&survey, subject, asked);
+        let marks = families.within(asked, PAST_FLOOR - scenario.simulation.floor.ln());
         let (choices, likeliest) = families.choose(&marks);
+        if likeliest.iter().any(|(_, way)| is_too_coarse(scenario, &grid, way)) {
+            return Self::with(job, asked, Resolution { is_subdivided: true, ..resolution }, is_detailed);
+        }
         let loss_window = marks.iter().find(|mark| is_loss(mark)).map_or(0.0, |&mark| {
             let (steady, buffer) = (families.steady_time(mark), scenario.limit(0, subject).min(mark.size()));
             let is_short = |&time: &f64| {
@@ -135,7 +164,7 @@ impl Design {
             }
         }
         let goals =
-            Vec::from_iter(marks.iter().zip(&asked).map(|(mark, asked)| (mark.metric(), mark != asked)));
+            Vec::from_iter(marks.iter().zip(asked).map(|(mark, asked)| (mark.metric(), mark != asked)));
         let measured = measuring(scenario, &marks);
         let grid = conditions::grid(&measured, grid.resolution, &needs)?;
         if grid.cost(&measured) > Grid::COSTLIEST {
@@ -162,7 +191,8 @@ impl Design {
             let mut requests = requests.clone();
             let mut forced = 0;
             for periods in requests.iter_mut().flat_map(|request| &mut request.long_periods) {
-                periods.times[1] = periods.times[1].min(last);
+                // One that has ended anywhere in the window of the losses adds as much to them.
+                periods.times[1] = periods.anywhere_until(self.grid.loss_steps + 1).times[1].min(last);
                 forced += i32::from(periods.count >= 1.0);
             }
             // About half of the paths are given up, at little cost, for each entry that has to have long periods.

@@ -24,12 +24,12 @@ const IDLE_CUMULANT: f64 = 5e-3;
 /// The share of a way that does not itself reach the goal, but may help.
 const HELPING_SHARE: f64 = 0.4;
 /// Under this exponent the ordinary paths serve a goal too, and it gets less, down to the least share.
-const COMMON_EXPONENT: f64 = 4.0;
+pub(super) const COMMON_EXPONENT: f64 = 4.0;
 /// The halvings of the ratio in a search for the mark that has an exponent.
 const HALVINGS: usize = 12;
 
 /// The shares of a mark that long periods build, where a tilt builds the rest.
-const SHARES_OF_PERIODS: [f64; 4] = [0.25, 0.4, 0.6, 0.8];
+const SHARES_OF_PERIODS: [f64; 5] = [0.25, 0.4, 0.6, 0.8, 0.92];
 
 /// What a proposal asks of each entry, with its chance of being drawn.
 pub(super) type Choice = (Vec<Request>, f64);
@@ -126,17 +126,23 @@ impl<'a> Families<'a> {
     /// The requests and the exponent of a `mark` of which a `family`'s periods build a `share`, within a tilt that builds the rest.
     ///
     /// One long period and many ordinary ones are the two ends of a range. At the levels where one takes over from the other, all of it counts.
-    fn mixed_way(&self, family: usize, mark: Mark, share: f64) -> Option<(Vec<Request>, f64)> {
+    fn mixed_way(&self, family: usize, mark: Mark, share: f64) -> Option<(Vec<Vec<Request>>, f64)> {
         let [periods, tilt] = [(family, share), (0, 1.0 - share)]
             .map(|(family, share)| self.likeliest(family, mark.resized(share * mark.size())));
         let (periods, tilt, grid) = (periods?, tilt?, &self.history.grid);
         let time = grid.steps_until(grid.age(periods.best().time) + grid.age(tilt.best().time));
-        let mut requests = self.requests(0, &Aim { time, ..tilt.best().clone() });
-        for (request, forced) in requests.iter_mut().zip(self.requests(family, periods.best())) {
-            request.long_periods = forced.long_periods;
-            request.long_periods.iter_mut().for_each(|periods| periods.times[1] = periods.times[1].max(time));
-        }
-        Some((requests, periods.least + tilt.least))
+        let timed_as = |timing: usize| {
+            let mut requests = self.requests(0, &Aim { time, ..tilt.best().clone() });
+            for (request, forced) in requests.iter_mut().zip(self.requests(timing, periods.best())) {
+                request.long_periods = forced.long_periods.map(|periods| periods.anywhere_until(time));
+            }
+            requests
+        };
+        // A loss or a wait also needs the same periods to be in progress or just over.
+        let is_wanted = |&other: &usize| other == family || !matches!(mark, Mark::Level(_));
+        let alike =
+            (0..self.all.len()).filter(|&other| self.overlap(other).counts == self.overlap(family).counts);
+        Some((alike.filter(is_wanted).map(timed_as).collect(), periods.least + tilt.least))
     }
 
     /// Families are of three kinds, whose exponents are not alike: a tilt's is Chernoff's bound, which rare bursts make very loose.
@@ -160,9 +166,11 @@ impl<'a> Families<'a> {
         ways.min_by(|a, b| a.least.total_cmp(&b.least))
     }
 
-    /// The time over which the weights of the paths to a `mark` stay much the same: its likeliest build-up over four times its exponent.
+    /// The time over which the weights of the paths to a `mark` stay much the same: a build-up over four times its exponent.
+    /// That of the tilt counts even if long periods are likelier, since ordinary swings go on losing work long after those.
     pub(super) fn steady_time(&self, mark: Mark) -> f64 {
-        self.best(mark).map_or(0.0, |way| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0))
+        let of_way = |way: Way| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0);
+        self.best(mark).into_iter().chain(self.likeliest(0, mark)).map(of_way).fold(0.0, f64::max)
     }
 
     /// About −ln of the chance of a `mark`.
@@ -214,9 +222,9 @@ impl<'a> Families<'a> {
             return Vec::new();
         };
         let ways = SHARES_OF_PERIODS.iter().filter_map(|&share| self.mixed_way(family, mark, share));
-        let chance = |exponent: f64| LEAST_SHARE_OF_KIND * (TRUST * (best - exponent)).exp().min(1.0);
+        let chance = move |exponent: f64| (TRUST * (best - exponent)).exp().min(LEAST_SHARE_OF_KIND);
         ways.filter(|way| way.1 < best + DEPTH)
-            .map(|(requests, exponent)| (requests, chance(exponent)))
+            .flat_map(|(all, exponent)| all.into_iter().map(move |requests| (requests, chance(exponent))))
             .collect()
     }
 

@@ -36,6 +36,9 @@ const NS_PER_RATIO: f64 = 6.0;
 const NS_PER_TERM: f64 = 1.5;
 /// The paths in each batch of the first round, from which the mixture first learns.
 const FIRST_PATHS: u64 = 8;
+/// With exact ratios, under this share of a proposal's paths are likelier under the mixture by its inverse (Markov's inequality).
+/// So such a path shows that a stand-in has left its range, and all that it adds may be bias.
+const STRAY: f64 = 1e-6;
 
 struct HistorySampler<'a> {
     job: Job<'a>,
@@ -162,7 +165,8 @@ impl Sampler for HistorySampler<'_> {
         let (mut densities, mut parts) = (Vec::new(), Vec::new());
         let step_bias = StepBias::new(job.scenario);
         for _ in (0..paths).take_while(|_| !control.is_stopped()) {
-            let proposal = &proposals[mixture.draw(rng)];
+            let drawn = mixture.draw(rng);
+            let proposal = &proposals[drawn];
             let is_checked = rand::RngExt::random_range(rng, 0..CHECKED_EVERY) == 0;
             let events = path.draw_from(proposal, laws);
             found.seconds += self.seconds_per_path * events.map_or(GIVEN_UP, |_| 1.0);
@@ -191,15 +195,16 @@ impl Sampler for HistorySampler<'_> {
                     .map(|(proposal, chance)| chance * path.log_ratio(proposal, laws).exp()),
             );
             let weight = densities.iter().sum::<f64>().recip();
-            let (errors, mut square) = (meter.last_errors(job.subject), 0.0);
+            let is_stray = weight * densities[drawn] < STRAY * mixture.chances[drawn];
+            let of_steps = meter.last_errors(job.subject) * step_bias.steepness(weight).max(1.0);
+            let (error, mut square) = (proposal.skew_error + of_steps + f64::from(is_stray), 0.0);
             for ((tally, &[own, base, moved]), importance) in
                 found.tallies.iter_mut().zip(&parts).zip(&self.importance)
             {
                 tally.add_path(weight * own);
                 tally.base += weight * base;
                 tally.second_start += weight * moved * CHECKED_EVERY as f64;
-                tally.bias_bound +=
-                    weight * own * (proposal.skew_error + errors * step_bias.steepness(weight).max(1.0));
+                tally.bias_bound += weight * own * error;
                 square += (weight * own * importance).powi(2);
             }
             found

@@ -121,14 +121,14 @@ impl Overlap {
         if growth <= 0.0 {
             return [time, 0];
         }
-        // What they have built lasts until it is drained.
+        // What they have built counts if it lasts until the measured time begins.
         let built =
             (growth * history.age(time)).min(scenario.limit(scenario.buffer_cases() - 1, Subject::Total));
         let lasting = if draining > 0.0 { 2.0 * built / draining } else { history.age(time) };
         [
             time,
             (1..=history.grid.steps)
-                .find(|&later| history.age(later) >= lasting)
+                .find(|&later| history.age(later) >= history.age(1) + lasting)
                 .unwrap_or(history.grid.steps + 1),
         ]
     }

@@ -11,6 +11,17 @@ pub(crate) struct LongPeriods {
     pub(crate) have_ended: bool,
 }
 
+impl LongPeriods {
+    /// The same, but they may begin up to this `time`, unless they have to be in progress or just over.
+    pub(crate) fn anywhere_until(self, time: usize) -> Self {
+        let [length, latest] = self.times;
+        Self {
+            times: [length, if latest == 0 || self.have_ended { latest } else { latest.max(time) }],
+            ..self
+        }
+    }
+}
+
 /// The factor on the odds of on periods over a threshold, among those that begin up to an age or are in progress now.
 #[derive(Clone, Copy)]
 pub(super) struct Forcing {

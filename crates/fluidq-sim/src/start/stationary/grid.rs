@@ -12,6 +12,8 @@ const MOST_STRETCH: f64 = 64.0;
 const EVENTS_IN_UNIT: f64 = 8.0;
 /// A moment is at most this part of the shortest burst, so that a tilt can be aimed within one.
 const MOMENT: f64 = 1.0 / 8.0;
+/// The units in a subdivided moment. A strong tilt makes events several times as frequent, and one still seldom falls in a unit.
+const UNITS_IN_MOMENT: f64 = 64.0;
 
 /// Nanoseconds of work, as measured on the benchmark's machine. Only their ratios steer any choice.
 const NS_PER_PERIOD: f64 = 70.0;
@@ -31,12 +33,14 @@ pub(crate) struct Resolution {
     pub(crate) measured_events: f64,
     /// The long periods of a heavy-tailed entry that are drawn one by one, in each octave.
     pub(crate) long_periods: f64,
+    /// If so, the unit is a small part of a moment, and divides any slot. The queues are then read all through the slots.
+    pub(crate) is_subdivided: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Grid {
     pub(crate) resolution: Resolution,
-    /// The length of the shortest steps: the shortest slot, if there is one.
+    /// The length of the shortest steps: the shortest slot, if there is one, or a part of that.
     pub(crate) unit: f64,
     /// The measured time, in units.
     pub(crate) stretch: usize,
@@ -69,7 +73,9 @@ impl Grid {
         let moment = random.map(shortest_burst).fold(events.recip(), |least, time| least.min(MOMENT * time));
         let unslotted =
             if resolution.measured_events > EVENTS_IN_UNIT { EVENTS_IN_UNIT / events } else { moment };
-        let unit = scenario.shortest_slot().unwrap_or(unslotted);
+        let whole = scenario.shortest_slot().unwrap_or(unslotted);
+        let parts = if resolution.is_subdivided { UNITS_IN_MOMENT * (whole / moment).ceil() } else { 1.0 };
+        let unit = whole / parts;
         let mut grid = Self {
             resolution,
             unit,

@@ -11,7 +11,8 @@ use crate::traffic::timescale::{self, variance};
 
 /// Steps of an eighth to a quarter of their age, a stretch that costs about as much as its history, and long periods
 /// enough for the rest to be nearly normal.
-const RESOLUTION: Resolution = Resolution { steps_in_octave: 4, measured_events: 128.0, long_periods: 16.0 };
+const RESOLUTION: Resolution =
+    Resolution { steps_in_octave: 4, measured_events: 128.0, long_periods: 16.0, is_subdivided: false };
 /// A long period from before the history counts in so few paths that no plain run would show it.
 const LEFT_OUT: f64 = 3e-6;
 /// The usual relaxation time leaves out build-ups of so many standard deviations, and long periods of this chance.

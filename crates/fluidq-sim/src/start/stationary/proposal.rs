@@ -16,6 +16,9 @@ use crate::traffic::markov::reversed::{StepCounts, Steps};
 
 /// The most steps of one Markov source under a tilt.
 const MOST_STEPS: f64 = 200_000.0;
+/// A stand-in goes on as a tilted chain does in the long run. A chain with a rare state may not have got there by the end of its
+/// exact part. Past this gap in the cumulant, the tilt is not drawn, and long bursts are left to forcing.
+const UNSETTLED: f64 = 0.02;
 
 /// What is asked of one entry.
 #[derive(Clone, Copy)]
@@ -64,7 +67,7 @@ pub(crate) struct Proposal {
     pub(super) tilts: Vec<Tilt>,
     /// The part of the normalising constant's logarithm that is the same on every path.
     pub(super) cumulant: f64,
-    /// The share by which a value may be off on its paths, because the Brownian stand-ins are not skewed.
+    /// The share by which a value may be off on its paths, because the Brownian stand-ins are not skewed, or set in too soon.
     pub(crate) skew_error: f64,
 }
 
@@ -145,7 +148,7 @@ impl History<'_> {
     /// The proposal that meets a request for each entry, if it can be drawn.
     pub(crate) fn propose(&self, requests: &[Request], laws: &mut TiltedLaws) -> Option<Proposal> {
         laws.0.resize_with(self.entries.len(), Vec::new);
-        let (mut tilts, mut cumulant) = (Vec::new(), 0.0);
+        let (mut tilts, mut cumulant, mut skew_error) = (Vec::new(), 0.0, 0.0);
         for ((entry, &request), laws) in self.entries.iter().zip(requests).zip(&mut laws.0) {
             let Request { theta, times, long_periods } = request;
             let is_switching = matches!(entry.law, Law::Chains(_) | Law::Renewals(_));
@@ -188,10 +191,17 @@ impl History<'_> {
                     cumulant += now.as_ref().map_or(0.0, |now| source.count as f64 * now.cumulant);
                     exact = Exact::Periods(now, None);
                 }
-                (Law::Chains(source), _, Some(TiltedLaw { jumps: Some(steps), .. })) if ages[0] < ages[1] => {
+                (Law::Chains(source), _, Some(TiltedLaw { jumps: Some(steps), .. })) => {
                     let counts = source.reversed.counts(steps, ages[1] - ages[0], MOST_STEPS)?;
-                    cumulant += source.count as f64 * counts.cumulant;
-                    exact = Exact::Jumps(counts, ages);
+                    let gap =
+                        if times[1] > entry.exact + 1 { source.count as f64 * counts.unsettled } else { 0.0 };
+                    if gap > UNSETTLED && source.rare.is_some() {
+                        return None;
+                    } else if ages[0] < ages[1] {
+                        cumulant += source.count as f64 * counts.cumulant;
+                        skew_error += gap;
+                        exact = Exact::Jumps(counts, ages);
+                    }
                 }
                 (Law::Gaussian(source, factor), ..) if theta != 0.0 => {
                     let [from, to] = times.map(|time| source.covariances(time, self.place(entry, time)));
@@ -206,11 +216,10 @@ impl History<'_> {
                 }
                 _ => {}
             }
-
             tilts.push(Tilt { theta, times, law, exact });
         }
-        let skew_error = self.stand_in_errors(requests, laws).iter().map(|[_, skew]| skew).sum();
-        cumulant.is_finite().then_some(Proposal { tilts, cumulant, skew_error })
+        skew_error += self.stand_in_errors(requests, laws).iter().map(|[_, skew]| skew).sum::<f64>();
+        (cumulant + skew_error).is_finite().then_some(Proposal { tilts, cumulant, skew_error })
     }
 
     /// For each entry, the shares by which its Brownian stand-in may put off a value that is reached as `requests` ask.

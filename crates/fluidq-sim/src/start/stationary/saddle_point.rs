@@ -8,6 +8,9 @@
 pub(super) const GAUSSIAN_TILT: f64 = 1e-3;
 /// The step of the central differences, as a share of θ.
 const STEP: f64 = 0.03;
+/// For normal work, θ² times the tilted variance is twice the Chernoff exponent. Past this many times, the tilt's mean rests on
+/// a burst that seldom comes, and a normal law would swing far below anything that the bursts can.
+const WIDEST: f64 = 20.0;
 
 /// The cumulant function of the centred work at θ and its derivatives, all per unit of untilted variance.
 #[derive(Clone, Copy)]
@@ -24,16 +27,18 @@ impl SaddlePoint {
         Self { cumulant: theta * theta / 2.0, mean: theta, variance: 1.0, third: 0.0 }
     }
 
-    /// That of a `cumulant` function whose second derivative at 0 is 1.
+    /// That of a `cumulant` function whose second derivative at 0 is 1. Where no normal law will do, the skew is infinite.
     pub(super) fn new(theta: f64, cumulant: impl Fn(f64) -> f64) -> Self {
         let step = STEP * theta;
         let [lowest, low, middle, high, highest] =
             [-2.0, -1.0, 0.0, 1.0, 2.0].map(|k| cumulant(theta + k * step));
-        Self {
+        let point = Self {
             cumulant: middle,
             mean: (8.0 * (high - low) - (highest - lowest)) / (12.0 * step),
             variance: ((high - 2.0 * middle + low) / step.powi(2)).max(0.0),
             third: (highest - 2.0 * (high - low) - lowest) / (2.0 * step.powi(3)),
-        }
+        };
+        let is_normal = theta * theta * point.variance <= WIDEST * (theta * point.mean - point.cumulant);
+        if is_normal { point } else { Self { third: f64::INFINITY, ..point } }
     }
 }

@@ -47,6 +47,8 @@ pub(crate) struct Steps {
     shift: f64,
     /// The eigenvalue of K less the shift, its eigenvector with a mean of 1, and the chain that this makes.
     growth: f64,
+    /// Λ(θ, t) tends to the line with that slope and this value at 0.
+    intercept: f64,
     eigenvector: Vec<f64>,
     settled_chain: Reversed,
     /// The first k at which Kᵏ·1 has settled on that vector, once it is known.
@@ -65,6 +67,8 @@ pub(crate) struct StepCounts {
     sums: Vec<f64>,
     /// Λ(θ, t)
     pub(crate) cumulant: f64,
+    /// How far that still is from the line that it tends to.
+    pub(crate) unsettled: f64,
 }
 
 impl Reversed {
@@ -137,16 +141,21 @@ impl Reversed {
         (theta * surplus / weighted.sum::<f64>(), vector)
     }
 
-    /// The share of time in each state under the tilt by `theta`: the product of the left and the right eigenvector.
-    pub(crate) fn tilted_shares(&self, theta: f64) -> Vec<f64> {
+    /// The left eigenvector of M + θ·(R − m). It is the shares times the right one of the chain in forward time.
+    fn left_eigenvector(&self, theta: f64) -> Vec<f64> {
         let size = self.rates.len();
         let forward = |index: usize| {
             self.jumps[index % size * size + index / size] * self.shares[index % size]
                 / self.shares[index / size].max(f64::MIN_POSITIVE)
         };
         let forward = Self { jumps: (0..size * size).map(forward).collect(), ..self.clone() };
-        let (left, right) = (forward.perron(theta).1, self.perron(theta).1);
-        let products = Vec::from_iter((0..size).map(|state| self.shares[state] * left[state] * right[state]));
+        self.shares.iter().zip(forward.perron(theta).1).map(|(share, value)| share * value).collect()
+    }
+
+    /// The share of time in each state under the tilt by `theta`: the product of the left and the right eigenvector.
+    pub(crate) fn tilted_shares(&self, theta: f64) -> Vec<f64> {
+        let (left, right) = (self.left_eigenvector(theta), self.perron(theta).1);
+        let products = Vec::from_iter(left.iter().zip(right).map(|(left, right)| left * right));
         let sum: f64 = products.iter().sum();
         products.into_iter().map(|product| product / sum).collect()
     }
@@ -167,7 +176,20 @@ impl Reversed {
             .for_each(|(entry, own)| *entry = own + shift);
         let (growth, eigenvector) = self.eigenvector(theta);
         let (settled_chain, powers) = (self.tilted(&eigenvector), vec![1.0; diagonal.len()]);
-        Steps { matrix, shift, growth, eigenvector, settled_chain, settled: None, powers, logs: vec![0.0] }
+        let left = self.left_eigenvector(theta);
+        let product: f64 = left.iter().zip(&eigenvector).map(|(left, right)| left * right).sum();
+        let intercept = (left.iter().sum::<f64>() / product).ln();
+        Steps {
+            matrix,
+            shift,
+            growth,
+            intercept,
+            eigenvector,
+            settled_chain,
+            settled: None,
+            powers,
+            logs: vec![0.0],
+        }
     }
 
     /// The same as [`Self::perron`], with a vector whose mean in the steady state is 1.
@@ -231,7 +253,8 @@ impl Reversed {
         };
         let sums = logs[least..=last].iter().map(add).collect();
         let cumulant = top + sum.ln() - steps.shift * time + steps.growth * (whole - time);
-        Some(StepCounts { settled: whole - time, least, sums, cumulant })
+        let unsettled = (top + sum.ln() - rate * time - steps.intercept).abs();
+        Some(StepCounts { settled: whole - time, least, sums, cumulant, unsettled })
     }
 
     /// Draws one copy from a `state` at an `age` on to the present, and returns its rate then. `change` is as for [`Self::draw`].
