@@ -19,7 +19,8 @@ SOLVER_ERROR = 2e-3
 BEYOND_REACH = 1e-20
 """A buffer past the level of this rarity counts as unlimited. The solver would take seconds to say so."""
 MEAN_PIECES = 40
-"""The mean in a buffer is the integral of the tail, over so many pieces that shrink by √2 towards level 0."""
+"""The mean in a buffer is the integral of the tail, over so many pieces that shrink by √2 towards level 0, or as many
+as bring the first under one burst."""
 GAUSS_PLACES = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 """Of the two-point rule on each piece."""
 TIMES = [0, *(1.15**power for power in range(-40, 265))]
@@ -80,7 +81,8 @@ class Dam(Queue):
 
     def solve_limited(self, levels: list[float], buffer: float) -> Solution:
         """With a buffer that matters, under a load of 1."""
-        edges = [0, *(buffer / 2 ** (piece / 2) for piece in reversed(range(MEAN_PIECES)))]
+        count = max(MEAN_PIECES, math.ceil(2 * math.log2(buffer / self.burst)) + 1)
+        edges = [0, *(buffer / 2 ** (piece / 2) for piece in reversed(range(count)))]
         pieces = pairwise(edges)
         nodes = {low + place * (high - low): (high - low) / 2 for low, high in pieces for place in GAUSS_PLACES}
         wanted = sorted({*levels, *nodes, buffer})

@@ -234,6 +234,39 @@ fn the_history_meets_the_waits_of_a_starved_class() {
     }
 }
 
+/// The same, but the wait is only a few periods long, so the time that the full buffer takes is a large part of it.
+/// The truth is that of a Poisson number of such periods, by convolution, and is good to 5%.
+#[test]
+fn the_history_counts_a_full_buffer_towards_a_wait() {
+    let on = Period::Lognormal { mu: -0.084_501_605, sigma: 0.4111 };
+    let mut high =
+        Class::new("high", 1.0).priority(1).source(Source::on_off(1.427, on, Period::exponential(53.43)));
+    high.buffer = Some(0.0);
+    let spec =
+        Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.53))).class(high);
+    let spec = spec.buffer(Policy::Partitioned, [1.768_533]).levels([]).delays([9.169]);
+    Sampled::new(Sampler::History, &spec).assert_holds(Of(0), Metric::DelayTail(9.169), 8.8e-9);
+}
+
+/// The neighbour's mean is over the capacity, so averaged steps would never serve the low class, and every old wait would be late.
+#[test]
+fn the_history_refuses_waits_that_averaging_would_make_endless() {
+    let on = Period::Pareto { shape: 1.875, scale: 0.4667 };
+    let mut high =
+        Class::new("high", 1.0).priority(1).source(Source::on_off(2.946, on, Period::exponential(0.62)));
+    high.buffer = Some(0.0);
+    let spec =
+        Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.1))).class(high);
+    let mut spec =
+        spec.buffer(Policy::Partitioned, [0.022]).levels([]).delays([5e4]).estimator(Estimator::RareEvent);
+    spec.simulation.horizon = Some(1e6);
+    let outcome = run(spec);
+    assert_eq!(
+        outcome.status(&outcome.estimates[&Quantity::new(Of(0), Metric::DelayTail(5e4))]),
+        Status::Unresolved
+    );
+}
+
 /// One period overloads the link by only 0.01, and two by 1.81. Both ways count, though the first is far slower.
 /// The truth is from 1.2e9 events of a plain loop over the two sources, and is good to 2%.
 #[test]

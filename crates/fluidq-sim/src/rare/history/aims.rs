@@ -6,6 +6,7 @@ use fluidq_model::exhaustive::DropPolicy;
 use fluidq_model::{Metric, Sampling, Scenario, Subject, share};
 
 use super::cumulants::Cumulants;
+use crate::scales::service::Service;
 use crate::start::stationary::Grid;
 
 /// Where the exponent of long periods rises by more than this in an octave, every time is aimed at.
@@ -222,14 +223,14 @@ impl<'a> Aims<'a> {
         found
     }
 
-    /// The best aim in which a `node` sends a `level` more in the first of two `times` than it is served in the second.
-    fn of_node(&self, node: usize, level: f64, [sending, time]: [usize; 2]) -> Option<(Aim, f64)> {
+    /// The best aim in which a `node` sends a `level` more in the first of two `times` than it is served in the second, which is at `most` so much.
+    fn of_node(&self, node: usize, level: f64, [sending, time]: [usize; 2], most: f64) -> Option<(Aim, f64)> {
         let all_times = || (0..self.cumulants.times.len()).map(|time| self.squeezes(node, time)).collect();
         let squeezes = &self.squeezes[node].get_or_init(all_times)[time];
         let members = self.scenario.members(Subject::Class(node));
         let mean = self.mean(members) * self.cumulants.time(sending);
         let mut best: Option<(&Squeeze, f64)> = None;
-        for squeeze in squeezes {
+        for squeeze in squeezes.iter().filter(|squeeze| squeeze.2 <= most) {
             let is_better = |exponent: f64| best.is_none_or(|(_, least)| exponent < least);
             if is_better(squeeze.1)
                 && let Some(own) = self.cumulants.exponent(node, sending, level + squeeze.2 - mean)
@@ -250,7 +251,7 @@ impl<'a> Aims<'a> {
         let Self { scenario, cumulants, .. } = self;
         let spare = scenario.capacity() - self.means.iter().sum::<f64>();
         let at = |time: usize| match subject {
-            Subject::Class(node) => self.of_node(node, level, [time, time]),
+            Subject::Class(node) => self.of_node(node, level, [time, time], f64::INFINITY),
             Subject::Total => {
                 let (tilt, exponent) =
                     cumulants.aim(scenario.tree().nodes.len(), time, level + spare * cumulants.time(time))?;
@@ -265,11 +266,23 @@ impl<'a> Aims<'a> {
         let cumulants = &self.cumulants;
         let latest_within =
             |time: f64| cumulants.times.partition_point(|&known| known <= time).checked_sub(1);
+        let (room, usual) =
+            (self.scenario.limit(0, Subject::Class(class)), Service::new(self.scenario).usual[class]);
+        let filling = (room < usual * delay).then(|| self.way(Subject::Class(class), room, true).least);
         let at = |time: usize| {
-            let sending = latest_within(cumulants.time(time) - delay)?;
+            let length = cumulants.time(time);
+            // No more than its room is ahead of it. The hardest squeeze that is listed is a little short of the hardest there is.
+            let room = room + 2.0 * DISTINCT * usual.max(self.means[class]) * length.min(delay);
+            let Some(sending) = latest_within(length - delay) else {
+                // A queue that is full already needs a squeeze for only a part of the wait.
+                let (aim, exponent) =
+                    self.of_node(class, f64::MIN, [time, time], room - usual * (delay - length))?;
+                return Some((aim, exponent + filling.filter(|filling| filling.is_finite())?));
+            };
             // The time in which it sends is rounded down to one in the table, and the rest brings its mean.
-            let rest = cumulants.time(time) - delay - cumulants.time(sending);
-            let (aim, exponent) = self.of_node(class, -rest * self.means[class], [sending, time])?;
+            let rest = length - delay - cumulants.time(sending);
+            let (aim, exponent) =
+                self.of_node(class, -rest * self.means[class], [sending, time], room * length / delay)?;
             Some((
                 Aim { since: latest_within(delay).map(|time| (Subject::Class(class), time)), ..aim },
                 exponent,

@@ -66,14 +66,11 @@ fn resolution(scenario: &Scenario, subject: Subject, marks: &[Mark]) -> Resoluti
 /// Whether a `way` needs a finer `grid`. A tilt weighs the work of the measured time as a whole. If the build-up is hardly
 /// longer, then sources that switch within that time reach the goal with little work, and those paths have huge weights.
 fn is_too_coarse(scenario: &Scenario, grid: &Grid, way: &Way) -> bool {
-    let Resolution { measured_events, is_subdivided, .. } = grid.resolution;
     let switches = |copies: &Copies| copies.source.is_random() && copies.source.kind().slot().is_none();
-    let can_be_finer =
-        !is_subdivided && measured_events == 0.0 && scenario.measure.sampling == Sampling::Continuous;
-    can_be_finer
-        && scenario.sources().any(switches)
-        && way.best().time < FEWEST_STEPS
-        && way.least > COMMON_EXPONENT
+    let can_be_finer = !grid.resolution.is_subdivided && scenario.measure.sampling == Sampling::Continuous;
+    let is_short =
+        way.best().time < FEWEST_STEPS || grid.age(way.best().time) < FEWEST_STEPS as f64 * grid.age(0);
+    can_be_finer && scenario.sources().any(switches) && is_short && way.least > COMMON_EXPONENT
 }
 
 /// The time in which the link drains the highest of some `marks`, and the chance of a long period that can then be left out.

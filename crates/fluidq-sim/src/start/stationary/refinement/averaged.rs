@@ -113,7 +113,16 @@ impl Refinement<'_> {
     /// whose swings may both fill its room and empty it may leave the others any part of its work, and that adds up.
     /// So does all that tail drop cuts, since it cuts averaged inputs by their means and not by their bursts.
     fn add_loss_errors(&mut self, node: &Node, limits: &Limits) {
-        let Self { history, queues, ends: starts, demands: lost, loss_errors, is_elastic, .. } = self;
+        let Self {
+            history,
+            queues,
+            ends: starts,
+            demands: lost,
+            loss_errors,
+            is_elastic,
+            waits_on_averages,
+            ..
+        } = self;
         let (classes, sizes) = (queues.len(), &history.burst_sizes[node.step.index]);
         let swing = |subject: usize| {
             let Load { midpoint_variance, gap, .. } = node.loads[subject];
@@ -141,8 +150,9 @@ impl Refinement<'_> {
         for (class, error) in loss_errors.iter_mut().enumerate() {
             let is_own_buffer = limits.shared().is_none();
             let own = if may_lose(class) && is_own_buffer { misplaced_by(class) } else { 0.0 };
-            // Two queues that both lose work at one limit come nearer by what the longer one loses.
-            let forgotten = if limits.policy == DropPolicy::TailDrop { 0.0 } else { lost[class] };
+            // Two queues that both lose work at one limit come nearer by what the longer one loses. Their waits do not.
+            let is_kept = limits.policy == DropPolicy::TailDrop || waits_on_averages[class];
+            let forgotten = if is_kept { 0.0 } else { lost[class] };
             *error = (*error + misplaced - own - forgotten).clamp(0.0, limits.classes[class]);
             if may_lose(class) && !is_own_buffer {
                 *error = error.max(swing(classes) / SWING);

@@ -28,6 +28,8 @@ const MOST_HALVINGS: usize = 20_000;
 const SHORTEST: f64 = 1e-13;
 /// A step is halved until what it misses is under this share of the change in the queue from there to now.
 const TOLERANCE: f64 = 1e-3;
+/// A class that is served a full buffer within this share of a delay has waited for something else.
+const SHARE_OF_WAIT: f64 = 0.02;
 
 /// What a link goes through a path for.
 #[derive(Clone, Copy, PartialEq)]
@@ -102,6 +104,8 @@ pub(crate) struct Refinement<'a> {
     loss_errors: Vec<f64>,
     /// For each class, whether what it takes of the link depends on its queue.
     is_elastic: Vec<bool>,
+    /// For each class, whether a wait that is measured depends on its service in averaged steps.
+    waits_on_averages: Vec<bool>,
     /// From the last trial: the queues after the step, and what each subject could have been served in it.
     ends: Vec<f64>,
     service: Vec<f64>,
@@ -115,6 +119,11 @@ impl<'a> Refinement<'a> {
         let service = Service::new(history.scenario);
         let is_elastic = |class| {
             !service.never_queues(Subject::Class(class)) && !service.never_drains(Subject::Class(class))
+        };
+        let exact = history.grid.age(history.grid.exact.iter().copied().max().unwrap_or(0));
+        let waits_on_averages = |class: usize| {
+            let serving = history.scenario.limit(0, Subject::Class(class)) / service.usual[class];
+            history.scenario.delays().iter().any(|&delay| delay > exact && serving > SHARE_OF_WAIT * delay)
         };
         let steps = history.grid.steps
             - if pass == Pass::SecondStart { history.grid.resolution.steps_in_octave } else { 0 };
@@ -134,7 +143,6 @@ impl<'a> Refinement<'a> {
             link: ScalarLink::new(&Description::of(history.scenario)),
             scheduler: history.scenario.scheduler(),
             unlimited: Limits::none(classes),
-
             grid: history.grid.all_steps().take(steps).map(node).collect(),
             spare: Vec::new(),
             halvings: 0,
@@ -142,6 +150,7 @@ impl<'a> Refinement<'a> {
             errors: vec![StepError::default(); subjects],
             loss_errors: vec![0.0; classes],
             is_elastic: (0..classes).map(is_elastic).collect(),
+            waits_on_averages: (0..classes).map(waits_on_averages).collect(),
             ends: vec![0.0; classes],
             service: vec![0.0; subjects],
             demands: vec![0.0; classes],
