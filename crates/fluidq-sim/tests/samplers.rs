@@ -235,17 +235,20 @@ fn the_history_meets_the_waits_of_a_starved_class() {
 }
 
 /// The same, but the wait is only a few periods long, so the time that the full buffer takes is a large part of it.
-/// The truth is that of a Poisson number of such periods, by convolution, and is good to 5%.
+/// The truth is that of a Poisson number of such periods, by convolution, and is good to 5%. The plain run may give the value,
+/// since the sampler is no more precise here.
 #[test]
-fn the_history_counts_a_full_buffer_towards_a_wait() {
+fn a_wait_behind_a_full_buffer_is_not_put_too_low() {
     let on = Period::Lognormal { mu: -0.084_501_605, sigma: 0.4111 };
     let mut high =
         Class::new("high", 1.0).priority(1).source(Source::on_off(1.427, on, Period::exponential(53.43)));
     high.buffer = Some(0.0);
     let spec =
         Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.53))).class(high);
-    let spec = spec.buffer(Policy::Partitioned, [1.768_533]).levels([]).delays([9.169]);
-    Sampled::new(Sampler::History, &spec).assert_holds(Of(0), Metric::DelayTail(9.169), 8.8e-9);
+    let spec = spec.buffer(Policy::Partitioned, [1.768_533]).levels([]).delays([9.169]).horizon(2e9);
+    let Sampled(_, outcome) = Sampled::new(Sampler::History, &spec);
+    let (low, high) = outcome.estimates[&Quantity::new(Of(0), Metric::DelayTail(9.169))].interval.unwrap();
+    assert!((low..high).contains(&8.8e-9), "{low} to {high}");
 }
 
 /// The neighbour's mean is over the capacity, so averaged steps would never serve the low class, and every old wait would be late.

@@ -272,17 +272,21 @@ impl<'a> Aims<'a> {
         let at = |time: usize| {
             let length = cumulants.time(time);
             // No more than its room is ahead of it. The hardest squeeze that is listed is a little short of the hardest there is.
-            let room = room + 2.0 * DISTINCT * usual.max(self.means[class]) * length.min(delay);
+            let slack = 2.0 * DISTINCT * usual.max(self.means[class]) * length.min(delay);
             let Some(sending) = latest_within(length - delay) else {
                 // A queue that is full already needs a squeeze for only a part of the wait.
-                let (aim, exponent) =
-                    self.of_node(class, f64::MIN, [time, time], room - usual * (delay - length))?;
+                let left = Some(room - usual * (delay - length)).filter(|&left| left >= 0.0)?;
+                let (aim, exponent) = self.of_node(class, f64::MIN, [time, time], left + slack)?;
                 return Some((aim, exponent + filling.filter(|filling| filling.is_finite())?));
             };
             // The time in which it sends is rounded down to one in the table, and the rest brings its mean.
             let rest = length - delay - cumulants.time(sending);
-            let (aim, exponent) =
-                self.of_node(class, -rest * self.means[class], [sending, time], room * length / delay)?;
+            let (aim, exponent) = self.of_node(
+                class,
+                -rest * self.means[class],
+                [sending, time],
+                (room + slack) * length / delay,
+            )?;
             Some((
                 Aim { since: latest_within(delay).map(|time| (Subject::Class(class), time)), ..aim },
                 exponent,
