@@ -58,10 +58,14 @@ fn service(scenario: &Scenario, classes: &[usize]) -> (f64, f64) {
         classes.iter().map(|&class| served[class]).sum::<f64>()
     };
     let is_inside = |class: usize| classes.binary_search(&class).is_ok();
-    let least = classes
-        .iter()
-        .map(|&only| served(&|class| class == only || !is_inside(class)))
-        .fold(f64::INFINITY, f64::min);
+    let least = if classes.len() == count {
+        // A class that is alone on the link is held back by ceilings only.
+        let nodes = scenario.tree().nodes.iter().filter(|node| !node.classes.is_empty());
+        nodes.map(|node| node.ceiling).fold(scenario.capacity(), f64::min)
+    } else {
+        let alone = |&only: &usize| served(&|class| class == only || !is_inside(class));
+        classes.iter().map(alone).fold(f64::INFINITY, f64::min)
+    };
     (least, served(&is_inside))
 }
 

@@ -134,3 +134,33 @@ fn the_record_names_what_was_chosen() {
         assert!(chosen["samplers"].as_array().unwrap().contains(&sampler.into()), "{chosen}");
     }
 }
+
+#[test]
+fn the_levels_of_thousands_of_ceilings_are_a_stage_that_can_be_cancelled() {
+    let class = |name| {
+        format!(
+            "{{ name = 'c{name}', ceiling = 0.9, source = [{{ kind = 'on-off', peak = 1, on = 1, off = 2 }}] }}"
+        )
+    };
+    let classes = Vec::from_iter((0..4096).map(class)).join(",\n");
+    let study = Study::parse("many", &format!("link.load = 0.8\nclass = [{classes}]")).unwrap();
+    assert!(matches!(
+        cancelled_at("picking levels", |control| fluidq::run(&study, control)),
+        Err(Error::Cancelled)
+    ));
+}
+
+#[test]
+fn each_further_run_of_admit_is_a_stage_of_its_own() {
+    let reports = Mutex::new(Vec::new());
+    let record = |stage: &str, share: f64| reports.lock().unwrap().push((stage.to_owned(), share));
+    // A target at the tail's true value leaves the first run undecided.
+    let text = "link.capacity = 1\n[[class]]\nname = 'a'\ntarget = { level = 1, probability = 0.404354 }\n\
+                source = [{ kind = 'on-off', peak = 2, on = 1, off = 2 }]";
+    fluidq::admit(&Study::parse("close", text).unwrap(), &Control::new().progress(&record)).unwrap();
+    let mut stages = Vec::from_iter(
+        reports.into_inner().unwrap().into_iter().filter(|report| report.1 == 0.0).map(|report| report.0),
+    );
+    stages.dedup();
+    assert!(stages.windows(2).any(|pair| pair == ["simulating", "sampling rare events"]), "{stages:?}");
+}

@@ -59,7 +59,9 @@ pub(crate) fn ceilings(scenario: &Scenario) -> Vec<Ceiling> {
         if !can_queue || outer.clone().any(|(ceiling, _)| ceiling <= rate) {
             return None;
         }
-        let (mean, least) = (scenario.mean(subject), scheduler.backlogged_rate(node, &peaks));
+        // A class that does not get what it asks for gains nothing by asking for more.
+        let least = served.get(node).copied().unwrap_or_else(|| scheduler.backlogged_rate(node, &peaks));
+        let mean = scenario.mean(subject);
         let lack = if rate - least > tolerance { rate - least } else { 0.0 };
         let shortfall: f64 =
             outer.clone().map(|(ceiling, all)| (all - mean).max(0.0) * lack / (ceiling - least)).sum();

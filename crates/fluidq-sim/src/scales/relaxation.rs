@@ -33,8 +33,10 @@ pub(crate) fn relaxation(scenario: &Scenario, sigmas: f64) -> f64 {
     let least = 3.0 * sigmas * timescale::longest_memory(scenario);
     let times =
         Vec::from_iter((0..=STEPS).map(|step| (least * 2_f64.powf(step as f64 / 4.0), OnceCell::new())));
+    let is_light = |subject| scenario.sources_of(subject).all(|copies| heavy(copies).is_none());
+    let is_all_light = is_light(Subject::Total);
     let of_queue = |queue: Ceiling| {
-        let is_light = scenario.sources_of(queue.driver()).all(|copies| heavy(copies).is_none());
+        let is_light = if queue.driver() == Subject::Total { is_all_light } else { is_light(queue.subject) };
         let (spare, buffer) = (queue.spare, buffer(queue.subject));
         let remembers = |(time, of_all): &(f64, OnceCell<f64>)| {
             let of_all = *of_all.get_or_init(|| variance(scenario.sources(), *time));

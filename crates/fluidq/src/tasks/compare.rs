@@ -59,9 +59,15 @@ fn run_in(mode: Mode, study: &Study, control: &Control<'_>) -> Fallible<Results<
 /// Gives levels to the points that have none.
 pub(super) fn pick_levels(sweep: &mut Sweep<'_>, mode: Mode, control: &Control<'_>) -> Fallible {
     let runner = Runner::new().stop_on(control.flag());
-    sweep.change(|_, scenario| match mode {
-        Mode::Prediction => runner.with_levels_or_rough_ones(scenario),
-        _ => runner.with_levels(scenario),
+    let (done, count) = (AtomicUsize::new(0), sweep.points.len());
+    sweep.change(|_, scenario| {
+        if scenario.measure.levels.is_none() {
+            control.report("picking levels", done.fetch_add(1, Ordering::Relaxed) as f64 / count as f64);
+        }
+        match mode {
+            Mode::Prediction => runner.with_levels_or_rough_ones(scenario),
+            _ => runner.with_levels(scenario),
+        }
     })?;
     control.check()
 }

@@ -13,7 +13,7 @@
 //! There the link is followed event by event, and if that is too much work there is no stationary start.
 
 use fluidq_model::exhaustive::{DropPolicy, Family};
-use fluidq_model::{Copies, Scenario};
+use fluidq_model::{Copies, Scenario, Subject};
 
 use super::grid::{Grid, Resolution};
 use super::history::History;
@@ -84,12 +84,18 @@ pub(crate) fn check_traffic(scenario: &Scenario) -> Result<(), &'static str> {
 
 /// The time after which some `queues` would have forgotten their past if they had no limit. It is infinite if that is past the [`OLDEST`].
 fn forgetting(scenario: &Scenario, queues: &[Ceiling], chance: f64) -> f64 {
+    // Of the queues that all sources drive, the one with the least spare rate remembers their bursts longest.
+    let (shared, mut slowest): (Vec<&Ceiling>, Vec<_>) =
+        queues.iter().partition(|queue| queue.driver() == Subject::Total);
+    slowest.extend(shared.into_iter().min_by(|a, b| a.proved_spare.total_cmp(&b.proved_spare)));
     let have_forgotten = |&time: &f64| {
         let of_all = variance(scenario.sources(), time);
-        queues.iter().all(|queue| {
-            queue.proved_spare * time >= SIGMAS * queue.variance(scenario, time, of_all).sqrt()
-                && remembered_of(scenario, queue.driver(), queue.proved_spare, time) < chance
-        })
+        queues
+            .iter()
+            .all(|queue| queue.proved_spare * time >= SIGMAS * queue.variance(scenario, time, of_all).sqrt())
+            && slowest
+                .iter()
+                .all(|queue| remembered_of(scenario, queue.driver(), queue.proved_spare, time) < chance)
     };
     let first = (SIGMAS * SIGMAS * slowest_burst(scenario)).max(timescale::events(scenario).recip());
     let times = std::iter::successors(Some(first), |time| Some(time * std::f64::consts::SQRT_2));

@@ -26,9 +26,10 @@ pub(super) fn simulate(
     (asked, made): (&[&str], &[Made<'_>]),
     control: &Control<'_>,
 ) -> Result<Outcome, Invalid> {
-    let run = |scenario: Scenario, targets: &[(Quantity, f64)]| {
+    let run = |stage: &str, scenario: Scenario, targets: &[(Quantity, f64)]| {
         let is_target = |_, quantity: Quantity| targets.iter().any(|target| target.0 == quantity);
-        let progress = |share| control.report("simulating", share);
+        let progress = |share| control.report(stage, share);
+        progress(0.0);
         let runner = Runner::new().only(&is_target).progress(&progress).stop_on(control.flag());
         let mut outcome =
             runner.run(std::slice::from_ref(&scenario)).map_err(|refusal| refusal.reason)?.remove(0);
@@ -37,12 +38,14 @@ pub(super) fn simulate(
     };
     let scenario =
         scenario.at_targets()?.edit(|spec| spec.simulation.floor = floor_for(scenario, targets))?;
-    let mut outcome = run(scenario.clone(), targets)?;
+    let mut outcome = run("simulating", scenario.clone(), targets)?;
     let is_undecided = |outcome: &Outcome, (quantity, target): &(Quantity, f64)| {
         outcome.estimates.get(quantity).is_some_and(|estimate| meets(&scenario, estimate, *target).is_none())
     };
     let settings = &scenario.simulation;
-    for estimator in [Estimator::RareEvent, Estimator::Plain] {
+    for (estimator, stage) in
+        [(Estimator::RareEvent, "sampling rare events"), (Estimator::Plain, "simulating for longer")]
+    {
         let open: Vec<_> = targets.iter().copied().filter(|target| is_undecided(&outcome, target)).collect();
         let is_worthwhile = if estimator == Estimator::RareEvent {
             !open.is_empty() && settings.estimator != estimator && suits_rare_event(&scenario)
@@ -57,7 +60,7 @@ pub(super) fn simulate(
             spec.simulation.horizon = (estimator == Estimator::Plain).then(|| horizon_for(&scenario, 8.0));
             spec.simulation.precision = None;
         })?;
-        let mut again = run(longer, &open)?;
+        let mut again = run(stage, longer, &open)?;
         for (quantity, target) in open {
             let was_sound = outcome.estimates[&quantity].status() == Status::Ok;
             let is_better = |estimate: &Estimate| {
