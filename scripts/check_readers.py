@@ -17,6 +17,8 @@ from pathlib import Path
 from harness import FLUIDQ, Scratch, build, command_line, fluidq, header, lone_source, megabytes, row, timed
 
 ETHERNET, COOKED, COOKED_2 = 1, 113, 276
+PADDING = {ETHERNET: 0, COOKED: 2, COOKED_2: 6}
+"""By how much a link's header is longer than that of Ethernet, which is what was on the wire."""
 # Following the connections would cost tshark many minutes, and binning does not need it.
 BARE = ("--disable-protocol=tcp", "--disable-protocol=udp")
 # Each class as fluidq's keys, and as tshark's display filter.
@@ -40,8 +42,8 @@ def frame(link: int, chance: random.Random) -> bytes:
         kind, head = 0x86DD, struct.pack("!IHBB32x", 6 << 28 | dscp << 22, size, protocol, 64)
     for _ in range(chance.choice([0, 0, 1, 2])):
         kind, head = 0x8100, struct.pack("!HH", 7, kind) + head
-    layouts = {ETHERNET: "!12xH", COOKED: "!14xH", COOKED_2: "!H18x"}
-    return struct.pack(layouts[link], kind) + head + payload
+    cooked = {COOKED: struct.pack("!2xH10xH", ETHERNET, kind), COOKED_2: struct.pack("!H6xH10x", kind, ETHERNET)}
+    return cooked.get(link, struct.pack("!12xH", kind)) + head + payload
 
 
 def capture(link: int, order: str, packets: int, kept: int) -> Iterator[bytes]:
@@ -62,19 +64,20 @@ def save(path: str, parts: Iterator[bytes]) -> str:
     return path
 
 
-def tshark(path: str, filters: list[str], *options: str) -> tuple[list[list[int]], float]:
-    """The bytes in each slot of 0.1 s for each filter, and the seconds that took."""
+def tshark(path: str, filters: list[str], *options: str, padding: int = 0) -> tuple[list[list[int]], float]:
+    """The bytes in each slot of 0.1 s for each filter, less the `padding` of each frame, and the seconds that took."""
     run = timed(["tshark", "-n", "-q", *options, "-r", path, "-z", ",".join(["io,stat,0.1", *filters])])
     lines = [line.split("|")[2:] for line in run.output.splitlines() if "<>" in line]
-    return [[int(cell) for cell in re.findall(r"\d+", " ".join(line))[1::2]] for line in lines], run.seconds
+    pairs = [re.findall(r"(\d+)\D+(\d+)", " ".join(line)) for line in lines]
+    return [[int(size) - padding * int(frames) for frames, size in slot] for slot in pairs], run.seconds
 
 
-def compare(path: str, scratch: Scratch) -> None:
+def compare(path: str, link: int, scratch: Scratch) -> None:
     """Ends the script unless both programs find the same bytes everywhere."""
     source = f'kind = "trace", file = "{path}", slot = 0.1'
     classes = [f'{{ name = "c{index}", source = [{{ {source}{keys} }}] }}' for index, keys in enumerate(CLASSES)]
     scenario = scratch.write("classes.toml", f"class = [{', '.join(classes)}]\nlink.capacity = 1")
-    theirs, _ = tshark(path, list(CLASSES.values()))
+    theirs, _ = tshark(path, list(CLASSES.values()), padding=PADDING[link])
     rows = fluidq("generate", scenario, "--slot=0.1", f"--slots={len(theirs)}").rows()
     if [[round(float(work)) for work in each.values()] for each in rows] != theirs or not all(theirs[0]):
         raise SystemExit(f"{path} differs from tshark")
@@ -115,10 +118,10 @@ def main() -> None:
         for link, order in [(ETHERNET, "<"), (ETHERNET, ">"), (COOKED, "<"), (COOKED_2, ">")]:
             name = f"link-{link}-{'little' if order == '<' else 'big'}"
             original = save(scratch.path(f"{name}.nsecpcap"), capture(link, order, 10_000, 96))
-            compare(original, scratch)
+            compare(original, link, scratch)
             for kind in ("pcap", "pcapng"):
                 timed(["editcap", "-F", kind, original, scratch.path(f"{name}.{kind}")])
-                compare(scratch.path(f"{name}.{kind}"), scratch)
+                compare(scratch.path(f"{name}.{kind}"), link, scratch)
         speed(int(sys.argv[1]) if sys.argv[1:] else 1000, scratch)
 
 

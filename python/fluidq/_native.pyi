@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 __all__ = ["VERSION", "InputError", "Job", "Outcome", "Query", "example", "examples", "main", "save"]
 
 _Path: TypeAlias = str | PathLike[str]
-_Arrays: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64] | None]
+_Arrays: TypeAlias = tuple[NDArray[np.float64], NDArray[np.int64] | None, bool, str | None]
 
 VERSION: str
 

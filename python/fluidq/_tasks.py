@@ -12,7 +12,7 @@ from ._native import Job, Outcome
 from ._results import Results
 from ._values import amount, arrays, toml, whole
 
-Time = float | str | datetime.timedelta
+Time = float | str | datetime.timedelta | np.timedelta64
 
 
 def report(outcome: Outcome, depth: int = 1) -> Results:
@@ -228,7 +228,7 @@ def fit(
     trace: Path | ArrayLike,
     slot: Time | None = None,
     *,
-    column: str | int | None = None,
+    column: str | int | list[str | int] | None = None,
     set: Settings = None,
     threads: int | None = None,
     progress: Progress = None,
@@ -288,7 +288,7 @@ def run_shard(
 
 
 def merge(
-    folders: Iterable[Path],
+    folders: Iterable[Path] | Path,
     *,
     threads: int | None = None,
     methods: Methods = None,
@@ -299,6 +299,6 @@ def merge(
 
     def task(job: Job) -> Outcome:
         add_predictions(job, methods, overlays)
-        return job.merge(list(folders))
+        return job.merge([folders] if isinstance(folders, str | os.PathLike) else list(folders))
 
     return report(perform(task, threads, progress))

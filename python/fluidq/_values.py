@@ -4,6 +4,7 @@ import datetime
 import json
 import numbers
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 
 from ._native import InputError
 
-Arrays = tuple[NDArray[np.float64], NDArray[np.int64] | None]
-"""Values, and their times in nanoseconds if they have any."""
+Arrays = tuple[NDArray[np.float64], NDArray[np.int64] | None, bool, str | None]
+"""Values, their times in nanoseconds if they have any, whether those are local times, and any name."""
 
 DEEPEST = 16
+DATED = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d")
+"""Text with a date or a time of day in it."""
 
 
 def refusal(cause: str, fix: str) -> InputError:
@@ -34,6 +37,10 @@ def whole(name: str, value: object, least: int, most: int) -> int:
 
 def amount(value: object) -> str:
     """A number, a span of time, or text with a unit."""
+    if isinstance(value, np.timedelta64):
+        if np.isnat(value) or np.datetime_data(value.dtype)[0] in ("generic", "Y", "M"):
+            raise refusal(f"{value!r} has no fixed length", 'give it a unit, as in np.timedelta64(5, "m")')
+        return f"{float(value / np.timedelta64(1, 's'))!r} s"
     return f"{value.total_seconds()!r} s" if isinstance(value, datetime.timedelta) else str(value)
 
 
@@ -41,7 +48,7 @@ def toml(value: object, key: str, depth: int = 0) -> str:
     """The value under this dotted `key`. An entry of None is left out."""
     if depth > DEEPEST:
         raise refusal(f"`{key}` is nested too deeply", "a scenario cannot hold itself")
-    if isinstance(value, str | os.PathLike | datetime.timedelta):
+    if isinstance(value, str | os.PathLike | datetime.timedelta | np.timedelta64):
         text = amount(os.fsdecode(value) if isinstance(value, os.PathLike) else value)
         return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, bool | np.bool_):
@@ -52,6 +59,8 @@ def toml(value: object, key: str, depth: int = 0) -> str:
         return repr(float(value))
     if isinstance(value, Mapping):
         return "{ " + ", ".join(entries(value, f"{key}.", depth + 1)) + " }"
+    if isinstance(value, np.ndarray) and value.dtype.kind == "m":
+        return toml(list(value) if value.ndim else value[()], key, depth + 1)
     if isinstance(value, list | tuple | range):
         items = [toml(item, f"{key}.{place}", depth + 1) for place, item in enumerate(value, 1)]
         # A line for each table keeps it whole in an error message.
@@ -67,8 +76,40 @@ def entries(table: Mapping[Any, object], prefix: str = "", depth: int = 0) -> li
     return [f"{toml(key, prefix)} = {toml(value, prefix + key, depth)}" for key, value in given]
 
 
+def time_index(index: Any, key: str) -> Any:  # noqa: ANN401
+    """A pandas index as times, if it holds periods, dates or ISO text. None if it only labels the rows."""
+    if not hasattr(index, "inferred_type") or len(index) == 0:
+        return None
+    import pandas as pd
+
+    def has_date(label: object) -> bool:
+        return isinstance(label, datetime.date) or (isinstance(label, str) and bool(DATED.search(label)))
+
+    if isinstance(index, pd.MultiIndex):
+        if any(map(has_date, index[0])):
+            raise refusal(f"the index of `{key}` has several levels", "keep only its times, as with droplevel")
+        return None
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind in "mM":
+        return index
+    if isinstance(index[0], datetime.time):
+        spans = [datetime.datetime.combine(datetime.date.min, time) - datetime.datetime.min for time in index]
+        # A time of day that is half a day before the last is on the next day.
+        return pd.to_timedelta(np.unwrap([span.total_seconds() for span in spans], period=86_400), unit="s")
+    if not has_date(index[0]):
+        return None
+    try:
+        has_zone = pd.Timestamp(index[0]).tzinfo is not None
+        return pd.DatetimeIndex(pd.to_datetime(index, utc=has_zone, format="ISO8601"))
+    except (TypeError, ValueError, OverflowError):
+        fix = "convert it with pandas.to_datetime, or give the bare values with to_numpy"
+        raise refusal(f"the index of `{key}` looks like times, but is not in ISO 8601", fix) from None
+
+
 def arrays(data: Any, key: str) -> Arrays:  # noqa: ANN401
-    """An array, a list or a pandas Series. Missing values become NaN, and an index of times gives the stamps."""
+    """An array, a list or a pandas Series. Missing values become NaN, an index of times gives the stamps, and a
+    name is read as a column's header is."""
     try:
         if np.iscomplexobj(data) or np.asarray(data).dtype.kind in "mMSU":
             raise TypeError("they are not real numbers")
@@ -80,15 +121,17 @@ def arrays(data: Any, key: str) -> Arrays:  # noqa: ANN401
         raise refusal(f"the values of `{key}` cannot be read: {error}", "give an array of numbers") from None
     if values.ndim != 1:
         raise refusal(f"`{key}` has {values.ndim} dimensions", "give one value for each slot, such as one column")
-    index: Any = getattr(data, "index", None)
-    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-    if not hasattr(index, "asi8") or index.dtype.kind not in "mM":
-        return np.require(values, requirements=["C", "A"]), None
+    values = np.require(values, requirements=["C", "A"])
+    name = data.name if isinstance(getattr(data, "name", None), str) else None
+    index = time_index(getattr(data, "index", None), key)
+    if index is None:
+        return values, None, False, name
     if index.hasnans:
         raise refusal(f"the index of `{key}` has a missing time", "drop those rows")
-    index = index.tz_convert(None) if getattr(index, "tz", None) else index
+    has_zone = getattr(index, "tz", None) is not None
+    index = index.tz_convert(None) if has_zone else index
     stamps = index.to_numpy().astype(f"{index.dtype.kind}8[ns]").view(np.int64)
-    return np.require(values, requirements=["C", "A"]), np.require(stamps, requirements=["C", "A"])
+    return values, np.require(stamps, requirements=["C", "A"]), index.dtype.kind == "M" and not has_zone, name
 
 
 def split_data(scenario: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Arrays]]:

@@ -96,6 +96,39 @@ def test_a_time_index_gives_the_slot_in_any_order_and_across_a_gap(index):
         assert work == pytest.approx([1800, 3600, 5400, 7200])
 
 
+def trace_work(data, slot, slots, capacity=1, **keys):
+    scenario = link({"kind": "trace", "data": data, **keys}) | {"link": {"capacity": capacity}}
+    return fluidq.generate(scenario, slot, slots)["a"]
+
+
+def test_a_span_of_numpy_is_a_time():
+    five = np.timedelta64(5 * 60 * 10**9, "ns")
+    source = {"kind": "trace", "data": [3, 6], "scale": "1 B", "slot": five}
+    assert list(fluidq.generate(link(source) | {"link": {"capacity": "1 Gbit/s"}}, "100 s", 4)["a"]) == [1, 1, 1, 2]
+
+
+@pytest.mark.parametrize("label", [lambda day: datetime.date(2026, 2, day), lambda day: f"2026-02-{day:02}"])
+def test_an_index_of_dates_or_of_iso_text_gives_the_slot(label):
+    series = pd.Series([1.0, 2.0, 4.0, 5.0], index=[label(day) for day in (1, 2, 4, 5)])
+    assert trace_work(series, 86_400, 5) == pytest.approx([1, 2, 3, 4, 5])
+
+
+def test_a_naive_local_index_follows_on_across_a_clock_change():
+    index = pd.date_range("2026-10-25", periods=24, freq="15min", tz="Europe/Berlin").tz_localize(None)
+    assert trace_work(pd.Series(np.arange(24.0), index=index), 900, 24) == pytest.approx(np.arange(24))
+
+
+def test_a_series_name_is_read_as_a_header():
+    series = pd.Series([8.0, 16.0], index=pd.date_range("2026", periods=2, freq="5min"), name="Out (Mbit/s)")
+    assert trace_work(series, "5 min", 2, "1 Gbit/s") == pytest.approx([3e8, 6e8])
+
+
+def test_shards_of_data_merge_from_one_folder(tmp_path):
+    scenario = link({"kind": "resampled", "data": np.arange(500.0) % 3, "count": 2}) | {"link": {"load": 0.9}}
+    fluidq.run_shard(scenario, 0, 1, str(tmp_path))
+    assert fluidq.merge(str(tmp_path)).to_csv() == fluidq.run(scenario).to_csv()
+
+
 def test_fit_takes_an_array_a_series_or_a_file_and_saves_scenarios_that_run(command):
     work = fluidq.generate(link(FBM | {"variance": 0.05}), slot=1, slots=4000)["a"]
     Path("work.csv").write_text("".join(f"{value!r}\n" for value in work.tolist()))

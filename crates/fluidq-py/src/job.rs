@@ -14,8 +14,8 @@ use crate::error::{InputError, raised};
 use crate::outcome::Outcome;
 use crate::worker::Worker;
 
-/// Values, and their times in nanoseconds if they have any.
-type Arrays<'py> = (PyReadonlyArray1<'py, f64>, Option<PyReadonlyArray1<'py, i64>>);
+/// Values, their times in nanoseconds if they have any, whether those are local times, and any name.
+type Arrays<'py> = (PyReadonlyArray1<'py, f64>, Option<PyReadonlyArray1<'py, i64>>, bool, Option<String>);
 /// Each class's name and work, and the warnings.
 type Traffic<'py> = (Vec<(String, Bound<'py, PyArray1<f64>>)>, Vec<String>);
 
@@ -28,8 +28,9 @@ const KNOBS: [(&str, Knob); 6] = [
     ("alpha", Knob::Alpha),
 ];
 
-fn samples((values, stamps): Arrays<'_>) -> PyResult<Samples> {
-    let samples = Samples::new(values.as_slice()?);
+fn samples((values, stamps, is_local, name): Arrays<'_>) -> PyResult<Samples> {
+    let samples = name.into_iter().fold(Samples::new(values.as_slice()?), Samples::named);
+    let samples = if is_local { samples.in_local_time() } else { samples };
     Ok(match stamps {
         Some(stamps) => samples.stamped(stamps.as_slice()?),
         None => samples,

@@ -9,10 +9,13 @@ pub(crate) type Input<'a> = Box<dyn Read + 'a>;
 /// Opens the file from its start. Some files have to be read twice.
 pub(crate) type Open<'a, 'b> = &'b dyn Fn() -> Result<Input<'a>, TraceError>;
 
+/// Enough for the first record of any tool that is known by its signature.
+const HEAD: u64 = 8192;
+
 /// The first bytes, by which a format is known, and the input with them put back.
 pub(crate) fn peek(mut input: Input<'_>) -> io::Result<(Vec<u8>, Input<'_>)> {
     let mut head = Vec::new();
-    match input.by_ref().take(512).read_to_end(&mut head) {
+    match input.by_ref().take(HEAD).read_to_end(&mut head) {
         Ok(_) => Ok((head.clone(), Box::new(Cursor::new(head).chain(input)))),
         // A capture that is cut off still gives its whole packets.
         Err(error) if error.kind() == io::ErrorKind::UnexpectedEof && head.len() >= 4 => {

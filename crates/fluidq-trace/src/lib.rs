@@ -19,6 +19,7 @@
 mod bins;
 mod capture;
 mod container;
+mod converted;
 mod error;
 mod fit;
 mod input;
@@ -26,14 +27,18 @@ mod options;
 mod reader;
 mod table;
 mod text;
+mod tools;
 mod unit;
 
+#[doc(hidden)]
+pub use container::is_panic_caught;
 pub use error::TraceError;
 #[doc(hidden)]
 pub use fit::circular_covariances;
 pub use fit::{Fit, Interval, MarkovFit, variance_time};
 pub use options::{
-    ClockChanges, DateOrder, DecimalMark, Filter, Gaps, MAX_SLOTS, Reader, Repeats, Trace, Values,
+    ClockChanges, DateOrder, DecimalMark, Direction, Filter, Format, Gaps, MAX_SLOTS, MaxRate, Reader,
+    Repeats, Trace, Values,
 };
 #[doc(hidden)]
 pub use table::Records;

@@ -1,9 +1,31 @@
 //! The choices in reading a measurement, and what comes of it.
 
+use std::net::IpAddr;
+
 use crate::unit::Unit;
 
 /// The most slots that a trace may have.
 pub const MAX_SLOTS: usize = 250_000_000;
+
+/// The tool that wrote a file. It settles which field is the time, and what the values mean.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each is the name of its tool")]
+pub enum Format {
+    /// None in particular, so the file is read by the general rules.
+    General,
+    Graphite,
+    CloudWatch,
+    Prometheus,
+    InfluxDb,
+    Zabbix,
+    Iperf3,
+    Sysstat,
+    Vnstat,
+    Rrdtool,
+    Nfdump,
+    Goflow,
+}
 
 /// The character between the whole and the fractional part of a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +62,32 @@ pub enum Values {
     Packets,
     /// The size of one flow each, to be spread evenly over its duration.
     Flows,
+    /// A rate that holds until the next row, or for the row's duration. The trace has the mean rate of each slot.
+    Steps,
+}
+
+/// The rate over which a row is a gap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum MaxRate {
+    /// As a rate is written in the file.
+    Value(f64),
+    /// In the file's own unit of work per second.
+    PerSecond(f64),
+    /// In bytes per second. A file that shows no unit is taken to be in bytes.
+    BytesPerSecond(f64),
+}
+
+/// Which way a packet goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Direction {
+    /// It is received.
+    In,
+    /// It is sent.
+    Out,
+    /// Either way.
+    Both,
 }
 
 /// What slots without a value get.
@@ -100,19 +148,44 @@ pub struct Filter {
     pub protocols: Vec<u8>,
     /// Takes all the other packets instead.
     pub exclude: bool,
+    /// By the capture's own flag, or else relative to the `hosts`. Neither this nor what follows is turned round by `exclude`.
+    pub direction: Option<Direction>,
+    /// Names or indices of interfaces.
+    pub interfaces: Vec<String>,
+    /// Addresses, each with the length of its prefix, of which a packet without a flag has one at either end.
+    pub hosts: Vec<(IpAddr, u8)>,
+}
+
+/// What is known of the values, although their table does not show it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Known {
+    /// The name of the tool whose rules have chosen the columns.
+    pub(crate) tool: Option<&'static str>,
+    /// The words that show the unit, in place of the header.
+    pub(crate) heading: Option<String>,
+    /// Whether a kB is 1024 bytes.
+    pub(crate) has_binary_kilo: bool,
+    /// Whether the tool stores work, rates and counters alike, and has not told which these are.
+    pub(crate) is_any_kind: bool,
 }
 
 /// Reads a [`Trace`]. Nothing needs setting unless the file is ambiguous.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Reader {
+    /// The tool that wrote the file. By default it is recognised by its signature.
+    pub format: Option<Format>,
     /// The header of the column of values, in any letter case, or else its number from 1.
     pub column: Option<String>,
+    /// The same for any others, which are added to it.
+    pub more_columns: Vec<String>,
+    /// The same for a factor on each row, such as a sampling rate; empty for none.
+    pub scale_column: Option<String>,
     /// The same for the time stamps; empty to ignore all stamps.
     pub time_column: Option<String>,
     /// The same for the times at which flows end.
     pub end_column: Option<String>,
-    /// The same for how long they last.
+    /// The same for how long they, or steps, last; empty to ignore durations.
     pub duration_column: Option<String>,
     /// Only the rows count that have, in each of these columns, this text.
     pub conditions: Vec<(String, String)>,
@@ -128,6 +201,8 @@ pub struct Reader {
     pub values: Option<Values>,
     /// The seconds in a slot, into which packets, flows and shorter rows are added up.
     pub slot: Option<f64>,
+    /// Rows over this are gaps.
+    pub max_rate: Option<MaxRate>,
     /// The rule for gaps.
     pub gaps: Gaps,
     /// The rule for repeated stamps.
@@ -136,6 +211,7 @@ pub struct Reader {
     pub clock_changes: ClockChanges,
     /// The packets of a capture to count.
     pub filter: Filter,
+    pub(crate) known: Known,
 }
 
 /// A measurement, slot by slot.

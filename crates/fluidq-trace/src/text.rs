@@ -111,18 +111,19 @@ pub(crate) struct Lines<'a> {
     has_breaks: bool,
 }
 
+/// A stream with any UTF-16 made UTF-8, and without a byte-order mark.
+pub(crate) fn decoded(mut input: impl Read) -> io::Result<impl Read> {
+    let mut head = Vec::new();
+    input.by_ref().take(512).read_to_end(&mut head)?;
+    let mut builder = DecodeReaderBytesBuilder::new();
+    builder.encoding(unmarked_utf16(&head)).bom_override(true).utf8_passthru(true).strip_bom(true);
+    Ok(builder.build(Cursor::new(head).chain(input)))
+}
+
 impl<'a> Lines<'a> {
-    pub(crate) fn new(mut input: impl Read + 'a) -> io::Result<Self> {
-        let mut head = Vec::new();
-        input.by_ref().take(512).read_to_end(&mut head)?;
-        let decoder = DecodeReaderBytesBuilder::new()
-            .encoding(unmarked_utf16(&head))
-            .bom_override(true)
-            .utf8_passthru(true)
-            .strip_bom(true)
-            .build(Cursor::new(head).chain(input));
+    pub(crate) fn new(input: impl Read + 'a) -> io::Result<Self> {
         Ok(Self {
-            input: Box::new(decoder),
+            input: Box::new(decoded(input)?),
             text: String::new(),
             done: 0,
             rest: Vec::new(),

@@ -1,6 +1,6 @@
 //! Captures that are built here byte by byte. `scripts/check_readers.py` holds the reader to tshark.
 
-use fluidq_trace::{Reader, Trace};
+use fluidq_trace::{Direction, Reader, Trace};
 
 const ETHERNET: u16 = 1;
 const COOKED: u16 = 113;
@@ -15,6 +15,7 @@ const PACKETS: [(u64, u32, bool, u8, u8, u16); 4] = [
 
 fn frame(link: u16, (_, _, is_v6, dscp, protocol, port): (u64, u32, bool, u8, u8, u16)) -> Vec<u8> {
     let mut frame = vec![0; if link == COOKED { 14 } else { 12 }];
+    frame[3] = u8::from(link == COOKED);
     frame.extend([0x81, 0x00, 0x00, 0x07]);
     if is_v6 {
         frame.extend(
@@ -60,8 +61,10 @@ fn capture(is_ng: bool, is_big: bool, is_nano: bool, link: u16) -> Vec<u8> {
     };
     for packet in PACKETS {
         let (frame, per_micro) = (frame(link, packet), if is_nano { 1000 } else { 1 });
+        // A cooked header is two bytes longer than the Ethernet header that it stands for.
+        let length = packet.1 + if link == COOKED { 2 } else { 0 };
         let (ticks, lengths) =
-            ((1_700_000_000_000_000 + packet.0) * per_micro, words(&[frame.len() as u32, packet.1]));
+            ((1_700_000_000_000_000 + packet.0) * per_micro, words(&[frame.len() as u32, length]));
         bytes.extend(match is_ng {
             false => [
                 words(&[(ticks / (per_micro * 1_000_000)) as u32, (ticks % (per_micro * 1_000_000)) as u32]),
@@ -109,4 +112,75 @@ fn a_cut_capture_gives_what_is_whole_and_says_so() {
         assert_eq!(trace.values, [1700.0, 700.0]);
         assert!(trace.notices[0].contains("cut off"));
     }
+}
+
+/// An Ethernet frame of IPv4 between two hosts of 192.0.2.0/24.
+fn ethernet([from, to]: [u8; 2], protocol: u8, payload: &[u8]) -> Vec<u8> {
+    let [high, low] = (20 + payload.len() as u16).to_be_bytes();
+    let header =
+        [0x08, 0x00, 0x45, 0, high, low, 0, 0, 0, 0, 64, protocol, 0, 0, 192, 0, 2, from, 192, 0, 2, to];
+    [&[0; 12][..], &header, payload].concat()
+}
+
+fn udp(ends: [u8; 2], port: u16, payload: &[u8]) -> Vec<u8> {
+    ethernet(ends, 17, &[&[156, 64][..], &port.to_be_bytes(), &[0; 4], payload].concat())
+}
+
+/// A pcap of whole `frames` in one second.
+fn pcap(link: u32, frames: &[Vec<u8>]) -> Vec<u8> {
+    let words = |words: &[u32]| Vec::from_iter(words.iter().flat_map(|word| word.to_le_bytes()));
+    let record = |frame: &Vec<u8>| {
+        [words(&[1_700_000_000, 0, frame.len() as u32, frame.len() as u32]), frame.clone()].concat()
+    };
+    words(&[0xa1b2_c3d4, 4 << 16 | 2, 0, 0, 65_535, link])
+        .into_iter()
+        .chain(frames.iter().flat_map(record))
+        .collect()
+}
+
+#[test]
+fn both_directions_are_told_of_and_a_host_parts_them() {
+    let bytes = pcap(1, &[udp([1, 2], 53, &[0; 958]), udp([2, 1], 53, &[0; 58])]);
+    let both = read(&bytes, |_| ());
+    assert!(both.values == [1100.0] && both.notices[0].contains("`host` such as \"192.0.2.1\""), "{both:?}");
+    for (direction, expected) in [(Direction::Out, 1000.0), (Direction::In, 100.0), (Direction::Both, 1100.0)]
+    {
+        let trace = read(&bytes, |reader| {
+            (reader.filter.direction, reader.filter.hosts) =
+                (Some(direction), vec![([192, 0, 2, 1].into(), 32)]);
+        });
+        assert_eq!((trace.values, trace.notices), (vec![expected], vec![]));
+    }
+}
+
+#[test]
+fn several_interfaces_are_told_of_and_no_cooked_header_counts() {
+    let cooked = |interface: u8, size: usize| {
+        let header = [8, 0, 0, 0, 0, 0, 0, interface, 0, 1, 4, 6, 0, 0, 0, 0, 0, 0, 0, 0];
+        [&header[..], &udp([1, 2], 53, &vec![0; size - 42])[14..]].concat()
+    };
+    let bytes = pcap(276, &[cooked(2, 1000), cooked(3, 100)]);
+    assert!(read(&bytes, |_| ()).notices[0].contains("`interface`"));
+    let one = read(&bytes, |reader| reader.filter.interfaces = vec!["3".into()]);
+    assert_eq!((one.values, one.notices), (vec![100.0], vec![]));
+}
+
+#[test]
+fn a_mirror_counts_its_frames_and_a_tunnel_is_split_by_what_it_carries() {
+    let inner = [udp([1, 2], 5060, &[0; 158]), udp([1, 2], 443, &[0; 958])];
+    let erspan = [0x10, 0, 0x88, 0xbe, 0, 0, 0, 1, 0x10, 0, 0, 1, 0, 0, 0, 0];
+    let mirror = pcap(1, &inner.clone().map(|frame| ethernet([8, 9], 47, &[&erspan[..], &frame].concat())));
+    assert_eq!(read(&mirror, |_| ()).values, [1200.0]);
+    assert_eq!(read(&mirror, |reader| reader.filter.ports = vec![5060]).values, [200.0]);
+    assert_eq!(read(&mirror, |reader| reader.filter.protocols = vec![47]).values, [1300.0]);
+    let tunnel =
+        pcap(1, &inner.map(|frame| udp([8, 9], 4789, &[&[8, 0, 0, 0, 0, 0, 1, 0][..], &frame].concat())));
+    assert_eq!(read(&tunnel, |reader| reader.filter.ports = vec![5060]).values, [250.0]);
+    assert_eq!(read(&tunnel, |reader| reader.filter.ports = vec![4789]).values, [1300.0]);
+}
+
+#[test]
+fn frames_that_offload_has_joined_are_told_of_but_not_jumbo_frames() {
+    let notices = |size: usize| read(&pcap(1, &[udp([1, 2], 443, &vec![0; size - 42])]), |_| ()).notices;
+    assert!(notices(30_000)[0].contains("Offload") && notices(9014).is_empty() && notices(1514).is_empty());
 }

@@ -62,7 +62,7 @@ fn dates_that_never_show_their_order_need_it_stated() {
 
 #[test]
 fn gaps_and_repeats_are_counted_and_follow_their_rule() {
-    let text = "t,v\n0,1\n10,2\n10,4\n20,3\n30,\n50,9\n60,1\n70,1\n";
+    let text = "time (s),v\n0,1\n10,2\n10,4\n20,3\n30,\n50,9\n60,1\n70,1\n";
     for (gaps, repeats, expected) in [
         (Gaps::Interpolate, None, &[1.0, 2.0, 3.0, 5.0, 7.0, 9.0, 1.0, 1.0][..]),
         (Gaps::Zero, Some(Repeats::Sum), &[1.0, 6.0, 3.0, 0.0, 0.0, 9.0, 1.0, 1.0]),
@@ -105,7 +105,7 @@ fn daylight_saving_neither_drops_nor_adds_slots() {
 
 #[test]
 fn a_counter_gives_its_increases_through_wraps_resets_and_gaps() {
-    let text = "t,v\n0,4294967096\n1,4294967196\n2,50\n4,250\n5,350\n6,20\n7,120\n";
+    let text = "time (s),v\n0,4294967096\n1,4294967196\n2,50\n4,250\n5,350\n6,20\n7,120\n";
     let trace = read(text, |reader| reader.values = Some(Values::Counter)).unwrap();
     assert_eq!(trace.values, [100.0, 150.0, 100.0, 100.0, 100.0, 20.0, 100.0]);
     assert_eq!(trace.notices.len(), 3);

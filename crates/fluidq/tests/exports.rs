@@ -2,20 +2,9 @@
 
 mod common;
 
-use std::fs::{self, File};
-use std::path::Path;
+use std::fs::File;
 
-use common::{Desk, Done, Row};
-
-/// The rows of a folder's `expected.csv`, and a desk with its files.
-fn cases(folder: &str) -> (Vec<Row>, Desk) {
-    let (folder, desk) =
-        (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(folder), Desk::new());
-    for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
-        fs::copy(entry.path(), desk.path(entry.file_name().to_str().unwrap())).unwrap();
-    }
-    (Done { status: 0, out: desk.read("expected.csv"), err: String::new() }.rows(), desk)
-}
+use common::Desk;
 
 fn is_near(got: f64, expected: f64) -> bool {
     (got / expected - 1.0).abs() < 1e-6
@@ -35,7 +24,7 @@ fn generated(desk: &Desk, capacity: &str, keys: &str, slots: &str) -> (Vec<f64>,
 
 #[test]
 fn every_export_gives_its_slots_mean_and_peak_and_says_how_it_was_read() {
-    let (cases, desk) = cases("exports");
+    let (cases, desk) = Desk::with_cases("exports");
     assert!(cases.len() > 30);
     for case in cases {
         let done = desk.ok(&format!("fit {} {}", case["file"], case["arguments"]));
@@ -49,7 +38,7 @@ fn every_export_gives_its_slots_mean_and_peak_and_says_how_it_was_read() {
 
 #[test]
 fn every_capture_gives_the_bytes_that_tshark_finds() {
-    let (cases, desk) = cases("captures");
+    let (cases, desk) = Desk::with_cases("captures");
     assert_eq!(cases.len(), 10);
     for case in cases {
         let keys = format!("file = '{}', slot = 1, {}", case["file"], case["filter"]);
@@ -85,7 +74,7 @@ fn among_units_a_header_sets_the_scale_unless_the_user_has() {
 
 #[test]
 fn the_fix_that_a_message_offers_gives_the_right_mean() {
-    let (_, desk) = cases("exports");
+    let (_, desk) = Desk::with_cases("exports");
     for (command, offered, fix, mean) in [
         (
             "long-form-two-series.csv --set values=rate",
@@ -103,7 +92,7 @@ fn the_fix_that_a_message_offers_gives_the_right_mean() {
             "--set values=packets --slot 0.1",
             86_625.0 / 1500.0,
         ),
-        ("flow-records.csv", "list of flows, set `slot`", "--slot 1", 82_000.0),
+        ("flow-records.csv", "give `slot`", "--slot 1", 82_000.0),
         (
             "headerless-packet-list.TL --column 2 --slot 0.1",
             "`time_column = 1`",
@@ -125,7 +114,7 @@ fn the_fix_that_a_message_offers_gives_the_right_mean() {
 
 #[test]
 fn standard_input_is_fitted_and_saved_beside_its_scenarios() {
-    let (_, desk) = cases("exports");
+    let (_, desk) = Desk::with_cases("exports");
     let fitted = desk
         .command("fit - --out model")
         .stdin(File::open(desk.path("container-zip.zip")).unwrap())
@@ -207,4 +196,21 @@ fn shards_of_a_resampled_trace_merge_to_one_run_unless_the_file_has_changed() {
     assert_eq!(desk.ok("merge shard-0 shard-1").out, desk.ok("run ten.toml").out);
     write(2);
     desk.refuses("merge shard-0 shard-1", &["has changed"]);
+}
+
+#[test]
+fn two_equal_columns_are_predicted_as_one_of_twice_the_size() {
+    let desk = Desk::new();
+    desk.write("in.csv", desk.ok("generate two.toml --slot 1 --slots 4000").out);
+    let tail = |scales: &[u8]| {
+        let class = |(name, scale)| {
+            format!(
+                "{{ name = 'c{name}', source = [{{ kind = 'trace', file = 'in.csv', column = 'a', scale = {scale} }}] }}"
+            )
+        };
+        let classes = Vec::from_iter(scales.iter().enumerate().map(class)).join(", ");
+        desk.write("sum.toml", format!("link.load = 0.7\nmeasure.levels = [8]\nclass = [{classes}]"));
+        desk.ok("predict sum.toml").number("class=total metric=tail method=gaussian-basic", "predicted")
+    };
+    assert!(is_near(tail(&[1, 1]), tail(&[2])));
 }

@@ -90,14 +90,28 @@ fn a_closed_pipe_ends_quietly() {
 #[cfg(target_os = "linux")]
 #[test]
 fn an_interrupt_prints_what_is_finished_and_marks_it() {
-    ["INT", "TERM"].into_iter().for_each(assert_partial_after);
+    ["INT", "TERM"].into_iter().for_each(|signal| assert_partial_after(&Desk::new(), signal, ""));
 }
 
 #[cfg(target_os = "linux")]
-fn assert_partial_after(signal: &str) {
+#[test]
+fn an_interrupted_run_leaves_a_finished_one_alone_and_its_plots_say_so() {
     let desk = Desk::new();
-    let line = "simulate two.toml --set simulation.precision=1e-5 --set simulation.horizon=1e13";
-    let child = desk.command(line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    desk.ok("simulate two.toml --out out");
+    let finished = desk.read("out/results.csv");
+    assert_partial_after(&desk, "TERM", "--out out");
+    assert_eq!(desk.read("out/results.csv"), finished);
+    assert!(
+        desk.read("out/partial/tail.svg").contains("(partial)")
+            && !desk.read("out/tail.svg").contains("partial")
+    );
+}
+
+#[cfg(target_os = "linux")]
+fn assert_partial_after(desk: &Desk, signal: &str, options: &str) {
+    let line =
+        format!("simulate two.toml --set simulation.precision=1e-5 --set simulation.horizon=1e13 {options}");
+    let child = desk.command(&line).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let ticks = || {
         std::fs::read_to_string(format!("/proc/{}/stat", child.id()))
             .unwrap()
@@ -149,7 +163,9 @@ fn merge_names_the_shards_that_are_wrong_and_a_finished_one_is_kept() {
     {
         desk.ok(&format!("simulate two.toml --out {folder} --shard {options}"));
     }
-    desk.write("bent/shard.json", desk.read("bent/shard.json").replacen("\"sums\":[", "\"sums\":[1", 1));
+    let mut batches = std::fs::read(desk.path("bent/batches.gz")).unwrap();
+    batches[40] ^= 1;
+    desk.write("bent/batches.gz", batches);
     desk.refuses("merge a", &["missing", "1/2"]);
     desk.refuses("merge a b again", &["again", "repeated"]);
     desk.refuses("merge a other", &["other", "seed"]);
@@ -161,4 +177,23 @@ fn merge_names_the_shards_that_are_wrong_and_a_finished_one_is_kept() {
         desk.ok("simulate two.toml --out a --shard 0/2").err.contains("already")
             && desk.read("a/run.json") == record
     );
+}
+
+#[test]
+fn a_shard_with_quantiles_is_small() {
+    let desk = Desk::new();
+    desk.ok("simulate two.toml --set measure.quantiles=[0.99] --set simulation.horizon=1e7 --shard 0/1 --out shard");
+    let bytes: u64 = std::fs::read_dir(desk.path("shard"))
+        .unwrap()
+        .map(|file| file.unwrap().metadata().unwrap().len())
+        .sum();
+    assert!(bytes < 1_000_000, "{bytes}");
+}
+
+#[test]
+fn a_buffer_in_bits_gets_a_warning_with_its_bytes() {
+    let desk = Desk::new();
+    let warnings =
+        |size: &str| desk.ok(&format!("predict router-qos --method isolated --set 'buffer.size={size}'")).err;
+    assert!(warnings("240 kb").contains("\"30000 B\"") && !warnings("30000 B").contains("in bits"));
 }

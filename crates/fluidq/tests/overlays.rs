@@ -143,3 +143,21 @@ fn a_run_ends_its_table_and_opens_its_report_with_the_nearest_method() {
             < report.find("<h2>Findings</h2>\n<table>").unwrap()
     );
 }
+
+#[test]
+fn each_of_thousands_of_sweep_points_gets_its_own_rows() {
+    let desk = Desk::new();
+    let rows: String =
+        (4..4004).rev().map(|capacity| format!("{capacity},1,{}\n", 1.0 / f64::from(capacity))).collect();
+    desk.write("mine.csv", format!("link.capacity,x,predicted\n{rows}"));
+    let sweep = format!(r#"--set 'sweep={{ "link.capacity" = {:?} }}'"#, Vec::from_iter(4..4004));
+    let rows = desk.ok(&format!("predict two.toml --overlay mine.csv --method mine {sweep}")).rows();
+    let mine = rows.iter().filter(|row| row["method"] == "mine");
+    let products = Vec::from_iter(
+        mine.map(|row| ["link.capacity", "predicted"].map(|column| row[column].parse::<f64>().unwrap())),
+    );
+    assert!(
+        products.len() == 4000
+            && products.iter().all(|[capacity, value]| (capacity * value - 1.0).abs() < 1e-12)
+    );
+}

@@ -61,7 +61,7 @@ fn seeds_above_2_to_the_63_merge_to_the_bytes_of_one_run() {
 
 #[test]
 fn shards_scenarios_and_result_folders_of_every_format_still_open() {
-    for format in ["v1", "v2"] {
+    for format in ["v1", "v2", "v3"] {
         let desk = desk_with(format);
         let then = Done { status: 0, out: desk.read("merged/results.csv"), err: String::new() }.rows();
         let now = desk.ok("merge shard-0 shard-1 --out merged").rows();

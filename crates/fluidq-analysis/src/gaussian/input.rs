@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use fluidq_model::exhaustive::{Definition, Kind, Markov, OnOff, Trace};
+use fluidq_model::exhaustive::{Definition, Kind, Markov, OnOff};
 use fluidq_model::{Copies, Period, Resampled, Scenario, Subject, Variance};
 use rayon::prelude::*;
 
@@ -60,6 +60,14 @@ impl Input {
     /// Adds a term, to an earlier one of the same shape if there is one among the first few.
     fn add(&mut self, term: Term) {
         use Variance::{Power, Relaxing};
+        // The one term of all traces is the first.
+        match (self.terms.first_mut(), &term) {
+            (Some(Term::Measured(known)), Term::Measured(more)) => {
+                return *known = Arc::new(known.plus(more));
+            }
+            (_, Term::Measured(_)) => return self.terms.insert(0, term),
+            _ => {}
+        }
         for known in self.terms.iter_mut().take(16) {
             match (known, &term) {
                 (
@@ -99,12 +107,7 @@ impl Input {
 
     /// The longest time for which every trace among the terms was measured, if there is one.
     pub(super) fn measured_until(&self) -> Option<f64> {
-        self.terms
-            .iter()
-            .filter_map(
-                |term| if let Term::Measured(measured) = term { Some(measured.until()) } else { None },
-            )
-            .reduce(f64::min)
+        if let Some(Term::Measured(measured)) = self.terms.first() { Some(measured.until()) } else { None }
     }
 
     /// The variance of the mean rate over a `time`, which may be 0.
@@ -156,9 +159,7 @@ fn term(Copies { source, count, .. }: &Copies, tables: &Tables) -> Applies<Optio
         return Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64))));
     }
     match source.kind() {
-        Kind::Trace(Trace { values, scale, slot, .. }) => {
-            Ok(Measured::new(values, scale, slot)?.map(|measured| Term::Measured(Arc::new(measured))))
-        }
+        Kind::Trace(trace) => Ok(Measured::new(trace)?.map(|measured| Term::Measured(Arc::new(measured)))),
         Kind::Resampled(source) => {
             Ok(source.is_random().then(|| Term::Resampled(source.clone(), *count as f64)))
         }

@@ -1,49 +1,113 @@
-//! The variance function of a trace, from its variance-time curve.
+//! The variance function of replayed traces, from the variance-time curve of their sum.
+//!
+//! Traces that are replayed side by side rise and fall together as they did when they were measured, so their variances do not add up.
+
+use std::sync::{Arc, OnceLock};
+
+use fluidq_model::exhaustive::Trace;
 
 use crate::findings::{Applies, require};
 
+/// Slot k brings `scale`·`values[k]`.
+#[derive(Clone, Debug)]
+struct Replayed {
+    values: Arc<[f64]>,
+    scale: f64,
+    slot: f64,
+}
+
 #[derive(Debug)]
-pub(super) struct Measured {
+struct Curve {
     /// The logarithms of times and of their variances.
     knots: Vec<(f64, f64)>,
     /// The power of t with which the variance goes on past the last.
     power: f64,
 }
 
-impl Measured {
-    /// `None` if the trace is constant.
-    pub(super) fn new(values: &[f64], scale: f64, slot: f64) -> Applies<Option<Self>> {
-        require(values.len() >= 64, "it needs a trace of 64 slots or more to measure a variance function")?;
-        if scale == 0.0 || values.iter().all(|&value| value == values[0]) {
-            return Ok(None);
+#[derive(Debug)]
+pub(super) struct Measured {
+    traces: Vec<Replayed>,
+    /// It is measured when it is first needed, since most sums are only steps towards a larger one.
+    curve: OnceLock<Curve>,
+}
+
+impl Replayed {
+    /// Adds its work to `sums` over a `slot` that is no longer than its own. Within its own, the rate is constant.
+    fn add_to(&self, sums: &mut [f64], slot: f64) {
+        let share = slot / self.slot;
+        let value = |place: f64| self.values[(place as usize).min(self.values.len() - 1)];
+        for (index, sum) in sums.iter_mut().enumerate() {
+            let start = index as f64 * share;
+            let first = (start.floor() + 1.0 - start).min(share);
+            *sum += self.scale * (first * value(start) + (share - first) * value(start + 1.0));
         }
+    }
+}
+
+impl Curve {
+    fn new(values: &[f64], scale: f64, slot: f64) -> Self {
         let curve = fluidq_trace::variance_time(values);
-        // A periodic trace has no variance over a whole period, and that has no logarithm.
-        let least = 1e-12 * curve[0].1;
+        // A periodic trace has no variance over a whole period, nor have traces that cancel out. That has no logarithm.
+        let least = (1e-12 * curve[0].1).max(1e-200);
         let knots: Vec<(f64, f64)> = curve
             .iter()
             .map(|&(slots, variance)| ((slots * slot).ln(), (variance.max(least) * scale * scale).ln()))
             .collect();
         let (from, to) = (knots[knots.len().saturating_sub(9)], knots[knots.len() - 1]);
-        Ok(Some(Self { power: ((to.1 - from.1) / (to.0 - from.0)).clamp(1.0, 1.9), knots }))
+        Self { power: ((to.1 - from.1) / (to.0 - from.0)).clamp(1.0, 1.9), knots }
+    }
+
+    /// That of the sum of some `traces`, in the shortest of their slots and for as long as they all last.
+    fn of_sum(traces: &[Replayed]) -> Self {
+        if let [only] = traces {
+            return Self::new(&only.values, only.scale, only.slot);
+        }
+        let least = |of: fn(&Replayed) -> f64| traces.iter().map(of).fold(f64::INFINITY, f64::min);
+        let (slot, length) =
+            (least(|trace| trace.slot), least(|trace| trace.slot * trace.values.len() as f64));
+        let mut sums = vec![0.0; (length / slot + 1e-6) as usize];
+        traces.iter().for_each(|trace| trace.add_to(&mut sums, slot));
+        Self::new(&sums, 1.0, slot)
+    }
+}
+
+impl Measured {
+    /// `None` if the trace is constant.
+    pub(super) fn new(Trace { values, scale, slot, .. }: Trace<'_>) -> Applies<Option<Self>> {
+        require(values.len() >= 64, "it needs a trace of 64 slots or more to measure a variance function")?;
+        let varies = scale != 0.0 && values.iter().any(|&value| value != values[0]);
+        Ok(varies.then(|| Self {
+            traces: vec![Replayed { values: Arc::clone(values), scale, slot }],
+            curve: OnceLock::new(),
+        }))
+    }
+
+    pub(super) fn plus(&self, other: &Self) -> Self {
+        Self { traces: [&self.traces[..], &other.traces].concat(), curve: OnceLock::new() }
+    }
+
+    fn curve(&self) -> &Curve {
+        self.curve.get_or_init(|| Curve::of_sum(&self.traces))
     }
 
     pub(super) fn until(&self) -> f64 {
-        self.knots[self.knots.len() - 1].0.exp()
+        self.curve().knots.last().map_or(0.0, |knot| knot.0.exp())
     }
 
     pub(super) fn rate_variance(&self) -> f64 {
-        (self.knots[0].1 - 2.0 * self.knots[0].0).exp()
+        let (time, variance) = self.curve().knots[0];
+        (variance - 2.0 * time).exp()
     }
 
     pub(super) fn at(&self, time: f64) -> f64 {
-        let next = self.knots.partition_point(|knot| knot.0 <= time.ln());
-        let from = self.knots[next.saturating_sub(1)];
+        let Curve { knots, power } = self.curve();
+        let next = knots.partition_point(|knot| knot.0 <= time.ln());
+        let from = knots[next.saturating_sub(1)];
         // Within a slot the rate is constant.
         let power = if next == 0 {
             2.0
         } else {
-            self.knots.get(next).map_or(self.power, |to| (to.1 - from.1) / (to.0 - from.0))
+            knots.get(next).map_or(*power, |to| (to.1 - from.1) / (to.0 - from.0))
         };
         (from.1 + power * (time.ln() - from.0)).exp()
     }

@@ -24,7 +24,8 @@ impl<'a> Field<'a> {
     pub(super) fn holds_units(self) -> bool {
         match &self.node.value {
             _ if self.key.ends_with("column")
-                || ["title", "name", "primary", "file", "sheet", "where"].contains(&self.key) =>
+                || ["title", "name", "primary", "file", "sheet", "where", "time_unit", "interface"]
+                    .contains(&self.key) =>
             {
                 false
             }

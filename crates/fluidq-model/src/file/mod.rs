@@ -107,6 +107,12 @@ impl ScenarioFile {
         )
     }
 
+    /// What [`Self::set_data`] has set and is still there, by its key.
+    #[doc(hidden)]
+    pub fn samples(&self) -> Vec<(String, Samples)> {
+        self.root.samples()
+    }
+
     /// The checked scenario at every point of the sweep. Without a sweep there is one point.
     pub fn points(&self) -> Result<Vec<SweepPoint>, Diagnostic> {
         sweep::points(&self.root, &mut traces::Traces::new(&self.folder))

@@ -23,6 +23,7 @@ pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario
     spec.has_units = top.has_units;
     spec.title = top.optional("title", Field::text)?.map(str::to_owned);
     spec.buffer = top.optional("buffer", read_buffer)?;
+    traces.notices.extend(buffer_in_bits(top));
     traces.read_ahead(top);
     for class in top.optional("class", Field::list)?.into_iter().flatten() {
         spec.classes.push(read_class(class, traces)?);
@@ -48,6 +49,31 @@ fn read_link(link: Field<'_>) -> Parsed<Link> {
         (Some(_), Some(load)) => Err(load.error("`link` has both `capacity` and `load`", "keep one of them")),
         (None, None) => Err(link.error("`link` has neither `capacity` nor `load`", "add one of them")),
     }
+}
+
+/// The warning for a buffer of a `scenario` that is written in bits, since routers' configurations mean bytes by the same letters.
+fn buffer_in_bits(scenario: Field<'_>) -> Option<String> {
+    let shared = scenario.get("buffer").and_then(|buffer| buffer.get("size"));
+    let own = scenario
+        .get("class")
+        .and_then(|classes| classes.list().ok())
+        .into_iter()
+        .flatten()
+        .filter_map(|class| class.get("buffer"));
+    let sizes = shared.into_iter().chain(own).flat_map(|sizes| match sizes.entries() {
+        Ok(ends) => ends.collect(),
+        Err(_) => sizes.each(Ok).unwrap_or_default(),
+    });
+    let mut texts = sizes.filter_map(|size| size.text().ok());
+    let (text, bytes) = texts.find_map(|text| {
+        let (bytes, _) =
+            Dimension::of(text).filter(|_| text.trim_end().trim_end_matches('s').ends_with(['b', 't']))?;
+        (bytes > 0.0).then_some((text, bytes))
+    })?;
+    Some(format!(
+        "the buffer \"{text:.40}\" is in bits, and so is {bytes} bytes. To `tc`, a size such as 30Kb is 30 KiB.\n\
+         Write it in bytes, as in \"{bytes} B\" to confirm, or with kB or KiB."
+    ))
 }
 
 fn read_buffer(buffer: Field<'_>) -> Parsed<Buffer> {

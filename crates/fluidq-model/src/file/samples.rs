@@ -1,21 +1,29 @@
 //! The values of a trace that are held in memory, and not written in the scenario.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use fluidq_trace::{Reader, Trace, TraceError};
+use serde::{Deserialize, Deserializer, Serialize};
 
 /// Measured values, to stand for the `data` of a trace source.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Samples {
+    #[serde(deserialize_with = "with_gaps")]
     pub(super) values: Arc<[f64]>,
     stamps: Option<Arc<[i64]>>,
+    is_local: bool,
+    name: Option<String>,
+}
+
+/// JSON writes a NaN as null.
+fn with_gaps<'de, D: Deserializer<'de>>(stored: D) -> Result<Arc<[f64]>, D::Error> {
+    Ok(Vec::<Option<f64>>::deserialize(stored)?.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect())
 }
 
 impl Samples {
     /// One value for each slot. NaN is a gap.
     pub fn new(values: impl Into<Arc<[f64]>>) -> Self {
-        Self { values: values.into(), stamps: None }
+        Self { values: values.into(), stamps: None, is_local: false, name: None }
     }
 
     /// Gives each value a time, in `nanoseconds`. They are then read as the rows of a table with such stamps are.
@@ -23,15 +31,18 @@ impl Samples {
         Self { stamps: Some(nanoseconds.into()), ..self }
     }
 
+    /// Takes the stamps for local times since 1970, which may jump for daylight saving.
+    pub fn in_local_time(self) -> Self {
+        Self { is_local: true, ..self }
+    }
+
+    /// Gives them the header of a column, which may show their unit, as `Out (Mbit/s)` does.
+    pub fn named(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into()), ..self }
+    }
+
     pub(super) fn read(&self, reader: &Reader) -> Result<Trace, TraceError> {
-        let Some(stamps) = &self.stamps else { return reader.read_values(self.values.to_vec()) };
-        let first = stamps.iter().copied().min().unwrap_or(0);
-        let mut table = "time (s),value\n".to_owned();
-        for (stamp, value) in stamps.iter().zip(&*self.values) {
-            let since = stamp.abs_diff(first);
-            writeln!(table, "{}.{:09},{value:e}", since / 1_000_000_000, since % 1_000_000_000)
-                .expect("a string takes any text");
-        }
-        reader.read_bytes(table.as_bytes())
+        let stamps = self.stamps.as_deref().map(|stamps| (stamps, self.is_local));
+        reader.read_column(self.name.as_deref(), &self.values, stamps)
     }
 }

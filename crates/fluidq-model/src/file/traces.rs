@@ -149,7 +149,7 @@ impl Traces {
 
 /// The values that the scenario itself holds.
 fn read_data(source: Field<'_>, data: Field<'_>, reader: &Reader) -> Parsed<Loaded> {
-    let keys = ["kind", "count", "block", "data", "scale", "slot", "values", "gaps"];
+    let keys = ["kind", "count", "block", "data", "scale", "slot", "values", "gaps", "max_rate"];
     if let Some(other) = source.entries()?.find(|entry| !keys.contains(&entry.key)) {
         return Err(
             other.error(format!("`{}` has no meaning beside `data`", other.key), "remove one of them")
@@ -218,7 +218,8 @@ fn read_measured(source: Field<'_>, traces: &mut Traces) -> Parsed<Measured> {
         });
     }
     let shared = if scale < 0.0 { traces.negative(&shared) } else { shared };
-    Ok(Measured { file, column: reader.column, shared, scale: scale.abs(), slot })
+    let column = reader.column.map(|first| [vec![first], reader.more_columns].concat().join(" + "));
+    Ok(Measured { file, column, shared, scale: scale.abs(), slot })
 }
 
 pub(super) fn read_trace(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {

@@ -180,3 +180,15 @@ impl Node {
         }
     }
 }
+
+impl Node {
+    /// The samples within it, each with the key by which it was set.
+    pub(super) fn samples(&self) -> Vec<(String, Samples)> {
+        match (&self.value, &self.origin) {
+            (Value::Samples(samples), Origin::Setting(key)) => vec![(key.to_string(), samples.clone())],
+            (Value::List(items), _) => items.iter().flat_map(Self::samples).collect(),
+            (Value::Table(entries), _) => entries.iter().flat_map(|(_, node)| node.samples()).collect(),
+            _ => Vec::new(),
+        }
+    }
+}

@@ -1,10 +1,10 @@
-//! Cuts a pcap or pcapng file into packets. Only what gives a packet's time, length and link type is read.
+//! Cuts a pcap or pcapng file into packets. Only what gives a packet's time, length, interface and direction is read.
 
 use std::io::{self, Read};
 use std::ops::Range;
 
-use crate::TraceError;
 use crate::input::Input;
+use crate::{Direction, TraceError};
 
 /// The largest block. Packets are under 256 KiB, but names and keys come in larger ones.
 const LARGEST_BLOCK: usize = 1 << 27;
@@ -16,6 +16,11 @@ const INTERFACE: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
 const ENHANCED_PACKET: u32 = 6;
+/// The options that are read: one of a packet, and three of an interface.
+const FLAGS: u64 = 2;
+const NAME: u64 = 2;
+const RESOLUTION: u64 = 9;
+const OFFSET: u64 = 14;
 /// Each magic number of pcap, with its ticks per second and the length of a record's header.
 const MAGICS: [(u32, u128, usize); 3] =
     [(0xa1b2_c3d4, 1_000_000, 16), (0xa1b2_3c4d, 1_000_000_000, 16), (0xa1b2_cd34, 1_000_000, 24)];
@@ -43,10 +48,13 @@ pub(super) struct Packet<'a> {
     pub(super) length: u32,
     pub(super) link: u16,
     pub(super) data: &'a [u8],
+    /// The index of its interface, and the name if the file has one.
+    pub(super) interface: (u32, &'a str),
+    pub(super) direction: Option<Direction>,
 }
 
-#[derive(Clone, Copy)]
 struct Interface {
+    name: String,
     link: u16,
     ticks_per_second: u128,
     /// In seconds.
@@ -85,7 +93,12 @@ impl<'a> Capture<'a> {
         {
             capture.is_big_endian = magic == known;
             capture.record = Some(record);
-            capture.interfaces.push(Interface { link: capture.word(20) as u16, ticks_per_second, offset: 0 });
+            capture.interfaces.push(Interface {
+                name: String::new(),
+                link: capture.word(20) as u16,
+                ticks_per_second,
+                offset: 0,
+            });
             capture.unused.start += 24;
         }
         Ok(capture)
@@ -178,7 +191,16 @@ impl<'a> Capture<'a> {
                         if kind == ENHANCED_PACKET { self.number::<4>(8) } else { self.number::<2>(8) };
                     let ticks = self.number::<4>(12) << 32 | self.number::<4>(16);
                     let data = 28..(28 + self.word(20) as usize).min(size - 4);
-                    return self.packet(interface as usize, (0, ticks), self.word(24), data, size).map(Some);
+                    let flags = self
+                        .options(data.end.next_multiple_of(4), size)
+                        .find(|(code, value)| (*code, value.len()) == (FLAGS, 4));
+                    let direction = match flags.map_or(0, |(_, value)| self.word(value.start) & 3) {
+                        1 => Some(Direction::In),
+                        2 => Some(Direction::Out),
+                        _ => None,
+                    };
+                    let packet = self.packet(interface as usize, (0, ticks), self.word(24), data, size)?;
+                    return Ok(Some(Packet { direction, ..packet }));
                 }
                 SIMPLE_PACKET => {
                     return Err(TraceError::new("it has no time stamp", "capture again, with time stamps"));
@@ -191,26 +213,35 @@ impl<'a> Capture<'a> {
         Ok(None)
     }
 
+    /// The code of each option from a `place` on in a block of this `size`, and where its value lies.
+    #[inline]
+    fn options(&self, mut place: usize, size: usize) -> impl Iterator<Item = (u64, Range<usize>)> {
+        std::iter::from_fn(move || {
+            let code = (place + 8 <= size).then(|| self.number::<2>(place)).filter(|&code| code != 0)?;
+            let value = place + 4..place + 4 + self.number::<2>(place + 2) as usize;
+            place = value.end.next_multiple_of(4);
+            (value.end + 4 <= size).then_some((code, value))
+        })
+    }
+
     fn describe_interface(&mut self, size: usize) -> Result<(), TraceError> {
-        const RESOLUTION: u64 = 9;
-        const OFFSET: u64 = 14;
-        let mut interface =
-            Interface { link: self.number::<2>(8) as u16, ticks_per_second: 1_000_000, offset: 0 };
-        let mut place = 16;
-        while place + 8 <= size && self.number::<2>(place) != 0 {
-            let length = self.number::<2>(place + 2) as usize;
-            match (self.number::<2>(place), length) {
-                _ if place + 8 + length > size => break,
+        let link = self.number::<2>(8) as u16;
+        let mut interface = Interface { name: String::new(), link, ticks_per_second: 1_000_000, offset: 0 };
+        for (code, value) in self.options(16, size) {
+            match (code, value.len()) {
+                (NAME, _) => {
+                    let name = String::from_utf8_lossy(&self.buffer[self.unused.start..][value]);
+                    interface.name = name.trim_end_matches('\0').to_owned();
+                }
                 (RESOLUTION, 1) => {
-                    let code = self.number::<1>(place + 4) as u32;
+                    let code = self.number::<1>(value.start) as u32;
                     let base: u128 = if code < 128 { 10 } else { 2 };
                     interface.ticks_per_second =
                         base.checked_pow(code % 128).ok_or_else(|| damaged("its clock has no resolution"))?;
                 }
-                (OFFSET, 8) => interface.offset = self.number::<8>(place + 4) as i64,
+                (OFFSET, 8) => interface.offset = self.number::<8>(value.start) as i64,
                 _ => {}
             }
-            place += 4 + length.next_multiple_of(4);
         }
         self.interfaces.push(interface);
         Ok(())
@@ -226,7 +257,7 @@ impl<'a> Capture<'a> {
         data: Range<usize>,
         size: usize,
     ) -> Result<Packet<'_>, TraceError> {
-        let Interface { link, ticks_per_second, offset } =
+        let Interface { ref name, link, ticks_per_second, offset } =
             *self.interfaces.get(interface).ok_or_else(|| damaged("it names an unknown interface"))?;
         let nanos = match ticks_per_second {
             1_000_000 => u128::from(ticks) * 1000,
@@ -241,6 +272,8 @@ impl<'a> Capture<'a> {
             length,
             link,
             data: &record[data],
+            interface: (interface as u32, name),
+            direction: None,
         })
     }
 }

@@ -1,12 +1,18 @@
-//! Finds the IP header of a packet under its tags, labels and link headers.
+//! Finds the IP headers of a packet under its tags, labels and link headers, and within ERSPAN and VXLAN.
+
+use std::net::IpAddr;
 
 use etherparse::{Ipv6ExtensionSlice, LaxIpSlice};
-
-use crate::TraceError;
 
 const AUTHENTICATION: u8 = 51;
 /// TCP, UDP and SCTP.
 const WITH_PORTS: [u8; 3] = [6, 17, 132];
+const UDP: u8 = 17;
+pub(super) const GRE: u8 = 47;
+/// That of RFC 7348, and Linux's default.
+pub(super) const VXLAN_PORTS: [u16; 2] = [4789, 8472];
+/// A mirror of a tunnel has three levels.
+const MOST_LEVELS: usize = 4;
 
 /// What a filter looks at.
 pub(super) struct Headers {
@@ -14,6 +20,25 @@ pub(super) struct Headers {
     /// That of the payload, and then that of an authentication header or else the same again.
     pub(super) protocols: [u8; 2],
     pub(super) ports: [Option<u16>; 2],
+    /// The source and the destination.
+    pub(super) addresses: [IpAddr; 2],
+}
+
+/// A way to carry one frame in another.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Tunnel {
+    /// A copy for the analyser. The wrapping was never on the link that is measured.
+    Erspan,
+    Vxlan,
+}
+
+/// A packet, or a frame within it.
+pub(super) struct Level {
+    pub(super) headers: Option<Headers>,
+    /// The bytes of the packet before the mirrored frame that this is in.
+    pub(super) wrapping: u32,
+    /// That which holds the next level.
+    pub(super) tunnel: Option<Tunnel>,
 }
 
 /// What the next bytes are.
@@ -62,31 +87,62 @@ fn ip_packet(mut layer: Layer, mut data: &[u8]) -> Option<&[u8]> {
     }
 }
 
-impl Headers {
-    /// Those of a packet from a link of this type, if it has an IP header that can be read.
-    pub(super) fn read(link: u16, data: &[u8]) -> Result<Option<Self>, TraceError> {
-        let typed = |at: usize| Layer::Typed(word(data, at).unwrap_or(u16::MAX));
-        let (layer, skipped) = match link {
-            1 => (Layer::Ethernet, 0),
-            // Linux cooked captures, and Cisco's HDLC.
-            113 => (typed(14), 16),
-            276 => (typed(0), 20),
-            104 => (typed(2), 4),
-            12 | 14 | 101 | 228 | 229 => (Layer::Ip, 0),
-            // Loopback.
-            0 | 108 => (Layer::Ip, 4),
-            9 | 50 => (Layer::Ppp, 0),
-            51 => (Layer::Ppp, 6),
-            219 => (Layer::Mpls, 0),
-            _ => {
-                let cause = format!("link type {link} cannot be split into classes");
-                return Err(TraceError::new(cause, "leave out `dscp`, `port` and `protocol`"));
-            }
-        };
-        Ok(data.get(skipped..).and_then(|data| Self::of_ip(ip_packet(layer, data)?)))
+/// The frame in the `payload` of an IP packet with these `headers`, if that is a tunnel's.
+fn inner_frame<'a>(headers: &Headers, payload: &'a [u8]) -> Option<(Tunnel, &'a [u8])> {
+    if headers.protocols[0] == UDP && headers.ports[1].is_some_and(|port| VXLAN_PORTS.contains(&port)) {
+        return Some((Tunnel::Vxlan, payload.get(16..)?));
     }
+    let flags = *payload.first().filter(|_| headers.protocols[0] == GRE)?;
+    // A checksum, a key and a sequence number may each follow the header of GRE.
+    let erspan = payload.get(4 + 4 * (flags & 0xb0).count_ones() as usize..)?;
+    let header = match word(payload, 2)? {
+        0x88be if flags & 0x10 == 0 => 0,
+        0x88be => 8,
+        0x22eb => 12 + 8 * usize::from(erspan.get(11)? & 1),
+        _ => return None,
+    };
+    Some((Tunnel::Erspan, erspan.get(header..)?))
+}
 
-    fn of_ip(data: &[u8]) -> Option<Self> {
+/// Finds the `levels` of a packet from a link of this type, the outermost first. There are none if the type is not known.
+pub(super) fn read_levels(link: u16, data: &[u8], levels: &mut Vec<Level>) {
+    let typed = |at: usize| Layer::Typed(word(data, at).unwrap_or(u16::MAX));
+    levels.clear();
+    let (mut layer, skipped) = match link {
+        1 => (Layer::Ethernet, 0),
+        // Linux cooked captures, and Cisco's HDLC.
+        113 => (typed(14), 16),
+        276 => (typed(0), 20),
+        104 => (typed(2), 4),
+        12 | 14 | 101 | 228 | 229 => (Layer::Ip, 0),
+        // Loopback.
+        0 | 108 => (Layer::Ip, 4),
+        9 | 50 => (Layer::Ppp, 0),
+        51 => (Layer::Ppp, 6),
+        219 => (Layer::Mpls, 0),
+        _ => return,
+    };
+    let (mut frame, mut wrapping) = (data.get(skipped..).unwrap_or_default(), 0);
+    loop {
+        let found = ip_packet(layer, frame).and_then(Headers::of_ip);
+        let inner = found.as_ref().and_then(|(headers, payload)| inner_frame(headers, payload));
+        let inner = inner.filter(|_| levels.len() + 1 < MOST_LEVELS);
+        levels.push(Level {
+            headers: found.map(|found| found.0),
+            wrapping,
+            tunnel: inner.map(|inner| inner.0),
+        });
+        let Some((tunnel, inner)) = inner else { return };
+        (layer, frame) = (Layer::Ethernet, inner);
+        if tunnel == Tunnel::Erspan {
+            wrapping = (frame.as_ptr().addr().saturating_sub(data.as_ptr().addr())) as u32;
+        }
+    }
+}
+
+impl Headers {
+    /// Those of an IP packet, and its payload unless it is a later fragment.
+    fn of_ip(data: &[u8]) -> Option<(Self, &[u8])> {
         let (ip, _) = LaxIpSlice::from_slice(data).ok()?;
         // Only the first fragment of a datagram has the ports.
         let (dscp, is_authenticated, has_ports) = match &ip {
@@ -111,10 +167,13 @@ impl Headers {
         let port = |at: usize| {
             word(ip.payload().payload, at).filter(|_| has_ports && WITH_PORTS.contains(&protocol))
         };
-        Some(Self {
+        let protocols = [protocol, if is_authenticated { AUTHENTICATION } else { protocol }];
+        let headers = Self {
             dscp,
-            protocols: [protocol, if is_authenticated { AUTHENTICATION } else { protocol }],
+            protocols,
             ports: [port(0), port(2)],
-        })
+            addresses: [ip.source_addr(), ip.destination_addr()],
+        };
+        Some((headers, if has_ports { ip.payload().payload } else { &[] }))
     }
 }

@@ -24,13 +24,8 @@ const FORMATS: [(usize, &[u8], &str, &str); 19] = [
     ),
     (0, b"MATLAB 5", "a MATLAB file", "save the variable as CSV, with writematrix"),
     (0, b"SQLite format", "an SQLite database", "export a query, with sqlite3 -csv -header FILE 'SELECT …'"),
-    (
-        0,
-        b"RRD\0",
-        "a round-robin database",
-        "export it, with rrdtool fetch FILE AVERAGE, and set `values = \"rate\"`",
-    ),
-    (0, b"\x0c\xa5", "an nfcapd file", "export it, with nfdump -r FILE -o csv, and set `values = \"flows\"`"),
+    (0, b"RRD\0", "a round-robin database", "export it, with rrdtool fetch FILE AVERAGE"),
+    (0, b"\x0c\xa5", "an nfcapd file", "export it, with nfdump -r FILE -o csv"),
     (0, b"snoop\0", "a snoop capture", "convert it, with editcap -F pcapng FILE trace.pcapng"),
     (0, b"%PDF-", "a PDF document", "export the measurement itself, as CSV"),
     (0, b"\x89PNG", "a PNG image", "export the data behind the graph, as CSV"),
@@ -45,12 +40,16 @@ const FORMATS: [(usize, &[u8], &str, &str); 19] = [
 /// Fails if the `head` of a file shows one of them.
 pub(super) fn refuse(head: &[u8]) -> Result<(), TraceError> {
     let start = crate::text::decode(head).trim_start().to_lowercase();
-    let is_markup =
-        ["<?xml", "<!doctype", "<html", "<table", "<xport"].iter().any(|tag| start.starts_with(tag));
-    let markup = is_markup.then_some((
-        "XML or HTML",
-        "export it as CSV or JSON; if it is a login page, sign in and download it again",
-    ));
+    let is_markup = ["<?xml", "<!doctype", "<html", "<table"].iter().any(|tag| start.starts_with(tag));
+    let markup = is_markup.then_some(match start.contains("<rrd>") {
+        true => (
+            "the dump of a round-robin database",
+            "restore it, and export it with rrdtool fetch FILE AVERAGE",
+        ),
+        false => {
+            ("XML or HTML", "export it as CSV or JSON; if it is a login page, sign in and download it again")
+        }
+    });
     let has =
         |place: usize, signature: &[u8]| head.get(place..).is_some_and(|rest| rest.starts_with(signature));
     // Text may begin with the same letters, but has no control characters.

@@ -1,34 +1,19 @@
-//! Turns the series in a JSON document into a text table.
+//! Turns the series in a JSON document of no known tool into a text table.
 //!
 //! A series is a list of rows, a list of records, lists of equal length side by side, or an object from times to
 //! values. The text in the objects around it becomes columns of labels, by which `where` picks one of several.
 
-use std::collections::HashMap;
-
 use serde_json::{Map, Value};
 
-use super::{Converted, MOST_MEBIBYTES, push_quoted};
 use crate::TraceError;
-use crate::input::{Input, too_large, whole};
+use crate::converted::json::{Cells, flattened, is_by_time, is_scalar, parse};
+use crate::converted::{Converted, Table};
+use crate::error::listed;
+use crate::input::Input;
 use crate::table::names::names_time;
-use crate::text::decode;
 
-const MOST_JSON_MEBIBYTES: u64 = 256;
-const MOST_VALUES: usize = 12_000_000;
-const MOST_COLUMNS: usize = 1000;
 /// The keys that hold the measurement where there are several numbers, the likeliest first.
 const VALUE_KEYS: [&str; 6] = ["value", "values", "bytes", "sum", "average", "value_avg"];
-
-pub(super) fn is_json(head: &[u8]) -> bool {
-    let start: String = decode(head).split_whitespace().collect();
-    let is_list_of_numbers = |rest: &str| {
-        rest.split_once(',').is_some_and(|(first, _)| first.parse::<f64>().is_ok() || first == "null")
-    };
-    ["{\"", "[{", "[[", "[\""].iter().any(|opening| start.starts_with(opening))
-        || start.strip_prefix('[').is_some_and(is_list_of_numbers)
-}
-
-type Cells<'a> = Vec<(String, &'a Value)>;
 
 /// Rows that belong together, with the labels from the objects around them.
 struct Series<'a> {
@@ -43,40 +28,8 @@ enum Shape<'a> {
     ByTime(&'a Map<String, Value>),
 }
 
-fn is_scalar(value: &Value) -> bool {
-    !value.is_array() && !value.is_object()
-}
-
 fn is_numeric(value: &Value) -> bool {
     value.is_number() || value.as_str().is_some_and(|text| text.parse::<f64>().is_ok())
-}
-
-fn is_by_time(object: &Map<String, Value>) -> bool {
-    object.len() > 1
-        && object
-            .iter()
-            .all(|(key, value)| key.starts_with(|letter: char| letter.is_ascii_digit()) && is_scalar(value))
-}
-
-/// Adds the scalars of an object and of the objects in it, each under its own key or, if that is taken, its parent's too.
-fn flatten<'a>(object: &'a Map<String, Value>, parent: &str, cells: &mut Cells<'a>) {
-    for (key, value) in object {
-        match value {
-            _ if cells.len() > MOST_COLUMNS => return,
-            Value::Object(inner) if !is_by_time(inner) => flatten(inner, key, cells),
-            _ if !is_scalar(value) => {}
-            _ if cells.iter().any(|(taken, _)| taken == key) => {
-                cells.push((format!("{parent}.{key}"), value))
-            }
-            _ => cells.push((key.clone(), value)),
-        }
-    }
-}
-
-fn flattened(object: &Map<String, Value>) -> Cells<'_> {
-    let mut cells = Vec::new();
-    flatten(object, "", &mut cells);
-    cells
 }
 
 /// The names of the cells in rows like the `first`: from a list of as many words `beside` them, or else by what they hold.
@@ -140,7 +93,11 @@ fn find<'a>(
                 let is_timed = flattened(first).iter().any(|(key, _)| names_time(key) || key == "start");
                 if within.iter().all(|series| series.len() <= 2 || (is_timed && series.len() < items.len()))
                     && (is_timed || within.is_empty())
-                    && flattened(first).iter().any(|(_, value)| is_numeric(value))
+                    && items
+                        .iter()
+                        .filter_map(Value::as_object)
+                        .flat_map(flattened)
+                        .any(|(_, value)| is_numeric(value))
                 {
                     add(labels, Shape::Rows(Vec::new(), items));
                 } else {
@@ -188,29 +145,6 @@ impl<'a> Series<'a> {
     }
 }
 
-fn parse(input: Input<'_>) -> Result<Value, TraceError> {
-    let text = decode(&whole(input, "the JSON", MOST_JSON_MEBIBYTES)?);
-    if text.bytes().filter(|byte| b",[{\n".contains(byte)).count() > 2 * MOST_VALUES
-        || text.matches(',').count() > MOST_VALUES
-    {
-        return Err(TraceError::new(
-            format!("the JSON has more values than the limit of {MOST_VALUES}"),
-            "save the measurement as plain CSV",
-        ));
-    }
-    let invalid = |error: serde_json::Error| {
-        let cause = error
-            .to_string()
-            .replace("recursion limit exceeded", "it is nested deeper than the limit of 128");
-        TraceError::new(format!("the JSON cannot be read: {cause}"), "export it again, whole")
-            .at(error.line() as u64)
-    };
-    // Several documents, as on a line each, are a list.
-    let mut documents: Vec<Value> =
-        serde_json::Deserializer::from_str(&text).into_iter().collect::<Result<_, _>>().map_err(invalid)?;
-    Ok(if documents.len() == 1 { documents.remove(0) } else { Value::Array(documents) })
-}
-
 pub(super) fn convert(input: Input<'_>) -> Result<Converted, TraceError> {
     let document = parse(input)?;
     let mut found = Vec::new();
@@ -222,48 +156,30 @@ pub(super) fn convert(input: Input<'_>) -> Result<Converted, TraceError> {
         )
     };
     let keys = found.iter().max_by_key(|series| series.len()).ok_or_else(none)?.keys();
-    found.retain(|series| series.keys().iter().filter(|key| keys.contains(key)).count() * 2 > keys.len());
-    let mut names: Vec<String> = Vec::new();
-    let mut places: HashMap<String, usize> = HashMap::new();
-    let mut body = String::new();
-    for (number, series) in found.iter().enumerate() {
-        let numbered = (found.len() > 1).then(|| ("series".to_owned(), Value::from(number + 1)));
-        let labels: Vec<_> = series
-            .labels
-            .iter()
-            .map(|(key, value)| (key.clone(), (*value).clone()))
-            .chain(numbered)
-            .collect();
-        for row in series.rows() {
-            let mut cells: Vec<Option<&Value>> = vec![None; names.len()];
-            for (key, value) in row.iter().chain(&labels) {
-                if !places.contains_key(key) && names.len() < MOST_COLUMNS {
-                    places.insert(key.clone(), names.len());
-                    names.push(key.clone());
-                    cells.push(None);
-                }
-                places.get(key).into_iter().for_each(|&place| _ = cells[place].get_or_insert(value));
-            }
-            for cell in cells {
-                match cell {
-                    Some(Value::String(text)) => push_quoted(&mut body, text),
-                    Some(value) if is_scalar(value) => body += &value.to_string(),
-                    _ => {}
-                }
-                body.push(',');
-            }
-            body.push('\n');
-            if body.len() as u64 > MOST_MEBIBYTES << 18 {
-                return Err(too_large("the table in the JSON", MOST_MEBIBYTES / 4));
-            }
-        }
+    if keys.is_empty() {
+        return Err(none());
     }
-    let mut text = String::new();
-    for name in &names {
-        push_quoted(&mut text, name);
-        text.push(',');
+    let (found, others): (Vec<_>, Vec<_>) = found
+        .into_iter()
+        .partition(|series| series.keys().iter().filter(|key| keys.contains(key)).count() * 2 > keys.len());
+    let mut table = Table::default();
+    for (number, series) in found.iter().enumerate() {
+        let number = Value::from(number + 1);
+        for row in series.rows() {
+            let cells = row.iter().map(|(key, value)| (key.as_str(), value));
+            let labels = series.labels.iter().map(|(key, value)| (key.as_str(), *value));
+            table.push_cells(cells.chain(labels).chain((found.len() > 1).then_some(("series", &number))))?;
+        }
     }
     let column =
         VALUE_KEYS.iter().find_map(|known| keys.iter().find(|key| key.eq_ignore_ascii_case(known))).cloned();
-    Ok(Converted { text: text + "\n" + &body, column, notices: Vec::new() })
+    let passed_over = others.iter().filter(|other| 2 * other.len() > found[0].len()).map(|other| {
+        format!(
+            "the JSON holds other series too, such as one of {}, but only the longest is read.\nTo read another, save it alone.",
+            listed(other.keys())
+        )
+    });
+    let notices = passed_over.take(1).collect();
+    let converted = table.ruled_by(move |reader, _| reader.column = reader.column.take().or(column.clone()));
+    Ok(Converted { notices, ..converted })
 }

@@ -1,16 +1,29 @@
 //! Turns a sheet of an Excel or OpenDocument workbook into a text table, with a line for each row.
 
+use std::cell::Cell;
 use std::fmt::Write;
 use std::io::Cursor;
 
 use calamine::{Data, Reader, Sheets};
 
 use super::compressed::too_expanded;
-use super::{Converted, push_quoted};
 use crate::TraceError;
+use crate::converted::{Converted, push_quoted};
 use crate::error::{excerpt, listed};
 
 type Workbook<'a> = Sheets<Cursor<&'a [u8]>>;
+
+/// A column of times counts on in days past midnight. Under this many, it has no date: nothing was measured in 1900.
+const DATELESS_DAYS: f64 = 366.0;
+
+thread_local! {
+    static IS_READING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether a panic on this thread would be caught, and told as an error of the file. A panic hook then has nothing to print.
+pub fn is_panic_caught() -> bool {
+    IS_READING.get()
+}
 
 /// Whether it is the compound file of Excel 97 to 2003, or of a workbook with a password.
 pub(super) fn is_legacy(head: &[u8]) -> bool {
@@ -56,9 +69,23 @@ impl Sheet {
             }
             Data::DateTime(time) if (0.0..3e6).contains(&time.as_f64()) => {
                 let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
-                let date =
-                    if time.as_f64() < 1.0 { String::new() } else { format!("{year}-{month:02}-{day:02} ") };
+                let date = if time.as_f64() < DATELESS_DAYS {
+                    String::new()
+                } else {
+                    format!("{year}-{month:02}-{day:02} ")
+                };
                 write!(self.text, "{date}{hour:02}:{minute:02}:{second:02}.{milli:03}")
+            }
+            Data::DurationIso(text) if let Ok(time) = text.parse::<jiff::SignedDuration>() => {
+                let seconds = time.as_secs().rem_euclid(86_400);
+                write!(
+                    self.text,
+                    "{:02}:{:02}:{:02}.{:03}",
+                    seconds / 3600,
+                    seconds / 60 % 60,
+                    seconds % 60,
+                    time.subsec_millis()
+                )
             }
             _ => {
                 push_quoted(&mut self.text, &cell.to_string());
@@ -97,7 +124,15 @@ impl Sheet {
 }
 
 /// The table of the `wanted` sheet, or else of the one with by far the most rows of numbers. All that are read may have so many bytes at `most`.
-pub(super) fn convert(bytes: &[u8], wanted: Option<&str>, mut most: u64) -> Result<Converted, TraceError> {
+pub(super) fn convert(bytes: &[u8], wanted: Option<&str>, most: u64) -> Result<Converted, TraceError> {
+    // calamine takes some lengths in a file on trust.
+    IS_READING.set(true);
+    let converted = std::panic::catch_unwind(|| choose_sheet(bytes, wanted, most));
+    IS_READING.set(false);
+    converted.unwrap_or_else(|_| Err(unreadable("it is damaged")))
+}
+
+fn choose_sheet(bytes: &[u8], wanted: Option<&str>, mut most: u64) -> Result<Converted, TraceError> {
     let mut workbook = calamine::open_workbook_auto_from_rs(Cursor::new(bytes)).map_err(unreadable)?;
     let names = workbook.sheet_names();
     if let Some(wanted) = wanted {
@@ -110,7 +145,7 @@ pub(super) fn convert(bytes: &[u8], wanted: Option<&str>, mut most: u64) -> Resu
             )
         };
         return Ok(Converted {
-            text: Sheet::read(&mut workbook, name.ok_or_else(missing)?, most)?.text,
+            text: Some(Sheet::read(&mut workbook, name.ok_or_else(missing)?, most)?.text),
             ..Converted::default()
         });
     }
@@ -140,5 +175,5 @@ pub(super) fn convert(bytes: &[u8], wanted: Option<&str>, mut most: u64) -> Resu
             excerpt(name)
         ));
     }
-    Ok(Converted { text: sheet.text, column: None, notices })
+    Ok(Converted { text: Some(sheet.text), rules: None, notices })
 }

@@ -140,8 +140,11 @@ pub(super) fn choose_separator(lines: &[&str], decimal: Option<DecimalMark>) -> 
     // Titles come first and may hold anything, so the later lines decide.
     let body = &lines[lines.len() / 2..];
     let mostly = |test: &dyn Fn(&str) -> bool| 2 * body.iter().filter(|line| test(line)).count() > body.len();
+    let is_unquoted = |line: &str, mark: char| line.split('"').step_by(2).any(|part| part.contains(mark));
     for byte in *b"\t;|" {
-        if mostly(&|line| line.contains(char::from(byte))) {
+        // Between commas, a quoted cell may hold any of these.
+        let mark = char::from(byte);
+        if mostly(&|line| is_unquoted(line, mark) || line.contains(mark) && !is_unquoted(line, ',')) {
             return Separator::Byte(byte);
         }
     }

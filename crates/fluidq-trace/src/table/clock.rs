@@ -3,7 +3,7 @@
 use super::calendar::{Calendar, Fault};
 use super::cells::Row;
 use super::grid::Grid;
-use super::names::{may_name_time, names_duration, names_end, names_time, time_unit, words};
+use super::names::{has_any, may_name_time, names_duration, names_end, names_time, time_unit, words};
 use super::number::{is_number, is_value};
 use super::stamp::{DAY, SECOND, Stamp, interval, numeric};
 use crate::{Reader, TraceError, Values};
@@ -19,7 +19,7 @@ pub(super) enum Clock {
     Interval { column: usize, unit: i64 },
 }
 
-fn numbers(grid: &Grid<'_>, column: usize) -> Vec<f64> {
+pub(super) fn numbers(grid: &Grid<'_>, column: usize) -> Vec<f64> {
     grid.cells(column).filter_map(|cell| cell.replace(',', ".").parse().ok()).collect()
 }
 
@@ -67,7 +67,8 @@ impl Clock {
 
     fn find(reader: &Reader, grid: &Grid<'_>, value: Option<usize>) -> Option<usize> {
         let holds_events = matches!(reader.values, Some(Values::Packets | Values::Flows));
-        let holds_flows = reader.values == Some(Values::Flows) || reader.duration_column.is_some();
+        let holds_flows = matches!(reader.values, Some(Values::Flows | Values::Steps))
+            || reader.duration_column.as_ref().is_some_and(|name| !name.is_empty());
         let numeric: Vec<usize> = (0..grid.width).filter(|&column| grid.mostly(column, is_value)).collect();
         let is_free = |&column: &usize| {
             Some(column) != value
@@ -102,7 +103,9 @@ impl Clock {
             })
             .or_else(|| {
                 find(&|column| {
-                    may_name_time(grid.name(column)) && (is_monotone(grid, column) || is_epoch(column))
+                    may_name_time(grid.name(column))
+                        && !has_any(grid.name(column), &["dur", "duration"])
+                        && (is_monotone(grid, column) || is_epoch(column))
                 })
             })
             .or_else(|| {

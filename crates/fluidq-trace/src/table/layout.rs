@@ -1,9 +1,12 @@
 //! Tells what each column of a table is for.
 
 use super::cells::Separator;
-use super::clock::{Clock, is_monotone};
+use super::clock::Clock;
+use super::doubts::{doubts, is_row_number};
 use super::grid::{Grid, Sample, cell};
-use super::names::{marks_summary, names_duration, names_end, names_series, names_time, time_unit};
+use super::names::{
+    marks_summary, names_duration, names_end, names_sampling, names_series, names_time, time_unit,
+};
 use super::number::{is_number, is_value, shown_mark};
 use super::stamp::{SECOND, Stamp};
 use crate::error::{TraceError, excerpt, listed};
@@ -46,22 +49,14 @@ pub(super) struct Layout {
     /// What shows a rate without spelling it out over the column.
     pub(super) rate_hint: Option<String>,
     pub(super) end: Option<End>,
+    /// The column of factors on the values.
+    pub(super) scale: Option<usize>,
     /// The columns that `where` names, in its order, and those that may tell series apart.
     pub(super) conditions: Vec<Named>,
     pub(super) labels: Vec<Named>,
     /// The decimal mark of the other columns.
     pub(super) other_mark: Option<DecimalMark>,
     pub(super) notices: Vec<String>,
-}
-
-/// Whether a column only numbers the rows.
-fn is_row_number(grid: &Grid<'_>, column: usize) -> bool {
-    let numbers: Option<Vec<u64>> = grid.cells(column).map(|cell| cell.parse().ok()).collect();
-    numbers.is_some_and(|numbers| {
-        numbers.first().is_some_and(|first| {
-            numbers.iter().zip(*first.min(&1)..).all(|(&number, expected)| number == expected)
-        })
-    })
 }
 
 fn find_end(reader: &Reader, grid: &Grid<'_>, taken: &[usize]) -> Result<Option<End>, TraceError> {
@@ -76,15 +71,16 @@ fn find_end(reader: &Reader, grid: &Grid<'_>, taken: &[usize]) -> Result<Option<
             !taken.contains(&column) && is_named(grid.name(column)) && grid.cells(column).any(is_time)
         })
     };
-    Ok(match (&reader.end_column, &reader.duration_column) {
+    Ok(match (reader.end_column.as_deref(), reader.duration_column.as_deref()) {
+        (None | Some(""), Some("")) | (Some(""), None) => None,
+        (Some(name), None | Some("")) => Some(time(grid.column(name, "end_column")?)?),
+        (None | Some(""), Some(name)) => Some(duration(grid.column(name, "duration_column")?)),
         (Some(_), Some(_)) => {
             return Err(TraceError::new(
                 "both `end_column` and `duration_column` are set",
                 "keep one of them",
             ));
         }
-        (Some(name), None) => Some(time(grid.column(name, "end_column")?)?),
-        (None, Some(name)) => Some(duration(grid.column(name, "duration_column")?)),
         // A duration often has more digits than the stamps.
         (None, None) => find(names_duration).map(duration).or_else(|| time(find(names_end)?).ok()),
     })
@@ -103,6 +99,10 @@ fn find_value(reader: &Reader, grid: &Grid<'_>, taken: &[usize]) -> Result<Optio
     let name = |column: usize| grid.name(column);
     let has_units = |column: usize| grid.cells(column).any(|cell| is_value(cell) && !is_number(cell));
     narrow(&|column| grid.mostly(column, is_value));
+    // These only tell about another column, if there is one.
+    narrow(&|column| !grid.mostly(column, |cell| cell.ends_with('%')));
+    narrow(&|column| !names_sampling(name(column)));
+    narrow(&|column| !names_duration(name(column)));
     // pandas and R write the numbers of the rows under no name.
     narrow(&|column| {
         column > 0 || grid.header.is_empty() || !name(column).is_empty() || !is_row_number(grid, column)
@@ -148,8 +148,9 @@ fn find_value(reader: &Reader, grid: &Grid<'_>, taken: &[usize]) -> Result<Optio
 }
 
 /// The unit of a column, and any weaker sign of a rate that it rests on.
-fn find_unit(grid: &Grid<'_>, column: usize) -> (Option<Unit>, Option<String>) {
-    let heading = grid.heading(column);
+fn find_unit(reader: &Reader, grid: &Grid<'_>, column: usize) -> (Option<Unit>, Option<String>) {
+    let heading = reader.known.heading.clone().unwrap_or_else(|| grid.heading(column));
+    let heading = if reader.known.has_binary_kilo { heading.replace("kB", "KiB") } else { heading };
     let beside = (0..grid.width).find(|&other| {
         ["unit", "units"].contains(&grid.name(other).to_lowercase().as_str()) && !grid.varies(other)
     });
@@ -180,45 +181,6 @@ fn find_unit(grid: &Grid<'_>, column: usize) -> (Option<Unit>, Option<String>) {
     }
 }
 
-/// Warnings about what may have been meant as a time, or as a value.
-fn doubts(reader: &Reader, grid: &Grid<'_>, has_clock: bool, value: Option<usize>) -> Vec<String> {
-    let mut notices = Vec::new();
-    if !has_clock && reader.time_column.is_none() {
-        let looks_timed = |cell: &&str| {
-            !is_value(cell)
-                && cell.bytes().filter(u8::is_ascii_digit).count() > 3
-                && cell.contains([':', '/', '-'])
-        };
-        let rises = |&column: &usize| {
-            Some(column) != value
-                && grid.data.len() >= 10
-                && is_monotone(grid, column)
-                && !is_row_number(grid, column)
-        };
-        if let Some(cell) =
-            grid.data.last().and_then(|row| [cell(row, 0), cell(row, 1)].into_iter().find(looks_timed))
-        {
-            notices.push(format!("{} is not read as a time stamp, so gaps and the order of the rows are not checked.\nExport stamps as in 2026-01-31 14:05:00.", excerpt(cell)));
-        } else if let Some(column) = (0..grid.width.min(2)).find(rises) {
-            notices.push(format!(
-                "column {0} only ever goes one way, as a time does, but each row is taken as one slot.\nSet `time_column = {0}` to read it as seconds, or `time_column = \"\"` to confirm.",
-                column + 1
-            ));
-        }
-    }
-    let name = value.map_or("", |column| grid.name(column));
-    if reader.column.is_none()
-        && !grid.titles.is_empty()
-        && name.rsplit_once(' ').is_some_and(|(_, last)| last.len() > 2 && is_number(last))
-    {
-        notices.push(format!(
-            "{} is taken as the header.\nIf it is a value, write it as a bare number.",
-            excerpt(name)
-        ));
-    }
-    notices
-}
-
 impl Layout {
     pub(super) fn detect(sample: &Sample, reader: &Reader) -> Result<Self, TraceError> {
         let grid = Grid::new(sample, reader)?;
@@ -233,20 +195,19 @@ impl Layout {
             .flat_map(Clock::columns)
             .chain(conditions.iter().map(|(column, _)| *column))
             .collect();
-        let may_be_flows = clock.is_some() && matches!(reader.values, None | Some(Values::Flows));
-        let end = if may_be_flows {
-            find_end(reader, &grid, &[&taken[..], named.as_slice()].concat())?
-        } else {
-            None
-        };
+        let scale_column = reader.scale_column.as_deref().filter(|name| !name.is_empty());
+        let scale = scale_column.map(|name| grid.column(name, "scale_column")).transpose()?;
+        taken.extend(scale);
         let value = if named.is_some() { named } else { find_value(reader, &grid, &taken)? };
+        let end = find_end(reader, &grid, &[&taken[..], value.as_slice()].concat())?;
+        let end = end.filter(|end| clock.is_some() || matches!(end, End::Duration { .. }));
         taken.extend(value);
         let is_label = |&column: &usize| {
             !taken.contains(&column)
                 && (names_series(grid.name(column), false)
                     || grid.mostly(column, |cell| !is_value(cell) && Stamp::parse(cell).is_none()))
         };
-        let (unit, rate_hint) = value.map_or((None, None), |column| find_unit(&grid, column));
+        let (unit, rate_hint) = value.map_or((None, None), |column| find_unit(reader, &grid, column));
         let others = (0..grid.width).filter(|column| Some(*column) != value);
         let has_series_of_totals = grid.data.iter().any(|row| marks_summary(cell(row, 0)));
         Ok(Self {
@@ -255,6 +216,7 @@ impl Layout {
             unit,
             rate_hint,
             end,
+            scale,
             labels: (0..grid.width)
                 .filter(is_label)
                 .take(MOST_LABELS)
@@ -262,7 +224,7 @@ impl Layout {
                 .collect(),
             conditions,
             other_mark: others.flat_map(|column| grid.cells(column)).find_map(shown_mark),
-            notices: [grid.notices.clone(), doubts(reader, &grid, clock.is_some(), value)].concat(),
+            notices: [grid.notices.clone(), doubts(reader, &grid, clock.as_ref(), value)].concat(),
             shape: Shape {
                 separator: grid.separator,
                 first_row: grid.first_row,

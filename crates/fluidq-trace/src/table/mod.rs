@@ -8,10 +8,12 @@ mod cells;
 mod clock;
 mod column;
 mod counter;
+mod doubts;
 mod grid;
 mod layout;
 pub(crate) mod names;
 mod number;
+mod outliers;
 mod reading;
 mod records;
 mod samples;
@@ -34,6 +36,7 @@ use layout::{Layout, Shape};
 use names::marks_summary;
 use number::{is_meant_as_value, is_missing, is_value, not_a_number};
 pub use records::Records;
+pub(crate) use samples::steady_way;
 
 /// How many lines are looked at to find the layout.
 const SAMPLE_LINES: usize = 200;
@@ -103,16 +106,17 @@ pub(crate) fn read(readers: &[Reader], open: Open<'_, '_>) -> Result<Vec<Trace>,
 
 /// The trace of `values` that are at hand.
 pub(crate) fn read_values(reader: &Reader, values: Vec<f64>) -> Result<Trace, TraceError> {
-    if matches!(reader.values, Some(Values::Packets | Values::Flows)) {
+    if matches!(reader.values, Some(Values::Packets | Values::Flows | Values::Steps)) {
         return Err(TraceError::new(
-            "packets and flows need time stamps, but bare values have none",
+            "packets, flows and steps need time stamps, but bare values have none",
             "give a `file` that has them",
         ));
     }
     let mut missing = Count::default();
     (1..).zip(&values).filter(|(_, value)| value.is_nan()).for_each(|(place, _)| missing.add(place));
     let mut notices = Vec::new();
-    let values = samples::unstamped(reader, values, missing, &mut notices)?;
+    let most = outliers::most(reader, None, reader.values == Some(Values::Rate), reader.slot.unwrap_or(1.0));
+    let values = samples::unstamped(reader, values, (1, missing), most, &mut notices)?;
     if values.is_empty() {
         return Err(TraceError::new("the trace has no values", "give the work of at least one slot"));
     }
@@ -162,7 +166,9 @@ impl<'a> Pass<'a> {
         let is_lone_column = separator == Separator::None
             && clock.is_none()
             && self.columns.len() == 1
-            && self.layout.conditions.is_empty();
+            && self.layout.conditions.is_empty()
+            && self.layout.scale.is_none()
+            && self.layout.end.is_none();
         lines.visit(|number, line| {
             let is_done = is_lone_column && self.footer.is_none() && self.columns[0].push_plain(line);
             if is_done || is_filler(line) {
@@ -278,6 +284,11 @@ impl<'a> Pass<'a> {
         };
         let (count, first) = self.footer.get_or_insert((Count::default(), error.at(row.number)));
         count.add(row.number);
-        if is_broken_row || count.times > LONGEST_FOOTER { Err(first.clone().into()) } else { Ok(()) }
+        // Under other text, as in nfdump's summary, numbers belong to the footer.
+        if (is_broken_row && count.times == 1) || count.times > LONGEST_FOOTER {
+            Err(first.clone().into())
+        } else {
+            Ok(())
+        }
     }
 }

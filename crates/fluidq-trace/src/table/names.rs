@@ -16,7 +16,7 @@ pub(super) fn words(header: &str) -> Vec<String> {
         .collect()
 }
 
-fn has_any(header: &str, names: &[&str]) -> bool {
+pub(super) fn has_any(header: &str, names: &[&str]) -> bool {
     words(header).iter().any(|word| names.contains(&word.as_str()))
 }
 
@@ -53,6 +53,12 @@ pub(super) fn names_end(header: &str) -> bool {
 
 pub(super) fn names_duration(header: &str) -> bool {
     has_any(header, &["td", "dur", "duration", "elapsed", "lifetime"])
+}
+
+/// Whether it names the share of the traffic that was sampled, or the samples in a row.
+pub(super) fn names_sampling(header: &str) -> bool {
+    let joined = words(header).concat();
+    ["sampling", "samplerate", "samplecount", "sampleinterval"].iter().any(|name| joined.contains(name))
 }
 
 /// Whether it names a column that tells series apart. Some names leave no doubt of that, and are `strict`.

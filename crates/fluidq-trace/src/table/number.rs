@@ -3,9 +3,9 @@
 //! `1,234` and `1.234` can each mean two things. The rest of the column settles which, or else the
 //! user has to.
 
-use crate::DecimalMark;
 use crate::error::{TraceError, excerpt};
 use crate::unit::{self, Measure};
+use crate::{DecimalMark, MAX_SLOTS};
 
 impl DecimalMark {
     fn other(self) -> Self {
@@ -128,10 +128,10 @@ pub(super) fn shown_mark(cell: &str) -> Option<DecimalMark> {
 /// The factor of a unit, and what it measures.
 type CellUnit = (f64, Option<Measure>);
 
-/// The number and the unit of a cell such as `1.2 Mb/s`.
+/// The number and the unit of a cell such as `1.2 Mb/s` or `20%`.
 fn with_unit(cell: &str) -> Option<((f64, Spelling), CellUnit)> {
     let (number, unit) = cell.split_at(cell.rfind(|letter: char| letter.is_ascii_digit())? + 1);
-    let unit = unit::of_cell(unit.trim())?;
+    let unit = if unit.trim() == "%" { (0.01, None) } else { unit::of_cell(unit.trim())? };
     Some((parse(number)?, unit))
 }
 
@@ -217,8 +217,21 @@ impl Numbers {
         }
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.values.len()
+    pub(super) fn is_full(&self) -> bool {
+        self.values.len() == self.values.capacity()
+    }
+
+    /// Makes room for more. Doubling would leave a long column with a gigabyte to spare.
+    #[cold]
+    pub(super) fn grow(&mut self) -> Result<(), TraceError> {
+        let (count, help) = (self.values.len(), "add rows up into longer slots, or read fewer columns");
+        if count >= MAX_SLOTS {
+            return Err(TraceError::new(format!("the table has more than {MAX_SLOTS} rows"), help));
+        }
+        let more = (count / 8).max(4096).min(MAX_SLOTS - count);
+        self.values
+            .try_reserve_exact(more)
+            .map_err(|_| TraceError::new("the rows do not fit in memory", help))
     }
 
     pub(super) fn measure(&self) -> Option<Measure> {
@@ -319,6 +332,7 @@ impl Numbers {
             ));
         }
         self.undecided = Default::default();
+        self.values.shrink_to_fit();
         Ok(std::mem::take(&mut self.values))
     }
 }

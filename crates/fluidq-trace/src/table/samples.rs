@@ -1,8 +1,8 @@
 //! What is done with a column of samples, with stamps or without.
 
-use super::counter;
 use super::reading::Reading;
 use super::timeline;
+use super::{counter, outliers};
 use crate::error::Count;
 use crate::{Reader, TraceError, Values};
 
@@ -21,15 +21,19 @@ pub(super) fn without_total(mut values: Vec<f64>, notices: &mut Vec<String>) -> 
     values
 }
 
-pub(super) fn warn_if_rising(reader: &Reader, values: &[f64], notices: &mut Vec<String>) {
-    if reader.values.is_some() {
-        return;
-    }
+/// Whether the values nearly always rise, if they nearly always go one way.
+pub(crate) fn steady_way(values: &[f64]) -> Option<bool> {
     let [up, down] = [f64::lt, f64::gt]
         .map(|is_step| values.windows(2).filter(|pair| is_step(&pair[0], &pair[1])).count());
     let (most, least) = (up.max(down), up.min(down));
-    if most >= 9 && 10 * least <= most + least {
-        let way = if up > down { "rise" } else { "fall from row to row" };
+    (most >= 9 && 10 * least <= most + least).then_some(up > down)
+}
+
+pub(super) fn warn_if_rising(reader: &Reader, values: &[f64], notices: &mut Vec<String>) {
+    if reader.values.is_none()
+        && let Some(rises) = steady_way(values)
+    {
+        let way = if rises { "rise" } else { "fall from row to row" };
         notices.push(format!(
             "the values nearly always {way}, as a counter or a time does, but are taken as the traffic itself.\n\
              Set `values` to \"counter\"; to \"packets\", with a `slot`, if they are the times of packets; or to \"work\" or \"rate\" to confirm."
@@ -37,32 +41,48 @@ pub(super) fn warn_if_rising(reader: &Reader, values: &[f64], notices: &mut Vec<
     }
 }
 
-/// The trace of `values` that are one slot each, of which some are `missing` and NaN.
+/// The `values` that are not NaN, as rows that are 1 apart from a `first` line on.
+fn rows(values: &[f64], first: u64) -> Vec<Reading> {
+    let reading =
+        |(place, &value): (usize, &f64)| Reading { time: place as i64, value, line: first + place as u64 };
+    values.iter().enumerate().map(reading).filter(|row| !row.value.is_nan()).collect()
+}
+
+/// The work or the rate of each slot, from a `first` line on, with gaps in place of those over the `most`.
+pub(super) fn screened(
+    reader: &Reader,
+    mut values: Vec<f64>,
+    first: u64,
+    most: Option<f64>,
+    notices: &mut Vec<String>,
+) -> Result<Vec<f64>, TraceError> {
+    outliers::screen(&mut values, most, |place| first + place as u64, notices)?;
+    if !values.iter().any(|value| value.is_nan()) {
+        return Ok(values);
+    }
+    timeline::fill_gaps(&Reader { values: None, ..reader.clone() }, &rows(&values, first), 1, notices)
+}
+
+/// The trace of `values` that are one slot each, of which some are `missing` and NaN. Lines are not kept for such a table,
+/// so they are counted from the `first`.
 pub(super) fn unstamped(
     reader: &Reader,
-    values: Vec<f64>,
-    missing: Count,
+    mut values: Vec<f64>,
+    (first, missing): (u64, Count),
+    most: Option<f64>,
     notices: &mut Vec<String>,
 ) -> Result<Vec<f64>, TraceError> {
     warn_if_rising(reader, &values, notices);
-    let is_counter = reader.values == Some(Values::Counter);
-    if missing.times == 0 && !is_counter {
-        return Ok(values);
-    }
     missing.tell("missing value", ON_MISSING, notices);
-    // Lines are not kept for such a table, so they are counted from the first that is known.
     let first = values
         .iter()
         .position(|value| value.is_nan())
-        .map_or(1, |place| missing.line.saturating_sub(place as u64));
-    let reading =
-        |(place, &value): (usize, &f64)| Reading { time: place as i64, value, line: first + place as u64 };
-    let mut rows: Vec<Reading> =
-        values.iter().enumerate().map(reading).filter(|row| !row.value.is_nan()).collect();
-    if is_counter {
-        rows = counter::unwrap(&rows, notices)?;
+        .map_or(first, |place| missing.line.saturating_sub(place as u64));
+    if reader.values == Some(Values::Counter) {
+        values = timeline::fill_gaps(reader, &counter::unwrap(&rows(&values, first), notices)?, 1, notices)?;
+        return screened(reader, values, first + 1, most, notices);
     }
-    timeline::fill_gaps(reader, &rows, 1, notices)
+    screened(reader, values, first, most, notices)
 }
 
 /// The `values` of rows that are an `interval` apart, added up if a longer `slot` is wanted, and the slot that they then have.

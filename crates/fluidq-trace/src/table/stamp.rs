@@ -175,6 +175,13 @@ impl Stamp {
             let second = text.after(b":");
             self.has_seconds = second.is_some();
             self.time = Some(text.time(number, minute, second.map_or(0, |second| second.0))?);
+        } else if let (2, 3, None, [mark @ (b'.' | b'-' | b'_'), _, _, next, ..]) =
+            (count, date.count, self.time, text.0)
+            && mark == next
+        {
+            // File names cannot hold a colon, and logs that follow them write 10.00.00 or 10-00-00.
+            let (minute, second) = (text.after(&[*mark])?.0, text.after(&[*mark])?.0);
+            (self.time, self.has_seconds) = (Some(text.time(number, minute.min(60), second.min(61))?), true);
         } else if matches!(count, 8 | 10 | 12 | 14) && date.count == 0 {
             let full = number * 10_i64.pow(14 - count);
             let [month, day, hour, minute, second] =

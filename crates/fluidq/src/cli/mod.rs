@@ -62,6 +62,12 @@ fn execute(Cli { command, options }: Cli) -> Result<Ending, Error> {
         return refuse(format!("cannot start the threads: {error}"), "ask for fewer with --threads");
     }
     signals::install();
+    let print_panic = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !fluidq_trace::is_panic_caught() {
+            print_panic(panic);
+        }
+    }));
     let options = &options;
     match command {
         Command::Run(Run { simulated: Simulated { shard: Some(_), .. }, overlays })

@@ -44,6 +44,17 @@ impl<'a> Output<'a> {
                 .filter(|_| format != Format::Table)
                 .for_each(|remark| tell("note", remark));
         }
+        if let Some(folder) =
+            self.options.out.as_ref().filter(|folder| results.is_partial && folder.join("partial").is_dir())
+        {
+            tell(
+                "note",
+                &format!(
+                    "a finished run in {0} is kept, and partial results go to {0}/partial.",
+                    folder.display()
+                ),
+            );
+        }
         saved.and(printed)?;
         Ok(if results.is_partial { Ending::Partial } else { Ending::Complete })
     }

@@ -18,6 +18,8 @@ use crate::error::{Error, Fallible};
 use crate::results::task::Task;
 
 pub(crate) const RECORD: &str = "run.json";
+/// The folder for an interrupted run, within one that holds a finished run.
+const PARTIAL: &str = "partial";
 /// The version of `run.json` and of the files beside it.
 const FORMAT_VERSION: u64 = 1;
 
@@ -25,7 +27,7 @@ pub(crate) fn hash(bytes: &[u8]) -> String {
     format!("{:x}", Sha256::digest(bytes))
 }
 
-fn hash_of_file(path: &Path) -> io::Result<String> {
+pub(crate) fn hash_of_file(path: &Path) -> io::Result<String> {
     let mut hasher = Sha256::new();
     io::copy(&mut File::open(path)?, &mut hasher)?;
     Ok(format!("{:x}", hasher.finalize()))
@@ -115,6 +117,23 @@ impl Folder {
         Ok(folder)
     }
 
+    /// Where results go that are partial or not. Partial ones do not replace those of a run that was finished.
+    pub(crate) fn for_results(self, are_partial: bool) -> Fallible<Self> {
+        if !are_partial || self.earlier.is_empty() {
+            return Ok(self);
+        }
+        let record = read_record(&self.path)?.unwrap_or_default();
+        let mut points = record.get("points").and_then(Value::as_array).into_iter().flatten();
+        if points.any(|point| point["simulation"]["partial"] == true) {
+            return Ok(self);
+        }
+        Ok(Self {
+            command: self.command.clone(),
+            opened: self.opened,
+            ..Self::open(self.path.join(PARTIAL), self.task)?
+        })
+    }
+
     /// Fails if saving would replace or remove one of these `inputs`.
     pub fn spare(&self, inputs: &[PathBuf]) -> Result<(), Error> {
         let earlier: Vec<PathBuf> = self
@@ -156,12 +175,12 @@ impl Folder {
     }
 
     /// Lets a file be replaced although it has changed, if the record lists it and it still `begins` as it did.
-    pub(crate) fn reclaim(&mut self, name: &str, begins: &str) -> Fallible {
+    pub(crate) fn reclaim(&mut self, name: &str, begins: &[u8]) -> Fallible {
         let is_listed = read_record(&self.path)?
             .is_some_and(|record| record.get("files").is_some_and(|files| files.get(name).is_some()));
         let bytes = fs::read(self.path.join(name))
             .ok()
-            .filter(|bytes| is_listed && bytes.iter().zip(begins.bytes()).all(|(a, b)| *a == b));
+            .filter(|bytes| is_listed && bytes.iter().zip(begins).all(|(a, b)| a == b));
         self.earlier.extend(bytes.map(|bytes| (name.to_owned(), hash(&bytes))));
         self.check(name)
     }

@@ -23,12 +23,14 @@ pub struct Files {
     inputs: Vec<PathBuf>,
     texts: Vec<(String, String)>,
     facts: Map<String, Value>,
+    #[serde(default)]
+    is_partial: bool,
 }
 
 impl Files {
     /// The same as [`Results::save`].
     pub fn save(self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let folder = Folder::open(path, self.task)?;
+        let folder = Folder::open(path, self.task)?.for_results(self.is_partial)?;
         folder.accept(self.task, &self.inputs)?;
         self.finish(folder)
     }
@@ -48,12 +50,15 @@ impl<R: Row> Results<R> {
     }
 
     /// Writes `results.csv`, the figures, `report.html` and `run.json` to the folder at `path`.
+    ///
+    /// If they are partial and it holds a finished run, they go to the folder `partial` within it.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         self.save_in(Folder::open(path, self.task)?)
     }
 
     /// The same for a folder that was opened before the work.
-    pub fn save_in(&self, mut folder: Folder) -> Result<(), Error> {
+    pub fn save_in(&self, folder: Folder) -> Result<(), Error> {
+        let mut folder = folder.for_results(self.is_partial)?;
         folder.accept(self.task, &self.inputs)?;
         folder.stage("results.csv", |out| self.table().write_csv(out))?;
         self.beside_rows(folder.command()).finish(folder)
@@ -76,6 +81,6 @@ impl<R: Row> Results<R> {
         let mut facts = self.facts.clone();
         facts.insert("remarks".into(), json!(self.remarks));
         facts.insert("warnings".into(), json!(self.warnings));
-        Files { task: self.task, inputs: self.inputs.clone(), texts, facts }
+        Files { task: self.task, inputs: self.inputs.clone(), texts, facts, is_partial: self.is_partial }
     }
 }

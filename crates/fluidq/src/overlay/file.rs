@@ -7,7 +7,8 @@ use fluidq_analysis::Role;
 use fluidq_model::{Diagnostic, Dimension, Metric, closest};
 use fluidq_trace::{Records, TraceError};
 
-use super::tabulated::{Entry, Setting, Tabulated};
+use super::settings::Setting;
+use super::tabulated::{Entry, Tabulated};
 
 const COLUMNS: [&str; 7] = ["x", "predicted", "class", "metric", "buffer", "method", "role"];
 /// The other columns of `results.csv`, which can be an overlay as it is.
@@ -131,7 +132,10 @@ pub(super) fn read(path: &Path) -> Result<Vec<(String, Tabulated)>, Diagnostic> 
         let method = if method.is_empty() { &stem } else { method };
         let place = *places.entry(method).or_insert_with(|| {
             let keys = file.others.iter().map(|&column| records.header[column].clone()).collect();
-            tables.push((method.to_owned(), Tabulated { path: path.to_owned(), keys, entries: Vec::new() }));
+            tables.push((
+                method.to_owned(),
+                Tabulated { path: path.to_owned(), keys, entries: Vec::new(), indices: Default::default() },
+            ));
             tables.len() - 1
         });
         tables[place].1.entries.push(entry);

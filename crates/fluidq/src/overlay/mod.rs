@@ -2,6 +2,7 @@
 
 mod file;
 mod query;
+mod settings;
 mod tabulated;
 
 use std::path::Path;

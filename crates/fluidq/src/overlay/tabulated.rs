@@ -2,24 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 use fluidq_analysis::{Prediction, Role};
-use fluidq_model::{Diagnostic, Dimension, Metric, Quantity, Scenario, Subject, SweepPoint, closest};
+use fluidq_model::{Diagnostic, Metric, Quantity, Scenario, Subject, SweepPoint, closest};
 
 use super::query::quantities;
+use super::settings::{Index, SAME, Setting, is_near, setting_at};
 use crate::error::{Error, Fallible};
-use crate::text::{exact, rounded};
-
-/// Numbers that differ by less than this share are the same. A spreadsheet or a script may have dropped digits.
-const SAME: f64 = 1e-6;
-/// The same for a load or a capacity that follows from the scenario, and is seldom round.
-const SAME_DERIVED: f64 = 1e-3;
-
-/// A cell in a column that may be a swept key.
-pub(super) struct Setting {
-    pub(super) text: String,
-    pub(super) number: Option<f64>,
-}
+use crate::text::rounded;
 
 /// One row.
 pub(super) struct Entry {
@@ -40,40 +31,8 @@ pub(super) struct Tabulated {
     /// The headers over each entry's settings.
     pub(super) keys: Vec<String>,
     pub(super) entries: Vec<Entry>,
-}
-
-fn is_near(a: f64, b: f64, share: f64) -> bool {
-    (a - b).abs() <= share * a.abs().max(b.abs())
-}
-
-/// A number, in bytes and seconds if it has a unit.
-fn amount(text: &str) -> Option<f64> {
-    text.parse().ok().or_else(|| Some(Dimension::of(text)?.0))
-}
-
-/// The value at a `point` of the key that a `header` names, in full or by its end, and how near another has to be.
-fn setting_at(point: &SweepPoint, header: &str) -> Option<(String, f64)> {
-    let header = header.to_lowercase();
-    let is_named = |key: &str| format!(".{}", key.to_lowercase()).ends_with(&format!(".{header}"));
-    let mut swept = point.settings.iter().filter(|(key, _)| is_named(key));
-    let derived = [("link.load", point.scenario.load()), ("link.capacity", point.scenario.capacity())];
-    match (swept.next(), swept.next()) {
-        (Some((_, value)), None) => Some((value.clone(), SAME)),
-        _ => {
-            derived.into_iter().find(|(key, _)| is_named(key)).map(|(_, value)| (exact(value), SAME_DERIVED))
-        }
-    }
-}
-
-impl Setting {
-    /// An empty cell stands for every value.
-    fn matches(&self, value: &str, share: f64) -> bool {
-        let bare = |text: &str| text.to_lowercase().replace([' ', '"'], "");
-        match self.number.or_else(|| amount(&self.text)).zip(amount(value)) {
-            Some((own, other)) => is_near(own, other, share),
-            None => self.text.is_empty() || bare(&self.text) == bare(value),
-        }
-    }
+    /// That of each key, once all entries are there.
+    pub(super) indices: OnceLock<Vec<Index>>,
 }
 
 impl Entry {
@@ -191,6 +150,20 @@ impl Tabulated {
         Err(self.error(pair[1], format!("line {} has another value for the same thing", pair[0].line), help))
     }
 
+    /// The entries that may be for these `settings`, in order, by the key that leaves fewest.
+    fn candidates(&self, settings: &[Option<(String, f64)>]) -> impl Iterator<Item = &Entry> {
+        let index = |key: usize| Index::new(self.entries.iter().map(|entry| &entry.settings[key]));
+        let indices = self.indices.get_or_init(|| (0..self.keys.len()).map(index).collect());
+        let near = indices
+            .iter()
+            .zip(settings)
+            .filter_map(|(index, value)| value.as_ref().map(|(value, share)| index.near(value, *share)));
+        let fewest = near.min_by_key(|lists| lists.iter().map(|rows| rows.len()).sum::<usize>());
+        let mut rows = fewest.map_or_else(|| (0..self.entries.len()).collect(), |lists| lists.concat());
+        rows.sort_unstable();
+        rows.into_iter().map(|row| &self.entries[row])
+    }
+
     /// Its values at one point. Rows without a role of their own have this `role`.
     pub(super) fn at(&self, point: &SweepPoint, role: Role) -> Fallible<Vec<(Quantity, Prediction)>> {
         let scenario = &point.scenario;
@@ -203,7 +176,7 @@ impl Tabulated {
         };
         let mut subjects = BTreeMap::new();
         let mut rows: BTreeMap<(Subject, &str), Vec<&Entry>> = BTreeMap::new();
-        for entry in self.entries.iter().filter(is_here) {
+        for entry in self.candidates(&settings).filter(is_here) {
             if !subjects.contains_key(&entry.class) {
                 subjects.insert(&entry.class, self.subject(scenario, entry)?);
             }

@@ -126,7 +126,13 @@ impl<R> Results<R> {
 
     /// The figures that suit the results.
     pub fn figures(&self) -> Vec<Figure> {
-        [self.figures.clone(), self.rows.figures()].concat()
+        let mut figures = [self.figures.clone(), self.rows.figures()].concat();
+        // It comes first, since a long title is cut short.
+        figures
+            .iter_mut()
+            .filter(|_| self.is_partial)
+            .for_each(|figure| figure.title.insert_str(0, "(partial) "));
+        figures
     }
 
     /// A shorter table for people to read in place of the rows, if the task has one.

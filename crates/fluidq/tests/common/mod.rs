@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -42,6 +42,16 @@ impl Desk {
         let desk = Self(TempDir::new().unwrap());
         desk.write("two.toml", TWO_CLASSES);
         desk
+    }
+
+    /// The rows of `expected.csv` in a folder of `cases/`, and a desk with its files.
+    pub(crate) fn with_cases(folder: &str) -> (Vec<Row>, Self) {
+        let (folder, desk) =
+            (Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(folder), Self::new());
+        for entry in fs::read_dir(folder).unwrap().map(Result::unwrap) {
+            fs::copy(entry.path(), desk.path(entry.file_name().to_str().unwrap())).unwrap();
+        }
+        (Done { status: 0, out: desk.read("expected.csv"), err: String::new() }.rows(), desk)
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {

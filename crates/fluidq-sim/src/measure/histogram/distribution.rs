@@ -86,6 +86,12 @@ impl Distribution {
         self.peaks.extend(&other.peaks);
     }
 
+    /// Moves the counts of the `other` here. Their sum is the same whichever holds them.
+    pub(crate) fn take_counts(&mut self, other: &mut Self) {
+        let empty = histogram(other.counts.sigfig());
+        self.counts.add(std::mem::replace(&mut other.counts, empty)).expect(GROWS);
+    }
+
     pub(crate) fn highest(&self) -> f64 {
         self.highest
     }

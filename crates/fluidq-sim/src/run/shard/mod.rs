@@ -20,7 +20,7 @@ use crate::outcome::Outcome;
 use crate::summary::Summary;
 
 /// What one share of a run has measured. It can be stored with serde.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Shard {
     /// By scenario and group.
     groups: Vec<(usize, usize, Sample)>,
@@ -29,6 +29,19 @@ pub struct Shard {
     /// The plan of each scenario of which it has a group. A shard of format 1 has none.
     #[serde(default)]
     plans: BTreeMap<usize, Summary>,
+}
+
+/// Leaves the counts of each scenario's histograms with one of its `groups`. Each would otherwise store thousands of bins.
+fn pool_histograms(groups: &mut [(usize, usize, Sample)]) {
+    groups.sort_by_key(|&(scenario, group, _)| (scenario, group));
+    for ((.., first), rest) in
+        groups.chunk_by_mut(|a, b| a.0 == b.0).filter_map(|groups| groups.split_first_mut())
+    {
+        for (.., later) in rest {
+            let spreads = first.spreads.iter_mut().zip(&mut later.spreads);
+            spreads.for_each(|(first, later)| first.pooled.take_counts(&mut later.pooled));
+        }
+    }
 }
 
 impl Runner<'_> {
@@ -61,11 +74,12 @@ impl Runner<'_> {
                 .filter(is_mine)
                 .map(run_group)
                 .collect::<Result<_, Invalid>>()?;
-            Ok((groups.concat(), Vec::new()))
+            Ok((groups.into_iter().flatten().collect::<Vec<_>>(), Vec::new()))
         };
         let (groups, outcomes): (Vec<_>, Vec<_>) =
             self.each(scenarios, &traffic_groups, run)?.into_iter().unzip();
-        let groups = groups.concat();
+        let mut groups = Vec::from_iter(groups.into_iter().flatten());
+        pool_histograms(&mut groups);
         let held: BTreeSet<usize> = groups.iter().map(|&(scenario, ..)| scenario).collect();
         let mut plans = BTreeMap::new();
         for TrafficGroup { members, plan } in &traffic_groups {
@@ -76,41 +90,59 @@ impl Runner<'_> {
     }
 }
 
+fn refusal(index: usize, cause: &str) -> Refusal {
+    let help = "merge all the shards of one run, made by one version of fluidq";
+    Refusal { index, reason: Invalid::new("simulation", cause, help) }
+}
+
 impl Shard {
     /// The outcomes that one run of the `scenarios` gives, from all of their shards.
     pub fn merge(scenarios: &[Scenario], shards: Vec<Self>) -> Result<Vec<Outcome>, Refusal> {
-        let refuse = |index: usize, cause: &str| {
-            let help = "merge all the shards of one run, made by one version of fluidq";
-            Refusal { index, reason: Invalid::new("simulation", cause, help) }
-        };
-        let mut outcomes = BTreeMap::new();
-        let mut divided: BTreeMap<usize, (Summary, BTreeMap<usize, Sample>)> = BTreeMap::new();
-        for shard in shards {
-            outcomes.extend(shard.outcomes);
-            for (index, group, sample) in shard.groups {
-                let scenario =
-                    scenarios.get(index).ok_or_else(|| refuse(0, "the shards hold other scenarios"))?;
-                let plan = shard.plans.get(&index).cloned().unwrap_or_else(|| format_1::summary(scenario));
-                let (known, groups) = divided.entry(index).or_insert_with(|| (plan.clone(), BTreeMap::new()));
+        let mut parts = vec![Vec::new(); scenarios.len()];
+        for (index, part) in shards.into_iter().flat_map(Self::into_parts) {
+            parts.get_mut(index).ok_or_else(|| refusal(0, "the shards hold other scenarios"))?.push(part);
+        }
+        let outcome = |(index, (scenario, parts))| Self::merge_parts(index, scenario, parts);
+        scenarios.iter().zip(parts).enumerate().map(outcome).collect()
+    }
+
+    /// What it holds of each scenario, by its index.
+    #[doc(hidden)]
+    pub fn into_parts(self) -> BTreeMap<usize, Self> {
+        let mut parts: BTreeMap<usize, Self> = BTreeMap::new();
+        self.groups.into_iter().for_each(|group| parts.entry(group.0).or_default().groups.push(group));
+        self.outcomes
+            .into_iter()
+            .for_each(|outcome| parts.entry(outcome.0).or_default().outcomes.push(outcome));
+        self.plans
+            .into_iter()
+            .for_each(|(index, plan)| _ = parts.entry(index).or_default().plans.insert(index, plan));
+        parts
+    }
+
+    /// The outcome of the `scenario` with this `index`, from all of its [`parts`](Self::into_parts).
+    #[doc(hidden)]
+    pub fn merge_parts(index: usize, scenario: &Scenario, parts: Vec<Self>) -> Result<Outcome, Refusal> {
+        let missing = || refusal(index, "the shards do not hold this scenario's batches");
+        let (mut known, mut groups, mut whole) = (None, BTreeMap::new(), None);
+        for mut part in parts {
+            whole = whole.or(part.outcomes.pop());
+            if !part.groups.is_empty() {
+                let plan = part.plans.remove(&index).unwrap_or_else(|| format_1::summary(scenario));
+                let known: &Summary = known.get_or_insert_with(|| plan.clone());
                 if (known.groups, known.horizon, known.warmup) != (plan.groups, plan.horizon, plan.warmup) {
-                    return Err(refuse(index, "the shards were cut into streams in different ways"));
+                    return Err(refusal(index, "the shards were cut into streams in different ways"));
                 }
-                groups.insert(group, sample);
+                groups.extend(part.groups.into_iter().map(|(_, group, sample)| (group, sample)));
             }
         }
-        let outcome = |(index, scenario): (usize, &Scenario)| {
-            let missing = || refuse(index, "the shards do not hold this scenario's batches");
-            let Some((plan, groups)) = divided.remove(&index) else {
-                return outcomes.remove(&index).ok_or_else(missing);
-            };
-            let mut batches = groups.values().flat_map(|sample| &sample.batches);
-            let is_whole = groups.keys().copied().eq(0..plan.groups)
-                && batches.all(|batch| batch.sums.len() == Sums::new(scenario).len());
-            if !is_whole {
-                return Err(missing());
-            }
-            Ok(Outcome::new(scenario, &plan, &groups.into_values().fold(Sample::default(), Sample::merge)))
-        };
-        scenarios.iter().enumerate().map(outcome).collect()
+        let Some(plan) = known else { return whole.map(|(_, outcome)| outcome).ok_or_else(missing) };
+        let mut batches = groups.values().flat_map(|sample| &sample.batches);
+        if !groups.keys().copied().eq(0..plan.groups)
+            || batches.any(|batch| batch.sums.len() != Sums::new(scenario).len())
+        {
+            return Err(missing());
+        }
+        Ok(Outcome::new(scenario, &plan, &groups.into_values().fold(Sample::default(), Sample::merge)))
     }
 }

@@ -1,4 +1,4 @@
-//! Collects one reader's values from the rows, and tells whether those are samples, packets or flows.
+//! Collects one reader's values from the rows, and tells whether those are samples, packets, flows or steps.
 
 mod finish;
 
@@ -13,7 +13,7 @@ use super::timeline;
 use super::{SAMPLE_LINES, Stop};
 use crate::bins::{self, Bins};
 use crate::error::{Count, excerpt};
-use crate::{MAX_SLOTS, Reader, TraceError, Values};
+use crate::{Reader, TraceError, Values};
 
 /// How many packets are held before they are binned.
 const PACKETS_HELD: usize = 1 << 16;
@@ -24,6 +24,7 @@ enum Rows {
     Samples,
     Packets(Bins),
     Flows,
+    Steps,
 }
 
 pub(super) struct Column<'a> {
@@ -35,6 +36,11 @@ pub(super) struct Column<'a> {
     selection: Selection<'a>,
     has_matched: bool,
     numbers: Numbers,
+    /// Those of any `scale_column`.
+    factors: Numbers,
+    first_line: u64,
+    /// Where the next row starts, if rows without stamps follow one another for their durations.
+    elapsed: Option<i64>,
     /// Of each of the `numbers`, if the table has a clock.
     stamps: Stamps,
     /// Of each too while they may be flows, or else the first error in reading one.
@@ -57,50 +63,73 @@ impl<'a> Column<'a> {
             selection: Selection::new(&layout.conditions, &reader.conditions, &layout.labels),
             has_matched: false,
             numbers: Numbers::new(reader.decimal),
+            factors: Numbers::new(reader.decimal),
+            first_line: 0,
+            elapsed: None,
             stamps: Stamps::default(),
             ends: Ok(Vec::new()),
             missing: Count::default(),
             notices: layout.notices.clone(),
         };
-        let is_named_flows = reader.end_column.is_some() || reader.duration_column.is_some();
-        match (reader.values, &layout.shape.clock) {
-            (Some(Values::Packets | Values::Flows), None) => {
-                return Err(TraceError::new(
-                    "packets and flows need time stamps, but the table has none",
-                    "name their column with `time_column`",
-                ));
-            }
-            (Some(Values::Flows), _) if layout.end.is_none() => {
-                return Err(TraceError::new(
-                    "flows need an end or a duration, but no header names one",
-                    "set `end_column` or `duration_column`",
-                ));
-            }
-            (Some(Values::Flows), _) => column.rows = Rows::Flows,
-            (None, Some(_)) if is_named_flows => column.rows = Rows::Flows,
-            _ if is_named_flows => {
-                return Err(TraceError::new(
-                    "only flows with time stamps have an end or a duration",
-                    "set `values = \"flows\"` and `time_column`, or leave those keys out",
-                ));
-            }
-            (Some(Values::Packets), _) => column.rows = Rows::Packets(Bins::new(reader.slot, origin)?),
-            (None, Some(_)) => column.rows = Rows::Undecided,
+        column.rows = column.first_guess()?;
+        match column.rows {
+            Rows::Flows => _ = bins::width(reader.slot, "flows")?,
+            Rows::Steps => _ = bins::width(reader.slot, "steps")?,
             _ => {}
         }
-        if matches!(column.rows, Rows::Flows) {
-            bins::width(reader.slot, "flows")?;
-        }
-        if reader.repeats.is_some() || !matches!(column.rows, Rows::Samples | Rows::Undecided) {
+        column.elapsed =
+            (layout.shape.clock.is_none() && matches!(column.rows, Rows::Flows | Rows::Steps)).then_some(0);
+        if reader.repeats.is_some() || matches!(column.rows, Rows::Packets(_) | Rows::Flows) {
             column.selection.stop_watching();
         }
         Ok(column)
     }
 
+    /// What the rows are, as far as the keys and the header tell.
+    fn first_guess(&mut self) -> Result<Rows, TraceError> {
+        let (reader, has_clock) = (self.reader, self.layout.shape.clock.is_some());
+        let is_end_named =
+            [&reader.end_column, &reader.duration_column].into_iter().flatten().any(|name| !name.is_empty());
+        let is_timed = has_clock || matches!(self.layout.end, Some(End::Duration { .. }));
+        let untimed = |what: &str| {
+            TraceError::new(
+                format!("{what} need time stamps, but the table has none"),
+                "name their column with `time_column`",
+            )
+        };
+        Ok(match reader.values {
+            Some(Values::Packets) if !has_clock => return Err(untimed("packets")),
+            Some(Values::Flows) if !is_timed => return Err(untimed("flows")),
+            Some(Values::Steps) if !is_timed => return Err(untimed("steps without durations")),
+            Some(Values::Flows) if self.layout.end.is_none() => {
+                let cause = "flows need an end or a duration, but no header names one";
+                return Err(TraceError::new(cause, "set `end_column` or `duration_column`"));
+            }
+            Some(Values::Flows) => Rows::Flows,
+            Some(Values::Steps) => Rows::Steps,
+            None | Some(Values::Rate) if is_timed && is_end_named && self.is_rate() => Rows::Steps,
+            None if is_timed && is_end_named => Rows::Flows,
+            _ if is_end_named => {
+                let cause = "only flows and steps have an end or a duration";
+                return Err(TraceError::new(
+                    cause,
+                    "set `values` to \"flows\" or \"steps\", or leave those keys out",
+                ));
+            }
+            _ if is_timed && !has_clock && self.is_rate() && reader.slot.is_some() => {
+                self.notices.push("each rate is taken to hold for the duration in its row.\nSet `values = \"steps\"` to confirm that, or `duration_column = \"\"` for one slot each.".to_owned());
+                Rows::Steps
+            }
+            Some(Values::Packets) => Rows::Packets(Bins::new(reader.slot, self.origin)?),
+            None if has_clock => Rows::Undecided,
+            _ => Rows::Samples,
+        })
+    }
+
     /// Takes a line that is only a plain number, in a table that has nothing else. Returns false for any other.
     #[inline(always)]
     pub(super) fn push_plain(&mut self, line: &str) -> bool {
-        self.numbers.len() < MAX_SLOTS && self.numbers.push_plain(line)
+        !self.numbers.is_full() && self.numbers.push_plain(line)
     }
 
     /// Takes a row of data, with its `time` if the table has a clock.
@@ -114,10 +143,15 @@ impl<'a> Column<'a> {
         if !self.selection.takes(row, !self.has_matched) {
             return Ok(());
         }
-        self.has_matched = true;
-        if self.numbers.len() == MAX_SLOTS {
-            let cause = format!("the table has more than {MAX_SLOTS} rows");
-            return Err(TraceError::new(cause, "add rows up into longer slots").at(row.number).into());
+        if !std::mem::replace(&mut self.has_matched, true) {
+            self.first_line = row.number;
+        }
+        if self.numbers.is_full() {
+            self.numbers.grow().map_err(|error| error.at(row.number))?;
+        }
+        let time = time.or(self.elapsed);
+        if let Some((elapsed, end)) = self.elapsed.as_mut().zip(self.layout.end.as_ref()) {
+            *elapsed = end_of(end, row, *elapsed, calendar)?;
         }
         match self.layout.value.map(|column| row.cell(column)) {
             None => self.numbers.push_one(),
@@ -127,6 +161,7 @@ impl<'a> Column<'a> {
                 // Without a stamp, only its place tells where the gap is.
                 if time.is_none() {
                     self.numbers.push_missing();
+                    self.layout.scale.inspect(|_| self.factors.push_missing());
                 }
                 return Ok(());
             }
@@ -134,10 +169,16 @@ impl<'a> Column<'a> {
             Some(cell) if self.layout.name.as_deref() == Some(cell) => return Ok(()),
             Some(cell) => self.numbers.push(cell, row.number)?,
         }
+        if let Some(column) = self.layout.scale {
+            self.factors.push(row.cell(column), row.number).map_err(|error| TraceError {
+                help: "give every row its factor, or set `scale_column = \"\"`".to_owned(),
+                ..error
+            })?;
+        }
         self.selection.watch(row, time.unwrap_or(0));
         let Some(time) = time else { return Ok(()) };
         self.stamps.push(time, row.number);
-        if let (Rows::Undecided | Rows::Flows, Some(end), Ok(ends)) =
+        if let (Rows::Undecided | Rows::Flows | Rows::Steps, Some(end), Ok(ends)) =
             (&self.rows, &self.layout.end, &mut self.ends)
         {
             match end_of(end, row, time, calendar) {
@@ -155,7 +196,7 @@ impl<'a> Column<'a> {
     fn is_rate(&self) -> bool {
         let shown = self.layout.unit.is_some_and(|unit| unit.seconds.is_some());
         self.reader.values.map_or(self.numbers.measure().map_or(shown, |measure| measure.is_rate), |values| {
-            values == Values::Rate
+            matches!(values, Values::Rate | Values::Steps)
         })
     }
 
@@ -201,7 +242,9 @@ impl<'a> Column<'a> {
         } else {
             self.selection.require_one(spacing(&steps))?;
             let help = match (self.is_rate(), &self.layout.end) {
-                (true, _) => "set `values = \"rate\"` to put them on the nearest even grid",
+                (true, _) => {
+                    "set `values = \"steps\"` and a `slot` if each rate holds until the next, or `values = \"rate\"` to put them on the nearest even grid"
+                }
                 (false, Some(_)) => {
                     "for a list of flows, set `slot` to the length of a bin; for samples, set `values = \"work\"`"
                 }
@@ -215,7 +258,14 @@ impl<'a> Column<'a> {
     }
 
     fn take_values(&mut self) -> Result<Vec<f64>, TraceError> {
-        self.numbers.take(self.layout.shape.separator != Separator::Byte(b';'), self.layout.other_mark)
+        let (point_is_usual, other) =
+            (self.layout.shape.separator != Separator::Byte(b';'), self.layout.other_mark);
+        let mut values = self.numbers.take(point_is_usual, other)?;
+        values
+            .iter_mut()
+            .zip(self.factors.take(point_is_usual, other)?)
+            .for_each(|(value, factor)| *value *= factor);
+        Ok(values)
     }
 
     fn bin(&mut self) -> Result<(), TraceError> {

@@ -145,7 +145,7 @@ fn replay(args: &Measurement) -> Fallible<(Study, Table)> {
     let settings = &args.settings;
     let has_units = settings.iter().any(|setting| {
         setting.split_once('=').is_some_and(|(key, value)| {
-            ["slot", "scale"].contains(&key.trim())
+            ["slot", "scale", "max_rate"].contains(&key.trim())
                 && Dimension::of(value.trim().trim_matches(['"', '\''])).is_some()
         })
     });

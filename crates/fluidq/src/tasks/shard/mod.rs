@@ -1,59 +1,27 @@
 //! `--shard` and `merge`: one run shared out over machines, and put back together.
 
+mod stored;
+
 use std::collections::BTreeMap;
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use fluidq_model::ScenarioFile;
 use fluidq_model::exhaustive::Trace;
 use fluidq_sim::{Runner, Shard};
-use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value, json};
+use serde_json::{Map, json};
 use sha2::{Digest, Sha256};
 
 use super::compare::{Mode, add_outcomes, pick_levels, predictions, present};
 use crate::control::Control;
 use crate::error::{Error, Fallible};
-use crate::export::folder::{Folder, hash, read_record};
+use crate::export::folder::Folder;
 use crate::overlay::Overlay;
 use crate::results::Results;
 use crate::results::comparison::ComparisonRow;
 use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::Sweep;
-
-const FILE: &str = "shard.json";
-/// Format 2 added the plans, and wrote seeds from 2^63 on in full.
-const FORMAT_VERSION: u64 = 2;
-
-/// What all the shards of one run have in common.
-#[derive(PartialEq, Serialize, Deserialize)]
-struct Run {
-    name: String,
-    /// The scenario with its settings, as TOML.
-    scenario: String,
-    /// The hash of its traces' values.
-    traces: String,
-    #[serde(alias = "halves")]
-    mode: Mode,
-    methods: Vec<String>,
-    count: usize,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Stored {
-    format_version: u64,
-    run: Run,
-    index: usize,
-    /// Where the traces were found.
-    folder: PathBuf,
-    /// The levels of each point, which a pilot run may have picked.
-    levels: Vec<Vec<f64>>,
-    /// How far up those are meant for each subject.
-    #[serde(default)]
-    reach: Vec<Vec<f64>>,
-    measured: Shard,
-}
+use stored::{Run, Stored};
 
 fn hash_of_traces(sweep: &Sweep<'_>) -> String {
     let mut hasher = Sha256::new();
@@ -67,48 +35,6 @@ fn hash_of_traces(sweep: &Sweep<'_>) -> String {
         }
     }
     format!("{:x}", hasher.finalize())
-}
-
-/// The shard in a folder, or what is wrong with it.
-fn read(folder: &Path) -> Fallible<Result<Stored, String>> {
-    let Ok(bytes) = fs::read(folder.join(FILE)) else {
-        return Ok(Err(format!("is missing: it has no {FILE}")));
-    };
-    let version =
-        serde_json::from_slice::<Value>(&bytes).ok().and_then(|stored| stored["format_version"].as_u64());
-    if let Some(version) = version.filter(|version| *version > FORMAT_VERSION) {
-        return Err(Error::input(
-            format!("{} has format version {version}, from a later fluidq", folder.join(FILE).display()),
-            "upgrade fluidq",
-        ));
-    }
-    let record = read_record(folder)?.unwrap_or_default();
-    let is_whole = record.get("files").is_some_and(|files| files[FILE] == hash(&bytes));
-    let Some(mut stored) = serde_json::from_slice::<Stored>(&bytes).ok().filter(|_| is_whole) else {
-        return Ok(Err(format!("is damaged: {FILE} does not match the hash in run.json")));
-    };
-    if stored.format_version == 1
-        && let Ok(mut scenario) = stored.run.scenario.parse::<toml::Table>().map(toml::Value::Table)
-    {
-        restore_seeds(&mut scenario, "", record.get("seed").and_then(Value::as_u64).unwrap_or(0));
-        stored.run.scenario = scenario.as_table().map_or(String::new(), toml::Table::to_string);
-    }
-    Ok(Ok(stored))
-}
-
-/// Format 1 rounded seeds from 2^63 on to floating point. Only the `first` point's was recorded in full, but
-/// merging draws no random number, so the others need only be readable.
-fn restore_seeds(value: &mut toml::Value, key: &str, first: u64) {
-    match value {
-        toml::Value::Float(seed) if key.ends_with("seed") && *seed >= 9e15 => {
-            *value = (if first as f64 == *seed { first } else { *seed as u64 }).to_string().into();
-        }
-        toml::Value::Array(items) => items.iter_mut().for_each(|item| restore_seeds(item, key, first)),
-        toml::Value::Table(entries) => {
-            entries.iter_mut().for_each(|(key, entry)| restore_seeds(entry, key, first))
-        }
-        _ => {}
-    }
 }
 
 /// Simulates share number `index`, from 0, of `count`, and stores it in the `folder`. The `mode` is for the
@@ -133,12 +59,11 @@ pub fn run_shard(
         methods: study.methods.clone(),
         count,
     };
-    if read(&folder.path)?.is_ok_and(|stored| stored.run == run && stored.index == index) {
+    if Stored::read(&folder.path)?.is_ok_and(|stored| stored.run == run && stored.index == index) {
         return Ok(false);
     }
     folder.accept(Task::Shard, &study.inputs())?;
-    // A damaged shard is of no use to anyone, so it is run again.
-    folder.reclaim(FILE, "{\"format_version\":")?;
+    Stored::reclaim(&mut folder)?;
     pick_levels(&mut sweep, Mode::Simulation, control)?;
     let progress = |share| control.report("simulating", share);
     let measured =
@@ -148,19 +73,17 @@ pub fn run_shard(
         .points
         .iter()
         .any(|point| point.scenario.sources().any(|copies| copies.source.measurement().is_some()));
-    let stored = Stored {
-        format_version: FORMAT_VERSION,
-        run,
-        index,
-        folder: std::path::absolute(study.file.folder().join("."))
-            .ok()
-            .filter(|_| has_traces)
-            .unwrap_or_default(),
-        levels: sweep.points.iter().map(|point| point.scenario.levels().to_vec()).collect(),
-        reach: sweep.points.iter().map(|point| point.scenario.measure.reach.clone()).collect(),
-        measured: measured.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?,
-    };
-    folder.stage(FILE, |out| Ok(serde_json::to_writer(out, &stored)?))?;
+    let measured = measured.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?;
+    let traces = std::path::absolute(study.file.folder().join(".")).ok().filter(|_| has_traces);
+    let levels = sweep.points.iter().map(|point| point.scenario.levels().to_vec()).collect();
+    let reach = sweep.points.iter().map(|point| point.scenario.measure.reach.clone()).collect();
+    // A merge takes all shards, so one copy will do.
+    let data = if index == 0 { study.file.samples() } else { Vec::new() };
+    Stored::new(run, index, traces.unwrap_or_default(), [levels, reach]).stage(
+        measured,
+        &data,
+        &mut folder,
+    )?;
     folder.commit(Map::from_iter([
         ("shard".into(), json!(format!("{index}/{count}"))),
         ("seed".into(), json!(sweep.first().simulation.seed)),
@@ -172,7 +95,7 @@ pub fn run_shard(
 fn gather(folders: &[&Path]) -> Fallible<Vec<Stored>> {
     let (mut found, mut faults): (BTreeMap<usize, (&Path, Stored)>, _) = (BTreeMap::new(), Vec::new());
     for &folder in folders {
-        let fault = match (read(folder)?, found.values().next()) {
+        let fault = match (Stored::read(folder)?, found.values().next()) {
             (Err(fault), _) => fault,
             (Ok(stored), Some((first, known))) if stored.run.count != known.run.count => {
                 format!(
@@ -190,7 +113,11 @@ fn gather(folders: &[&Path]) -> Fallible<Vec<Stored>> {
             (Ok(stored), _) if found.contains_key(&stored.index) => {
                 format!("is repeated: {} is shard {} too", found[&stored.index].0.display(), stored.index)
             }
-            (Ok(stored), _) => {
+            (Ok(mut stored), known) => {
+                // These are the same in all, and may be large.
+                if known.is_some_and(|(_, known)| known.index < stored.index) {
+                    (stored.levels, stored.reach, stored.run.scenario) = Default::default();
+                }
                 found.insert(stored.index, (folder, stored));
                 continue;
             }
@@ -223,12 +150,11 @@ impl Shards {
     /// Reads one shard from each folder. It fails, and names them, if any are missing, repeated, damaged or of another run.
     pub fn open(folders: &[impl AsRef<Path>]) -> Result<Self, Error> {
         let stored = gather(&folders.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-        let Stored { run, folder, .. } =
+        let first @ Stored { run, folder, .. } =
             stored.first().ok_or_else(|| Error::input("there are no shards", "give their folders"))?;
-        let mut study = Study::new(
-            run.name.clone(),
-            ScenarioFile::parse("the shards' scenario", &run.scenario)?.in_folder(folder),
-        );
+        let mut file = ScenarioFile::parse("the shards' scenario", &run.scenario)?.in_folder(folder);
+        first.data()?.into_iter().try_for_each(|(key, samples)| file.set_data(&key, samples))?;
+        let mut study = Study::new(run.name.clone(), file);
         study.methods.clone_from(&run.methods);
         if hash_of_traces(&Sweep::new(&study)?) != run.traces {
             let cause = format!("a trace in {} has changed since the shards were run", folder.display());
@@ -260,9 +186,19 @@ impl Shards {
             })
         })?;
         let mut comparisons = predictions(&sweep, run.mode, control)?;
-        let outcomes =
-            Shard::merge(&sweep.scenarios(), self.stored.into_iter().map(|stored| stored.measured).collect());
-        let outcomes = outcomes.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?;
+        let mut outcomes = Vec::new();
+        for (index, point) in sweep.points.iter().enumerate() {
+            control.report("merging", index as f64 / sweep.points.len() as f64);
+            let mut parts = Vec::new();
+            for stored in &mut self.stored {
+                control.check()?;
+                parts.extend(stored.take_point(index)?);
+            }
+            outcomes.push(
+                Shard::merge_parts(index, &point.scenario, parts)
+                    .map_err(|refusal| sweep.blame(index, &refusal.reason))?,
+            );
+        }
         add_outcomes(&sweep, &mut comparisons, outcomes, control);
         Ok(present(&sweep, comparisons))
     }
