@@ -25,7 +25,7 @@ from pathlib import Path
 from harness import Scratch, build, fluidq, header, row, timed
 
 MEGABIT = 125_000
-CAPACITY, BUFFER, SLOT = 10, 30_000, 0.05
+SLOT = 0.05
 PAYLOAD, FRAME = 1000, 1042
 SENDER, RECEIVER, FIRST_PORT = "192.0.2.1", "192.0.2.2", 5001
 SO_SNDBUFFORCE = 32
@@ -33,23 +33,69 @@ SO_SNDBUFFORCE = 32
 
 @dataclass(frozen=True)
 class Leaf:
-    """One class, with its rates in Mbit/s."""
+    """One class, with its rates in Mbit/s. Without a `quantum`, HTB picks one."""
 
     name: str
     priority: int
     guarantee: float
     ceiling: float
-    weight: int
+    quantum: int | None
     peak: float
+    group: int | None = None
+
+    @property
+    def weight(self) -> float:
+        """As the router guide has it."""
+        return self.quantum or min(max(self.guarantee * MEGABIT / 10, 1000), 200_000)
 
 
-LEAVES = [Leaf("voice", 1, 0, 2, 1, 3), Leaf("assured", 0, 2, 10, 1, 8), Leaf("bulk", 0, 1, 10, 4, 10)]
+@dataclass(frozen=True)
+class Tree:
+    """A link in Mbit/s, and each leaf's buffer in bytes. A group has its leaves' rates, and the link as its ceiling."""
+
+    capacity: float
+    buffer: int
+    leaves: list[Leaf]
+
+
+MIXED = Tree(
+    10,
+    30_000,
+    [Leaf("voice", 1, 0, 2, FRAME, 3), Leaf("assured", 0, 2, 10, FRAME, 8), Leaf("bulk", 0, 1, 10, 4 * FRAME, 10)],
+)
+CLAMPED = Tree(200, 600_000, [Leaf("small", 0, 20, 200, None, 150), Leaf("large", 0, 80, 200, None, 150)])
+GROUPED = Tree(
+    100, 300_000, [Leaf(f"leaf{at}", int(at == 0), 10, 100, None, 40 if at else 90, at // 2) for at in range(4)]
+)
 Pattern = list[list[int]]
 """For each class, the packets in each slot."""
 
 
+def shaping(tree: Tree) -> list[str]:
+    """The commands of `tc` that build a tree."""
+    # Over a millisecond of the link, so that timers do not hold it back.
+    burst = max(4 * FRAME, round(tree.capacity * MEGABIT / 500))
+    add, bursts = "class add dev out parent", f"burst {burst} cburst {burst}"
+    lines = ["qdisc add dev out root handle 1: htb", f"{add} 1: classid 1:1 htb rate {tree.capacity}mbit {bursts}"]
+    for group in {leaf.group for leaf in tree.leaves} - {None}:
+        rate = sum(leaf.guarantee for leaf in tree.leaves if leaf.group == group)
+        lines += [f"{add} 1:1 classid 1:2{group} htb rate {rate}mbit ceil {tree.capacity}mbit {bursts}"]
+    for index, leaf in enumerate(tree.leaves):
+        # HTB needs some rate, and serves the lower `prio` first.
+        rates = f"rate {max(1000 * leaf.guarantee, 8)}kbit ceil {leaf.ceiling}mbit {bursts}"
+        order = f"prio {1 - leaf.priority}" + (f" quantum {leaf.quantum}" if leaf.quantum else "")
+        parent = "1:1" if leaf.group is None else f"1:2{leaf.group}"
+        lines += [
+            f"{add} {parent} classid 1:1{index} htb {rates} {order}",
+            f"qdisc add dev out parent 1:1{index} handle 1{index}: bfifo limit {tree.buffer}",
+            f"filter add dev out parent 1: protocol ip u32 match ip dport {FIRST_PORT + index} 0xffff"
+            f" flowid 1:1{index}",
+        ]
+    return lines
+
+
 @contextlib.contextmanager
-def shaped_link() -> Iterator[list[str]]:
+def shaped_link(tree: Tree) -> Iterator[list[str]]:
     """Two namespaces, joined by a veth pair with HTB on one end. Gives the words that run a command at that end."""
     near, far = (f"fluidq-{end}-{os.getpid()}" for end in ("near", "far"))
     with contextlib.ExitStack() as stack:
@@ -59,20 +105,7 @@ def shaped_link() -> Iterator[list[str]]:
         lines = [f"ip link add out netns {near} type veth peer name in netns {far}"]
         for name, device, address in [(near, "out", SENDER), (far, "in", RECEIVER)]:
             lines += [f"ip -n {name} address add {address}/30 dev {device}", f"ip -n {name} link set dev {device} up"]
-        tc, bursts = f"tc -n {near}", f"burst {4 * FRAME} cburst {4 * FRAME}"
-        lines += [f"{tc} qdisc add dev out root handle 1: htb"]
-        lines += [f"{tc} class add dev out parent 1: classid 1:1 htb rate {CAPACITY}mbit {bursts}"]
-        for index, leaf in enumerate(LEAVES):
-            # HTB needs some rate, and serves the lower `prio` first.
-            rates = f"rate {max(1000 * leaf.guarantee, 8)}kbit ceil {leaf.ceiling}mbit {bursts}"
-            order = f"prio {1 - leaf.priority} quantum {leaf.weight * FRAME}"
-            lines += [
-                f"{tc} class add dev out parent 1:1 classid 1:1{index} htb {rates} {order}",
-                f"{tc} qdisc add dev out parent 1:1{index} handle 1{index}: bfifo limit {BUFFER}",
-                f"{tc} filter add dev out parent 1: protocol ip u32 match ip dport {FIRST_PORT + index} 0xffff"
-                f" flowid 1:1{index}",
-            ]
-        for line in lines:
+        for line in lines + [f"tc -n {near} {line}" for line in shaping(tree)]:
             timed(line.split())
         yield ["ip", "netns", "exec", near]
 
@@ -94,30 +127,29 @@ def send(pattern: Pattern) -> None:
             out.sendto(bytes(PAYLOAD), (RECEIVER, port))
 
 
-def by_htb(pattern: Pattern, scratch: Scratch) -> list[float]:
+def by_htb(tree: Tree, pattern: Pattern, scratch: Scratch) -> list[float]:
     """The share of each class's packets that HTB drops."""
-    with shaped_link() as inside:
+    with shaped_link(tree) as inside:
         timed([*inside, sys.executable, __file__, "send", scratch.write("pattern.json", json.dumps(pattern))])
         report = timed([*inside, "tc", "-s", "qdisc", "show", "dev", "out"]).output
     dropped = dict(re.findall(r"bfifo 1(\d):.*?dropped (\d+)", report, re.DOTALL))
     return [int(dropped[str(index)]) / sum(counts) for index, counts in enumerate(pattern)]
 
 
-def by_fluid(pattern: Pattern, scratch: Scratch) -> list[float]:
-    """The same share of its work on the fluid link."""
-    text = f'link.capacity = {CAPACITY * MEGABIT}\nbuffer = {{ policy = "partitioned", size = {BUFFER} }}\n'
-    for leaf, counts in zip(LEAVES, pattern, strict=True):
+def by_fluid(tree: Tree, pattern: Pattern, scratch: Scratch) -> list[float]:
+    """The same share of its work on the fluid link, which leaves the groups out."""
+    text = f'link.capacity = {tree.capacity * MEGABIT}\nbuffer = {{ policy = "partitioned", size = {tree.buffer} }}\n'
+    for leaf, counts in zip(tree.leaves, pattern, strict=True):
         text += f'[[class]]\nname = "{leaf.name}"\npriority = {leaf.priority}\nweight = {leaf.weight}\n'
         text += f"guarantee = {leaf.guarantee * MEGABIT}\nceiling = {leaf.ceiling * MEGABIT}\n"
         text += f'source = [{{ kind = "trace", data = {counts}, scale = {FRAME}, slot = {SLOT} }}]\n'
     rows = fluidq("simulate", scratch.write("htb.toml", text), "measure.levels=[]").rows()
-    return [float(cells["simulated"]) for cells in rows if cells["metric"] == "loss_ratio"][: len(LEAVES)]
+    return [float(cells["simulated"]) for cells in rows if cells["metric"] == "loss_ratio"][: len(tree.leaves)]
 
 
 def htb(scratch: Scratch) -> bool:
-    """Compares each class's rate under overload, and its loss under an on-off pattern."""
+    """Compares each class's rate under overload, and in the first tree its loss under an on-off pattern."""
     chance = random.Random(1)
-    peaks = [round(leaf.peak * MEGABIT * SLOT / FRAME) for leaf in LEAVES]
 
     def on_off(peak: int) -> list[int]:
         counts = [peak]
@@ -125,15 +157,17 @@ def htb(scratch: Scratch) -> bool:
             counts.append(peak - counts[-1] if chance.random() < 0.2 else counts[-1])
         return counts
 
-    overload, pattern = [[peak] * 100 for peak in peaks], [on_off(peak) for peak in peaks]
-    lost = [side(each, scratch) for each in (overload, pattern) for side in (by_htb, by_fluid)]
     header("Class", "Mbit/s under overload: HTB", "fluidq", "Loss of the pattern: HTB", "fluidq")
     agree = True
-    for index, leaf in enumerate(LEAVES):
-        rates = [(1 - shares[index]) * peaks[index] * FRAME / SLOT / MEGABIT for shares in lost[:2]]
-        losses = [shares[index] for shares in lost[2:]]
-        row(leaf.name, *(f"{rate:.2f}" for rate in rates), *(f"{loss:.3f}" for loss in losses))
-        agree &= math.isclose(*rates, rel_tol=0.05) and math.isclose(*losses, rel_tol=0.1)
+    for tree in (MIXED, CLAMPED, GROUPED):
+        peaks = [round(leaf.peak * MEGABIT * SLOT / FRAME) for leaf in tree.leaves]
+        patterns = [[[peak] * 100 for peak in peaks]] + ([[on_off(peak) for peak in peaks]] if tree is MIXED else [])
+        lost = [side(tree, pattern, scratch) for pattern in patterns for side in (by_htb, by_fluid)]
+        for index, leaf in enumerate(tree.leaves):
+            rates = [(1 - shares[index]) * peaks[index] * FRAME / SLOT / MEGABIT for shares in lost[:2]]
+            losses = [shares[index] for shares in lost[2:]]
+            row(leaf.name, *(f"{rate:.2f}" for rate in rates), *([f"{loss:.3f}" for loss in losses] or ["", ""]))
+            agree &= math.isclose(*rates, rel_tol=0.05) and (not losses or math.isclose(*losses, rel_tol=0.1))
     return agree
 
 
