@@ -35,7 +35,7 @@ pub use container::is_panic_caught;
 pub use error::TraceError;
 #[doc(hidden)]
 pub use fit::circular_covariances;
-pub use fit::{Fit, Interval, MarkovFit, variance_time};
+pub use fit::{Fit, Interval, MarkovFit, variance_time, variance_time_of};
 pub use options::{
     ClockChanges, DateOrder, DecimalMark, Direction, Filter, Format, Gaps, MAX_SLOTS, MaxRate, Reader,
     Repeats, Trace, Values,

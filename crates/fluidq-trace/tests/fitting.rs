@@ -77,3 +77,16 @@ fn what_is_not_stationary_gaussian_noise_is_named() {
     warns("short", 200, |_, value| value);
     assert!(Fit::new(&[1.0; 100], 1.0).is_err());
 }
+
+#[test]
+fn the_variance_time_curve_of_a_ramp_is_that_of_a_uniform_law() {
+    // The work of a window is its length times its middle, and those are evenly spread over what the window leaves.
+    let slots = 100_000;
+    for (lag, variance) in fluidq_trace::variance_time_of(slots, |slot| slot as f64) {
+        let expected = (lag * (slots as f64 - lag)).powi(2) / 12.0;
+        assert!(
+            (variance / expected - 1.0).abs() < 3.0 * lag / slots as f64,
+            "{lag}: {variance} for {expected}"
+        );
+    }
+}

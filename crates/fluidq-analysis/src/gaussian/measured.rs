@@ -5,6 +5,7 @@
 use std::sync::{Arc, OnceLock};
 
 use fluidq_model::exhaustive::Trace;
+use fluidq_trace::{variance_time, variance_time_of};
 
 use crate::findings::{Applies, require};
 
@@ -32,21 +33,19 @@ pub(super) struct Measured {
 }
 
 impl Replayed {
-    /// Adds its work to `sums` over a `slot` that is no longer than its own. Within its own, the rate is constant.
-    fn add_to(&self, sums: &mut [f64], slot: f64) {
+    /// Its work in the `slot` with this `index`, which is no longer than its own. Within its own, the rate is constant.
+    fn work(&self, index: usize, slot: f64) -> f64 {
         let share = slot / self.slot;
         let value = |place: f64| self.values[(place as usize).min(self.values.len() - 1)];
-        for (index, sum) in sums.iter_mut().enumerate() {
-            let start = index as f64 * share;
-            let first = (start.floor() + 1.0 - start).min(share);
-            *sum += self.scale * (first * value(start) + (share - first) * value(start + 1.0));
-        }
+        let start = index as f64 * share;
+        let first = (start.floor() + 1.0 - start).min(share);
+        self.scale * (first * value(start) + (share - first) * value(start + 1.0))
     }
 }
 
 impl Curve {
-    fn new(values: &[f64], scale: f64, slot: f64) -> Self {
-        let curve = fluidq_trace::variance_time(values);
+    /// That of a variance-time `curve` in slots.
+    fn new(curve: &[(f64, f64)], scale: f64, slot: f64) -> Self {
         // A periodic trace has no variance over a whole period, nor have traces that cancel out. That has no logarithm.
         let least = (1e-12 * curve[0].1).max(1e-200);
         let knots: Vec<(f64, f64)> = curve
@@ -60,14 +59,13 @@ impl Curve {
     /// That of the sum of some `traces`, in the shortest of their slots and for as long as they all last.
     fn of_sum(traces: &[Replayed]) -> Self {
         if let [only] = traces {
-            return Self::new(&only.values, only.scale, only.slot);
+            return Self::new(&variance_time(&only.values), only.scale, only.slot);
         }
         let least = |of: fn(&Replayed) -> f64| traces.iter().map(of).fold(f64::INFINITY, f64::min);
         let (slot, length) =
             (least(|trace| trace.slot), least(|trace| trace.slot * trace.values.len() as f64));
-        let mut sums = vec![0.0; (length / slot + 1e-6) as usize];
-        traces.iter().for_each(|trace| trace.add_to(&mut sums, slot));
-        Self::new(&sums, 1.0, slot)
+        let sum = |index: usize| traces.iter().map(|trace| trace.work(index, slot)).sum();
+        Self::new(&variance_time_of((length / slot + 1e-6) as usize, sum), 1.0, slot)
     }
 }
 

@@ -6,6 +6,7 @@ mod markov;
 mod wavelet;
 mod whittle;
 
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use statrs::distribution::{ContinuousCDF, Normal};
@@ -140,22 +141,35 @@ impl Fit {
 
 /// Numbers of slots, from 1 up to an eighth of the trace, with the variance of the `work` in so many.
 pub fn variance_time(work: &[f64]) -> Vec<(f64, f64)> {
-    let (mean, mut sum) = (work.iter().sum::<f64>() / work.len() as f64, 0.0);
-    let running = work.iter().map(|work| {
-        sum += work - mean;
-        sum
-    });
-    let sums: Vec<f64> = [0.0].into_iter().chain(running).collect();
+    variance_time_of(work.len(), |slot| work[slot])
+}
+
+/// The same for the `work` of so many `slots`, in little memory however many they are.
+#[doc(hidden)]
+pub fn variance_time_of(slots: usize, work: impl Fn(usize) -> f64) -> Vec<(f64, f64)> {
+    /// The running sums that are held at a time, which fit in the cache.
+    const HELD: usize = 1 << 14;
+    let (mean, mut sum) = ((0..slots).map(&work).sum::<f64>() / slots as f64, 0.0);
     let lags = std::iter::successors(Some(1_usize), |lag| Some(lag + lag.div_ceil(3)))
-        .take_while(|&lag| lag <= (work.len() / 8).max(1));
-    let at_lag = |lag: usize| {
-        // Windows that overlap almost wholly add nothing but time.
-        let starts = (0..sums.len().saturating_sub(lag)).step_by(lag.div_ceil(4));
-        (
-            lag as f64,
-            starts.clone().map(|start| (sums[start + lag] - sums[start]).powi(2)).sum::<f64>()
-                / starts.len() as f64,
-        )
-    };
-    lags.map(at_lag).collect()
+        .take_while(|&lag| lag <= (slots / 8).max(1));
+    // For each lag: the sums at the starts of its open windows, and the squares and the number of the closed ones.
+    let mut windows = Vec::from_iter(lags.map(|lag| (lag, VecDeque::new(), 0.0, 0_usize)));
+    for first in (0..=slots).step_by(HELD) {
+        let end = (first + HELD).min(slots + 1);
+        let sums = Vec::from_iter((first..end).map(|place| {
+            sum += place.checked_sub(1).map_or(0.0, |slot| work(slot) - mean);
+            sum
+        }));
+        for (lag, open, squares, count) in &mut windows {
+            // Windows that overlap almost wholly add nothing but time.
+            let step = lag.div_ceil(4);
+            open.extend((first.next_multiple_of(step)..end).step_by(step).map(|start| sums[start - first]));
+            for close in (*count * step + *lag..end).step_by(step) {
+                let before = open.pop_front().expect("a window opens before it closes");
+                *squares += (sums[close - first] - before).powi(2);
+                *count += 1;
+            }
+        }
+    }
+    windows.into_iter().map(|(lag, _, squares, count)| (lag as f64, squares / count as f64)).collect()
 }
