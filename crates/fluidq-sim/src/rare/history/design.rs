@@ -63,14 +63,17 @@ fn resolution(scenario: &Scenario, subject: Subject, marks: &[Mark]) -> Resoluti
     Resolution { steps_in_octave, measured_events, long_periods: LONG_PERIODS, is_subdivided: false }
 }
 
+/// Whether the build-up of a `way` takes only a few steps, or a few times the time that is read.
+fn is_short(grid: &Grid, way: &Way) -> bool {
+    way.best().time < FEWEST_STEPS || grid.age(way.best().time) < FEWEST_STEPS as f64 * grid.age(0)
+}
+
 /// Whether a `way` needs a finer `grid`. A tilt weighs the work of the measured time as a whole. If the build-up is hardly
 /// longer, then sources that switch within that time reach the goal with little work, and those paths have huge weights.
 fn is_too_coarse(scenario: &Scenario, grid: &Grid, way: &Way) -> bool {
     let switches = |copies: &Copies| copies.source.is_random() && copies.source.kind().slot().is_none();
     let can_be_finer = !grid.resolution.is_subdivided && scenario.measure.sampling == Sampling::Continuous;
-    let is_short =
-        way.best().time < FEWEST_STEPS || grid.age(way.best().time) < FEWEST_STEPS as f64 * grid.age(0);
-    can_be_finer && scenario.sources().any(switches) && is_short && way.least > COMMON_EXPONENT
+    can_be_finer && scenario.sources().any(switches) && is_short(grid, way) && way.least > COMMON_EXPONENT
 }
 
 /// The time in which the link drains the highest of some `marks`, and the chance of a long period that can then be left out.
@@ -105,7 +108,10 @@ impl Design {
         let families = Families::new(&survey, subject, asked);
         let marks = families.within(asked, PAST_FLOOR - scenario.simulation.floor.ln());
         let (choices, likeliest) = families.choose(&marks);
-        if likeliest.iter().any(|(_, way)| is_too_coarse(scenario, &grid, way)) {
+        // A finer grid reads a shorter time, which meets the spurts of a long wait too seldom. So the longest wait decides.
+        let is_long_wait = |way: &Way| resolution.measured_events > 0.0 && !is_short(&grid, way);
+        let ways = || likeliest.iter().map(|(_, way)| way);
+        if ways().any(|way| is_too_coarse(scenario, &grid, way)) && !ways().any(is_long_wait) {
             return Self::with(job, asked, Resolution { is_subdivided: true, ..resolution }, is_detailed);
         }
         let loss_window = marks.iter().find(|mark| is_loss(mark)).map_or(0.0, |&mark| {
