@@ -234,6 +234,19 @@ fn the_history_meets_the_waits_of_a_starved_class() {
     }
 }
 
+/// The same for a wait that is short beside the off time, so that ordinary paths have seldom just ended any period.
+#[test]
+fn the_history_meets_the_waits_behind_a_source_that_is_seldom_on() {
+    let bursts = Source::on_off(2.0, Period::Pareto { shape: 8.0, scale: 1.0 }, Period::exponential(50.0));
+    let mut high = Class::new("high", 1.0).priority(1).source(bursts);
+    high.buffer = Some(0.0);
+    let spec =
+        Spec::with_capacity(1.0).class(Class::new("low", 1.0).source(Source::constant(1.5))).class(high);
+    let spec = spec.buffer(Policy::Partitioned, [0.02]).levels([]).delays([10.0]);
+    let late = 0.02 / 50.0 * (10.0_f64 - 0.02).powi(-8);
+    Sampled::new(Sampler::History, &spec).assert_holds(Of(0), Metric::DelayTail(10.0), late);
+}
+
 /// The same, but the wait is only a few periods long, so the time that the full buffer takes is a large part of it.
 /// The truth is that of a Poisson number of such periods, by convolution, and is good to 5%. The plain run may give the value,
 /// since the sampler is no more precise here.

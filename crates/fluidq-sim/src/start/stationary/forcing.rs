@@ -33,6 +33,8 @@ pub(super) struct Forcing {
     /// The time up to that age, by its number and as it is.
     pub(super) time: usize,
     pub(super) age: f64,
+    /// The ordinary chance that a copy has gone off since that age, and the factor on the odds of that.
+    ended: [f64; 2],
     /// A path with fewer such periods is given up before the link goes through it. It counts as one that showed nothing.
     fewest: usize,
     /// The logarithms of the factor, and of what normalises the odds of one period.
@@ -45,14 +47,20 @@ impl Forcing {
         threshold: f64,
         [chance, chance_now]: [f64; 2],
         (time, age): (usize, f64),
+        ended: [f64; 2],
     ) -> Self {
         let logs = [factor.ln(), ((factor - 1.0) * chance).ln_1p()];
-        Self { factor, threshold, chance, chance_now, time, age, fewest, logs }
+        Self { factor, threshold, chance, chance_now, time, age, ended, fewest, logs }
     }
 
     /// The logarithm of what normalises the odds of a copy's period now.
     pub(super) fn cumulant(&self) -> f64 {
-        ((self.factor - 1.0) * self.chance_now).ln_1p()
+        ((self.factor - 1.0) * self.chance_now + self.added_endings()).ln_1p()
+    }
+
+    /// What is added to the odds that a copy has just gone off. It is 0 unless periods in progress are left as they are.
+    pub(super) fn added_endings(&self) -> f64 {
+        (self.ended[1] - 1.0) * self.ended[0]
     }
 
     /// The chance of replacing an ordinary period by a long one, which raises the odds of their `chance` by the factor.
@@ -88,7 +96,10 @@ impl Forcing {
             count if count < self.fewest => f64::NEG_INFINITY,
             count => {
                 let [exact, short] = periods.openings[self.time];
+                let ended = || periods.lasted[0].iter().filter(|&&lasted| lasted < self.age).count() as f64;
+                let of_endings = if self.ended[1] > 1.0 { ended() * self.ended[1].ln() } else { 0.0 };
                 count as f64 * self.logs[0] - exact * self.logs[1] - short * (self.factor - 1.0) * self.chance
+                    + of_endings
             }
         }
     }

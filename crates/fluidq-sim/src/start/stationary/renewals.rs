@@ -18,7 +18,7 @@ use super::grid::Grid;
 use super::period_tilt::{CELLS, PeriodCells, PeriodTilt, cell};
 use super::present::{Present, PresentTilt};
 use super::rates::Rates;
-use crate::traffic::renewal::{length_at, length_biased, residual_at};
+use crate::traffic::renewal::{length_at, length_biased, residual_at, residual_under};
 
 /// A period over this part of its age is no part of a Brownian motion, however common it is.
 const SHORT_BESIDE_AGE: f64 = 1.0 / 8.0;
@@ -165,9 +165,15 @@ impl Renewals {
         let free = (1.0 - count / self.count as f64 * (2.0 * threshold / age).min(1.0)).max(SHORTFALL);
         let mut chances = self.chances(threshold);
         chances[1] *= f64::from(!have_ended);
-        let factor = (count - SHORTFALL * f64::from(count >= 1.0)) / free / self.expected(chances, age);
-        (factor > 1.0 && factor.is_finite())
-            .then(|| Forcing::new((factor, count as usize), threshold, chances, (time, age)))
+        // A source that is seldom on has seldom just ended any period, long or not. So the odds of that are raised too.
+        let ending = (1.0 - self.activity()) * (1.0 - self.source.off.residual_tail(age));
+        let more_endings =
+            if have_ended && ending > 0.0 { (count / (self.count as f64 * ending)).max(1.0) } else { 1.0 };
+        let expected = self.expected(chances, age) * more_endings / (1.0 + (more_endings - 1.0) * ending);
+        let factor = (count - SHORTFALL * f64::from(count >= 1.0)) / free / expected;
+        (factor > 1.0 && factor.is_finite()).then(|| {
+            Forcing::new((factor, count as usize), threshold, chances, (time, age), [ending, more_endings])
+        })
     }
 
     /// Puts the `periods` in order and fills in their running sums, given the Brownian variance of each step.
@@ -227,6 +233,12 @@ impl Renewals {
             (Some(forcing), _) if rng.random::<f64>() < forcing.replacing(forcing.chance_now) => {
                 let chance = forcing.chance_now / self.activity() * rng.sample::<f64, _>(OpenClosed01);
                 return going_on((true, residual_at(self.source.on, forcing.threshold, chance)), rng);
+            }
+            (Some(forcing), _)
+                if forcing.added_endings() > 0.0
+                    && rng.random::<f64>() * (1.0 + forcing.added_endings()) > 1.0 =>
+            {
+                return going_on((false, residual_under(self.source.off, forcing.age, rng)), rng);
             }
             (None, Some((_, Some(tilt), _))) => return going_on(self.present.draw(tilt, rng), rng),
             _ => {}

@@ -56,3 +56,13 @@ pub(crate) fn residual_at(law: Period, least: f64, chance: f64) -> f64 {
     }
     high.min(1e300)
 }
+
+/// How long the period in progress at a random moment has lasted, given that this is under the `longest` time. Its density is the tail.
+pub(crate) fn residual_under(period: Period, longest: f64, rng: &mut impl rand::Rng) -> f64 {
+    loop {
+        let time = longest * rng.random::<f64>();
+        if rng.random::<f64>() < period.tail(time) {
+            return time;
+        }
+    }
+}
