@@ -1,41 +1,9 @@
-//! Each known tool's outputs give the traffic that they were made from, and the general reader says what it passes over.
+//! Each known tool's outputs give the traffic that they were made from.
 
 mod common;
 
-use common::{Desk, Done};
-
-/// The replay of a trace with these `keys`, on a link that carries it all.
-fn replay(desk: &Desk, file: &str, keys: &str) -> Done {
-    let source = format!("kind = 'trace', file = '{file}', {keys}");
-    let class = format!("{{ name = 'a', source = [{{ {} }}] }}", source.trim_end_matches([',', ' ']));
-    desk.write(
-        "replay.toml",
-        format!("link.capacity = '9000 Gbit/s'\nmeasure.levels = []\nclass = [{class}]"),
-    );
-    desk.run("simulate replay.toml")
-}
-
-#[track_caller]
-fn assert_rate(desk: &Desk, file: &str, keys: &str, bit_per_s: f64, tolerance: f64) -> String {
-    let done = replay(desk, file, keys);
-    assert_eq!(done.status, 0, "{file}, {keys}: {}", done.err);
-    let got = 8.0 * done.number("class=a metric=throughput", "simulated");
-    assert!(
-        (got / bit_per_s - 1.0).abs() <= tolerance,
-        "{file}, {keys}: {got} for {bit_per_s}\n{}",
-        done.err
-    );
-    done.err
-}
-
-/// The lines that `row` makes of each step from 0 to 11 and its time, a minute apart.
-fn rows(separator: &str, row: impl Fn(u64, u64) -> String) -> String {
-    Vec::from_iter((0..12).map(|step| row(step, 1_771_228_800 + 60 * step))).join(separator)
-}
-
-fn iso(step: u64) -> String {
-    format!("2026-02-16T08:{step:02}:00Z")
-}
+use common::Desk;
+use common::replay::{assert_rate, iso, replay, rows};
 
 #[test]
 fn every_export_that_was_misread_gives_its_rate() {
@@ -186,146 +154,6 @@ fn a_first_null_is_a_gap_like_any_other() {
 }
 
 #[test]
-fn what_could_change_the_meaning_is_told_and_its_hint_gives_the_rate() {
-    let (_, desk) = Desk::with_cases("tools");
-    let table = |header: &str, row: &dyn Fn(u64, u64) -> String| format!("{header}\n{}", rows("\n", row));
-    desk.write("sampled.csv", table("time,bytes,sampling_rate", &|_, time| format!("{time},600,100")));
-    desk.write("rising.csv", table("n,bytes", &|step, _| format!("{},60000", 7 + 60 * step)));
-    desk.write("odd-stamps.csv", table("time,bytes", &|step, _| format!("week 7 minute {step},60000")));
-    let uneven = |step: u64, time: u64| format!("{},8000", time + step % 11 * step % 11 * 5);
-    desk.write("uneven.csv", table("time,bit/s", &uneven));
-    let lasting = |step: u64, _| format!("{},60000,60", iso(step));
-    desk.write("lasting.csv", table("time,bytes,duration", &lasting));
-    let average =
-        |step, _| format!(r#"{{"Timestamp":"{}","Average":12000,"Sum":60000,"Unit":"Bytes"}}"#, iso(step));
-    desk.write("both.json", format!(r#"{{"Label":"NetworkIn","Datapoints":[{}]}}"#, rows(",", average)));
-    for (file, keys, hint, fixed, rate) in [
-        (
-            "sampled.csv",
-            "column = 'bytes'",
-            "`scale_column = \"sampling_rate\"`",
-            "column = 'bytes', scale_column = 'sampling_rate'",
-            8000.0,
-        ),
-        (
-            "sampled.csv",
-            "column = 'bytes'",
-            "`scale_column = \"\"`",
-            "column = 'bytes', scale_column = ''",
-            80.0,
-        ),
-        (
-            "rising.csv",
-            "column = 'bytes', slot = '1 min'",
-            "`time_column = 1`",
-            "column = 'bytes', time_column = 1, time_unit = 's'",
-            8000.0,
-        ),
-        (
-            "odd-stamps.csv",
-            "slot = '1 min'",
-            "`time_column = \"\"`",
-            "slot = '1 min', time_column = ''",
-            8000.0,
-        ),
-        (
-            "lasting.csv",
-            "column = 'bytes'",
-            "`duration_column = \"\"`",
-            "column = 'bytes', duration_column = ''",
-            8000.0,
-        ),
-        ("both.json", "column = 'Average'", "`column = \"Sum\"`", "column = 'Sum'", 8000.0),
-        (
-            "index-stamps.csv",
-            "column = 'n_bytes', gaps = 'zero'",
-            "`time_unit",
-            "column = 'n_bytes', gaps = 'zero', time_unit = '10 min'",
-            3_333_333.0,
-        ),
-        ("spike.csv", "", "set `max_rate`", "max_rate = '1 Gbit/s'", 4e8),
-        (
-            "sampled-flows.jsonl",
-            "slot = '1 s'",
-            "`scale_column = \"sampling_rate\"`",
-            "slot = '1 s', scale_column = 'sampling_rate'",
-            4e6,
-        ),
-        (
-            "rrdtool-fetch.txt",
-            "column = 'INOCTETS'",
-            "`values` to \"rate\"",
-            "column = 'INOCTETS', values = 'rate'",
-            4e6,
-        ),
-        (
-            "rates-with-durations.json",
-            "column = 'bandwidth_kbps', slot = '1 s'",
-            "`values = \"steps\"`",
-            "column = 'bandwidth_kbps', slot = '1 s', values = 'steps'",
-            4e6,
-        ),
-        ("uneven.csv", "", "`values = \"steps\"`", "values = 'steps', slot = '1 min'", 8000.0),
-        ("any-interface.pcap", "slot = '1 s'", "`direction`", "slot = '1 s', direction = 'out'", 8000.0),
-    ] {
-        let told = replay(&desk, file, keys).err;
-        assert!(told.contains(hint), "{file}: {told}");
-        let told = assert_rate(&desk, file, fixed, rate, 1e-3);
-        assert!(!told.contains(hint), "{file}: {told}");
-    }
-}
-
-#[test]
-fn the_hints_of_the_older_repairs_give_the_rate_too() {
-    let desk = Desk::new();
-    let minutes = |row: &dyn Fn(u64) -> String| format!("time,bytes\n{}", rows("\n", |step, _| row(step)));
-    for (text, keys, hint, fixed, rate) in [
-        (
-            minutes(&|step| format!("{};60.000", iso(step))).replace(',', ";"),
-            "",
-            "`decimal",
-            "decimal = ','",
-            8000.0,
-        ),
-        (
-            minutes(&|step| format!("{:02}/01/2026,86400", step + 1)),
-            "",
-            "`date_order",
-            "date_order = 'day-first'",
-            8.0,
-        ),
-        (
-            minutes(&|step| format!("{0},20\n{0},40", iso(step))),
-            "repeats = 'error'",
-            "`repeats`",
-            "repeats = 'sum'",
-            8.0,
-        ),
-        (
-            minutes(&|step| format!("{},60", iso(step + step / 6 * 3))),
-            "gaps = 'error'",
-            "`gaps = \"skip\"`",
-            "gaps = 'skip'",
-            8.0,
-        ),
-    ] {
-        desk.write("in.csv", text);
-        let told = replay(&desk, "in.csv", keys).err;
-        assert!(told.contains(hint), "{hint}: {told}");
-        assert_rate(&desk, "in.csv", fixed, rate, 1e-9);
-    }
-}
-
-#[test]
-fn a_kilobyte_of_sysstat_in_capitals_is_asked_about() {
-    let desk = Desk::new();
-    let rows = rows("\n", |_, time| format!("a;60;{time};eth0;1.00;2.00"));
-    desk.write("sadf.csv", format!("# HOSTNAME;INTERVAL;TIMESTAMP;IFACE;RXPCK/S;RXKB/S\n{rows}"));
-    assert!(replay(&desk, "sadf.csv", "column = 'rxkB/s'").err.contains("\"1 KiB\""));
-    assert_rate(&desk, "sadf.csv", "column = 'rxkB/s', scale = '1 KiB'", 16_384.0, 1e-9);
-}
-
-#[test]
 fn several_columns_are_added_up() {
     let desk = Desk::new();
     desk.write(
@@ -354,4 +182,12 @@ fn a_damaged_workbook_is_bad_input() {
         };
         assert!((24..whole.len()).step_by(whole.len() / 60).filter(is_refused).count() > 5);
     }
+}
+
+/// One byte of this file is changed, so that the crate which reads workbooks panics.
+#[test]
+fn a_panic_in_the_workbook_reader_is_bad_input() {
+    let refusal = replay(&Desk::with_cases("tools").1, "damaged.xls.gz", "");
+    assert!(refusal.status == 2 && refusal.err.contains("it is damaged"), "{}", refusal.err);
+    assert!(!refusal.err.contains("panicked"), "{}", refusal.err);
 }

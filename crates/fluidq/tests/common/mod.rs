@@ -1,6 +1,8 @@
 //! Runs the binary in a folder of its own.
 #![allow(dead_code, reason = "each test file uses only some of it")]
 
+pub(crate) mod replay;
+
 use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
