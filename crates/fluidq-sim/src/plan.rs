@@ -3,6 +3,7 @@
 
 use fluidq_model::{Invalid, Scenario, Start, Subject};
 
+use crate::control::Control;
 use crate::link::fast::choice::block;
 use crate::measure::histogram::{Extent, Units};
 use crate::rounding::{nearly_whole, round_up};
@@ -129,7 +130,8 @@ impl Plan {
     /// The groups of one round are numbered from a multiple of this.
     pub(crate) const GROUPS_IN_ROUND: usize = 1000;
 
-    pub(crate) fn new(scenario: &Scenario) -> Result<Self, Invalid> {
+    /// One that was stopped is of no use.
+    pub(crate) fn new(scenario: &Scenario, control: Control<'_>) -> Result<Self, Invalid> {
         if scenario
             .tree()
             .nodes
@@ -170,11 +172,13 @@ impl Plan {
                     Some(grid) => Self::stationary(scenario, grid, horizon),
                     // Only a plain run takes this plan as it is. The others make their own for each round.
                     None if scenario.simulation.precision.is_some() => {
-                        Self::streams(scenario, horizon, Effort { seconds: 0.0, has_pilot: false })
+                        Self::streams(scenario, horizon, Effort { seconds: 0.0, pilot: None })
                     }
-                    None => {
-                        Self::streams(scenario, horizon, Effort { seconds: WARMUP_SECONDS, has_pilot: true })
-                    }
+                    None => Self::streams(
+                        scenario,
+                        horizon,
+                        Effort { seconds: WARMUP_SECONDS, pilot: Some(control) },
+                    ),
                 }
             }
         };
@@ -287,13 +291,19 @@ impl Plan {
     /// A plan of the same kind for a pilot or a round of another `horizon`.
     ///
     /// Its second start checks its warm-up, so that has a pilot only if an earlier one `was_too_short`, or there is no second start.
-    pub(crate) fn with_horizon(&self, scenario: &Scenario, horizon: f64, was_too_short: bool) -> Self {
+    pub(crate) fn with_horizon(
+        &self,
+        scenario: &Scenario,
+        horizon: f64,
+        was_too_short: bool,
+        control: Control<'_>,
+    ) -> Self {
         let seconds = ROUND_WARMUP_SECONDS / timescale::slowdown_by_engines(scenario);
-        let has_pilot = was_too_short || self.is_reference;
+        let pilot = (was_too_short || self.is_reference).then_some(control);
         let plan = match &self.grid {
             // Rounds are pooled, so their measured times have to count alike.
             Some(grid) => Self { worth: self.worth, ..Self::stationary(scenario, grid.clone(), horizon) },
-            None => Self::streams(scenario, horizon, Effort { seconds, has_pilot }),
+            None => Self::streams(scenario, horizon, Effort { seconds, pilot }),
         };
         Self {
             warnings: self.warnings.clone(),
@@ -304,7 +314,7 @@ impl Plan {
     }
 
     /// Independent streams that measure this `horizon` in all, each after a warm-up.
-    fn streams(scenario: &Scenario, horizon: f64, effort: Effort) -> Self {
+    fn streams(scenario: &Scenario, horizon: f64, effort: Effort<'_>) -> Self {
         let truncations =
             if is_reference(scenario) { Truncations::default() } else { Truncations::new(scenario, horizon) };
         let WarmUp { batches, restarts, warmup, length, earlier, is_settled } =

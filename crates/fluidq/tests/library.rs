@@ -151,6 +151,19 @@ fn the_levels_of_thousands_of_ceilings_are_a_stage_that_can_be_cancelled() {
 }
 
 #[test]
+fn the_pilot_that_picks_levels_tells_how_far_it_is() {
+    let shares = Mutex::new(Vec::new());
+    let record =
+        |stage: &str, share: f64| shares.lock().unwrap().extend((stage == "picking levels").then_some(share));
+    let study = Study::parse("no levels", &TWO_CLASSES.replace("measure.levels", "#")).unwrap();
+    fluidq::simulate(&study, &Control::new().progress(&record)).unwrap();
+    let shares = shares.into_inner().unwrap();
+    assert!(
+        shares.iter().any(|share| (0.2..0.8).contains(share)) && shares.iter().any(|&share| share > 0.99)
+    );
+}
+
+#[test]
 fn each_further_run_of_admit_is_a_stage_of_its_own() {
     let reports = Mutex::new(Vec::new());
     let record = |stage: &str, share: f64| reports.lock().unwrap().push((stage.to_owned(), share));

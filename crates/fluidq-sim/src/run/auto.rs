@@ -72,7 +72,11 @@ fn pilot(scenario: &Scenario, plan: &Plan, horizon: f64, control: Control<'_>) -
     };
     // A scenario that is at a limit on its size has no room for more levels.
     let pilot = with(RUNGS + 1).or_else(|_| with(0))?;
-    run_plainly(&pilot, &plan.with_horizon(&pilot, horizon, false), Control { advance: &|_| (), ..control })
+    run_plainly(
+        &pilot,
+        &plan.with_horizon(&pilot, horizon, false, control),
+        Control { advance: &|_| (), ..control },
+    )
 }
 
 /// Whether a `sampled` estimate is given in place of a `plain` one.
@@ -110,7 +114,9 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
             rounds.lengthens = false;
             rounds.run_until(2.0 * reach, plainly)?
         }
-        None if is_forced => run_plainly(scenario, &plan.with_horizon(scenario, reach, true), plainly)?,
+        None if is_forced => {
+            run_plainly(scenario, &plan.with_horizon(scenario, reach, true, control), plainly)?
+        }
         None => run_plainly(scenario, plan, plainly)?,
     };
     open.retain(|quantity| {

@@ -88,7 +88,9 @@ impl<'a> Runner<'a> {
 
     /// [`with_levels`](crate::with_levels), which ends early, with levels of no use, once it is stopped.
     pub fn with_levels(&self, scenario: &Scenario) -> Result<Scenario, Invalid> {
-        pilot::default_levels(scenario, Control::silent(self.stop))
+        let done = AtomicU64::new(0);
+        let advance = |share: f64| self.advance(&done, share);
+        pilot::default_levels(scenario, Control { advance: &advance, ..Control::silent(self.stop) })
     }
 
     /// The same, but from the model alone if the scenario is past the simulator's limits.
@@ -122,9 +124,20 @@ impl<'a> Runner<'a> {
                 })
                 .collect())
         };
-        let outcomes: BTreeMap<usize, Outcome> =
-            self.each(scenarios, &traffic_groups(scenarios)?, run)?.into_iter().flatten().collect();
+        let outcomes: BTreeMap<usize, Outcome> = self
+            .each(scenarios, &traffic_groups(scenarios, self.stop)?, run)?
+            .into_iter()
+            .flatten()
+            .collect();
         Ok(outcomes.into_values().collect())
+    }
+
+    /// Adds a further `share` of the work to what is `done`, and tells the sum.
+    fn advance(&self, done: &AtomicU64, share: f64) {
+        const WHOLE: f64 = 1e15;
+        let step = (share * WHOLE) as u64;
+        self.progress
+            .inspect(|progress| progress((done.fetch_add(step, Ordering::Relaxed) + step) as f64 / WHOLE));
     }
 
     /// Runs a job for each group, in parallel.
@@ -134,7 +147,6 @@ impl<'a> Runner<'a> {
         traffic_groups: &[TrafficGroup],
         job: impl Fn(&TrafficGroup, Control<'_>) -> Result<T, Invalid> + Sync,
     ) -> Result<Vec<T>, Refusal> {
-        const WHOLE: f64 = 1e15;
         let work = |group: &TrafficGroup| {
             group.plan.total_time()
                 * timescale::cost(&scenarios[group.members[0]])
@@ -143,13 +155,8 @@ impl<'a> Runner<'a> {
         };
         let (all_work, done) = (traffic_groups.iter().map(work).sum::<f64>(), AtomicU64::new(0));
         let run = |group: &TrafficGroup| {
-            let (index, part) = (group.members[0], work(group) / all_work * WHOLE);
-            let advance = |share: f64| {
-                let step = (share * part) as u64;
-                self.progress.inspect(|progress| {
-                    progress((done.fetch_add(step, Ordering::Relaxed) + step) as f64 / WHOLE)
-                });
-            };
+            let (index, part) = (group.members[0], work(group) / all_work);
+            let advance = |share: f64| self.advance(&done, share * part);
             let wanted = |quantity: Quantity| {
                 scenarios[index].is_within_reach(quantity)
                     && self.wanted.is_none_or(|wanted| wanted(index, quantity))
@@ -207,10 +214,11 @@ fn run_whole(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Result<O
     Ok(outcome)
 }
 
-fn traffic_groups(scenarios: &[Scenario]) -> Result<Vec<TrafficGroup>, Refusal> {
+fn traffic_groups(scenarios: &[Scenario], stop: Option<&AtomicBool>) -> Result<Vec<TrafficGroup>, Refusal> {
     let sources = |index: usize| scenarios[index].classes.iter().map(|class| &class.sources);
     let mut traffic_groups: Vec<TrafficGroup> = Vec::new();
-    let plans: Vec<Result<Plan, Invalid>> = scenarios.par_iter().map(Plan::new).collect();
+    let plans: Vec<Result<Plan, Invalid>> =
+        scenarios.par_iter().map(|scenario| Plan::new(scenario, Control::silent(stop))).collect();
     for (index, (scenario, plan)) in scenarios.iter().zip(plans).enumerate() {
         let (plan, sums) = (plan.map_err(|reason| Refusal { index, reason })?, Sums::new(scenario).len());
         let fits = |group: &&mut TrafficGroup| {

@@ -73,7 +73,7 @@ pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Resul
     }
     let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(scenario, 0.05));
     let pilot = pilot(scenario, horizon)?;
-    let plan = Plan::new(&pilot)?;
+    let plan = Plan::new(&pilot, control)?;
     // Stationary starts are few, and under heavy tails the longest of their queues is far past all others.
     let rarest = plan.grid.as_ref().map_or(0.0, |_| 10.0 / plan.stream_count());
     let top = |(busy, level): &Survey| level(busy * rarest.max(1e-3));
@@ -152,7 +152,7 @@ pub(crate) fn aimed_levels(
         && scenario
             .sources()
             .any(|copies| heavy(copies).is_some() || copies.source.dispersion() == Some(f64::INFINITY));
-    let mut plan = Plan::new(&pilot)?;
+    let mut plan = Plan::new(&pilot, control)?;
     let mut seen = (100.0 * forgetting / horizon).min(0.03);
     // Ordinary streams may be good for the common levels, and yet never meet the rare ones.
     let wants_history = has_long_memory && seen > 3.0 * rarest && may_start_stationary(&pilot);

@@ -95,7 +95,7 @@ impl<'a> Rounds<'a> {
         let Self { scenario, cap, .. } = *self;
         let left = limit - self.spent;
         let horizon = if (1.0 + TINY) * horizon >= left { left } else { horizon };
-        let mut plan = cap.with_horizon(scenario, horizon, is_unsettled);
+        let mut plan = cap.with_horizon(scenario, horizon, is_unsettled, control);
         plan.exposure_bound = cap.exposure_bound;
         let part = plan.horizon() / cap.horizon();
         let advance = |share: f64| (control.advance)(share * part);

@@ -5,6 +5,7 @@
 
 use fluidq_model::{Copies, Engine, Scenario};
 
+use crate::control::Control;
 use crate::link::description::Description;
 use crate::link::fast::VectorLink;
 use crate::link::fast::choice::{block, vector_engine};
@@ -32,7 +33,7 @@ const EARLIER: f64 = 1.0 / 50.0;
 const LENGTHENING: f64 = 4.0;
 /// A warm-up that the pilot shows to be enough may take so many times the work of one that may not be.
 const PROVEN: f64 = 8.0;
-/// The seconds of work past which a warm-up is not tried, since a pilot cannot be stopped. The run's second start still checks it.
+/// The seconds of work past which a warm-up is not tried. The run's second start still checks it.
 const LONGEST_PILOT: f64 = 4.0;
 /// So many steps of that factor lead from the guess for constant input down to a few crossings of the buffer.
 const SHORTENINGS: i32 = 13;
@@ -56,11 +57,11 @@ pub(crate) struct WarmUp {
 
 /// What may be spent on the warm-ups.
 #[derive(Clone, Copy)]
-pub(crate) struct Effort {
+pub(crate) struct Effort<'a> {
     /// They may take as long as the measured time, or else so many seconds in all.
     pub(crate) seconds: f64,
-    /// Without a pilot, the warm-up is the model's guess.
-    pub(crate) has_pilot: bool,
+    /// What can stop the pilot. Without a pilot, the warm-up is the model's guess.
+    pub(crate) pilot: Option<Control<'a>>,
 }
 
 impl WarmUp {
@@ -68,7 +69,7 @@ impl WarmUp {
     pub(crate) fn new(
         scenario: &Scenario,
         horizon: f64,
-        Effort { seconds, has_pilot }: Effort,
+        Effort { seconds, pilot }: Effort<'_>,
         truncations: &Truncations,
     ) -> Self {
         let given = scenario.simulation.warmup;
@@ -98,16 +99,16 @@ impl WarmUp {
             let is_hopeless = scenario.buffer.is_none() && rough > LENGTHENING * LENGTHENING * most;
             let next =
                 |&tried: &f64| Some((LENGTHENING * tried).min(most)).filter(|_| tried < most && !is_hopeless);
-            let tried = std::iter::successors(Some(warmup), next).filter(|_| has_pilot);
+            let tried = std::iter::successors(Some(warmup), next).filter(|_| pilot.is_some());
             let verdict = |time: f64| {
                 let is_quick = 3.0 * LANES as f64 * time * timescale::cost(scenario) < LONGEST_PILOT;
-                is_quick.then(|| is_forgotten_after(scenario, time, truncations)).flatten()
+                have_met_after(scenario, time, truncations, are_apart, pilot.filter(|_| is_quick)?)
             };
             let mut verdicts = tried.map(|tried| (tried, verdict(whole(tried))));
             match verdicts.find(|(_, verdict)| *verdict != Some(false)) {
                 Some((enough, _)) => warmup = enough,
                 // The fast engines tell by their own second start which queues have not settled.
-                None => is_settled = !has_pilot || !is_reference(scenario),
+                None => is_settled = pilot.is_none() || !is_reference(scenario),
             }
         }
         if given.is_none() && !varies && guess > 0.0 {
@@ -128,20 +129,17 @@ impl WarmUp {
 
 /// Whether two links that started empty `warmup` and twice that ago have the same queues, on each of eight paths that are
 /// the same whatever the seed. It is unknown if only the reference engine can draw the traffic.
-pub(super) fn is_forgotten_after(
-    scenario: &Scenario,
-    warmup: f64,
-    truncations: &Truncations,
-) -> Option<bool> {
-    have_met_after(scenario, warmup, truncations, are_apart)
+pub(super) fn is_forgotten_after(scenario: &Scenario, warmup: f64) -> Option<bool> {
+    have_met_after(scenario, warmup, &Truncations::default(), are_apart, Control::silent(None))
 }
 
-/// The same, with this test of two queues that `are_apart`.
+/// The same, with this test of two queues that `are_apart`. It is also unknown once it is stopped.
 fn have_met_after(
     scenario: &Scenario,
     warmup: f64,
     truncations: &Truncations,
     are_apart: fn([f64; 2]) -> bool,
+    control: Control<'_>,
 ) -> Option<bool> {
     let bare = scenario.edit(|spec| {
         (spec.simulation.engine, spec.measure.levels, spec.measure.delays) =
@@ -157,6 +155,9 @@ fn have_met_after(
         links.push(VectorLink::new(&Description::of(scenario), vector_engine(scenario, false), 0));
         traffic.extend(warmup);
         while traffic.fill(&mut pieces) {
+            if control.is_stopped() {
+                return None;
+            }
             links.iter_mut().for_each(|link| link.serve(&pieces, &mut closed));
         }
     }
@@ -178,7 +179,9 @@ fn settling_of_constant_input(scenario: &Scenario, longest: f64) -> f64 {
     let tried = (1..=SHORTENINGS).rev().map(|times| longest / LENGTHENING.powi(times));
     let differ = |[first, second]: [f64; 2]| (first - second).abs() > ROUNDING_TOLERANCE * first.max(second);
     let is_enough = |&time: &f64| {
-        time > least && have_met_after(scenario, time, &Truncations::default(), differ) == Some(true)
+        time > least
+            && have_met_after(scenario, time, &Truncations::default(), differ, Control::silent(None))
+                == Some(true)
     };
     tried.into_iter().find(is_enough).map_or(longest, |time| LENGTHENING * time)
 }

@@ -58,16 +58,21 @@ fn run_in(mode: Mode, study: &Study, control: &Control<'_>) -> Fallible<Results<
 
 /// Gives levels to the points that have none.
 pub(super) fn pick_levels(sweep: &mut Sweep<'_>, mode: Mode, control: &Control<'_>) -> Fallible {
-    let runner = Runner::new().stop_on(control.flag());
-    let (done, count) = (AtomicUsize::new(0), sweep.points.len());
+    let (done, count) = (AtomicUsize::new(0), sweep.points.len() as f64);
     sweep.change(|_, scenario| {
+        let progress = |share: f64| {
+            control.report("picking levels", (done.load(Ordering::Relaxed) as f64 + share) / count)
+        };
+        let runner = Runner::new().progress(&progress).stop_on(control.flag());
         if scenario.measure.levels.is_none() {
-            control.report("picking levels", done.fetch_add(1, Ordering::Relaxed) as f64 / count as f64);
+            progress(0.0);
         }
-        match mode {
+        let picked = match mode {
             Mode::Prediction => runner.with_levels_or_rough_ones(scenario),
             _ => runner.with_levels(scenario),
-        }
+        };
+        done.fetch_add(1, Ordering::Relaxed);
+        picked
     })?;
     control.check()
 }
@@ -109,6 +114,7 @@ pub(super) fn compare(
     let mut comparisons = predictions(sweep, mode, control)?;
     if mode != Mode::Prediction {
         let progress = |share| control.report("simulating", share);
+        progress(0.0);
         let outcomes = runner.progress(&progress).stop_on(control.flag()).run(&sweep.scenarios());
         let outcomes = outcomes.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?;
         add_outcomes(sweep, &mut comparisons, outcomes, control);

@@ -47,7 +47,8 @@ fn pool_histograms(groups: &mut [(usize, usize, Sample)]) {
 impl Runner<'_> {
     /// Runs share number `index`, from 0, of `count`.
     pub fn run_shard(&self, scenarios: &[Scenario], index: usize, count: usize) -> Result<Shard, Refusal> {
-        let (traffic_groups, mut first_jobs, mut jobs) = (traffic_groups(scenarios)?, BTreeMap::new(), 0);
+        let (traffic_groups, mut first_jobs, mut jobs) =
+            (traffic_groups(scenarios, self.stop)?, BTreeMap::new(), 0);
         for sharers in &traffic_groups {
             first_jobs.insert(sharers.members[0], jobs);
             jobs += if is_divisible(&scenarios[sharers.members[0]], &sharers.plan) {

@@ -28,7 +28,6 @@ use crate::scales::relaxation::relaxation;
 use crate::start::warm_up::is_forgotten_after;
 use crate::traffic::choice::is_reference;
 use crate::traffic::timescale::{self, variance};
-use crate::traffic::truncation::Truncations;
 use crate::vector::random;
 
 /// The standard deviations of a build-up that is left out: 3 in 10 million.
@@ -186,9 +185,8 @@ pub(crate) fn grid(scenario: &Scenario, resolution: Resolution, needs: &Needs) -
     // One class can be far slower than the model has it, so the time is found as that of a warm-up is.
     let mut spans =
         std::iter::successors(Some(memory_with(scenario, needs.chance, 1.0)?), |span| Some(2.0 * span));
-    let is_enough = |&span: &f64| {
-        is_too_long(2.0 * span) || is_forgotten_after(scenario, span, &Truncations::default()) != Some(false)
-    };
+    let is_enough =
+        |&span: &f64| is_too_long(2.0 * span) || is_forgotten_after(scenario, span) != Some(false);
     let span = spans.find(is_enough).expect("one is too long").max(needs.span);
     with(span, 2.0 * span).map(|(grid, _)| grid)
 }

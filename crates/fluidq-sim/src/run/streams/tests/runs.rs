@@ -70,7 +70,7 @@ proptest! {
         spec.link = fluidq_model::Link::Load(load);
         let spec = spec.levels([0.0, 0.7]).delays([0.37]).quantiles([0.9]).sampling(sampling).warmup(0.5 * f64::from(warmup));
         let [fast, reference] = [Engine::Fast, Engine::Reference].map(|engine| spec.clone().engine(engine).check().unwrap());
-        prop_assert!(Replay::new(&fast, &crate::plan::Plan::new(&fast).unwrap()).is_some());
+        prop_assert!(Replay::new(&fast, &crate::plan::Plan::new(&fast, crate::control::Control::silent(None)).unwrap()).is_some());
         let [got, expected] = [&fast, &reference].map(|scenario| simulate(scenario).unwrap().estimates);
         for (quantity, expected) in expected {
             let got = &got[&quantity];
