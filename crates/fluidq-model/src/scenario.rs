@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::exhaustive::DropPolicy;
 use crate::sharing::{Scheduler, Tree};
-use crate::{Copies, Invalid, Link, Metric, Policy, Quantity, Source, Spec, Subject, Target};
+use crate::{Copies, Dimension, Invalid, Link, Metric, Policy, Quantity, Source, Spec, Subject, Target};
 
 /// A [`Spec`] that has passed its checks, so that nothing downstream checks again.
 ///
@@ -160,13 +160,31 @@ impl Scenario {
             Some(_) => format!("class \"{}\"", self.name(subject)),
             None => format!("group \"{}\"", self.name(subject)),
         };
-        let at = metric.x().map_or(String::new(), |x| format!(" at {x}"));
+        let exactly = |value: f64, dimension: Option<Dimension>| match dimension.filter(|_| self.has_units) {
+            Some(_) => self.amount(value, dimension),
+            None => value.to_string(),
+        };
+        let at = metric.x().map_or(String::new(), |x| format!(" at {}", exactly(x, metric.x_dimension())));
         let size = self.buffer_size(case, subject).filter(|_| self.buffer_cases() > 1);
         format!(
             "the {} of {whose}{at}{}",
             metric.name().replace('_', " "),
-            size.map_or(String::new(), |size| format!(" with buffer {size}"))
+            size.map_or(String::new(), |size| format!(
+                " with buffer {}",
+                exactly(size, Some(Dimension::Work))
+            ))
         )
+    }
+
+    /// A `value` to four digits for a message, in a unit of its `dimension` if the scenario has units.
+    #[doc(hidden)]
+    pub fn amount(&self, value: f64, dimension: Option<Dimension>) -> String {
+        let unit = dimension.filter(|_| self.has_units).map(|dimension| dimension.unit_for(value));
+        let number = value / unit.map_or(1.0, |unit| unit.0);
+        let number: f64 = format!("{number:.3e}").parse().unwrap_or(number);
+        let is_plain = number == 0.0 || (1e-3..1e7).contains(&number.abs());
+        let number = if is_plain { number.to_string() } else { format!("{number:e}") };
+        unit.map_or(number.clone(), |(_, name)| format!("{number} {name}"))
     }
 
     /// Each class in order, then each group, then the total.

@@ -13,7 +13,9 @@ use crate::figure;
 trait AnyResults: Send + Sync {
     fn table(&self) -> Table<'_>;
     fn summary(&self) -> Option<&Table<'static>>;
+    fn error_map(&self) -> Option<&Table<'static>>;
     fn figures(&self) -> Vec<Figure>;
+    fn other_figures(&self) -> Vec<Figure>;
     fn files(&self) -> Files;
     fn to_csv(&self) -> String;
 }
@@ -29,6 +31,14 @@ impl<R: Row> AnyResults for Results<R> {
 
     fn figures(&self) -> Vec<Figure> {
         Results::figures(self)
+    }
+
+    fn error_map(&self) -> Option<&Table<'static>> {
+        Results::error_map(self)
+    }
+
+    fn other_figures(&self) -> Vec<Figure> {
+        Results::other_figures(self)
     }
 
     fn files(&self) -> Files {
@@ -64,6 +74,26 @@ impl<R: Row + 'static> From<Results<R>> for Outcome {
     }
 }
 
+/// Each row of a `table` by column name.
+fn records<'py>(py: Python<'py>, table: &Table<'_>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+    let columns = Vec::from_iter(table.columns().iter().map(|column| PyString::new(py, column)));
+    let row = |cells: Vec<Cell>| {
+        py.check_signals()?;
+        let row = PyDict::new(py);
+        for (column, cell) in columns.iter().zip(cells) {
+            let value = match cell {
+                Cell::Number(number) | Cell::Amount(number, _) => number.into_py_any(py)?,
+                Cell::Flag(flag) => flag.into_py_any(py)?,
+                Cell::Empty => py.None(),
+                other => other.readable().into_py_any(py)?,
+            };
+            row.set_item(column, value)?;
+        }
+        Ok(row)
+    };
+    table.rows().map(row).collect()
+}
+
 #[pymethods]
 impl Outcome {
     fn columns(&self) -> Vec<String> {
@@ -71,23 +101,11 @@ impl Outcome {
     }
 
     fn rows<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
-        let table = self.results.table();
-        let columns = Vec::from_iter(table.columns().iter().map(|column| PyString::new(py, column)));
-        let row = |cells: Vec<Cell>| {
-            py.check_signals()?;
-            let row = PyDict::new(py);
-            for (column, cell) in columns.iter().zip(cells) {
-                let value = match cell {
-                    Cell::Number(number) | Cell::Amount(number, _) => number.into_py_any(py)?,
-                    Cell::Flag(flag) => flag.into_py_any(py)?,
-                    Cell::Empty => py.None(),
-                    other => other.readable().into_py_any(py)?,
-                };
-                row.set_item(column, value)?;
-            }
-            Ok(row)
-        };
-        table.rows().map(row).collect()
+        records(py, &self.results.table())
+    }
+
+    fn error_map<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.results.error_map().map_or(Ok(Vec::new()), |table| records(py, table))
     }
 
     /// The headings and the first rows of the table for people, as text, and how many rows it has in all.
@@ -110,10 +128,11 @@ impl Outcome {
         py.detach(|| self.results.to_csv())
     }
 
-    /// As JSON.
-    fn figures(&self, py: Python<'_>) -> String {
+    /// The usual figures or the `others`, as JSON.
+    fn figures(&self, py: Python<'_>, others: bool) -> String {
         py.detach(|| {
-            serde_json::Value::from_iter(self.results.figures().iter().map(figure::to_json)).to_string()
+            let figures = if others { self.results.other_figures() } else { self.results.figures() };
+            serde_json::Value::from_iter(figures.iter().map(figure::to_json)).to_string()
         })
     }
 

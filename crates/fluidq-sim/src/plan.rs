@@ -1,12 +1,12 @@
 //! The one place that chooses how a run starts, among the starts that are valid, and cuts it into streams and batches.
 //! It depends on the scenario alone.
 
-use fluidq_model::{Invalid, Scenario, Start, Subject};
+use fluidq_model::{Dimension, Invalid, Scenario, Start, Subject};
 
 use crate::control::Control;
 use crate::link::fast::choice::block;
 use crate::measure::histogram::{Extent, Units};
-use crate::rounding::{nearly_whole, round_up};
+use crate::rounding::{as_setting, nearly_whole};
 use crate::scales::service::Service;
 use crate::start::stationary::{self, Grid};
 use crate::start::warm_up::{Effort, MANY_VALUES, WarmUp};
@@ -185,7 +185,7 @@ impl Plan {
         if asked.is_some_and(|asked| plan.horizon() < asked * (1.0 - 1e-9)) {
             plan.warnings.push(format!(
                 "the shortest trace ends the run after {}, before the horizon.\nLeave simulation.horizon out to replay all of it.",
-                plan.horizon()
+                scenario.amount(plan.horizon(), Some(Dimension::Time))
             ));
         }
         if !plan.is_reference
@@ -206,8 +206,8 @@ impl Plan {
         let covering = timescale::time_to_cover_traces(scenario);
         if !plan.is_one_path && plan.horizon() < covering / 4.0 {
             plan.warnings.push(format!(
-                "the run is short beside a resampled trace, so it may miss its largest bursts.\nRaise simulation.horizon to {:.0e} or more.",
-                round_up(covering)
+                "the run is short beside a resampled trace, so it may miss its largest bursts.\nRaise simulation.horizon to {} or more.",
+                as_setting(scenario, covering)
             ));
             plan.doubts.push("the run may have missed the largest bursts of a resampled trace".to_owned());
         }

@@ -11,3 +11,12 @@ pub(crate) fn round_up(value: f64) -> f64 {
     let candidates = [1, 2, 5, 10].into_iter().filter_map(|digit| format!("{digit}e{decade}").parse().ok());
     candidates.into_iter().find(|&round: &f64| round >= value).unwrap_or(value)
 }
+
+/// A `time` rounded up, as a setting of the `scenario` has to be written.
+pub(crate) fn as_setting(scenario: &fluidq_model::Scenario, time: f64) -> String {
+    if scenario.has_units {
+        format!("\"{:.0e} s\"", round_up(time))
+    } else {
+        format!("{:.0e}", round_up(time))
+    }
+}

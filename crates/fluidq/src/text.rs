@@ -28,19 +28,19 @@ pub(crate) fn with_unit(value: f64, dimension: Dimension) -> String {
     format!("{} {unit}", rounded(value / size, 4))
 }
 
-/// An error of so many `decades` as a factor, with the digits that tell it from 1.
-pub(crate) fn factor(decades: f64) -> String {
+/// The error, in decades, of a prediction that is 0 where the simulation is not, or the reverse.
+pub(crate) const INFINITE_ERROR: f64 = 300.0;
+
+/// The size of an error of so many `decades`: a factor with the digits that tell it from 1, or the decades if they are many.
+pub(crate) fn error_size(decades: f64) -> String {
     let factor = 10_f64.powf(decades.abs());
-    rounded(
-        factor,
-        if factor < 1.01 {
-            4
-        } else if factor < 2.0 {
-            3
-        } else {
-            2
-        },
-    )
+    match factor {
+        _ if decades.abs() >= INFINITE_ERROR => "an infinite factor".to_owned(),
+        1e4.. => format!("{:.0} decades", decades.abs()),
+        2.0.. => format!("a factor of {}", rounded(factor, 2)),
+        1.01.. => format!("a factor of {}", rounded(factor, 3)),
+        _ => format!("a factor of {}", rounded(factor, 4)),
+    }
 }
 
 /// A length of time in seconds, in minutes, hours or days once it is two of those.

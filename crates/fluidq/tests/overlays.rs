@@ -132,16 +132,14 @@ fn a_closure_is_asked_for_all_that_is_simulated_and_is_judged_by_its_role() {
 }
 
 #[test]
-fn a_run_ends_its_table_and_opens_its_report_with_the_nearest_method() {
+fn a_run_names_the_nearest_method_that_is_not_exact() {
     let desk = Desk::new();
     let out = desk.ok("run two.toml --format table --out out").out;
     let summary = out.rsplit("\n\n").next().unwrap();
-    assert!(summary.starts_with("For the total's tail, markov-exact came nearest"), "{summary}");
+    assert!(summary.starts_with("markov-exact is exact, and the simulation agrees"), "{summary}");
+    assert!(summary.contains("For the classes' tails, lzt came nearest"), "{summary}");
     let report = desk.read("out/report.html");
-    assert!(
-        report.find("markov-exact came nearest").unwrap()
-            < report.find("<h2>Findings</h2>\n<table>").unwrap()
-    );
+    assert!(report.find("lzt came nearest").unwrap() < report.find("<h2>Findings</h2>\n<table>").unwrap());
 }
 
 #[test]

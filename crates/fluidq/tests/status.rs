@@ -28,7 +28,7 @@ fn every_simulated_row_has_a_status_and_no_other_has() {
     assert!(desk.ok("predict two.toml").rows().iter().all(|row| row["status"].is_empty()));
     for line in ["admit two.toml", "size two.toml --for capacity --method isolated"] {
         let done = desk.ok(line);
-        assert!(done.out.lines().next().unwrap().ends_with(",note,status"), "{line}");
+        assert!(done.out.lines().next().unwrap().ends_with(",status"), "{line}");
         assert_eq!(done.row("method=simulation")["status"], "ok", "{line}");
         assert_eq!(done.row("method=isolated")["status"], "", "{line}");
     }

@@ -205,8 +205,8 @@ fn merge(
     if sampled.lacking > 0.0 {
         outcome.warnings.push(format!(
             "the horizon is too short for the rare-event estimator, so some values are those of a plain run.\n\
-             Raise simulation.horizon to {:.0e} or more.",
-            crate::rounding::round_up(sampled.lacking / per_horizon / SAMPLER_SHARE / PILOT_SHARE)
+             Raise simulation.horizon to {} or more.",
+            crate::rounding::as_setting(scenario, sampled.lacking / per_horizon / SAMPLER_SHARE / PILOT_SHARE)
         ));
     }
     outcome.horizon += sampled.seconds / per_horizon;

@@ -6,7 +6,7 @@ use fluidq_model::{Estimator, Quantity, Scenario};
 
 use super::estimate::{Doubt, Estimate};
 use super::precision::is_risk;
-use crate::rounding::round_up;
+use crate::rounding::as_setting;
 use crate::scales::relaxation::{SIGMAS, relaxation};
 
 /// The factor on the horizon that is advised: what was seen once is then seen a hundred times.
@@ -33,10 +33,17 @@ pub(crate) fn warnings<'a>(
         let without_cap =
             if simulation.precision.is_some() { " and leave out simulation.precision" } else { "" };
         let or_buffer = if scenario.buffer.is_none() { ", or give [buffer] a size" } else { "" };
-        format!("Raise simulation.horizon to {:.0e} or more{without_cap}{or_buffer}", round_up(horizon))
+        format!(
+            "Raise simulation.horizon to {} or more{without_cap}{or_buffer}",
+            as_setting(scenario, horizon)
+        )
     };
     let warning = |(doubt, (first, estimate, count)): (Doubt, (Quantity, &Estimate, usize))| {
-        let more = if count == 1 { "is".to_owned() } else { format!("and {} more values are", count - 1) };
+        let more = match count - 1 {
+            0 => "is".to_owned(),
+            1 => "and 1 more value are".to_owned(),
+            others => format!("and {others} more values are"),
+        };
         let settling = || Some(relaxation(scenario, SIGMAS)).filter(|&time| time < LONGEST_WARM_UP * horizon);
         let remedy = match doubt {
             Doubt::Start if simulation.warmup.is_some() => {
@@ -57,8 +64,8 @@ pub(crate) fn warnings<'a>(
                 "No setting makes the steps finer, so take the whole interval".to_owned(),
                 |time| {
                     format!(
-                        "Set simulation.warmup to {:.0e} or more and simulation.estimator = \"plain\"",
-                        round_up(time)
+                        "Set simulation.warmup to {} or more and simulation.estimator = \"plain\"",
+                        as_setting(scenario, time)
                     )
                 },
             ),

@@ -101,7 +101,7 @@ pub(super) fn event_cost(copies: &Copies) -> f64 {
 /// It runs in so many `lanes`, for this `length` of time.
 pub(crate) fn generators(scenario: &Scenario, (lanes, length): (usize, f64)) -> Vec<Assignment<'_>> {
     let unlumped = scenario.sources().filter(switches).filter(|copies| two_states(copies).is_none());
-    // More classes make every event dearer anyway, so a few more timers matter less.
+    // More classes make every event costlier anyway, so a few more timers matter less.
     let most_timers = MOST_TIMERS + scenario.classes.len() as u64 / 8;
     let has_few_clocks = unlumped.map(|copies| copies.count).sum::<u64>() <= most_timers;
     let has_room = !is_too_rough(scenario, lanes, length);

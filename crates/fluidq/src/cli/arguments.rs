@@ -12,6 +12,12 @@ pub(crate) enum Format {
     Json,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum Scale {
+    Linear,
+    Log,
+}
+
 /// Simulate a link shared by Generalized Processor Sharing, and compare it with analytical predictions
 #[derive(Parser)]
 #[command(
@@ -32,7 +38,7 @@ pub(crate) struct Cli {
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Common options")]
 pub(crate) struct Options {
-    /// Change a key of the scenario; VALUE is TOML. May be repeated
+    /// Change a key of the scenario, as in link.load=0.9; VALUE is TOML. May be repeated
     #[arg(long, global = true, value_name = "KEY=VALUE")]
     pub(crate) set: Vec<String>,
     /// The seed of all random numbers
@@ -50,6 +56,9 @@ pub(crate) struct Options {
     /// Also write results.csv, plots, report.html and run.json to this folder
     #[arg(long, global = true, value_name = "DIR")]
     pub(crate) out: Option<PathBuf>,
+    /// The axis of the levels, delays or buffer sizes in the plots [default: log if they span decades]
+    #[arg(long, global = true, value_name = "SCALE", ignore_case = true)]
+    pub(crate) x_axis: Option<Scale>,
     /// Show no progress and no warnings
     #[arg(long, short, global = true)]
     pub(crate) quiet: bool,
@@ -66,7 +75,7 @@ pub(crate) struct Named {
 
 #[derive(Args)]
 pub(crate) struct Overlays {
-    /// Lay values of your own beside the methods': a table with the columns x and predicted, and any of
+    /// Compare your own predictions too, from a table with the columns x and predicted, and any of
     /// class, metric, buffer, method, role and the swept keys. May be repeated
     #[arg(long = "overlay", value_name = "FILE")]
     pub(crate) files: Vec<PathBuf>,
@@ -80,11 +89,11 @@ pub(crate) enum Command {
   fluidq run markov-10 --overlay mine.csv
   fluidq run pareto-stable --set simulation.horizon=1e8 --out pareto")]
     Run(Run),
-    /// Only simulate
+    /// Simulate, without any prediction
     #[command(after_help = "Examples:
   fluidq simulate markov-10 --set 'weights=[1, 1, 1]' --seed 7")]
     Simulate(Simulated),
-    /// Only predict
+    /// Predict with every method that applies, without simulating
     #[command(after_help = "Examples:
   fluidq predict markov-100 --method effective-bandwidth")]
     Predict(Predict),
@@ -101,7 +110,7 @@ pub(crate) enum Command {
   fluidq generate fbm-poisson --slot 1 --slots 10000 > traffic.csv")]
     Generate(Generate),
     /// Write one path: each class's input, service, loss and queue, wherever a slope changes
-    #[command(after_help = "Without --from and --to, it shows the episode round the longest queue.
+    #[command(after_help = "Without --from and --to, it shows the busy period with the longest queue.
 
 Examples:
   fluidq timeline router-qos --out peak
@@ -116,7 +125,7 @@ Examples:
   fluidq admit admission-1 --set class.voice.source.1.count=4
   fluidq admit admission-1 --region --step 4 --out region")]
     Admit(Admit),
-    /// Show where each method can be trusted as the load rises
+    /// Map the error of each method as the load rises
     #[command(after_help = "Examples:
   fluidq stress markov-10 --set 'sweep.link.load=[0.7, 0.9]' --out stress")]
     Stress(Stress),
@@ -131,7 +140,7 @@ Examples:
     /// Find the least capacity, buffer, ceiling or guarantee that meets the targets, or the best weights or alpha
     #[command(after_help = "Examples:
   fluidq size admission-1 --for capacity
-  fluidq size router-qos --for ceiling --class voice")]
+  fluidq size admission-1 --for guarantee --class voice")]
     Size(Size),
     /// Run the published experiments, and compare them with what was published
     #[command(after_help = "Examples:
@@ -195,7 +204,7 @@ pub(crate) struct PathArgs {
     /// The class whose queue it is [default: the total]
     #[arg(long, value_name = "NAME")]
     pub(crate) class: Option<String>,
-    /// Use, and report, the weights under which the path to a total of X ends in equal queues
+    /// Find the weights of two classes under which the path to a total queue of X ends in equal queues
     #[arg(long)]
     pub(crate) balance: bool,
 }
@@ -216,7 +225,7 @@ pub(crate) struct Admit {
 pub(crate) struct Simulated {
     #[command(flatten)]
     pub(crate) named: Named,
-    /// Run only share I of N, counted from 0, and store it under --out for `merge`
+    /// Run only shard I of N, counted from 0, and store it under --out for `merge`
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub(crate) shard: Option<(usize, usize)>,
 }
@@ -243,7 +252,7 @@ pub(crate) struct Stress {
     pub(crate) named: Named,
     #[command(flatten)]
     pub(crate) overlays: Overlays,
-    /// The tail probabilities at whose levels the methods are judged
+    /// Judge the methods at the levels where the simulated tail is near these probabilities
     #[arg(long, value_name = "P,…", value_delimiter = ',', default_values_t = fluidq::STRESS_TAILS)]
     pub(crate) tails: Vec<f64>,
 }
@@ -262,17 +271,17 @@ pub(crate) struct FitArgs {
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum For {
-    /// The least that meets every target
+    /// The least capacity that meets every target
     Capacity,
-    /// The least that meets the loss targets
+    /// The least buffer size that meets the loss targets
     Buffer,
-    /// Those that make the worst ratio of value to target least
+    /// The weights that minimise the worst ratio of a value to its target
     Weights,
-    /// The least of a class or a group that meets its own targets
+    /// The least ceiling at which the class or group of --class meets its targets
     Ceiling,
-    /// The least of a class or a group that meets its own targets
+    /// The least guarantee at which the class or group of --class meets its targets
     Guarantee,
-    /// The factor of the dynamic thresholds that makes the worst ratio of value to target least
+    /// The factor of the dynamic thresholds that minimises the worst ratio of a value to its target
     Alpha,
 }
 

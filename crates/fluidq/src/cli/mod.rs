@@ -183,7 +183,7 @@ fn on_study<R: Row>(
     task: impl FnOnce(&Study, &Control<'_>) -> Result<Results<R>, Error>,
 ) -> Result<Ending, Error> {
     let output = Output::new(options, kind, &study.inputs())?;
-    output.deliver(&watched(options, |control| task(&study, control))?)
+    output.deliver(watched(options, |control| task(&study, control))?)
 }
 
 /// An amount given as an option, which may have a unit if the scenario has.
@@ -234,7 +234,7 @@ fn fit(args: &FitArgs, options: &Options) -> Result<Ending, Error> {
     if let Some(folder) = &options.out {
         fitted.add_scenarios(folder);
     }
-    output.deliver(&fitted.results)
+    output.deliver(fitted.results)
 }
 
 fn reproduce(args: Reproduce, options: &Options) -> Result<Ending, Error> {
@@ -257,7 +257,7 @@ fn reproduce(args: Reproduce, options: &Options) -> Result<Ending, Error> {
         }
     };
     let index = watched(options, |control| fluidq::reproduce(&experiments, folder, &begin, control))?;
-    output.deliver(&index)
+    output.deliver(index)
 }
 
 fn run_shard(
@@ -287,5 +287,5 @@ fn merge(folders: &[impl AsRef<Path>], overlays: &Overlays, options: &Options) -
     }
     let shards = read(overlays)?.into_iter().fold(Shards::open(folders)?, Shards::overlay);
     let output = Output::new(options, Task::Run, &overlays.files)?;
-    output.deliver(&watched(options, |control| shards.merge(&options.method, control))?)
+    output.deliver(watched(options, |control| shards.merge(&options.method, control))?)
 }

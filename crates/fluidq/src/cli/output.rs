@@ -3,9 +3,10 @@
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::PathBuf;
 
+use fluidq::figure::AxisScale;
 use fluidq::{Error, Folder, Results, Row, Table, Task, printable};
 
-use super::arguments::{Format, Options};
+use super::arguments::{Format, Options, Scale};
 use super::terminal::tell;
 use super::{Ending, signals, table};
 
@@ -27,7 +28,12 @@ impl<'a> Output<'a> {
     }
 
     /// Writes the folder, if there is one, and prints. A failure of either does not stop the other.
-    pub(super) fn deliver<R: Row>(self, results: &Results<R>) -> Result<Ending, Error> {
+    pub(super) fn deliver<R: Row>(self, results: Results<R>) -> Result<Ending, Error> {
+        let results = &results.with_x_scale(match self.options.x_axis {
+            None => AxisScale::Auto,
+            Some(Scale::Linear) => AxisScale::Linear,
+            Some(Scale::Log) => AxisScale::Log,
+        });
         let saved = self.folder.map_or(Ok(()), |folder| signals::defer(|_| results.save_in(folder)));
         let suited = if io::stdout().is_terminal() { Format::Table } else { Format::Csv };
         let format = self.options.format.unwrap_or(suited);

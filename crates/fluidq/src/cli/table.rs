@@ -31,7 +31,9 @@ fn lines(
                 });
                 format!("[{number}]")
             }
-            Cell::Number(ratio) if columns[column] == "log10_ratio" => format!("{ratio:+.2}"),
+            Cell::Number(ratio) if columns[column] == "log10_ratio" => {
+                format!("{:+.2}", (ratio * 100.0).round() / 100.0 + 0.0)
+            }
             cell => one_line(&cell.readable()),
         };
         visit(used.iter().map(text).collect())?;

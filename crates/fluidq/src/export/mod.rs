@@ -75,9 +75,8 @@ impl<R: Row> Results<R> {
     fn beside_rows(&self, command: Option<&str>) -> Files {
         let figures: Vec<(String, String)> =
             self.figures().iter().map(|figure| (figure.file_name(), figure.to_svg())).collect();
-        let summary = self.summary.as_ref().map(|(name, table)| ((*name).to_owned(), table.to_csv()));
         let report = ("report.html".to_owned(), report::page(self, &self.table(), &figures, command));
-        let texts = figures.into_iter().chain(self.files.clone()).chain(summary).chain([report]).collect();
+        let texts = figures.into_iter().chain(self.files.clone()).chain([report]).collect();
         let mut facts = self.facts.clone();
         facts.insert("remarks".into(), json!(self.remarks));
         facts.insert("warnings".into(), json!(self.warnings));

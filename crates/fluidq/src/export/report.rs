@@ -35,7 +35,7 @@ pub(crate) fn table(table: &Table<'_>) -> String {
         let text = cell.readable();
         let class = match cell {
             _ if cell.is_numeric() => " class=n",
-            _ if ["violated", "false", "in-doubt"].contains(&text.as_str()) => " class=bad",
+            _ if ["violated", "false", "in-doubt", "misses"].contains(&text.as_str()) => " class=bad",
             _ => "",
         };
         format!("<td{class}>{}", escape(&text))
@@ -79,11 +79,16 @@ pub(super) fn page<R>(
         ),
         None => format!("<p>Made by fluidq {version}.</p>\n"),
     };
+    // The first figure shows the most, and no warning may be lost behind the rest.
+    let plots =
+        |figures: &[(String, String)]| figures.iter().map(|(_, svg)| svg.as_str()).collect::<String>();
+    let (first, others) = figures.split_at(figures.len().min(1));
     let body = [
+        plots(first),
         results.remarks.iter().take(100).map(|remark| format!("<p>{}</p>\n", escape(remark))).collect(),
-        section("Findings", results.summary().into_iter().chain(&results.findings).map(table).collect()),
         section("Warnings", list(&[&results.refusals[..], &results.warnings].concat())),
-        section("Plots", figures.iter().map(|(_, svg)| svg.as_str()).collect()),
+        section("More plots", plots(others)),
+        section("Findings", results.summary().into_iter().chain(&results.findings).map(table).collect()),
         section("Scenario", results.scenario.as_deref().map_or(String::new(), code)),
         section("Origin", origin),
         section("Results", table(rows)),

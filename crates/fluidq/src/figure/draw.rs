@@ -4,7 +4,7 @@ use svg::Node;
 use svg::node::element::Group;
 
 use super::axis::{Label, Scale};
-use super::shapes::{LINE_WIDTH, clipped, line, marker, marks, stroke, tenths, text};
+use super::shapes::{LETTER, LINE_WIDTH, clipped, line, marker, marks, stroke, tenths, text};
 use super::{Panel, Point, Series, Style};
 
 /// How much wider a curve is than one that lies over it.
@@ -37,19 +37,42 @@ impl Frame {
         let labelled =
             |series: &Series| if series.label.is_empty() { Vec::new() } else { self.places(series) };
         let curves: Vec<_> = panel.series.iter().map(labelled).collect();
-        let is_line = |index: usize| matches!(panel.series[index].style, Style::Line { .. });
+        let is_line = |index: usize| panel.series[index].style.is_line();
         let depth = |index: usize| {
             let alike = (0..index).filter(|&other| is_line(other) == is_line(index));
             alike.filter(|&other| lies_under(&curves[index], &curves[other])).count()
         };
         let series = panel.series.iter().enumerate().rev();
-        series.fold(self.axes(&panel.title), |group, (index, series)| {
+        let mut group = series.fold(self.axes(&panel.title), |group, (index, series)| {
             group.add(self.series(series, depth(index)))
-        })
+        });
+        let is_unseen = |series: &&Series| !self.places(series).iter().any(|&place| self.holds(place));
+        let mut unseen = Vec::from_iter(
+            panel.series.iter().filter(is_unseen).filter_map(|series| series.method.as_deref()),
+        );
+        unseen.sort_unstable();
+        unseen.dedup();
+        if !unseen.is_empty() {
+            let words =
+                clipped(&format!("off the scale: {}", unseen.join(", ")), (self.width / 5.2) as usize);
+            group.append(
+                text(&words, (8.0, self.height - 9.0), "start").set("font-size", 10).set("fill", "#555"),
+            );
+        }
+        group
+    }
+
+    /// The points that have a place across, which 0 has not on a logarithmic axis.
+    fn shown<'a>(&self, series: &'a Series) -> impl Iterator<Item = &'a Point> {
+        series.points.iter().filter(|point| self.x.place(point.x).is_finite())
     }
 
     fn places(&self, series: &Series) -> Vec<(f64, f64)> {
-        series.points.iter().map(|point| self.at(point.x, point.y)).collect()
+        self.shown(series).map(|point| self.at(point.x, point.y)).collect()
+    }
+
+    fn holds(&self, (_, y): (f64, f64)) -> bool {
+        (-0.01..=self.height + 0.01).contains(&y)
     }
 
     fn at(&self, x: f64, y: f64) -> (f64, f64) {
@@ -100,7 +123,7 @@ impl Frame {
             .add(stroke(grid, "#e6e6e6", 0.7))
             .add(stroke(format!("M0 0h{width}v{height}H0z{ticks}"), "#333", 0.9))
             .add(
-                text(&clipped(title, (width / 6.5) as usize), (width / 2.0, -9.0), "middle")
+                text(&clipped(title, (width / LETTER) as usize), (width / 2.0, -9.0), "middle")
                     .set("font-size", 13),
             )
             .add(text(&clipped(&self.x.caption, 50), (width / 2.0, height + 36.0), "middle"))
@@ -112,7 +135,6 @@ impl Frame {
 
     /// A series that lies under so many others as `depth` is drawn wider, to show on both sides of them.
     fn series(&self, series: &Series, depth: usize) -> Box<dyn Node> {
-        let is_inside = |(x, y): (f64, f64)| x.is_finite() && y <= self.height + 0.01;
         let places = self.places(series);
         let line = |data: String, style: Style| match depth {
             0 => line(data, style),
@@ -121,9 +143,9 @@ impl Frame {
                 .set("stroke-opacity", 0.6),
         };
         let colour = match series.style {
-            Style::Marks { colour } => colour,
+            Style::Marks { colour, .. } => colour,
             // One point makes no line, so it gets a dash as wide as a marker and its interval.
-            Style::Line { .. } if places.len() == 1 && is_inside(places[0]) => {
+            Style::Line { .. } if places.len() == 1 && self.holds(places[0]) => {
                 return line(format!("M{:.1} {:.1}h24", places[0].0 - 12.0, places[0].1), series.style)
                     .into();
             }
@@ -132,7 +154,7 @@ impl Frame {
         let (mut markers, mut bars) = (String::new(), String::new());
         let size = tenths(if places.len() > 45 { 1.5 } else { 2.8 } * (1.0 + 0.5 * depth.min(2) as f64));
         for (&Point { x, interval, .. }, place) in
-            series.points.iter().zip(places).filter(|(_, place)| is_inside(*place))
+            self.shown(series).zip(places).filter(|(_, place)| self.holds(*place))
         {
             markers += &marker(colour, place, size);
             if let Some((low, high)) = interval {
@@ -148,15 +170,15 @@ impl Frame {
         marks(markers, bars, series.style).into()
     }
 
-    /// The path through `places`, cut off where it leaves the frame at the bottom.
+    /// The path through `places`, cut off where it leaves the frame.
     fn curve(&self, places: &[(f64, f64)]) -> String {
         let (mut data, mut pen) = (String::new(), None);
         for pair in places.windows(2).filter(|pair| pair.iter().all(|(x, y)| (x + y).is_finite())) {
-            let cut = |(x, y): (f64, f64), other: (f64, f64)| match y > self.height + 0.01 {
-                true => (x + (other.0 - x) * (y - self.height) / (y - other.1), self.height),
-                false => (x, y),
+            let cut = |(x, y): (f64, f64), other: (f64, f64)| match y.clamp(0.0, self.height) {
+                _ if self.holds((x, y)) => (x, y),
+                edge => (x + (other.0 - x) * (y - edge) / (y - other.1), edge),
             };
-            if pair[0].1.min(pair[1].1) <= self.height + 0.01 {
+            if pair[0].1.min(pair[1].1) <= self.height + 0.01 && pair[0].1.max(pair[1].1) >= -0.01 {
                 let (from, to) = (cut(pair[0], pair[1]), cut(pair[1], pair[0]));
                 data +=
                     &if pen == Some(from) { String::new() } else { format!("M{:.1} {:.1}", from.0, from.1) };
@@ -170,15 +192,12 @@ impl Frame {
 
 #[cfg(test)]
 mod tests {
-    use crate::figure::{Axis, Colour, Figure, Panel, Series, Style};
+    use crate::figure::{Axis, Figure, Panel, Series};
 
     #[test]
     fn markers_are_larger_only_where_others_would_hide_them() {
         let has_larger = |height: f64| {
-            let marks = |label, y: f64| Series {
-                style: Style::Marks { colour: Colour::Black },
-                ..Series::line(label, 0, 0, [(0.0, y), (1.0, y + 1.0)])
-            };
+            let marks = |label, y: f64| Series::marks(label, [(0.0, y), (1.0, y + 1.0)]);
             let series = vec![marks("over", 1.0), marks("under", height)];
             let panel = Panel { title: String::new(), x: Axis::linear("x"), y: Axis::linear("y"), series };
             Figure::new("name", "title", vec![panel]).to_svg().contains("a4.2 4.2")

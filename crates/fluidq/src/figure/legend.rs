@@ -3,12 +3,10 @@
 use svg::Node;
 use svg::node::element::{Group, Rectangle};
 
-use super::shapes::{clipped, line, marker, marks, tenths, text};
+use super::shapes::{LETTER, clipped, line, marker, marks, tenths, text};
 use super::{Colour, ColourScale, Panel, Style};
 
 const ROW: f64 = 18.0;
-/// The width of a letter, on average.
-const LETTER: f64 = 6.5;
 
 /// The legend of all panels, in columns that fit in `width`, and its height. Ordered colours get one bar in place of an entry each.
 pub(super) fn legend(panels: &[Panel], colours: Option<&ColourScale>, width: f64) -> (Group, f64) {
@@ -31,7 +29,7 @@ pub(super) fn legend(panels: &[Panel], colours: Option<&ColourScale>, width: f64
         let (x, y) = (widest * (index / rows) as f64, ROW * (index % rows) as f64);
         match *style {
             Style::Line { .. } => legend.append(line(format!("M{x} {y}h30"), *style)),
-            Style::Marks { colour } => {
+            Style::Marks { colour, .. } => {
                 legend.append(marks(
                     marker(colour, (x + 15.0, y), 2.8),
                     format!("M{} {}v12", x + 15.0, y - 6.0),

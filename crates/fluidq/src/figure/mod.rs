@@ -3,6 +3,7 @@
 mod axis;
 mod colour;
 mod draw;
+mod extent;
 mod heat_map;
 mod legend;
 mod page;
@@ -12,8 +13,22 @@ use fluidq_model::Dimension;
 
 pub(crate) use colour::COLOURS;
 pub use colour::{Colour, ColourScale};
+pub use heat_map::{HeatMap, MapPanel, MapRow, Tile};
 
 pub(crate) const DASHES: [&str; 6] = ["none", "7 3", "2 2.5", "9 3 2 3", "4 4", "12 3"];
+
+/// How the levels, the delays or the buffer sizes of a run's figures are spaced.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AxisScale {
+    /// Logarithmic if they span two decades or more, and that spreads them more evenly.
+    #[default]
+    Auto,
+    /// Evenly.
+    Linear,
+    /// By their logarithms. A value of 0 is not shown.
+    Log,
+}
 
 /// One axis of a panel.
 #[derive(Clone, Debug, PartialEq)]
@@ -67,19 +82,23 @@ pub enum Style {
         colour: Colour,
         /// The number of its dash pattern.
         dash: usize,
+        /// Whether it is drawn wider than the others, as an overlay is.
+        is_bold: bool,
     },
     /// Markers with intervals.
     #[non_exhaustive]
     Marks {
         /// Their colour, which also picks their shape.
         colour: Colour,
+        /// Whether they are only outlined, as values are that are in doubt or have no interval.
+        is_hollow: bool,
     },
 }
 
 impl Style {
     /// Its colour.
     pub fn colour(self) -> Colour {
-        let (Self::Line { colour, .. } | Self::Marks { colour }) = self;
+        let (Self::Line { colour, .. } | Self::Marks { colour, .. }) = self;
         colour
     }
 
@@ -91,9 +110,13 @@ impl Style {
 
     pub(crate) fn in_colour(self, colour: Colour) -> Self {
         match self {
-            Self::Line { dash, .. } => Self::Line { colour, dash },
-            Self::Marks { .. } => Self::Marks { colour },
+            Self::Line { dash, is_bold, .. } => Self::Line { colour, dash, is_bold },
+            Self::Marks { is_hollow, .. } => Self::Marks { colour, is_hollow },
         }
+    }
+
+    pub(crate) fn is_line(self) -> bool {
+        matches!(self, Self::Line { .. })
     }
 }
 
@@ -125,6 +148,10 @@ pub struct Series {
     pub style: Style,
     /// Its values.
     pub points: Vec<Point>,
+    /// The class, the group or the total that it is about, if there is one.
+    pub class: Option<String>,
+    /// The method or the overlay that it is from. A simulated series has none.
+    pub method: Option<String>,
 }
 
 impl Series {
@@ -136,9 +163,30 @@ impl Series {
     ) -> Self {
         Self {
             label: label.into(),
-            style: Style::Line { colour: Colour::Category(colour), dash },
+            style: Style::Line { colour: Colour::Category(colour), dash, is_bold: false },
             points: points.into_iter().map(Point::from).collect(),
+            class: None,
+            method: None,
         }
+    }
+
+    /// Black markers.
+    pub(crate) fn marks(label: &str, points: impl IntoIterator<Item = impl Into<Point>>) -> Self {
+        Self {
+            style: Style::Marks { colour: Colour::Black, is_hollow: false },
+            points: points.into_iter().map(Into::into).collect(),
+            ..Self::line(label, 0, 0, [])
+        }
+    }
+
+    /// The curve of the class of this `name` and `number`.
+    pub(crate) fn of_class(name: &str, number: usize, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { class: Some(name.to_owned()), ..Self::line(name, number, number, points) }
+    }
+
+    /// The curve of the method of this `name` and `number`.
+    pub(crate) fn of_method(name: &str, number: usize, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self { method: Some(name.to_owned()), ..Self::line(name, number, number, points) }
     }
 }
 
@@ -154,28 +202,6 @@ pub struct Panel {
     pub y: Axis,
     /// What it shows.
     pub series: Vec<Series>,
-}
-
-/// A method's error at one point of a sweep.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Tile {
-    /// log10(predicted / simulated)
-    pub error: f64,
-    /// Whether it violates a bound.
-    pub is_violated: bool,
-}
-
-/// A grid of errors, by method and by point of a sweep.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct HeatMap {
-    /// What varies from column to column.
-    pub caption: String,
-    /// Its value in each.
-    pub columns: Vec<String>,
-    /// Each method's name, and its error in each column where it has one.
-    pub rows: Vec<(String, Vec<Option<Tile>>)>,
 }
 
 /// What a figure shows.
@@ -200,11 +226,29 @@ pub struct Figure {
     pub content: Content,
     /// What its ordered colours stand for, if it has any.
     pub colour_scale: Option<ColourScale>,
+    /// The name of the metric that it shows, if it is a figure of a run.
+    pub metric: Option<&'static str>,
 }
 
 impl Figure {
     pub(crate) fn new(name: impl Into<String>, title: impl Into<String>, panels: Vec<Panel>) -> Self {
-        Self { name: name.into(), title: title.into(), content: Content::Panels(panels), colour_scale: None }
+        Self {
+            name: name.into(),
+            title: title.into(),
+            content: Content::Panels(panels),
+            colour_scale: None,
+            metric: None,
+        }
+    }
+
+    /// The same with this `scale` across, if it is a figure of a run.
+    pub(crate) fn with_x_scale(mut self, scale: AxisScale) -> Self {
+        if let (Content::Panels(panels), Some(_)) = (&mut self.content, self.metric)
+            && scale != AxisScale::Auto
+        {
+            panels.iter_mut().for_each(|panel| panel.x.is_log = scale == AxisScale::Log);
+        }
+        self
     }
 
     pub(crate) fn file_name(&self) -> String {

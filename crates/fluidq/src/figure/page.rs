@@ -6,14 +6,11 @@ use super::axis::{Range, Scale};
 use super::draw::Frame;
 use super::legend::legend;
 use super::shapes::canvas;
-use super::{Axis, ColourScale, Panel, Style};
+use super::{Axis, ColourScale, Panel};
 
 /// The room around a panel's frame: left, top, right and bottom.
 const MARGIN: [f64; 4] = [68.0, 30.0, 22.0, 48.0];
 const TITLE_HEIGHT: f64 = 34.0;
-/// A curve may take a log axis this far under the lowest simulated value, or else this far in all.
-const UNDER_MARKS: f64 = 1e-3;
-const UNDER_TOP: f64 = 1e-30;
 /// Panels share a range only if each then fills this much of it.
 const LEAST_FILL: f64 = 0.25;
 
@@ -22,25 +19,17 @@ fn x_range(panel: &Panel) -> Option<Range> {
 }
 
 fn y_range(panel: &Panel) -> Option<Range> {
-    let points = || panel.series.iter().flat_map(|series| &series.points);
-    let marked = panel
-        .series
-        .iter()
-        .filter(|series| matches!(series.style, Style::Marks { .. }))
-        .flat_map(|series| &series.points);
-    let lowest_mark = marked.map(|point| point.y).filter(|&y| y > 0.0).reduce(f64::min);
-    let top = points().map(|point| point.y).fold(0.0, f64::max);
-    let floor = if panel.y.is_log {
-        lowest_mark.map_or(top * UNDER_TOP, |lowest| lowest * UNDER_MARKS)
-    } else {
-        f64::MIN
-    };
-    let heights = points().flat_map(|point| [point.y, point.interval.map_or(point.y, |interval| interval.1)]);
-    Range::of(&panel.y, heights.filter(|&y| y != 0.0 || !panel.y.is_log).map(|y| y.max(floor)))
+    Range::of(&panel.y, panel.extents().into_iter().flatten().flat_map(<[f64; 2]>::from))
 }
 
-/// The scale of each panel along one axis. Those with the same axis share it, unless that would flatten one of them.
-fn scales(panels: &[Panel], axis: fn(&Panel) -> &Axis, range: fn(&Panel) -> Option<Range>) -> Vec<Scale> {
+/// The scale of each panel along one axis, whose labels have so much `room` side by side. Those with the same axis share
+/// it, unless that would flatten one of them.
+fn scales(
+    panels: &[Panel],
+    axis: fn(&Panel) -> &Axis,
+    range: fn(&Panel) -> Option<Range>,
+    room: f64,
+) -> Vec<Scale> {
     let ranges: Vec<Option<Range>> = panels.iter().map(range).collect();
     let scale = |(panel, &own): (&Panel, &Option<Range>)| {
         let alike = panels.iter().zip(&ranges).filter(|(other, _)| axis(other) == axis(panel));
@@ -48,7 +37,7 @@ fn scales(panels: &[Panel], axis: fn(&Panel) -> &Axis, range: fn(&Panel) -> Opti
         let fits = |whole: &Range| {
             alike.iter().all(|part| part.span(axis(panel)) >= LEAST_FILL * whole.span(axis(panel)))
         };
-        Scale::new(axis(panel), alike.iter().copied().reduce(Range::and).filter(fits).or(own))
+        Scale::new(axis(panel), alike.iter().copied().reduce(Range::and).filter(fits).or(own), room)
     };
     panels.iter().zip(&ranges).map(scale).collect()
 }
@@ -64,8 +53,12 @@ pub(super) fn to_svg(title: &str, panels: &[Panel], colours: Option<&ColourScale
     let legend_top = TITLE_HEIGHT + cell.1 * panels.len().div_ceil(columns) as f64 + 14.0;
     let (legend, legend_height) = legend(panels, colours, whole_width - MARGIN[0] - MARGIN[2]);
     let mut document = canvas(title, whole_width, legend_top + legend_height);
-    let scales =
-        scales(panels, |panel| &panel.x, x_range).into_iter().zip(scales(panels, |panel| &panel.y, y_range));
+    let scales = scales(panels, |panel| &panel.x, x_range, width).into_iter().zip(scales(
+        panels,
+        |panel| &panel.y,
+        y_range,
+        f64::INFINITY,
+    ));
     for (index, (panel, (x, y))) in panels.iter().zip(scales).enumerate() {
         let corner = (
             cell.0 * (index % columns) as f64 + MARGIN[0],

@@ -7,6 +7,9 @@ use super::{Colour, DASHES, Style};
 use crate::text::printable;
 
 pub(super) const LINE_WIDTH: f64 = 1.6;
+const BOLD_WIDTH: f64 = 3.4;
+/// The width of a letter, on average.
+pub(super) const LETTER: f64 = 6.5;
 
 pub(super) fn tenths(value: f64) -> f64 {
     (value * 10.0).round() / 10.0
@@ -56,7 +59,8 @@ pub(super) fn marker(colour: Colour, (x, y): (f64, f64), size: f64) -> String {
 }
 
 pub(super) fn line(data: String, style: Style) -> Path {
-    let path = stroke(data, &style.colour().hex(), LINE_WIDTH).set("stroke-linejoin", "round");
+    let width = if matches!(style, Style::Line { is_bold: true, .. }) { BOLD_WIDTH } else { LINE_WIDTH };
+    let path = stroke(data, &style.colour().hex(), width).set("stroke-linejoin", "round");
     match style {
         Style::Line { dash, .. } if dash % DASHES.len() > 0 => {
             path.set("stroke-dasharray", DASHES[dash % DASHES.len()])
@@ -66,7 +70,10 @@ pub(super) fn line(data: String, style: Style) -> Path {
 }
 
 pub(super) fn marks(markers: String, bars: String, style: Style) -> Group {
-    Group::new()
-        .add(stroke(bars, &style.colour().hex(), 0.9))
-        .add(Path::new().set("d", markers).set("fill", style.colour().hex()))
+    let colour = style.colour().hex();
+    let markers = match style {
+        Style::Marks { is_hollow: true, .. } => stroke(markers, &colour, 1.0).set("fill", "white"),
+        _ => Path::new().set("d", markers).set("fill", colour.clone()),
+    };
+    Group::new().add(stroke(bars, &colour, 0.9)).add(markers)
 }

@@ -4,11 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use fluidq_analysis::{Findings, Prediction, Role};
-use fluidq_model::{Dimension, Metric, Quantity, Scenario};
+use fluidq_model::{Dimension, Metric, Quantity, Scenario, Subject};
 use fluidq_sim::{Estimate, Outcome, Status};
 
 use super::sealed::Cells;
 use super::table::Cell;
+use crate::text::INFINITE_ERROR;
 
 pub(crate) const COLUMNS: &str =
     "class,metric,buffer,x,simulated,ci_low,ci_high,method,role,predicted,log10_ratio,verdict,note,status";
@@ -174,12 +175,12 @@ pub(crate) struct Pair<'a> {
 }
 
 impl Pair<'_> {
-    /// log10(predicted / simulated), which is ±300 if only one of them is 0. There is none for an unresolved or a
+    /// log10(predicted / simulated), which is ±[`INFINITE_ERROR`] if only one of them is 0. There is none for an unresolved or a
     /// negligible value, or if both are 0.
     pub(crate) fn error(&self) -> Option<f64> {
         let interval = self.estimate.interval.filter(|_| !self.estimate.is_negligible);
         let error = interval.map(|_| self.predicted.log10() - self.estimate.value.log10());
-        error.filter(|error| !error.is_nan()).map(|error| error.clamp(-300.0, 300.0))
+        error.filter(|error| !error.is_nan()).map(|error| error.clamp(-INFINITE_ERROR, INFINITE_ERROR))
     }
 }
 
@@ -278,6 +279,19 @@ impl Comparison {
                 predicted: packed.value,
                 role: like.role,
             })
+        })
+    }
+
+    /// The same, with all of a link's lone class under that class and none twice, if it `has_lone_class`.
+    pub(crate) fn distinct_pairs(&self, has_lone_class: bool) -> impl Iterator<Item = Pair<'_>> {
+        self.pairs().filter_map(move |pair| {
+            if !has_lone_class || pair.quantity.subject != Subject::Total {
+                return Some(pair);
+            }
+            let quantity = Quantity::new(Subject::Class(0), pair.quantity.metric).in_case(pair.quantity.case);
+            self.predicted(&self.methods[pair.method], quantity)
+                .is_none()
+                .then_some(Pair { quantity, ..pair })
         })
     }
 

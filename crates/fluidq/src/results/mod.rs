@@ -11,7 +11,7 @@ use std::sync::Arc;
 use fluidq_model::{Dimension, SweepPoint};
 use serde_json::{Map, Value};
 
-use crate::figure::Figure;
+use crate::figure::{AxisScale, Figure};
 use table::{Cell, Table};
 use task::Task;
 
@@ -38,6 +38,11 @@ pub(crate) trait RowSource<R>: Send + Sync {
 
     /// The figures that are drawn from the rows.
     fn figures(&self) -> Vec<Figure> {
+        Vec::new()
+    }
+
+    /// Those of the metrics that have none among them.
+    fn other_figures(&self) -> Vec<Figure> {
         Vec::new()
     }
 }
@@ -69,9 +74,11 @@ pub struct Results<R> {
     columns: Vec<String>,
     pub(crate) rows: Arc<dyn RowSource<R>>,
     pub(crate) figures: Vec<Figure>,
-    /// A shorter table that people are shown in place of the rows, and the name of its file.
-    pub(crate) summary: Option<(&'static str, Table<'static>)>,
-    /// The tables that the report opens with.
+    x_scale: AxisScale,
+    /// The table that people are shown in place of the rows.
+    pub(crate) summary: Option<Table<'static>>,
+    pub(crate) error_map: Option<Table<'static>>,
+    /// More tables for the report.
     pub(crate) findings: Vec<Table<'static>>,
     /// More files for the folder, by name.
     pub(crate) files: Vec<(String, String)>,
@@ -98,7 +105,9 @@ impl<R> Results<R> {
             columns: columns.into_iter().map(str::to_owned).collect(),
             rows: Arc::new(Vec::new()),
             figures: Vec::new(),
+            x_scale: AxisScale::Auto,
             summary: None,
+            error_map: None,
             findings: Vec::new(),
             files: Vec::new(),
             scenario: None,
@@ -126,18 +135,36 @@ impl<R> Results<R> {
 
     /// The figures that suit the results.
     pub fn figures(&self) -> Vec<Figure> {
-        let mut figures = [self.figures.clone(), self.rows.figures()].concat();
-        // It comes first, since a long title is cut short.
-        figures
-            .iter_mut()
-            .filter(|_| self.is_partial)
-            .for_each(|figure| figure.title.insert_str(0, "(partial) "));
-        figures
+        self.finished([self.figures.clone(), self.rows.figures()].concat())
     }
 
-    /// A shorter table for people to read in place of the rows, if the task has one.
+    /// The figures of the metrics that [`Self::figures`] leaves out, such as the mean queue.
+    pub fn other_figures(&self) -> Vec<Figure> {
+        self.finished(self.rows.other_figures())
+    }
+
+    fn finished(&self, figures: Vec<Figure>) -> Vec<Figure> {
+        // It comes first, since a long title is cut short.
+        let mark = if self.is_partial { "(partial) " } else { "" };
+        let finish = |figure: Figure| {
+            Figure { title: format!("{mark}{}", figure.title), ..figure }.with_x_scale(self.x_scale)
+        };
+        figures.into_iter().map(finish).collect()
+    }
+
+    /// The same results, whose figures have this `scale` for their levels, delays or buffer sizes.
+    pub fn with_x_scale(self, scale: AxisScale) -> Self {
+        Self { x_scale: scale, ..self }
+    }
+
+    /// A table for people to read in place of the rows, if the task has one.
     pub fn summary(&self) -> Option<&Table<'static>> {
-        self.summary.as_ref().map(|(_, table)| table)
+        self.summary.as_ref()
+    }
+
+    /// For [`stress`](crate::stress), its map as a table: the worst error of each method on each class at each point.
+    pub fn error_map(&self) -> Option<&Table<'static>> {
+        self.error_map.as_ref()
     }
 }
 

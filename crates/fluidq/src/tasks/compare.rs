@@ -22,6 +22,16 @@ use crate::results::{Results, RowSource};
 use crate::study::Study;
 use crate::sweep::{Sweep, refusal};
 
+/// The metrics that a run draws, and those of which it draws the first if it has none of them.
+const RISKS: [Metric; 4] = [Metric::Tail(0.0), Metric::LossRate, Metric::LossRatio, Metric::DelayTail(0.0)];
+const OTHER_METRICS: [Metric; 5] = [
+    Metric::MeanQueue,
+    Metric::Throughput,
+    Metric::MeanDelay,
+    Metric::QueueQuantile(0.0),
+    Metric::DelayQuantile(0.0),
+];
+
 /// Which sides of a comparison are worked out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -151,23 +161,25 @@ impl RowSource<ComparisonRow> for Compared {
     }
 
     fn figures(&self) -> Vec<Figure> {
-        if !self.has_figures {
-            return Vec::new();
-        }
-        let of = |metric| {
-            Chart { points: &self.points, comparisons: &self.comparisons, metric, shows: &|_| true }
-                .figures(&self.title)
-        };
-        let risks = [Metric::Tail(0.0), Metric::LossRate, Metric::LossRatio, Metric::DelayTail(0.0)];
-        let figures: Vec<Figure> = risks.into_iter().flat_map(of).collect();
+        let figures = Vec::from_iter(RISKS.into_iter().flat_map(|metric| self.figures_of(metric)));
         if !figures.is_empty() {
             return figures;
         }
-        [Metric::MeanQueue, Metric::Throughput]
-            .into_iter()
-            .map(of)
-            .find(|figures| !figures.is_empty())
-            .unwrap_or_default()
+        let mut others = OTHER_METRICS.into_iter().map(|metric| self.figures_of(metric));
+        others.find(|figures| !figures.is_empty()).unwrap_or_default()
+    }
+
+    fn other_figures(&self) -> Vec<Figure> {
+        let usual = self.figures();
+        let is_other = |metric: &Metric| usual.iter().all(|figure| figure.metric != Some(metric.name()));
+        OTHER_METRICS.into_iter().filter(is_other).flat_map(|metric| self.figures_of(metric)).collect()
+    }
+}
+
+impl Compared {
+    fn figures_of(&self, metric: Metric) -> Vec<Figure> {
+        let chart = Chart { points: &self.points, comparisons: &self.comparisons, metric, shows: &|_| true };
+        if self.has_figures { chart.figures(&self.title) } else { Vec::new() }
     }
 }
 
@@ -209,7 +221,7 @@ pub(super) fn present_with(
             results.warnings.push(overlay.silence());
         }
     }
-    let accuracy = Accuracy::new(&comparisons);
+    let accuracy = Accuracy::new(&comparisons, sweep.first().classes.len() == 1);
     results.remarks = accuracy.sentences();
     results.findings.extend(accuracy.table());
     results.is_partial = outcomes().any(|outcome| outcome.is_partial);
@@ -218,13 +230,14 @@ pub(super) fn present_with(
         "points",
         sweep.points.iter().zip(&comparisons).map(|(point, comparison)| record(point, comparison)).collect(),
     );
+    let is_simulated = outcomes().next().is_some();
     let compared = Compared {
         title: sweep.title(),
         points: Arc::clone(&results.points),
         comparisons,
         has_figures: figures.is_none(),
     };
-    if compared.rows().next().is_none() && results.refusals.is_empty() && !results.is_partial {
+    if compared.rows().next().is_none() && results.refusals.is_empty() && !is_simulated {
         let warning =
             "no method applies to this scenario.\nAsk for one with --method to be told why, or simulate it.";
         results.warnings.push(warning.to_owned());
@@ -248,6 +261,7 @@ fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
     let (first, estimate) = rare.next().filter(|_| scenario.simulation.precision.is_none())?;
     let more = match rare.count() {
         0 => "is".to_owned(),
+        1 => "and 1 more value are".to_owned(),
         count => format!("and {count} more values are"),
     };
     let remedy = match (scenario.trace_length(), scenario.simulation.estimator) {

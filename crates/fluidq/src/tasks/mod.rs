@@ -14,4 +14,3 @@ pub(crate) mod size;
 pub(crate) mod stress;
 mod targets;
 pub(crate) mod timeline;
-mod trial;

@@ -139,9 +139,8 @@ pub(super) fn panels(scenario: &Scenario, title: &str, path: &Path) -> [Panel; 3
     let unit = |dimension| Some(dimension).filter(|_| scenario.has_units);
     let panel = |x: Axis, y: Axis, values: &[Vec<f64>], start: f64| {
         let curve = |(class, values): (usize, &Vec<f64>)| {
-            Series::line(
+            Series::of_class(
                 &scenario.classes[class].name,
-                class,
                 class,
                 path.times.iter().map(|time| time - start).zip(values.iter().copied()),
             )

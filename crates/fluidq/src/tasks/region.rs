@@ -105,9 +105,8 @@ fn panels(scenario: &Scenario, regions: &[Region]) -> Vec<Panel> {
     let panel = |&at: &Option<u64>| {
         let curve = |(index, region): (usize, &Region)| {
             let points = region.boundary.iter().filter(|point| slice(point) == at);
-            Series::line(
+            Series::of_method(
                 region.method,
-                index,
                 index,
                 points.map(|point| (point.counts[last - 1] as f64, point.counts[last] as f64)),
             )

@@ -17,3 +17,14 @@ pub(super) fn is_exact_replay(scenario: &Scenario, estimate: &Estimate) -> bool 
     let is_random = || scenario.sources().any(|copies| copies.source.is_random());
     scenario.trace_length().is_some() && !(estimate.is_doubtful && is_random())
 }
+
+/// Whether an estimate shows that its `target` is met, or that it is missed. `None` if it cannot tell.
+pub(super) fn meets(scenario: &Scenario, estimate: &Estimate, target: f64) -> Option<bool> {
+    match estimate.interval {
+        _ if estimate.is_known() || is_exact_replay(scenario, estimate) => Some(estimate.value <= target),
+        _ if estimate.is_doubtful => None,
+        Some((_, high)) if high <= target => Some(true),
+        Some((low, _)) => (low > target).then_some(false),
+        None => estimate.ceiling.filter(|&ceiling| ceiling <= target).map(|_| true),
+    }
+}

@@ -123,7 +123,7 @@ fn panels(scenario: &Scenario, moments: &[Moment]) -> Vec<Panel> {
                 let end = &pair[usize::from(dimension == Dimension::Work)];
                 [(pair[0].time, values(&pair[0])[class]), (pair[1].time, values(end)[class])]
             });
-            Series::line(&scenario.classes[class].name, class, class, thinned(corners.collect()))
+            Series::of_class(&scenario.classes[class].name, class, thinned(corners.collect()))
         };
         Panel {
             title: label.to_owned(),

@@ -7,7 +7,7 @@ use fluidq_model::{Dimension, Quantity, Scenario};
 use fluidq_sim::{Estimate, Status};
 use serde_json::{Map, json};
 
-use super::targets::is_exact_replay;
+use super::targets::{is_exact_replay, meets};
 use crate::control::Control;
 use crate::error::Error;
 use crate::results::Results;
@@ -169,7 +169,7 @@ fn by_simulation(
     (quantity, target): (Quantity, f64),
     estimate: &Estimate,
 ) -> AdmissionRow {
-    let meets = simulated::meets(scenario, estimate, target);
+    let meets = meets(scenario, estimate, target);
     let is_replay = is_exact_replay(scenario, estimate);
     let evidence = match (estimate.interval, estimate.ceiling) {
         _ if is_replay => Some("exact for the replayed trace".to_owned()),

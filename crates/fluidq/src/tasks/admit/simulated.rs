@@ -5,18 +5,7 @@ use fluidq_sim::{Estimate, Outcome, Runner, Status, horizon_for, suits_rare_even
 
 use crate::control::Control;
 use crate::tasks::cross_check::{Made, cross_check};
-use crate::tasks::targets::{floor_for, is_exact_replay};
-
-/// Whether an estimate shows that its `target` is met, or that it is missed. `None` if it cannot tell.
-pub(super) fn meets(scenario: &Scenario, estimate: &Estimate, target: f64) -> Option<bool> {
-    match estimate.interval {
-        _ if estimate.is_known() || is_exact_replay(scenario, estimate) => Some(estimate.value <= target),
-        _ if estimate.is_doubtful => None,
-        Some((_, high)) if high <= target => Some(true),
-        Some((low, _)) => (low > target).then_some(false),
-        None => estimate.ceiling.filter(|&ceiling| ceiling <= target).map(|_| true),
-    }
-}
+use crate::tasks::targets::{floor_for, meets};
 
 /// A run at the `targets`, in which those that it leaves undecided are tried again with more effort. Each is
 /// cross-checked, also against what the methods that were `asked` have `made` of the targets.

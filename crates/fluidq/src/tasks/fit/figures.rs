@@ -4,17 +4,14 @@ use fluidq_model::Dimension;
 use fluidq_trace::Fit;
 
 use super::queue_check::{Need, TAIL};
-use crate::figure::{Axis, Colour, Figure, Panel, Series, Style};
+use crate::figure::{Axis, Figure, Panel, Series};
 use crate::sweep::Sweep;
 
 /// The capacity that the replay and each model need, against the buffer.
 pub(super) fn capacities(sweep: &Sweep<'_>, needs: &[Need]) -> Figure {
     let unit = |dimension| Some(dimension).filter(|_| sweep.first().has_units);
     let series = |(index, need): (usize, &Need)| match index.checked_sub(1) {
-        None => Series {
-            style: Style::Marks { colour: Colour::Black },
-            ..Series::line(need.model, 0, 0, need.curve.clone())
-        },
+        None => Series::marks(need.model, need.curve.clone()),
         Some(model) => Series::line(need.model, model, model, need.curve.clone()),
     };
     let panel = Panel {
@@ -29,10 +26,7 @@ pub(super) fn capacities(sweep: &Sweep<'_>, needs: &[Need]) -> Figure {
 /// The rate over time, the variance-time curve and the spectrum.
 pub(super) fn moments(sweep: &Sweep<'_>, fit: &Fit, work: &[f64], slot: f64) -> Vec<Figure> {
     let unit = |dimension| Some(dimension).filter(|_| sweep.first().has_units);
-    let measured = |points: Vec<(f64, f64)>| Series {
-        style: Style::Marks { colour: Colour::Black },
-        ..Series::line("measured", 0, 0, points)
-    };
+    let measured = |points: Vec<(f64, f64)>| Series::marks("measured", points);
     let model =
         |points: Vec<(f64, f64)>| Series::line(format!("fBm, H = {:.3}", fit.hurst.value), 0, 0, points);
     let per_point = work.len().div_ceil(500);

@@ -263,7 +263,7 @@ fn advice(needs: &[Need]) -> Option<String> {
     let ratios: Vec<String> =
         models.iter().map(|need| format!("{} {:.2}", need.model, ratio(need))).collect();
     Some(format!(
-        "{choice}. For a tail of 1% at five slots' mean work, each needs so many times the replay's capacity: {}.",
+        "{choice}. For a short queue, the models need these multiples of the capacity that the trace needs: {}.",
         ratios.join(", ")
     ))
 }

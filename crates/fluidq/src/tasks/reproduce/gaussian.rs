@@ -6,7 +6,7 @@ use fluidq_model::{Metric, Subject};
 use super::claim::{Claim, TOLERANCE};
 use super::lab::{Data, Lab, is_class, tail};
 use crate::error::Fallible;
-use crate::figure::{Colour, ColourScale, Figure, Panel, Series, Style};
+use crate::figure::{Colour, ColourScale, Figure, Panel, Series};
 use crate::results::sealed::Cells;
 use crate::results::table::Cell;
 use crate::results::task::Task;
@@ -29,7 +29,7 @@ fn run(lab: &Lab<'_>, methods: &[&str]) -> Fallible<Data> {
 
 /// The panel with every other simulated value, so that the markers leave room for the curves.
 fn thinned(mut panel: Panel) -> Panel {
-    for series in panel.series.iter_mut().filter(|series| matches!(series.style, Style::Marks { .. })) {
+    for series in panel.series.iter_mut().filter(|series| !series.style.is_line()) {
         series.points = series.points.iter().step_by(2).copied().collect();
     }
     panel
@@ -43,7 +43,7 @@ fn all_classes(data: &Data) -> Option<Panel> {
         series.extend(panel.series.iter().map(|series| Series {
             label: format!("{}: {}", panel.title, series.label),
             style: series.style.in_colour(Colour::Category(class)),
-            points: series.points.clone(),
+            ..series.clone()
         }));
     }
     Some(thinned(Panel { title: String::new(), series, ..panels.first()?.clone() }))

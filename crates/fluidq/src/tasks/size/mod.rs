@@ -1,12 +1,15 @@
 //! `size`: the least capacity, buffer, ceiling or guarantee that meets the targets, or the best weights or alpha.
 
+mod fare;
+mod summary;
+mod trial;
+
 use fluidq_analysis::{Choice, Effort, Knob, Method, Role, Sizing};
 use fluidq_model::Subject;
 use fluidq_sim::Status;
 use rayon::prelude::*;
 use serde_json::{Map, json};
 
-use super::trial::{Confirmed, confirm};
 use crate::control::Control;
 use crate::error::Error;
 use crate::results::Results;
@@ -16,9 +19,12 @@ use crate::results::task::Task;
 use crate::study::Study;
 use crate::sweep::{Sweep, named_subject, refusal};
 use crate::text::rounded;
+use fare::Fare;
+use trial::confirm;
 
-const COLUMNS: [&str; 9] =
-    ["quantity", "class", "method", "value", "ci_low", "ci_high", "worst_ratio", "note", "status"];
+const SIMULATION: &str = "simulation";
+const COLUMNS: &str =
+    "quantity,class,method,value,ci_low,ci_high,worst_ratio,note,simulated_ratio,verdict,status";
 
 /// What one method, or the simulation, chooses.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,11 +42,15 @@ pub struct SizeRow {
     pub value: Option<f64>,
     /// The simulation's interval for it.
     pub interval: Option<(f64, f64)>,
-    /// There, the largest ratio of a value to its target.
+    /// There, the largest ratio of a value to its target, by the method's own account.
     pub worst_ratio: Option<f64>,
     /// What to know about it; often empty.
     pub note: String,
-    /// How far the simulation's choice can be relied on. `None` where nothing was simulated.
+    /// The same ratio as the simulation measures it, unless that value is too rare to see or is in doubt.
+    pub simulated_ratio: Option<f64>,
+    /// Whether the simulation finds all targets met there, if it can tell.
+    pub meets: Option<bool>,
+    /// How far the simulation's choice can be relied on. `None` for a method's, and where nothing was simulated.
     pub status: Option<Status>,
 }
 
@@ -60,6 +70,10 @@ impl Cells for SizeRow {
             amount(self.interval.map(|interval| interval.1)),
             self.worst_ratio.into(),
             self.note.as_str().into(),
+            self.simulated_ratio.into(),
+            self.value
+                .map(|_| self.meets.map_or("unclear", |meets| if meets { "meets" } else { "misses" }))
+                .into(),
             self.status.map(Status::name).into(),
         ]
     }
@@ -84,10 +98,9 @@ pub fn size_class(
         methods.retain(|method| method.role() != Role::Lower);
         effort = Effort::Repeated;
     }
-    let mut results = sweep.results(Task::Size, COLUMNS);
-    results.remarks = sweep.readings();
+    let mut results = sweep.results(Task::Size, COLUMNS.split(','));
     let mut rows = Vec::new();
-    let mut records = Vec::new();
+    let (mut records, mut panels) = (Vec::new(), Vec::new());
     for (index, point) in sweep.points.iter().enumerate() {
         let sizing = Sizing::of(&point.scenario, knob, named_subject(&point.scenario, name)?)
             .map_err(|error| sweep.blame(index, &error))?;
@@ -96,20 +109,10 @@ pub fn size_class(
         let choices: Vec<(&str, Result<Choice, String>)> = methods.par_iter().map(by_method).collect();
         control.check()?;
         let mut silent = Map::new();
-        let mut starts = Vec::new();
+        let mut chosen = Vec::new();
         for (method, choice) in choices {
             match choice {
-                Ok(choice) => {
-                    starts.push(choice.values.clone());
-                    let found = Confirmed {
-                        choice,
-                        intervals: Vec::new(),
-                        notes: Vec::new(),
-                        warnings: Vec::new(),
-                        status: None,
-                    };
-                    rows.extend(rows_of(&sizing, knob, (index, method), &Ok(found)));
-                }
+                Ok(choice) => chosen.push((method, choice)),
                 Err(reason) => {
                     if study.names_methods() {
                         results
@@ -123,49 +126,79 @@ pub fn size_class(
         records.push(json!({ "not_applicable": silent }));
 
         // The simulation starts from the median of the methods' choices.
-        starts.retain(|values| values[0] > 0.0);
+        let others = Vec::from_iter(chosen.iter().map(|(_, choice)| choice.values.clone()));
+        let mut starts = Vec::from_iter(others.iter().filter(|values| values[0] > 0.0).cloned());
         starts.sort_by(|a, b| a[0].total_cmp(&b[0]));
         let start = starts.get(starts.len().saturating_sub(1) / 2).cloned().unwrap_or_else(|| sizing.given());
-        let confirmed = sizing.obstacle().map_or_else(|| confirm(&sizing, knob, &start, control), Err);
+        let confirmed =
+            sizing.obstacle().map_or_else(|| confirm(&sizing, knob, &start, &others, control), Err);
         control.check()?;
-        rows.extend(rows_of(&sizing, knob, (index, "simulation"), &confirmed));
-        let failure = confirmed
-            .as_ref()
-            .map_or_else(|reason| Some(reason.clone()), |found| unmet(&sizing, &found.choice));
-        results.refusals.extend(failure.map(|reason| sweep.at(index, &format!("{reason}."))));
-        let warnings = confirmed.into_iter().flat_map(|found| found.warnings);
-        results.warnings.extend(warnings.map(|warning| sweep.at(index, &warning)));
+        let first = rows.len();
+        for (place, (method, choice)) in chosen.iter().enumerate() {
+            let fare = confirmed.as_ref().map_or(Fare::default(), |found| found.other_fares[place]);
+            rows.extend(rows_of(&sizing, knob, (index, method), Some((choice, fare)), Vec::new()));
+        }
+        match confirmed {
+            Ok(found) => {
+                let own = rows_of(
+                    &sizing,
+                    knob,
+                    (index, SIMULATION),
+                    Some((&found.choice, found.fare)),
+                    found.notes,
+                );
+                let with_interval = |(row, &interval)| SizeRow {
+                    interval: Some(interval),
+                    status: Some(found.status),
+                    ..row
+                };
+                rows.extend(own.into_iter().zip(&found.intervals).map(with_interval));
+                results.refusals.extend(
+                    unmet(&sizing, &found.choice).map(|reason| sweep.at(index, &format!("{reason}."))),
+                );
+                results.warnings.extend(found.warnings.iter().map(|warning| sweep.at(index, warning)));
+                let remarks = summary::sentences(sizing.scenario(), &rows[first..]);
+                results.remarks.extend(remarks.iter().map(|remark| sweep.at(index, remark)));
+                panels.extend(summary::panel(point, &rows[first..], &found.trials));
+            }
+            Err(reason) => {
+                results.refusals.push(sweep.at(index, &format!("{reason}.")));
+                // Nothing is simulated where the model alone rules out every value.
+                let status = sizing.obstacle().is_none().then_some(Status::Unresolved);
+                let own = rows_of(&sizing, knob, (index, SIMULATION), None, vec![reason]);
+                rows.extend(own.into_iter().map(|row| SizeRow { status, ..row }));
+            }
+        }
     }
     results.record("points", records.into());
+    results.remarks.extend(sweep.readings());
+    results.figures.extend(summary::figure(&sweep.title(), panels));
+    results.summary = Some(summary::table(&results, &rows));
     Ok(results.with_rows(rows))
 }
 
-/// One row for each value that was `found` at a point by a method.
+/// One row for each value that a method has `found` at a point, with these `notes`.
 fn rows_of(
     sizing: &Sizing,
     knob: Knob,
     (point, method): (usize, &'static str),
-    found: &Result<Confirmed, String>,
+    found: Option<(&Choice, Fare)>,
+    mut notes: Vec<String>,
 ) -> Vec<SizeRow> {
     let scenario = sizing.scenario();
-    let notes = match found {
-        Ok(found) => found.notes.iter().cloned().chain(unmet(sizing, &found.choice)).collect(),
-        Err(reason) => vec![reason.clone()],
-    };
-    let found = found.as_ref().ok();
-    // Nothing is simulated where the model alone rules out every value.
-    let status =
-        found.map_or_else(|| sizing.obstacle().is_none().then_some(Status::Unresolved), |found| found.status);
+    notes.extend(found.and_then(|(choice, _)| unmet(sizing, choice)));
     let row = |(place, subject): (usize, Subject)| SizeRow {
         point,
         knob,
         class: scenario.name(subject).to_owned(),
         method,
-        value: found.map(|found| found.choice.values[place]),
-        interval: found.and_then(|found| found.intervals.get(place).copied()),
-        worst_ratio: found.map(|found| found.choice.worst_ratio()),
+        value: found.map(|(choice, _)| choice.values[place]),
+        interval: None,
+        worst_ratio: found.map(|(choice, _)| choice.worst_ratio()),
         note: notes.join("; "),
-        status,
+        simulated_ratio: found.and_then(|(_, fare)| fare.ratio),
+        meets: found.and_then(|(_, fare)| fare.meets),
+        status: None,
     };
     let is_chosen = |subject: &Subject| (*subject == sizing.subject()) != (knob == Knob::Weights);
     scenario.subjects().filter(is_chosen).enumerate().map(row).collect()

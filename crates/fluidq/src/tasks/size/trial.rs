@@ -6,9 +6,10 @@ use fluidq_analysis::{Choice, Knob, Sizing};
 use fluidq_model::{Estimator, Quantity, Scenario, Simulation, Start};
 use fluidq_sim::{Estimate, Outcome, Runner, Status, horizon_for, suits_rare_event};
 
-use super::cross_check::cross_check;
-use super::targets::{floor_for, is_exact_replay};
+use super::fare::Fare;
 use crate::control::Control;
+use crate::tasks::cross_check::cross_check;
+use crate::tasks::targets::{floor_for, is_exact_replay};
 use crate::text::rounded;
 
 /// Under this target, a plain run of a few seconds has too little to go on.
@@ -24,8 +25,32 @@ pub(super) struct Confirmed {
     pub(super) intervals: Vec<(f64, f64)>,
     pub(super) notes: Vec<String>,
     pub(super) warnings: Vec<String>,
-    /// `None` if it was not simulated.
-    pub(super) status: Option<Status>,
+    pub(super) status: Status,
+    /// How it fares, and how each of the other choices does.
+    pub(super) fare: Fare,
+    pub(super) other_fares: Vec<Fare>,
+    /// The first value of each trial, and how that fares.
+    pub(super) trials: Vec<(f64, Fare)>,
+}
+
+impl Confirmed {
+    fn new(
+        choice: Choice,
+        intervals: Vec<(f64, f64)>,
+        (notes, warnings): (Vec<String>, Vec<String>),
+        status: Status,
+    ) -> Self {
+        Self {
+            choice,
+            intervals,
+            notes,
+            warnings,
+            status,
+            fare: Fare::default(),
+            other_fares: Vec::new(),
+            trials: Vec::new(),
+        }
+    }
 }
 
 struct Trials<'a> {
@@ -123,11 +148,12 @@ impl Trials<'_> {
             Some((value, self.sizing.targets().iter().filter_map(ratio).find(|ratio| *ratio > 1.0)?))
         };
         let nearest = self.done.borrow().iter().filter_map(miss).max_by(|a, b| a.0.total_cmp(&b.0));
+        let scenario_amount = |value: f64| self.sizing.scenario().amount(value, knob.dimension());
         let bound = nearest.map_or(String::new(), |(value, ratio)| {
             format!(
                 ", but a {} of {} misses one {} times over",
                 knob.name(),
-                rounded(value, 3),
+                scenario_amount(value),
                 rounded(ratio, 2)
             )
         });
@@ -168,6 +194,28 @@ impl Trials<'_> {
             .collect()
     }
 
+    /// How some `values` fare. The search takes it that more never hurts, so those past its `answer` meet what that meets.
+    fn fare(&self, knob: Knob, values: &[f64], answer: &Choice) -> Result<Fare, String> {
+        let is_past = !is_balanced(knob) && values[0] >= answer.values[0] && answer.worst_ratio() <= 1.0;
+        let scenario = self.at(values)?;
+        let is_sure = |quantity| is_past && self.sizing.is_chosen_for(quantity);
+        Ok(Fare::new(self.sizing, &scenario, &self.run(&scenario)?, is_sure))
+    }
+
+    /// Adds how a `found` answer fares, and how each of the `others` does.
+    fn with_fares(&self, knob: Knob, found: Confirmed, others: &[Vec<f64>]) -> Result<Confirmed, String> {
+        // Choices that agree to five digits share one trial.
+        let round = |value: &f64| format!("{value:.4e}").parse().unwrap_or(*value);
+        let fare =
+            |values: &Vec<f64>| self.fare(knob, &Vec::from_iter(values.iter().map(round)), &found.choice);
+        let other_fares = others.iter().map(|values| fare(values).unwrap_or_default()).collect();
+        let fare = self.fare(knob, &found.choice.values, &found.choice)?;
+        let trial = |(scenario, outcome): &(Scenario, Outcome)| {
+            (self.sizing.values_in(scenario)[0], Fare::new(self.sizing, scenario, outcome, |_| false))
+        };
+        Ok(Confirmed { fare, other_fares, trials: self.done.borrow().iter().map(trial).collect(), ..found })
+    }
+
     fn confirm(&self, knob: Knob, start: &[f64]) -> Result<Confirmed, String> {
         let (choice, targets) = (self.search(start, |_| false)?, self.sizing.targets());
         let (scenario, mut notes) = (self.at(&choice.values)?, Vec::new());
@@ -181,7 +229,7 @@ impl Trials<'_> {
                 true => (vec!["exact for the replayed trace".to_owned()], Vec::new(), Status::Ok),
                 false => (doubts, vec![in_doubt(knob)], Status::InDoubt),
             };
-            return Ok(Confirmed { choice, intervals, notes, warnings, status: Some(status) });
+            return Ok(Confirmed::new(choice, intervals, (notes, warnings), status));
         }
         let is_open = |estimate: &Estimate| estimate.interval.is_none() && !estimate.is_known();
         let missed =
@@ -233,15 +281,16 @@ impl Trials<'_> {
                 if choice.values[0] > 0.0 { self.search(&choice.values, |_| true)? } else { choice.clone() };
             vec![(lenient.failed.unwrap_or(lenient.values[0]).min(choice.values[0]), choice.values[0])]
         };
-        Ok(Confirmed { choice, intervals, notes, warnings, status: Some(status) })
+        Ok(Confirmed::new(choice, intervals, (notes, warnings), status))
     }
 }
 
-/// Searches from `start`, with the rare-event estimator if the targets call for it.
+/// Searches from `start`, with the rare-event estimator if the targets call for it, and then tries the `others`.
 pub(super) fn confirm(
     sizing: &Sizing,
     knob: Knob,
     start: &[f64],
+    others: &[Vec<f64>],
     control: &Control<'_>,
 ) -> Result<Confirmed, String> {
     let scenario = sizing.with(start).map_err(|error| error.cause)?;
@@ -257,8 +306,9 @@ pub(super) fn confirm(
         }
         settings.estimator = estimator;
         settings.floor = floor_for(&scenario, sizing.targets());
-        Trials { sizing, is_replay, settings: settings.into(), done: RefCell::default(), control }
-            .confirm(knob, start)
+        let trials =
+            Trials { sizing, is_replay, settings: settings.into(), done: RefCell::default(), control };
+        trials.with_fares(knob, trials.confirm(knob, start)?, others)
     };
     let targets = sizing.targets();
     if !suits_rare_event(&scenario) {

@@ -1,0 +1,53 @@
+//! How one choice fares in the simulation.
+
+use fluidq_analysis::Sizing;
+use fluidq_model::{Quantity, Scenario};
+use fluidq_sim::{Outcome, Status};
+
+use crate::tasks::targets::{is_exact_replay, meets};
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Fare {
+    /// The largest ratio of a sound value to its target, and the interval of that.
+    pub(super) ratio: Option<f64>,
+    pub(super) interval: Option<(f64, f64)>,
+    /// Whether all targets are met, if the run can tell.
+    pub(super) meets: Option<bool>,
+}
+
+impl Fare {
+    /// That of a trial of this `scenario`. A target that it leaves open counts as met if it `is_sure` to be.
+    pub(super) fn new(
+        sizing: &Sizing,
+        scenario: &Scenario,
+        outcome: &Outcome,
+        is_sure: impl Fn(Quantity) -> bool,
+    ) -> Self {
+        let mut fare = Self { meets: Some(true), ..Self::default() };
+        for &(quantity, target) in sizing.targets() {
+            let estimate = &outcome.estimates[&quantity];
+            fare.meets =
+                match (fare.meets, meets(scenario, estimate, target).or(is_sure(quantity).then_some(true))) {
+                    (Some(false), _) | (_, Some(false)) => Some(false),
+                    (others, own) => others.and(own),
+                };
+            let is_exact = is_exact_replay(scenario, estimate) || estimate.is_known();
+            if (is_exact || estimate.status() == Status::Ok) && fare.ratio < Some(estimate.value / target) {
+                fare.ratio = Some(estimate.value / target);
+                fare.interval =
+                    estimate.interval.filter(|_| !is_exact).map(|(low, high)| (low / target, high / target));
+            }
+        }
+        // The target that is left open may be the worst.
+        let is_open = |&(quantity, target): &(Quantity, f64)| {
+            let estimate = &outcome.estimates[&quantity];
+            estimate.is_doubtful
+                && !is_exact_replay(scenario, estimate)
+                && fare.ratio < Some(estimate.value / target)
+        };
+        if sizing.targets().iter().any(is_open) {
+            (fare.ratio, fare.interval) = (None, None);
+        }
+        fare
+    }
+}

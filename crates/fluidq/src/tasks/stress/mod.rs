@@ -1,0 +1,159 @@
+//! `stress`: where each method can be trusted as the load rises.
+
+mod map;
+mod score;
+mod summary;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use fluidq_model::{Estimator, Metric, Quantity, Subject};
+use fluidq_sim::{Runner, horizon_for, suits_rare_event};
+use rayon::prelude::*;
+
+use super::compare::{Mode, compare, present};
+use crate::control::Control;
+use crate::error::{Error, Fallible};
+use crate::results::Results;
+use crate::results::comparison::{Comparison, ComparisonRow};
+use crate::results::task::Task;
+use crate::study::Study;
+use crate::sweep::Sweep;
+pub use score::{Score, Side};
+
+const LOADS: &str = "[0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99]";
+const PRECISION: f64 = 0.1;
+/// The seconds of work after which a plain run leaves a load short of the precision. The samplers have twice that.
+const BUDGET: f64 = 20.0;
+
+/// What [`stress`] has found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Stressed {
+    /// The comparisons at every point, with a sentence on each method and a map of their errors.
+    pub results: Results<ComparisonRow>,
+    /// The worst over all classes: by method, and then by point.
+    pub scores: Vec<Score>,
+    /// The same for each class: by class, by method, and then by point.
+    pub class_scores: Vec<Score>,
+}
+
+/// Sets each point's precision, cap and levels. Returns the levels that belong to each subject.
+fn prepare(sweep: &mut Sweep<'_>, tails: &[f64], control: &Control<'_>) -> Fallible<Vec<Vec<Vec<f64>>>> {
+    if tails.iter().any(|tail| !(1e-6..1.0).contains(tail)) {
+        return Err(Error::input(
+            "--tails: each must be between 1e-6 and 1",
+            "write them as in --tails 0.1,0.01,0.001",
+        ));
+    }
+    let runner = Runner::new().stop_on(control.flag());
+    let found: Vec<_> =
+        sweep.points.par_iter().map(|point| runner.levels_for_tails(&point.scenario, tails)).collect();
+    control.check()?;
+    let blame = |(index, levels): (usize, Result<_, _>)| levels.map_err(|error| sweep.blame(index, &error));
+    let levels: Vec<Vec<Vec<f64>>> = found.into_iter().enumerate().map(blame).collect::<Fallible<_>>()?;
+    let study = sweep.study;
+    sweep.change(|index, scenario| {
+        scenario.edit(|spec| {
+            spec.measure.levels = Some(levels[index].concat());
+            spec.measure.quantiles.clear();
+            spec.measure.delays = None;
+            spec.simulation.precision.get_or_insert(PRECISION);
+            if !spec.simulation.is_estimator_given {
+                spec.simulation.estimator = Estimator::Auto;
+            }
+            // The samplers of rare events set their own caps, which depend on their techniques.
+            if !study.has_set("simulation.horizon") && scenario.trace_length().is_none() {
+                let is_plain = spec.simulation.estimator == Estimator::Plain || !suits_rare_event(scenario);
+                spec.simulation.horizon = is_plain.then(|| horizon_for(scenario, BUDGET));
+            }
+        })
+    })?;
+    Ok(levels)
+}
+
+/// The tails at which [`stress`] usually judges.
+pub const STRESS_TAILS: [f64; 5] = [0.1, 0.03, 0.01, 0.003, 0.001];
+
+/// Judges every method at the levels where the simulated tails are near `tails`. A study that has no sweep
+/// and sets nothing of the link is swept over loads from 0.5 to 0.99.
+pub fn stress(study: &Study, tails: &[f64], control: &Control<'_>) -> Result<Stressed, Error> {
+    let mut study = study.clone();
+    if study.points()?[0].settings.is_empty() && !study.has_set("link.") {
+        study = study.set(&format!("sweep.link.load={LOADS}"))?;
+    }
+    let mut sweep = Sweep::new(&study)?;
+    let levels = prepare(&mut sweep, tails, control)?;
+    let cases: Vec<usize> = sweep.points.iter().map(|point| point.scenario.buffer_cases()).collect();
+    let is_picked = |point: usize, Quantity { subject, metric, case, .. }: Quantity| {
+        let own =
+            &levels[point][if let Subject::Class(class) = subject { class } else { levels[point].len() - 1 }];
+        matches!(metric, Metric::Tail(level) if own.contains(&level) && case + 1 == cases[point])
+    };
+    let mut comparisons =
+        compare(&mut sweep, Mode::Both, Runner::new().only(&is_picked).budget(2.0 * BUDGET), control)?;
+    let (mut scores, mut class_scores, mut gaps) = (BTreeMap::new(), BTreeMap::new(), Vec::new());
+    for (point, comparison) in comparisons.iter_mut().enumerate() {
+        // An overlay may give a loss only as a rate.
+        let losses = comparison
+            .pairs()
+            .map(|pair| pair.quantity)
+            .filter(|quantity| quantity.metric == Metric::LossRate);
+        let rates: BTreeSet<Quantity> = losses.collect();
+        comparison.retain(|quantity| {
+            is_picked(point, quantity) || quantity.metric == Metric::LossRatio || rates.contains(&quantity)
+        });
+        let (scenario, before) = (&sweep.points[point].scenario, scores.len());
+        for pair in comparison.distinct_pairs(scenario.classes.len() == 1) {
+            if let Some(score) = Score::of(point, scenario, comparison, &pair) {
+                merge(&mut class_scores, (pair.quantity.subject, pair.method, point), score.clone());
+                merge(&mut scores, (pair.method, point), score);
+            }
+        }
+        if scores.len() == before {
+            gaps.push((point, why_unjudged(comparison, tails)));
+        }
+    }
+    let (scores, class_scores) =
+        (Vec::from_iter(scores.into_values()), Vec::from_iter(class_scores.into_values()));
+    let mut results = present(&sweep, comparisons);
+    results.task = Task::Stress;
+    results.findings.clear();
+    results.remarks = summary::sentences(&sweep.points, &scores);
+    results.refusals.extend(gaps.iter().map(|(point, (reason, remedy))| {
+        sweep.at(*point, &format!("nothing is judged, because {reason}.\n{remedy}."))
+    }));
+    results.figures = map::figures(&sweep.title(), &sweep.points, &scores, &class_scores);
+    let gaps = Vec::from_iter(gaps.into_iter().map(|(point, (reason, _))| (point, reason)));
+    let (worst, by_class) =
+        (summary::table(&sweep.points, &scores, &[]), summary::table(&sweep.points, &class_scores, &gaps));
+    results
+        .files
+        .extend([("stress.csv".to_owned(), worst.to_csv()), ("map.csv".to_owned(), by_class.to_csv())]);
+    (results.summary, results.error_map) = (Some(worst), Some(by_class));
+    Ok(Stressed { results, scores, class_scores })
+}
+
+fn merge<K: Ord>(scores: &mut BTreeMap<K, Score>, key: K, score: Score) {
+    let earlier = scores.remove(&key);
+    scores.insert(key, earlier.into_iter().fold(score, Score::and));
+}
+
+/// Why a point has no score, and what to do about it.
+fn why_unjudged(comparison: &Comparison, tails: &[f64]) -> (String, &'static str) {
+    let mut estimates = comparison.outcome.iter().flat_map(|outcome| outcome.estimates.values()).peekable();
+    if estimates.peek().is_none() {
+        let rarest = tails.iter().copied().fold(1.0, f64::min);
+        let remedy = "To compare rarer tails, use `fluidq run` with measure.levels and simulation.precision";
+        (format!("no level has a tail as high as {rarest}"), remedy)
+    } else if estimates.all(|estimate| estimate.interval.is_none() || estimate.is_negligible) {
+        (
+            "the simulation has no interval for any value".to_owned(),
+            "Raise simulation.horizon, or ask for smaller buffers",
+        )
+    } else {
+        (
+            "no method predicts a value that was simulated".to_owned(),
+            "Ask for one with --method to be told why",
+        )
+    }
+}
