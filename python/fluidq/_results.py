@@ -6,15 +6,19 @@ import base64
 import html
 import importlib
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
 from ._job import Path
+from ._pickles import upgrade
+from ._selection import Names, find, select
 from ._values import refusal
 
 if TYPE_CHECKING:
+    import matplotlib.axes
     import matplotlib.figure
     import pandas
 
@@ -30,7 +34,10 @@ def extra(module: str, name: str) -> ModuleType:
 
 
 class Results:
-    """The rows, messages and figures of a task. They can be pickled."""
+    """The rows, messages and figures of a task. They can be pickled.
+
+    `title` is their heading, `remarks` are the findings in words, and `warnings` tell what limits them.
+    """
 
     title: str
     remarks: list[str]
@@ -52,6 +59,11 @@ class Results:
         """Each row by column name. Numbers are floats, and an empty cell is None."""
         return self._outcome.rows()
 
+    @cached_property
+    def map(self) -> list[dict[str, Any]]:
+        """For `stress`, its map as rows: the worst error of each method on each class at each point."""
+        return self._outcome.error_map()
+
     @property
     def figures(self) -> list[str]:
         """The names of the figures that `plot` can draw."""
@@ -59,7 +71,11 @@ class Results:
 
     @cached_property
     def _figures(self) -> list[dict[str, Any]]:
-        return list(json.loads(self._outcome.figures()))
+        return list(json.loads(self._outcome.figures(False)))
+
+    @cached_property
+    def _other_figures(self) -> list[dict[str, Any]]:
+        return list(json.loads(self._outcome.figures(True)))
 
     @cached_property
     def _csv(self) -> str:
@@ -77,30 +93,55 @@ class Results:
         """The text that the command prints."""
         return self._csv
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """The rows as a DataFrame, in which an empty cell is missing."""
-        frame: pandas.DataFrame = extra("pandas", "pandas").DataFrame(self.rows, columns=self.columns)
-        return frame.astype({name: float for name in self.columns if frame[name].isna().all()})
+    def to_pandas(self, table: Literal["rows", "map"] = "rows") -> pandas.DataFrame:
+        """The `rows` or the `map` as a DataFrame, in which an empty cell is missing."""
+        if table != "rows" and not (table == "map" and self.map):
+            raise refusal(f"these results have no table {table!r}", 'ask for "rows", or for the "map" of `stress`')
+        rows, columns = (self.rows, self.columns) if table == "rows" else (self.map, list(self.map[0]))
+        frame: pandas.DataFrame = extra("pandas", "pandas").DataFrame(rows, columns=columns)
+        return frame.astype({name: float for name in columns if frame[name].isna().all()})
 
-    def plot(self, name: str | None = None) -> matplotlib.figure.Figure:
-        """Draws the figure of this `name`, or the first. pyplot does not hold it, so it needs no closing."""
+    def plot(
+        self,
+        name: str | None = None,
+        *,
+        ax: matplotlib.axes.Axes | Iterable[matplotlib.axes.Axes] | None = None,
+        classes: Names = None,
+        methods: Names = None,
+        metric: str | None = None,
+        xscale: Literal["linear", "log"] | None = None,
+    ) -> matplotlib.figure.Figure:
+        """Draws the figure of this `name` or `metric`, or else the first, in matplotlib's current style.
+
+        `classes` and `methods` name the only ones to show. `ax` is one Axes for all panels, or one for each.
+        Without it the figure is new, and pyplot does not hold it. `xscale` overrides the choice of the x axis.
+        """
         extra("matplotlib", "plot")
-        from ._plot import draw
+        from ._plot import draw, draw_on
 
-        for figure in self._figures:
-            if name in (None, figure["name"]):
-                return draw(figure)
-        if not self._figures:
-            raise refusal("these results have no figure", "read them with `rows` or `to_pandas`")
-        raise refusal(f"there is no figure {name!r}", f"choose among {', '.join(self.figures)}")
+        if xscale not in (None, "linear", "log"):
+            raise refusal(f"there is no xscale {xscale!r}", 'choose "linear" or "log"')
+        is_usual = metric in [None, *(figure["metric"] for figure in self._figures)]
+        figures = self._figures if is_usual else self._figures + self._other_figures
+        figure = find(figures, name, metric)
+        panels = select(figures, figure, classes, methods)
+        if xscale and not figure["map"]:
+            panels = [panel | {"x": panel["x"] | {"is_log": xscale == "log"}} for panel in panels]
+        return draw(figure, panels) if ax is None else draw_on(ax, figure, panels)
 
     def save(self, folder: Path) -> None:
         """Writes results.csv, the figures, report.html and run.json, as the command's --out does."""
         _native.save(self._files, folder)
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = ("title", "remarks", "warnings", "columns", "rows", "_figures", "_csv", "_files", "_preview")
-        return {part: getattr(self, part) for part in parts}
+        public = ("title", "remarks", "warnings", "columns", "rows", "map")
+        private = ("_figures", "_other_figures", "_csv", "_files", "_preview")
+        return {part: getattr(self, part) for part in public + private}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"map": [], "_other_figures": []} | state)
+        for figure in self._figures:
+            upgrade(figure)
 
     def _rest(self) -> list[str]:
         lines, count = self._preview
