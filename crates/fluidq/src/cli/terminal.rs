@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use fluidq::printable;
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 
 /// Writes `label: text`, with later lines indented under the first.
 pub(crate) fn tell(label: &str, text: &str) {
@@ -21,6 +21,15 @@ pub(crate) struct Progress {
 }
 
 const STEPS: u64 = 1_000_000;
+/// Before this share of a stage is done, its pilots and short first rounds make any estimate of the time left far too long.
+const TELLING_SHARE: f32 = 0.1;
+
+fn write_time(state: &ProgressState, out: &mut dyn std::fmt::Write) {
+    let _ = match state.fraction() < TELLING_SHARE {
+        true => write!(out, "{:#} so far", HumanDuration(state.elapsed())),
+        false => write!(out, "{:#} left", HumanDuration(state.eta())),
+    };
+}
 
 impl Progress {
     pub(crate) fn new(is_quiet: bool) -> Self {
@@ -32,8 +41,9 @@ impl Progress {
         let Some(mut slot) = self.bar.lock().ok().filter(|_| !self.is_quiet) else { return };
         slot.take_if(|bar| bar.message() != stage);
         let bar = slot.get_or_insert_with(|| {
-            let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%  {eta} left")
-                .expect("a valid template");
+            let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}%  {time}")
+                .expect("a valid template")
+                .with_key("time", write_time);
             let bar = ProgressBar::new(STEPS).with_style(style).with_message(stage.to_owned());
             if !bar.is_hidden() {
                 bar.enable_steady_tick(Duration::from_millis(200));

@@ -32,7 +32,8 @@ struct Record {
 
 impl Record {
     fn median(&self) -> Option<f64> {
-        self.errors.get(self.errors.len() / 2).copied().map(f64::from)
+        let (below, above) = (self.errors.len().checked_sub(1)? / 2, self.errors.len() / 2);
+        Some(f64::from(self.errors[below].midpoint(self.errors[above])))
     }
 
     fn worst(&self) -> Option<f64> {

@@ -7,7 +7,7 @@ use super::queue_check::{Need, TAIL};
 use crate::figure::{Axis, Figure, Panel, Series};
 use crate::sweep::Sweep;
 
-/// The capacity that the replay and each model need, against the buffer.
+/// The capacity that the replay and each model need, against the level.
 pub(super) fn capacities(sweep: &Sweep<'_>, needs: &[Need]) -> Figure {
     let unit = |dimension| Some(dimension).filter(|_| sweep.first().has_units);
     let series = |(index, need): (usize, &Need)| match index.checked_sub(1) {
@@ -15,8 +15,8 @@ pub(super) fn capacities(sweep: &Sweep<'_>, needs: &[Need]) -> Figure {
         Some(model) => Series::line(need.model, model, model, need.curve.clone()),
     };
     let panel = Panel {
-        title: format!("for a queue that is over the buffer {}% of the time", 100.0 * TAIL),
-        x: Axis::log("buffer").of(unit(Dimension::Work)),
+        title: format!("for a queue that is over the level {}% of the time", 100.0 * TAIL),
+        x: Axis::log("level").of(unit(Dimension::Work)),
         y: Axis::linear("capacity").of(unit(Dimension::Rate)),
         series: needs.iter().enumerate().map(series).collect(),
     };

@@ -141,5 +141,10 @@ pub(super) fn need(
         trials.search(JUDGED, 1.2)?;
         curve[JUDGED].1 = trials.crossing(JUDGED, |tail| tail.value)?;
     }
-    Some(Need { model, capacity: curve[JUDGED].1, interval: trials.interval(), curve })
+    let capacity = curve[JUDGED].1;
+    // The short trials are then shown to be unfit for this model, and the other levels rest on them alone.
+    if (rough / capacity - 1.0).abs() > WIDEST {
+        curve = vec![curve[JUDGED]];
+    }
+    Some(Need { model, capacity, interval: trials.interval(), curve })
 }

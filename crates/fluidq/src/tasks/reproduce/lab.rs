@@ -178,7 +178,7 @@ impl Data {
         });
         Claim::statement(
             words,
-            format!("so at {} of {} resolved points{worst}", errors.len() - wrong.len(), errors.len()),
+            format!("holds at {} of {} resolved points{worst}", errors.len() - wrong.len(), errors.len()),
             (!errors.is_empty()).then_some(wrong.is_empty()),
         )
     }

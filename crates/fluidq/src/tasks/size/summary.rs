@@ -54,7 +54,7 @@ pub(super) fn sentences(scenario: &Scenario, rows: &[SizeRow]) -> Vec<String> {
     [format!("By simulation, {answer}.")].into_iter().chain(misses).collect()
 }
 
-/// The worst ratio in each of the `trials` at a `point`, with an upright line at each formula's choice. Weights have no such axis.
+/// The worst ratio in each of the `trials` at a `point`, with an upright line at the answer and at each formula's choice. Weights have no such axis.
 pub(super) fn panel(point: &SweepPoint, rows: &[SizeRow], trials: &[(f64, Fare)]) -> Option<Panel> {
     let knob = rows.first().map(|row| row.knob).filter(|&knob| knob != Knob::Weights)?;
     let mark = |&(x, fare): &(f64, Fare)| {
@@ -77,11 +77,19 @@ pub(super) fn panel(point: &SweepPoint, rows: &[SizeRow], trials: &[(f64, Fare)]
     let formulas = choices
         .enumerate()
         .map(|(number, (method, x))| Series::of_method(method, number, [(x, low), (x, high)]));
+    let answer = rows.iter().find(|row| row.method == SIMULATION).and_then(|row| row.value).map(|x| {
+        let line = Series::line("the simulation's answer", 0, 1, [(x, low), (x, high)]);
+        Series { style: line.style.in_colour(Colour::Black), ..line }
+    });
     let mut panel = Panel {
         title: point.label(),
         x: Axis::linear(knob.name()).of(knob.dimension().filter(|_| point.scenario.has_units)),
         y: Axis::log("worst value over its target"),
-        series: [Series::marks("simulated", marks), target].into_iter().chain(formulas).collect(),
+        series: [Series::marks("simulated", marks), target]
+            .into_iter()
+            .chain(answer)
+            .chain(formulas)
+            .collect(),
     };
     panel.x.is_log = knob == Knob::Alpha || panel.suits_log_x();
     Some(panel)

@@ -25,7 +25,7 @@ fn how_far(scores: &[&Score]) -> String {
         Side::Optimistic => "too low",
         Side::Under => "under the simulation, as a lower bound may be,",
         Side::Over => "over the simulation, although it is a lower bound,",
-        Side::Agrees | Side::Mixed => "off either way",
+        Side::Agrees | Side::Mixed => "too high in places and too low in others,",
     };
     format!(
         "{side} by up to {}",
