@@ -1,4 +1,4 @@
-"""Measures the general approximations against long simulations of random scenarios.
+"""Measures the analytical methods against long simulations of random scenarios.
 
     python3 scripts/approximations.py [--scenarios N] [--first SEED] [--keep FOLDER]
 
@@ -21,7 +21,6 @@ from audit import is_clean, rows_of
 from harness import Scratch, build, half_width, header, row
 from random_scenarios import POLICIES, Drawn, draw
 
-METHODS = ("departure-bandwidth", "gaussian-basic", "kim-shroff", "loss-share")
 EVENTS = 4e6
 WIDEST = 0.3
 """The half-width over the value, past which a simulated value is not used."""
@@ -84,24 +83,26 @@ def factor(decades: float) -> str:
     """An error as a factor, with its side."""
     if math.isinf(decades):
         return "predicts 0"
-    size = f"{10 ** abs(decades):.2g}" if abs(decades) < 2 else f"1e{abs(decades):.0f}"
+    size = (
+        f"{10 ** abs(decades):.{3 if abs(decades) < 0.3 else 2}g}" if abs(decades) < 1.99 else f"1e{abs(decades):.0f}"
+    )
     return f"{size} {'high' if decades > 0 else 'low'}"
 
 
 def by_method(errors: list[Error]) -> None:
-    """Prints each approximation's errors, by what it is of."""
+    """Prints each method's errors, by what it is of."""
     groups = defaultdict(list)
     for error in errors:
-        if error.role == "approximation" and error.method in METHODS:
-            whose = "total" if error.subject == "total" else "small share" if error.share < LEAST_SHARE else "class"
-            is_light = error.method == "departure-bandwidth" or draw(error.seed).family in ("markov", "gaussian")
-            traffic = "Markov or Gaussian" if is_light else "other"
-            groups[error.method, f"{error.metric.removesuffix('_rate')}, {whose}", traffic].append(error.decades)
+        what = "tail" if error.metric == "tail" else "small loss" if error.share < LEAST_SHARE else "loss"
+        is_light = draw(error.seed).family in ("markov", "gaussian")
+        traffic = "Markov or Gaussian" if is_light else "other"
+        is_general = error.method.startswith(("gaussian-", "kim-shroff", "heavy-traffic"))
+        groups[error.method, what, traffic if is_general else "its own"].append(error.decades)
     header("Method", "Of", "Traffic", "Values", "Median factor", f"Within {FACTOR}", "Too high", "Worst")
     for (method, what, traffic), decades in sorted(groups.items()):
         near = statistics.mean(abs(each) <= math.log10(FACTOR) for each in decades)
         high = statistics.mean(each > 0 for each in decades)
-        median = f"{10 ** statistics.median(map(abs, decades)):.2g}"
+        median = factor(statistics.median(map(abs, decades))).removesuffix(" high")
         worst = factor(max(decades, key=abs))
         row(f"`{method}`", what, traffic, str(len(decades)), median, f"{near:.0%}", f"{high:.0%}", worst)
 

@@ -15,7 +15,7 @@ from .program import Program
 from .queues import Curve, Queue, Solution, predicted
 
 SOLVER_ERROR = 2e-3
-"""The most that docs/methods.md allows `pollaczek-khinchine` and `finite-dam`, relative to the value."""
+"""The most that docs/methods/heavy-tails.md allows `pollaczek-khinchine` and `finite-dam`, relative to the value."""
 BEYOND_REACH = 1e-20
 """A buffer past the level of this rarity counts as unlimited. The solver would take seconds to say so."""
 MEAN_PIECES = 40

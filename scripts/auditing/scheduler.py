@@ -1,4 +1,4 @@
-"""The rule by which a link shares its capacity at one instant, written from docs/routers.md."""
+"""The rule by which a link shares its capacity at one instant, written from docs/methods/model.md."""
 
 import math
 from dataclasses import dataclass, field

@@ -39,6 +39,10 @@
 #[cfg(feature = "cli")]
 extern crate self as fluidq;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/guides/rust.md")]
+struct Guide;
+
 mod builtin;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
