@@ -83,8 +83,11 @@ impl<'a> Families<'a> {
             .clone()
             .filter(|_| has(Mark::Loss(0.0)))
             .flat_map(|overlap| [overlap.in_progress(), overlap.recent()]);
+        let outlasted = enough.clone().filter_map(Overlap::outlasted);
         let waiting = enough.filter(|_| has(Mark::Delay(0.0))).map(|overlap| overlap.just_ended(scenario));
-        let latest = Vec::from_iter(losing.chain(waiting).filter(|latest| !overlaps.contains(latest)));
+        let latest = Vec::from_iter(
+            losing.chain(waiting).chain(outlasted).filter(|latest| !overlaps.contains(latest)),
+        );
         let with_bursts = (0..grid.exact.len())
             .any(|entry| history.has_rare_bursts(entry))
             .then(|| Overlap::tilting_all(scenario));
@@ -168,8 +171,13 @@ impl<'a> Families<'a> {
 
     /// The time over which the weights of the paths to a `mark` stay much the same: a build-up over four times its exponent.
     /// That of the tilt counts even if long periods are likelier, since ordinary swings go on losing work long after those.
+    /// Rare bursts build the mark almost at once, and stay rare under a tilt. Between them the weights change only as the link serves.
     pub(super) fn steady_time(&self, mark: Mark) -> f64 {
-        let of_way = |way: Way| self.history.age(way.best().time + 1) / 4.0 / way.least.max(2.0);
+        let scenario = self.history.scenario;
+        let has_rare_bursts = self.all.iter().any(|family| family.overlap.tilts_rare_bursts);
+        let work = mark.size().min(scenario.limit(0, self.subject));
+        let serving = if has_rare_bursts { work / scenario.capacity() } else { 0.0 };
+        let of_way = |way: Way| self.history.age(way.best().time + 1).max(serving) / 4.0 / way.least.max(2.0);
         self.best(mark).into_iter().chain(self.likeliest(0, mark)).map(of_way).fold(0.0, f64::max)
     }
 

@@ -34,6 +34,20 @@ pub(super) struct Overlap {
     /// How fast the queue that remembers them grows meanwhile, and drains afterwards.
     growth: f64,
     draining: f64,
+    /// How many times more the subject's queue grows in all than while they last, since their own backlog goes on squeezing it.
+    stretch: f64,
+    /// Whether they count on that, and so are shorter than the build-up.
+    are_outlasted: bool,
+}
+
+/// The [stretch](Overlap::stretch) of a `class`, if the queues grow at these `drifts` during the periods.
+fn stretch(service: &Service<'_>, capacity: f64, drifts: &[f64], class: usize) -> f64 {
+    let backlogged = (0..drifts.len()).filter(|&other| other != class && drifts[other] > 0.0);
+    let served = service.beside(&Vec::from_iter(backlogged.clone().map(|other| (other, capacity))));
+    let after = |class: usize| service.means[class] - served[class];
+    let draining = backlogged.filter(|&other| after(other) < 0.0);
+    let longest = draining.map(|other| drifts[other] / -after(other)).fold(0.0, f64::max);
+    1.0 + after(class).max(0.0) * longest / drifts[class]
 }
 
 impl Overlap {
@@ -47,6 +61,8 @@ impl Overlap {
             have_ended: false,
             growth: 0.0,
             draining: 0.0,
+            stretch: 1.0,
+            are_outlasted: false,
         }
     }
 
@@ -86,7 +102,11 @@ impl Overlap {
             _ if is_enough && excess <= 0.0 => (drift, spare.min(drift)),
             _ => (excess, spare),
         };
-        Self { counts, means, is_enough, tilts_rare_bursts: false, have_ended: false, growth, draining }
+        let growing = scenario.members(subject).iter().filter(|&&class| is_enough && drifts[class] >= drift);
+        let stretches = growing.map(|&class| stretch(service, scenario.capacity(), &drifts, class));
+        // No queue gets more than the link, or a ceiling, has held back.
+        let stretch = stretches.fold(1.0, f64::max).min((growth / drift).max(1.0));
+        Self { counts, means, is_enough, growth, draining, stretch, ..Self::none(scenario) }
     }
 
     /// No periods, but a tilt that takes in the rare bursts.
@@ -114,6 +134,11 @@ impl Overlap {
         Self { have_ended: true, draining: scenario.capacity(), ..self.clone() }
     }
 
+    /// The same periods, but so much shorter as the squeeze outlasts them, if it does.
+    pub(super) fn outlasted(&self) -> Option<Self> {
+        (self.stretch > 1.0).then(|| Self { are_outlasted: true, ..self.clone() })
+    }
+
     /// The two times of a forcing for a build-up over this `time`: that which the periods outlast, and that by which they begin.
     pub(super) fn times(&self, history: &History<'_>, time: usize) -> [usize; 2] {
         let scenario = history.scenario;
@@ -121,6 +146,10 @@ impl Overlap {
         if growth <= 0.0 {
             return [time, 0];
         }
+        let time = match self.are_outlasted {
+            true => history.grid.steps_covering(history.age(time) / self.stretch).clamp(1, time),
+            false => time,
+        };
         // What they have built counts if it lasts until the measured time begins.
         let built =
             (growth * history.age(time)).min(scenario.limit(scenario.buffer_cases() - 1, Subject::Total));
