@@ -5,7 +5,8 @@
 
 use super::episodes::{Bin, Histogram};
 
-/// With no spare rate a queue never drains. So many times an episode's length stands in for that, to keep sums finite.
+/// With no spare rate a queue never drains. So many times the length of an episode, or the time in which the mean
+/// input brings as much work, stands in for that, to keep sums finite.
 const LONGEST_DRAINING: f64 = 1e6;
 /// What observed episodes leave to chance is within so many of their standard deviations in 95% of runs.
 const DEVIATIONS: f64 = 2.0;
@@ -44,7 +45,10 @@ impl LoneQueue {
     pub(super) fn aftermath(&self, burst: Burst) -> (f64, f64) {
         let top = ((burst.surplus - self.spare) * burst.length).clamp(0.0, self.buffer);
         let draining = top / self.spare.abs().max(self.dispersion / top);
-        (top, if top > 0.0 { draining.min(LONGEST_DRAINING * burst.length) } else { 0.0 })
+        (
+            top,
+            if top > 0.0 { draining.min(LONGEST_DRAINING * burst.length.max(top / self.mean)) } else { 0.0 },
+        )
     }
 
     /// What one `burst` adds to the sum of an aspect by its drift alone. Its square has this `spread` over that of its mean.
