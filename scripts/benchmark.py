@@ -2,8 +2,8 @@
 
     python3 scripts/benchmark.py BASELINE_FOLDER [PART...]
 
-The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, scaling, schedulers, analysis,
-rare, steady and regions; the default is all. It needs a C compiler, numpy and GNU time.
+The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, traffic, scaling, schedulers,
+analysis, rare, steady and regions; the default is all. It needs a C compiler, numpy and GNU time.
 """
 
 import argparse
@@ -126,6 +126,28 @@ def simulation(bench: Bench) -> None:
     compare("`fbm-poisson-weights`, against 2^24 slots", "1.5", lambda: bench.gaussian(24), *finite)
 
 
+def traffic(bench: Bench) -> None:
+    """Sessions against on-off sources, and M/M/1 against Lindley's recursion in numpy, on one thread."""
+    header("Work", "Against", "ns each", "fluidq (ns)", "Ratio", "Aim")
+    pareto = ("pareto-stable", "buffer.size=100", "simulation.horizon=2e7")
+    source = 'kind = "sessions", rate = 3333.3, peak = 1, duration = { dist = "pareto", shape = 1.5, scale = 1 }'
+    many = bench.scratch.write("sessions.toml", lone_source(source))
+    busy = (many, "link.load=0.99", "buffer.size=2000", "simulation.horizon=6000", "simulation.warmup=3", SIX_LEVELS)
+    times = in_turn(partial(seconds, *pareto), partial(seconds, *busy))
+    theirs, ours = (1e9 * time / bench.events(*run) for time, run in zip(times, (pareto, busy), strict=True))
+    cells = [f"{theirs:.1f}", f"{ours:.1f}", f"{ours / theirs:.1f} times the cost", "3 or less"]
+    row("An event of 10,000 Pareto sessions", "One of `pareto-stable`", *cells)
+
+    jobs = 18_000_000
+    source = 'kind = "poisson", rate = 0.9, size = { dist = "exponential", mean = 1 }, slot = 0'
+    queue = (bench.scratch.write("jobs.toml", lone_source(source)), f"simulation.horizon={jobs / 0.9}", SIX_LEVELS)
+    lindley = [sys.executable, str(Path(__file__).with_name("plain_lindley.py")), "0.9", str(jobs), *"012345"]
+    times = in_turn(lambda: float(timed(lindley).output.split()[0]), partial(seconds, *queue))
+    theirs, ours = (1e9 * time / jobs for time in times)
+    cells = [f"{theirs:.1f}", f"{ours:.1f}", f"{theirs / ours:.1f} times as fast", "4"]
+    row("A job of M/M/1 at load 0.9", "Lindley's recursion in numpy", *cells)
+
+
 def scaling(bench: Bench) -> None:
     """How the time grows with threads, levels and classes."""
     header("Change", "Ratio", "Aim")
@@ -244,7 +266,9 @@ def regions(_: Bench) -> None:
 
 def main() -> None:
     """Runs the parts that were asked for."""
-    parts = {part.__name__: part for part in (simulation, scaling, schedulers, analysis, rare, steady, regions)}
+    parts = {
+        part.__name__: part for part in (simulation, traffic, scaling, schedulers, analysis, rare, steady, regions)
+    }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("baseline", type=Path)
     parser.add_argument("parts", nargs="*", metavar="part")

@@ -5,7 +5,7 @@ import json
 import numbers
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,10 @@ Arrays = tuple[NDArray[np.float64], NDArray[np.int64] | None, bool, str | None]
 DEEPEST = 16
 DATED = re.compile(r"\d[-/.]\d+[-/.]\d|\d:\d\d")
 """Text with a date or a time of day in it."""
+TIMES_PER_OCTAVE, OCTAVES = 32, 48
+"""A variance function is taken at these times from the slot on. Between them it is then right to about six digits."""
+SHORTEST_TIME = 2.0**-16
+"""Where that begins if the slot is 0, or has a unit."""
 
 
 def refusal(cause: str, fix: str) -> InputError:
@@ -44,6 +48,13 @@ def amount(value: object) -> str:
     return f"{value.total_seconds()!r} s" if isinstance(value, datetime.timedelta) else str(value)
 
 
+def tabulated(variance: Callable[[float], float], slot: object) -> dict[str, list[float]]:
+    """A function v(t) as the table that a `gaussian` source takes."""
+    first = float(slot) if isinstance(slot, numbers.Real) and float(slot) > 0 else SHORTEST_TIME
+    times = [first * 2 ** (step / TIMES_PER_OCTAVE) for step in range(TIMES_PER_OCTAVE * OCTAVES + 1)]
+    return {"times": times, "values": [float(variance(time)) for time in times]}
+
+
 def toml(value: object, key: str, depth: int = 0) -> str:
     """The value under this dotted `key`. An entry of None is left out."""
     if depth > DEEPEST:
@@ -58,6 +69,8 @@ def toml(value: object, key: str, depth: int = 0) -> str:
     if isinstance(value, numbers.Real):
         return repr(float(value))
     if isinstance(value, Mapping):
+        if value.get("kind") == "gaussian" and callable(variance := value.get("variance")):
+            value = {**value, "variance": tabulated(variance, value.get("slot", 1))}
         return "{ " + ", ".join(entries(value, f"{key}.", depth + 1)) + " }"
     if isinstance(value, np.ndarray) and value.dtype.kind == "m":
         return toml(list(value) if value.ndim else value[()], key, depth + 1)

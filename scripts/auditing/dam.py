@@ -54,6 +54,7 @@ class Dam(Queue):
         self.offered = load * capacity
         peak, off = self.offered / activity, 1 / activity - 1
         self.burst = peak - capacity
+        self.excess = self.burst * activity
         self.rho = self.burst / (off * capacity)
         self.events = 2 * activity
         self.entry = f'{{ kind = "on-off", peak = {peak}, on = {period.table}, off = {off} }}'
@@ -64,11 +65,11 @@ class Dam(Queue):
         return self.rough
 
     def rough_loss_ratio(self, buffer: float, tail: float) -> float:
-        return self.burst * self.activity * (1 - self.rho) / self.rho * tail / self.tail_over_psi / self.offered
+        return self.excess * (1 - self.rho) / self.rho * tail / self.tail_over_psi / self.offered
 
     def solve(self, levels: list[float], buffer: float | None) -> Solution:
         if buffer == 0:
-            return Solution({}, None, Truth.near(self.burst * self.activity))
+            return Solution({}, None, Truth.near(self.excess))
         if self.load >= 1:
             loss = predicted(self.program, "finite-dam", self.entry, self.capacity, [], buffer).get(("loss_rate", None))
             return Solution({}, None, Truth.near(loss, SOLVER_ERROR) if loss else None)
@@ -90,7 +91,8 @@ class Dam(Queue):
         if any(("tail", level) not in values for level in wanted):
             return Solution({})
         psi = {level: values["tail", level] / self.tail_over_psi for level in wanted}
-        full = self.activity * (1 - self.rho) * psi[buffer] / (self.rho * (1 - psi[buffer]))
+        lost = (1 - self.rho) * psi[buffer] / (self.rho * (1 - psi[buffer]))
+        full = self.activity * lost
 
         def tail(level: float) -> float:
             return self.tail_over_psi * (psi[level] - psi[buffer]) / (1 - psi[buffer]) + full
@@ -103,5 +105,17 @@ class Dam(Queue):
         return Solution(
             {level: truth(level) for level in levels},
             Truth.near(mean, 2 * SOLVER_ERROR),
-            Truth.near(full * self.burst, SOLVER_ERROR),
+            Truth.near(lost * self.excess, SOLVER_ERROR),
         )
+
+
+class Jobs(Dam):
+    """M/G/1 with jobs of mean 1. It is the limit of a source that is ever faster and more seldom on."""
+
+    def __init__(self, program: Program, size: Period, capacity: float, load: float) -> None:
+        self.program, self.capacity, self.load, self.rho = program, capacity, load, load
+        self.offered = self.excess = load * capacity
+        self.activity, self.burst, self.tail_over_psi = 0, 1, 1
+        self.events = 2 * self.offered
+        self.entry = f'{{ kind = "poisson", rate = {self.offered}, size = {size.table}, slot = 0 }}'
+        self.rough = list(rough_psi(size, load))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from . import any_link, bufferless, gaussian, markov_class, markov_total, one_source
+from . import any_link, bufferless, continuous, gaussian, markov_class, markov_total, one_source, sessions
 from .case import Case, Key, Truth, UnsuitableError, key_of
 from .decisions import judge_bounds, judge_decisions
 from .program import OPTIONAL_SETTINGS, Outcome, Program
@@ -21,6 +21,13 @@ FAMILIES: dict[str, Callable[[random.Random, Program], Case]] = {
 }
 TURNS = (*FAMILIES, "markov-total", "one-source")
 """Seeds take the families in this order, so that a small run has them all. Those with the most kinds come twice."""
+FAMILIES |= {
+    "further-laws": one_source.draw_further_laws,
+    "jobs": one_source.draw_jobs,
+    "sessions": sessions.draw,
+    "continuous": continuous.draw,
+}
+"""These are drawn only when they are asked for, since runs without a sampler use up their whole time."""
 MOST_DRAWS = 200
 """For one seed. About one draw in two is suitable, so more mean that the binary solves nothing."""
 PRECISION = 0.2

@@ -17,7 +17,7 @@ NOTICE = "<!-- scripts/update_manual.py writes this page from {}. -->"
 KINDS = {"number": "number", "integer": "whole number", "string": "text", "boolean": "`true` or `false`"}
 KINDS |= {"array": "list", "object": "table"}
 DEFINED = {"alpha": "number", "count": "whole number", "period": "[period](#periods)"}
-DEFINED |= {"work-series": "series of work", "time-series": "series of times"}
+DEFINED |= {"amount": "time or work", "work-series": "series of work", "time-series": "series of times"}
 
 
 def command(*words: str) -> str:
@@ -87,7 +87,11 @@ def keys() -> Iterator[str]:
     yield from ["## Sources", "Each source is a table with a `kind`, and the keys of that kind."]
     for source in schema["definitions"]["source"]["oneOf"]:
         yield from keys_of(f"### `{source['properties']['kind']['const']}`", source)
-    yield from ["## Periods", "A bare time is the mean of an exponential period. Any other is a table with a `dist`."]
+    yield "## Periods"
+    yield (
+        "A bare time is the mean of an exponential period. Any other is a table with a `dist`.\n"
+        "The same laws give the `size` of a job or a session, and their lengths are then amounts of work."
+    )
     for period in schema["definitions"]["period"]["anyOf"][1:]:
         yield from keys_of(f"### `{period['properties']['dist']['const']}`", period)
 

@@ -3,6 +3,8 @@
 use fluidq_model::exhaustive::{DropPolicy, Kind};
 use fluidq_model::{Class, Copies, Scenario};
 
+use crate::markov::is_markov;
+
 /// Something that a [`Method`](crate::Method) needs of a scenario. It may need more of single classes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -27,7 +29,7 @@ pub enum Assumption {
     TwoClasses,
     /// There is more than one class.
     SeveralClasses,
-    /// Every source is constant, exponential on-off or Markov.
+    /// Every source is constant, Markov, on-off with phase-type periods, or exponential sessions.
     MarkovInput,
     /// Every source is Gaussian, Poisson or constant, and not all are constant.
     GaussianOrPoissonInput,
@@ -39,8 +41,12 @@ pub enum Assumption {
     HeavyTailedInput,
     /// Some class is one on-off source with heavy-tailed on periods.
     HeavyTailedClass,
-    /// Every source is constant, exponential on-off or Markov, or that holds of some class whose input varies.
+    /// The input is [Markov](Self::MarkovInput), or that of some class whose input varies is.
     MarkovClass,
+    /// Some source has heavy-tailed on periods, sessions or jobs.
+    HeavyTailedSource,
+    /// The scenario is measured at given times. Every method without this is for the steady state.
+    GivenTimes,
 }
 
 fn has_heavy_on_periods(copies: &Copies) -> bool {
@@ -64,19 +70,25 @@ impl Assumption {
             Self::SeveralClasses => !is_alone,
             Self::LoadUnderOne => scenario.load() < 1.0 - 1e-12,
             Self::TwoClasses => scenario.classes.len() == 2,
-            Self::MarkovInput => sources.all(|copies| copies.source.chain().is_some()),
+            Self::MarkovInput => sources.all(is_markov),
+            Self::HeavyTailedSource => sources.any(|copies| copies.source.kind().heavy_bursts().is_some()),
+            Self::GivenTimes => scenario.is_transient(),
             Self::MarkovClass => {
-                let is_markov = |class: &Class| {
-                    class.present().all(|copies| copies.source.chain().is_some())
-                        && class.present().any(|copies| copies.source.is_random())
+                let fits = |class: &Class| {
+                    class.present().all(is_markov) && class.present().any(|copies| copies.source.is_random())
                 };
-                scenario.classes.iter().any(is_markov) || Self::MarkovInput.holds(scenario)
+                scenario.classes.iter().any(fits) || Self::MarkovInput.holds(scenario)
             }
             Self::GaussianOrPoissonInput => {
                 let fits = |copies: &Copies| {
                     matches!(
                         copies.source.kind(),
-                        Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) | Kind::Constant(_)
+                        Kind::Fbm(_)
+                            | Kind::Ou(_)
+                            | Kind::Gaussian(_)
+                            | Kind::Poisson(_)
+                            | Kind::Jobs(_)
+                            | Kind::Constant(_)
                     )
                 };
                 sources.all(fits) && Self::SlottedInput.holds(scenario)
@@ -106,8 +118,12 @@ impl Assumption {
             Self::PushOut => "longest-queue drop, or an unlimited buffer",
             Self::LoadUnderOne => "a load under 1",
             Self::TwoClasses => "exactly two classes",
-            Self::MarkovInput => "constant, exponential on-off or Markov sources",
-            Self::MarkovClass => "a class of exponential on-off or Markov sources",
+            Self::MarkovInput => {
+                "constant or Markov sources, phase-type on-off ones, or exponential sessions"
+            }
+            Self::MarkovClass => "a class of Markov sources, phase-type on-off ones, or exponential sessions",
+            Self::HeavyTailedSource => "a source with heavy-tailed on periods, sessions or jobs",
+            Self::GivenTimes => "`measure.times`",
             Self::GaussianOrPoissonInput => "Gaussian or Poisson sources",
             Self::SlottedInput => "a source with a slot",
             Self::ModelledInput => "a model of the traffic, not a trace",

@@ -24,6 +24,7 @@ const ALL: &[Method] = &[
     heavy_tail::finite_dam::METHOD,
     heavy_tail::pollaczek_khinchine::METHOD,
     heavy_traffic::METHOD,
+    gaussian::brownian_transient::METHOD,
 ];
 
 impl Method {

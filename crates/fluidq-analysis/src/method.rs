@@ -167,7 +167,14 @@ impl Method {
         found.into_iter().map(|(_, findings)| findings).collect()
     }
 
+    fn is_transient(self) -> bool {
+        self.assumptions.contains(&Assumption::GivenTimes)
+    }
+
     fn predict_within(self, scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Findings {
+        if scenario.is_transient() && !self.is_transient() {
+            return only_reason("it is for the steady state, and not for given times".to_owned());
+        }
         let is_direct = !scenario.is_scheduled() || self.scope == Scope::AnyLink;
         let mut findings =
             if is_direct { self.apply(scenario, allowance, solved) } else { Findings::default() };
@@ -272,7 +279,7 @@ fn only_reason(reason: String) -> Findings {
 }
 
 fn exact_methods() -> impl Iterator<Item = Method> {
-    Method::all().iter().copied().filter(|method| method.role == Role::Exact)
+    Method::all().iter().copied().filter(|method| method.role == Role::Exact && !method.is_transient())
 }
 
 fn exact_totals(scenario: &Scenario, allowance: Allowance<'_>, solved: &Solved) -> Applies<ExactTotals> {

@@ -160,6 +160,8 @@ pub(crate) fn solve_parts(scenario: &Scenario, role: Role, predict: &dyn Fn(&Sce
         let remark = if part.is_exact { "" } else { "alone at its guaranteed rate" };
         for (&quantity, prediction) in &found.predictions {
             let role = match prediction.role {
+                // More service may well make more crossings.
+                _ if is_helped && matches!(quantity.metric, Metric::CrossingRate(_)) => continue,
                 Role::Upper => Role::Upper,
                 _ if !part.is_exact => continue,
                 Role::Exact if is_helped => Role::Upper,
@@ -171,13 +173,7 @@ pub(crate) fn solve_parts(scenario: &Scenario, role: Role, predict: &dyn Fn(&Sce
                 _ => same.clone(),
             };
             for subject in subjects {
-                offer(
-                    &mut parts.own,
-                    Quantity::new(subject, quantity.metric).in_case(quantity.case),
-                    prediction,
-                    role,
-                    remark,
-                );
+                offer(&mut parts.own, quantity.of(subject), prediction, role, remark);
             }
             if !part.is_exact
                 || part.keeps_classes && part.classes.len() > 1 && quantity.subject != Subject::Total

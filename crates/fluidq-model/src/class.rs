@@ -99,6 +99,9 @@ pub struct Class {
     /// The class's own size in a partitioned buffer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub buffer: Option<f64>,
+    /// Its queue at time 0, for values at [given times](crate::Measure::times).
+    #[serde(skip_serializing_if = "is_default")]
+    pub initial: f64,
     /// What admission control has to guarantee.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub target: Option<Target>,
@@ -119,6 +122,7 @@ impl Class {
             ceiling: None,
             alpha: None,
             buffer: None,
+            initial: 0.0,
             target: None,
             sources: Vec::new(),
         }
@@ -129,6 +133,12 @@ impl Class {
     /// Sets its own factor under dynamic thresholds.
     pub fn alpha(mut self, alpha: f64) -> Self {
         self.alpha = Some(alpha);
+        self
+    }
+
+    /// Sets its queue at time 0.
+    pub fn initial(mut self, queue: f64) -> Self {
+        self.initial = queue;
         self
     }
 

@@ -7,9 +7,10 @@
 
 pub use crate::sharing::{Family, Node, Scheduler, Tier, Tree, backlogged_rates};
 pub use crate::source::{
-    Constant, Definition, Episode, Fbm, HeavyBursts, Kind, Markov, OnOff, Ou, Poisson, Trace,
+    Constant, Definition, Episode, Fbm, Gaussian, HeavyBursts, Jobs, Kind, Markov, OnOff, Ou, Poisson,
+    Sessions, Trace,
 };
-use crate::{Metric, Period, Policy};
+use crate::{Discrete, Metric, Period, Policy};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DropPolicy {
@@ -55,6 +56,12 @@ pub enum Law {
     Weibull { shape: f64, scale: f64 },
     Lognormal { mu: f64, sigma: f64 },
     Deterministic { value: f64 },
+    TruncatedPareto { shape: f64, scale: f64, max: f64 },
+    Lomax { shape: f64, scale: f64 },
+    Gamma { shape: f64, mean: f64 },
+    Uniform { low: f64, high: f64 },
+    Hyperexponential(Discrete),
+    Empirical(Discrete),
 }
 
 impl From<Period> for Law {
@@ -65,6 +72,12 @@ impl From<Period> for Law {
             Period::Weibull { shape, scale } => Self::Weibull { shape, scale },
             Period::Lognormal { mu, sigma } => Self::Lognormal { mu, sigma },
             Period::Deterministic { value } => Self::Deterministic { value },
+            Period::TruncatedPareto { shape, scale, max } => Self::TruncatedPareto { shape, scale, max },
+            Period::Lomax { shape, scale } => Self::Lomax { shape, scale },
+            Period::Gamma { shape, mean } => Self::Gamma { shape, mean },
+            Period::Uniform { low, high } => Self::Uniform { low, high },
+            Period::Hyperexponential(means) => Self::Hyperexponential(means),
+            Period::Empirical(values) => Self::Empirical(values),
         }
     }
 }
@@ -80,6 +93,8 @@ pub enum Measurand {
     DelayTail(f64),
     MeanDelay,
     DelayQuantile(f64),
+    CrossingRate(f64),
+    FirstPassage(f64),
 }
 
 impl Metric {
@@ -96,6 +111,8 @@ impl Metric {
             Self::DelayTail(delay) => Measurand::DelayTail(delay),
             Self::MeanDelay => Measurand::MeanDelay,
             Self::DelayQuantile(probability) => Measurand::DelayQuantile(probability),
+            Self::CrossingRate(level) => Measurand::CrossingRate(level),
+            Self::FirstPassage(level) => Measurand::FirstPassage(level),
         }
     }
 }

@@ -20,6 +20,7 @@
 
 mod check;
 mod class;
+mod coarse_slots;
 #[doc(hidden)]
 pub mod exhaustive;
 mod file;
@@ -40,7 +41,7 @@ pub use invalid::Invalid;
 pub use quantity::{Metric, Quantity, Subject};
 pub use scenario::Scenario;
 pub use sharing::share;
-pub use source::{Chain, Period, Resampled, Source, Synthesis, Variance};
+pub use source::{Chain, Discrete, Period, Resampled, Source, Synthesis, Variance, VarianceTable};
 pub use spec::{
     Analysis, Buffer, Engine, Estimator, Link, Measure, Policy, Sampler, Sampling, Simulation, Spec, Start,
 };

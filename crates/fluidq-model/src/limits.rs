@@ -24,6 +24,18 @@ pub(crate) const LIST: usize = 100_000;
 pub const BUFFER_SIZES: usize = 1_000;
 /// States of one Markov source.
 pub const STATES: usize = 2_000;
+/// The shapes of a gamma law.
+pub(crate) const GAMMA_SHAPES: std::ops::RangeInclusive<f64> = 0.01..=1e4;
+/// Stages of an Erlang period that is taken as part of a Markov chain.
+pub(crate) const PHASES: usize = 100;
+/// Different means of a hyperexponential law.
+pub(crate) const BRANCHES: usize = 100;
+/// Different values of an empirical law.
+pub(crate) const EMPIRICAL_VALUES: usize = 100_000;
+/// Lags of an autocovariance, or times of a variance function.
+pub(crate) const VARIANCE_POINTS: usize = 4_096;
+/// Times at which values are measured.
+pub(crate) const TIMES: usize = 1_000;
 /// Combinations in a sweep.
 pub const SWEEP_POINTS: usize = 10_000;
 /// Values measured in one scenario: (classes + groups + 1) × buffer sizes × (levels + delays + quantiles + 4).

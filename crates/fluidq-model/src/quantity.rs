@@ -37,6 +37,10 @@ pub enum Metric {
     MeanDelay,
     /// The wait that this share of the work served stays at or under.
     DelayQuantile(f64),
+    /// How often per unit time the queue rises through this level, or reaches it if it is the buffer's size.
+    CrossingRate(f64),
+    /// The chance that the queue has passed this level by the quantity's time.
+    FirstPassage(f64),
 }
 
 impl Metric {
@@ -51,6 +55,8 @@ impl Metric {
             Self::DelayTail(_) => (6, "delay_tail"),
             Self::MeanDelay => (7, "mean_delay"),
             Self::DelayQuantile(_) => (8, "delay_quantile"),
+            Self::CrossingRate(_) => (9, "crossing_rate"),
+            Self::FirstPassage(_) => (10, "first_passage"),
         }
     }
 
@@ -62,7 +68,12 @@ impl Metric {
     /// The level, delay or probability, if the metric has one.
     pub fn x(self) -> Option<f64> {
         match self {
-            Self::Tail(x) | Self::QueueQuantile(x) | Self::DelayTail(x) | Self::DelayQuantile(x) => Some(x),
+            Self::Tail(x)
+            | Self::QueueQuantile(x)
+            | Self::DelayTail(x)
+            | Self::DelayQuantile(x)
+            | Self::CrossingRate(x)
+            | Self::FirstPassage(x) => Some(x),
             Self::MeanQueue | Self::Throughput | Self::LossRate | Self::LossRatio | Self::MeanDelay => None,
         }
     }
@@ -73,14 +84,15 @@ impl Metric {
             Self::MeanQueue | Self::QueueQuantile(_) => Some(Dimension::Work),
             Self::Throughput | Self::LossRate => Some(Dimension::Rate),
             Self::MeanDelay | Self::DelayQuantile(_) => Some(Dimension::Time),
-            Self::Tail(_) | Self::LossRatio | Self::DelayTail(_) => None,
+            Self::CrossingRate(_) => Some(Dimension::Frequency),
+            Self::Tail(_) | Self::LossRatio | Self::DelayTail(_) | Self::FirstPassage(_) => None,
         }
     }
 
     /// The same for [`Self::x`].
     pub fn x_dimension(self) -> Option<Dimension> {
         match self {
-            Self::Tail(_) => Some(Dimension::Work),
+            Self::Tail(_) | Self::CrossingRate(_) | Self::FirstPassage(_) => Some(Dimension::Work),
             Self::DelayTail(_) => Some(Dimension::Time),
             Self::MeanQueue
             | Self::Throughput
@@ -103,17 +115,30 @@ pub struct Quantity {
     pub metric: Metric,
     /// Which of the scenario's [buffer cases](crate::Scenario::buffer_cases); 0 if there is only one.
     pub case: usize,
+    /// The time since the queues had their initial lengths, or `None` for the steady state. At a time, a tail is a probability.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub time: Option<f64>,
 }
 
 impl Quantity {
     /// The quantity under the first, or only, buffer size.
     pub fn new(subject: Subject, metric: Metric) -> Self {
-        Self { subject, metric, case: 0 }
+        Self { subject, metric, case: 0, time: None }
     }
 
     /// The same under another buffer size.
     pub fn in_case(self, case: usize) -> Self {
         Self { case, ..self }
+    }
+
+    /// The same at one of the scenario's [times](crate::Measure::times).
+    pub fn at_time(self, time: f64) -> Self {
+        Self { time: Some(time), ..self }
+    }
+
+    /// The same of another subject.
+    pub fn of(self, subject: Subject) -> Self {
+        Self { subject, ..self }
     }
 }
 
@@ -121,7 +146,11 @@ impl Ord for Quantity {
     fn cmp(&self, other: &Self) -> Ordering {
         let key = |of: &Self| (of.subject, of.metric.rank_and_name().0, of.case);
         let x = |of: &Self| of.metric.x().unwrap_or(0.0);
-        key(self).cmp(&key(other)).then(x(self).total_cmp(&x(other)))
+        let time = |of: &Self| of.time.unwrap_or(f64::INFINITY);
+        key(self)
+            .cmp(&key(other))
+            .then(x(self).total_cmp(&x(other)))
+            .then_with(|| time(self).total_cmp(&time(other)))
     }
 }
 

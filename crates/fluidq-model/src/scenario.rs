@@ -32,7 +32,7 @@ impl Deref for Scenario {
 }
 
 impl Scenario {
-    pub(crate) fn new(spec: Spec) -> Self {
+    pub(crate) fn new(mut spec: Spec) -> Self {
         let means: Vec<f64> = spec.classes.iter().map(|class| class.mean()).collect();
         let total_weight: f64 = spec.classes.iter().map(|class| class.weight).sum();
         let share = |weight: f64| if total_weight > 0.0 { weight / total_weight } else { 0.0 };
@@ -41,6 +41,9 @@ impl Scenario {
             Link::Capacity(capacity) => capacity,
             Link::Load(load) => means.iter().sum::<f64>() / load,
         };
+        let fastest = capacity.max(means.iter().sum());
+        let sources = spec.classes.iter_mut().flat_map(|class| &mut class.sources);
+        sources.for_each(|copies| copies.source.fit_to_link(fastest));
         let tree = Arc::new(Tree::new(&spec));
         let is_gps = tree.is_gps();
         let mut guaranteed = Vec::new();
@@ -59,6 +62,15 @@ impl Scenario {
         let mut spec = self.spec.clone();
         change(&mut spec);
         spec.check()
+    }
+
+    /// A copy in which each source that [lacks a slot](Source::lacks_slot) has one of this `length`.
+    #[doc(hidden)]
+    pub fn with_filled_slots(&self, length: f64) -> Self {
+        let mut filled = self.clone();
+        let sources = filled.spec.classes.iter_mut().flat_map(|class| &mut class.sources);
+        sources.for_each(|copies| copies.source.fill_slot(length));
+        filled
     }
 
     /// The work that the link can serve per unit time.
@@ -148,13 +160,30 @@ impl Scenario {
         !matches!((metric, self.measure.reach.get(index)), (Metric::Tail(level), Some(&reach)) if level > reach)
     }
 
+    /// Whether it is measured at given times, and not in the steady state.
+    pub fn is_transient(&self) -> bool {
+        !self.measure.times.is_empty()
+    }
+
+    /// Refuses values at given times, for a `task` that is about the steady state.
+    #[doc(hidden)]
+    pub fn require_steady_state(&self, task: &str) -> Result<(), Invalid> {
+        let cause = || format!("{task} is about the steady state, and takes no `times`");
+        match self.is_transient() {
+            true => {
+                Err(Invalid::new("measure.times", cause(), "remove them, as with --set 'measure.times=[]'"))
+            }
+            false => Ok(()),
+        }
+    }
+
     /// The delays of the delay tails.
     pub fn delays(&self) -> &[f64] {
         self.spec.measure.delays.as_deref().unwrap_or(&[])
     }
 
     /// A quantity in words, for messages.
-    pub fn describe(&self, Quantity { subject, metric, case }: Quantity) -> String {
+    pub fn describe(&self, Quantity { subject, metric, case, time }: Quantity) -> String {
         let whose = match self.class_of(subject) {
             _ if subject == Subject::Total => "the total".to_owned(),
             Some(_) => format!("class \"{}\"", self.name(subject)),
@@ -165,6 +194,8 @@ impl Scenario {
             None => value.to_string(),
         };
         let at = metric.x().map_or(String::new(), |x| format!(" at {}", exactly(x, metric.x_dimension())));
+        let at =
+            time.map_or(at.clone(), |time| format!("{at} at time {}", exactly(time, Some(Dimension::Time))));
         let size = self.buffer_size(case, subject).filter(|_| self.buffer_cases() > 1);
         format!(
             "the {} of {whose}{at}{}",
@@ -286,6 +317,7 @@ impl Scenario {
 
     /// Each quantity that a target is set on, in every buffer case, with the most that it may be.
     pub fn targets(&self) -> Result<Vec<(Quantity, f64)>, Invalid> {
+        self.require_steady_state("a target")?;
         let mut targets = Vec::new();
         for (index, class) in self.classes.iter().enumerate() {
             let Some((metric, most)) = class.target.map(Target::bound) else { continue };
@@ -311,6 +343,7 @@ impl Scenario {
 
     /// A copy that measures only at the levels and delays of the targets.
     pub fn at_targets(&self) -> Result<Self, Invalid> {
+        self.require_steady_state("a target")?;
         let metrics = self.classes.iter().filter_map(|class| Some(class.target?.bound().0));
         let of = |kind: fn(f64) -> Metric| {
             metrics
@@ -322,6 +355,7 @@ impl Scenario {
             spec.measure.levels = Some(of(Metric::Tail));
             spec.measure.delays = Some(of(Metric::DelayTail)).filter(|delays| !delays.is_empty());
             spec.measure.quantiles.clear();
+            spec.measure.crossings = false;
             spec.measure.reach.clear();
         })
     }
@@ -330,8 +364,15 @@ impl Scenario {
     #[doc(hidden)]
     pub fn value_count(&self) -> usize {
         let levels = self.measure.levels.as_ref().map_or(20, Vec::len);
-        (self.tree.nodes.len() + 1)
-            * self.buffer_cases()
-            * (levels + self.delays().len() + self.measure.quantiles.len() + 4)
+        let of_queue = match self.measure.times.len() {
+            0 => {
+                levels * (1 + usize::from(self.measure.crossings))
+                    + self.delays().len()
+                    + self.measure.quantiles.len()
+                    + 4
+            }
+            times => times * (2 * levels + 1),
+        };
+        (self.tree.nodes.len() + 1) * self.buffer_cases() * of_queue
     }
 }

@@ -72,6 +72,12 @@ pub struct Measure {
     pub delays: Option<Vec<f64>>,
     /// When the queues are read.
     pub sampling: Sampling,
+    /// Whether the rate at which each level is crossed is measured too.
+    #[serde(skip_serializing_if = "is_default")]
+    pub crossings: bool,
+    /// The times at which the queues are measured, from their initial lengths on. With none, it is the steady state.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub times: Vec<f64>,
     /// If a pilot run picked the levels: the highest that is meant for each subject.
     #[doc(hidden)]
     #[serde(skip)]
@@ -287,6 +293,18 @@ impl Spec {
     /// Sets the probabilities of the queue quantiles.
     pub fn quantiles(mut self, probabilities: impl Into<Vec<f64>>) -> Self {
         self.measure.quantiles = probabilities.into();
+        self
+    }
+
+    /// Measures how often each level is crossed.
+    pub fn crossings(mut self) -> Self {
+        self.measure.crossings = true;
+        self
+    }
+
+    /// Measures at these times, in place of the steady state.
+    pub fn times(mut self, times: impl Into<Vec<f64>>) -> Self {
+        self.measure.times = times.into();
         self
     }
 

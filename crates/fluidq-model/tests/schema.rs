@@ -9,7 +9,7 @@ const EVERYTHING: &str = r#"
 title = "Every key"
 link.capacity = 100
 buffer = { size = [5, 10], policy = "partitioned" }
-measure = { levels = { from = 0, to = 4, step = 1 }, quantiles = [0.9], delays = [1], sampling = "slot-end" }
+measure = { levels = { from = 0, to = 4, step = 1 }, quantiles = [0.9], delays = [1], sampling = "continuous" }
 simulation = { horizon = 10, warmup = 1, seed = 3, confidence = 0.9, precision = 0.1, estimator = "plain", engine = "fast", start = "warm-up", sampler = "auto", floor = 1e-12, cross_check = false }
 
 [[class]]
@@ -26,6 +26,9 @@ source = [
   { kind = "on-off", peak = 1, on = { dist = "weibull", shape = 2, scale = 1 }, off = { dist = "lognormal", mu = 0, sigma = 1 } },
   { kind = "markov", rates = [0, 1], generator = [[-1, 1], [1, -1]] },
   { kind = "fbm", mean = 1, variance = 1, hurst = 0.7, slot = 1, method = "rmd" },
+  { kind = "on-off", peak = 1, on = { dist = "lomax", shape = 2, scale = 1 }, off = { dist = "gamma", shape = 2, mean = 1 } },
+  { kind = "sessions", rate = 1, peak = 1, duration = { dist = "pareto", shape = 1.5, scale = 0.1, max = 50 } },
+  { kind = "poisson", rate = 1, size = { dist = "exponential", mean = 1 }, slot = 0 },
 ]
 
 [[class]]

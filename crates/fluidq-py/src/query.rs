@@ -1,9 +1,9 @@
 //! What a formula in Python is asked.
 
-use std::sync::Once;
+use std::sync::{Arc, Once};
 
 use pyo3::prelude::*;
-use pyo3::types::PyBool;
+use pyo3::types::{PyBool, PyDict};
 
 use crate::error::InputError;
 
@@ -34,6 +34,11 @@ pub(crate) struct Query {
     /// What the subject is served while all classes have a queue.
     #[pyo3(get)]
     guaranteed_rate: f64,
+    /// The time, if the scenario is measured at given times.
+    #[pyo3(get)]
+    time: Option<f64>,
+    settings: Vec<(String, String)>,
+    scenario: Arc<fluidq::Scenario>,
     variance: Box<dyn Fn(f64) -> f64 + Send + Sync>,
     first_variance: Once,
 }
@@ -49,6 +54,9 @@ impl Query {
             load: query.load,
             mean: query.mean,
             guaranteed_rate: query.guaranteed_rate,
+            time: query.time,
+            settings: query.point.to_vec(),
+            scenario: query.shared_scenario(),
             variance: Box::new(query.variance_function()),
             first_variance: Once::new(),
         }
@@ -69,8 +77,32 @@ impl Query {
     }
 }
 
+fn from_json<'py>(py: Python<'py>, text: &str) -> PyResult<Bound<'py, PyAny>> {
+    py.import("json")?.call_method1("loads", (text,))
+}
+
 #[pymethods]
 impl Query {
+    /// Each swept key, with its value at this point. An amount with a unit is a number of bytes and seconds.
+    #[getter]
+    fn point<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let point = PyDict::new(py);
+        for (key, text) in &self.settings {
+            match (from_json(py, text), fluidq::Dimension::of(text)) {
+                (Ok(value), _) => point.set_item(key, value)?,
+                (_, Some((amount, _))) => point.set_item(key, amount)?,
+                _ => point.set_item(key, text)?,
+            }
+        }
+        Ok(point)
+    }
+
+    /// The scenario at this point, as a dict in the shape of its TOML. Amounts are numbers, and each period is a table with a `dist`.
+    #[getter]
+    fn scenario<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        from_json(py, &serde_json::json!(**self.scenario).to_string())
+    }
+
     /// The variance of the work that the subject brings in a time t. It is NaN for traffic that has no such function.
     fn variance(&self, py: Python<'_>, t: f64) -> f64 {
         py.detach(|| {

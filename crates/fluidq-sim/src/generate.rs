@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use crate::control::Control;
 use crate::rounding::nearly_whole;
+use crate::traffic::continuous::in_slots_of;
 use crate::traffic::reference::Sources;
 use crate::traffic::timescale;
 use crate::traffic::{Block, Recipe};
@@ -50,6 +51,7 @@ impl Arrivals {
                 "give one such as 1",
             ));
         }
+        let scenario = &*in_slots_of(scenario, slot);
         let length = slot * slots as f64;
         if let Some(fit) = scenario
             .trace_length()

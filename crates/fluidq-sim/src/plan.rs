@@ -245,6 +245,17 @@ impl Plan {
         }
     }
 
+    /// That of a scenario which is run whole, by plans of its own. It counts for about a second's work.
+    pub(crate) fn composite(scenario: &Scenario) -> Self {
+        Self {
+            groups: 1,
+            lanes: 1,
+            batches: vec![horizon_for(scenario, 1.0)],
+            is_one_path: true,
+            ..Self::empty(scenario)
+        }
+    }
+
     /// What all kinds of plan start from.
     fn empty(scenario: &Scenario) -> Self {
         Self {

@@ -4,13 +4,14 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicBool;
 
-use fluidq_model::{Invalid, Scenario};
+use fluidq_model::{Class, Invalid, Scenario};
 
 use crate::control::Control;
 use crate::link::description::Description;
 use crate::link::fast::scalar::ScalarLink;
 use crate::link::reference::{ROUNDING_TOLERANCE, Span};
 use crate::rounding::round_up;
+use crate::traffic::continuous::in_slots;
 use crate::traffic::reference::Sources;
 use crate::traffic::timescale;
 use crate::traffic::{Block, Recipe};
@@ -34,7 +35,7 @@ const RESOLUTION: f64 = 1e-13;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Moment {
-    /// Counted from the start of the path, at which the queues are empty.
+    /// Counted from the start of the path, at which the queues are empty. With `measure.times` they are the initial ones.
     pub time: f64,
     /// The input rates.
     pub rates: Vec<f64>,
@@ -64,7 +65,8 @@ fn follow(scenario: &Scenario, length: f64, control: Control<'_>, visit: Visit<'
     let (classes, seed) = (scenario.classes.len(), scenario.simulation.seed);
     let description = Description::of(scenario);
     let (mut link, limits) = (ScalarLink::new(&description), &description.cases[description.cases.len() - 1]);
-    let (mut queues, mut input) = (vec![0.0; classes], vec![0.0; classes]);
+    let initial = |class: &Class| if scenario.is_transient() { class.initial } else { 0.0 };
+    let (mut queues, mut input) = (Vec::from_iter(scenario.classes.iter().map(initial)), vec![0.0; classes]);
     // The time is summed with its rounding error, so that the ends of many slots stay round.
     let (mut time, mut error) = (0.0, 0.0);
     let mut serve = |length: f64, input: &[f64]| {
@@ -178,6 +180,7 @@ impl Timeline {
         to: Option<f64>,
         stop: &AtomicBool,
     ) -> Result<Self, Invalid> {
+        let scenario = &*in_slots(scenario);
         let (control, usual) = (Control::silent(Some(stop)), usual_length(scenario));
         let searched = Some(usual).filter(|_| from.is_none() && to.is_none());
         let (from, to) = match searched {

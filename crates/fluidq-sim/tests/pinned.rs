@@ -15,6 +15,9 @@ const CHAIN: &str = r#"kind = "markov", rates = [0, 1, 2], generator = [[-1, 1, 
 const FBM: &str = r#"kind = "fbm", mean = 1, variance = 0.3, hurst = 0.7"#;
 const OU: &str = r#"kind = "ou", mean = 1, variance = 0.3, timescale = 2, method = "circulant""#;
 const JOBS: &str = r#"kind = "poisson", rate = 1"#;
+const SIZED_JOBS: &str = r#"kind = "poisson", rate = 1, size = { dist = "gamma", shape = 2, mean = 1 }"#;
+const SESSIONS: &str =
+    r#"kind = "sessions", rate = 2, peak = 1, duration = { dist = "uniform", low = 0, high = 2 }"#;
 const PACKETS: &str = r#"kind = "poisson", rate = 1e6, size = 1e-6"#;
 
 const SHARED: &str = "buffer.size=3";
@@ -87,6 +90,8 @@ fn every_generator_repeats_its_path() {
         pin("circulant", (2, 1, OU), 0.7, &[], (49664, 4.5625258669240125)),
         pin("poisson-table", (2, 1, JOBS), 0.7, &[], (49664, 6.107589459394969)),
         pin("poisson-rejection", (1, 1, PACKETS), 0.9995, &[], (24832, 2.001010488773216)),
+        pin("compound-poisson", (2, 1, SIZED_JOBS), 0.7, &[], (49664, 7.486947953735864)),
+        pin("sessions", (2, 1, SESSIONS), 0.7, &[], (198835, 9.705816711826872)),
     ]);
 }
 

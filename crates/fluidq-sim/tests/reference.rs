@@ -44,6 +44,11 @@ fn random_sources() -> Vec<Source> {
             0.5,
             None,
         ),
+        general(Period::TruncatedPareto { shape: 1.2, scale: 0.4, max: 8.0 }),
+        Source::sessions(0.5, 1.0, Period::Gamma { shape: 0.7, mean: 1.0 }),
+        Source::jobs(0.5, Period::Uniform { low: 0.0, high: 2.0 }, 0.0),
+        Source::jobs(0.5, Period::exponential(1.0), 0.5),
+        Source::gaussian_by_lags(0.5, &[0.1, 0.05, 0.02], 1.0),
     ]
 }
 

@@ -153,8 +153,10 @@ impl Study {
             .flat_map(|point| &point.scenario.classes)
             .flat_map(|class| &class.sources);
         let traces = sources.filter_map(|copies| copies.source.measurement()?.1);
+        let samples = self.points().unwrap_or_default().iter().flat_map(|point| &point.sample_files);
         let overlays = self.overlays.iter().filter_map(|overlay| overlay.path().map(Path::to_owned));
         let paths: BTreeSet<PathBuf> = traces
+            .chain(samples.map(String::as_str))
             .map(|file| self.file.folder().join(file))
             .chain(self.path.clone())
             .chain(overlays)

@@ -108,7 +108,12 @@ impl<'a> Sweep<'a> {
             ]
             .concat()
         };
-        for notice in self.points.iter().flat_map(of_point).chain(self.notices.iter().cloned()) {
+        // One point is enough to tell that the slots are too long.
+        let has_queues = matches!(task, Task::Run | Task::Stress | Task::Size | Task::Admit);
+        let coarse =
+            self.points.iter().filter(|_| has_queues).find_map(|point| point.scenario.coarse_slots());
+        for notice in self.points.iter().flat_map(of_point).chain(self.notices.iter().cloned()).chain(coarse)
+        {
             if !results.warnings.contains(&notice) {
                 results.warnings.push(notice);
             }

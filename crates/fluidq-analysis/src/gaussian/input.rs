@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use fluidq_model::exhaustive::{Definition, Kind, Markov, OnOff};
-use fluidq_model::{Copies, Period, Resampled, Scenario, Subject, Variance};
+use fluidq_model::exhaustive::{Definition, Kind, Markov, OnOff, Sessions};
+use fluidq_model::{Copies, Period, Resampled, Scenario, Source, Subject, Variance};
 use rayon::prelude::*;
 
 use super::chain_variance::{ChainVariance, MOST_STATES};
@@ -25,6 +25,8 @@ enum Term {
     Measured(Arc<Measured>),
     /// With the number of copies.
     Resampled(Resampled, f64),
+    /// Those of all copies.
+    Sessions(Sessions),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -101,6 +103,7 @@ impl Input {
             Term::OnOff(table, variance) => variance * table.at(time),
             Term::Measured(measured) => measured.at(time),
             Term::Resampled(source, copies) => copies * source.rough_variance(time),
+            Term::Sessions(source) => source.rough_variance(time),
         };
         self.terms.iter().fold(0.0, |sum, term| sum + of(term))
     }
@@ -122,6 +125,7 @@ impl Input {
             Term::Closed(_) => f64::INFINITY,
             Term::Chain(_, variance, copies) => variance * copies,
             Term::OnOff(_, variance) => variance,
+            Term::Sessions(source) => source.peak * source.mean(),
             Term::Measured(ref measured) => measured.rate_variance(),
             Term::Resampled(ref source, copies) => {
                 copies * source.rough_variance(source.trace().slot) / source.trace().slot.powi(2)
@@ -137,7 +141,7 @@ type Tables = Vec<((Period, Period), Arc<OnOffVariance>)>;
 fn on_off_tables(scenario: &Scenario, allowance: Allowance<'_>) -> Applies<Tables> {
     let mut pairs = Vec::new();
     for copies in scenario.sources().filter(|copies| copies.source.variance().is_none()) {
-        if let Kind::OnOff(OnOff { on, off, .. }) = copies.source.kind()
+        if let Source::OnOff { on, off, .. } = copies.source
             && !pairs.contains(&(on, off))
         {
             pairs.push((on, off));
@@ -155,6 +159,11 @@ fn on_off_tables(scenario: &Scenario, allowance: Allowance<'_>) -> Applies<Table
 }
 
 fn term(Copies { source, count, .. }: &Copies, tables: &Tables) -> Applies<Option<Term>> {
+    if let Source::Jobs { rate, size, .. } = *source {
+        let variance = *count as f64 * rate * (size.variance() + size.mean().powi(2));
+        require(variance.is_finite() || rate == 0.0, "it needs jobs whose sizes have a finite variance")?;
+        return Ok((rate > 0.0).then_some(Term::Closed(Variance::Power { variance, hurst: 0.5 })));
+    }
     if let Some(variance) = source.variance() {
         return Ok(source.is_random().then(|| Term::Closed(variance.times(*count as f64))));
     }
@@ -173,8 +182,12 @@ fn term(Copies { source, count, .. }: &Copies, tables: &Tables) -> Applies<Optio
             let table = tables.iter().find(|(periods, _)| *periods == (on, off)).filter(|_| variance > 0.0);
             Ok(table.map(|(_, table)| Term::OnOff(Arc::clone(table), variance)))
         }
-        Kind::Constant(_) | Kind::Fbm(_) | Kind::Ou(_) | Kind::Poisson(_) => {
-            Err("it needs a variance function".to_owned())
-        }
+        Kind::Sessions(sessions) => Ok(source.is_random().then(|| Term::Sessions(sessions.times(*count)))),
+        Kind::Constant(_)
+        | Kind::Fbm(_)
+        | Kind::Ou(_)
+        | Kind::Gaussian(_)
+        | Kind::Poisson(_)
+        | Kind::Jobs(_) => Err("it needs a variance function".to_owned()),
     }
 }

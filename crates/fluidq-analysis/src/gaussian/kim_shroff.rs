@@ -18,7 +18,7 @@ pub(crate) const METHOD: Method = Method::new("kim-shroff", Role::Approximation,
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
     let link = Link::new(scenario, allowance)?;
-    let slot = scenario.shortest_slot().unwrap_or(0.0);
+    let slot = link.slot_of_rates()?;
     // A normal rate has no peak, so it can lose more than the real one does without a buffer.
     let most = bufferless_loss(scenario).unwrap_or(f64::INFINITY).min(scenario.mean(Subject::Total));
     if !SharedBuffer.holds(scenario) {

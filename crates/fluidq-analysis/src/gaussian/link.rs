@@ -1,6 +1,6 @@
 //! A scenario seen as Gaussian inputs, and which of the two cases each class is in.
 
-use fluidq_model::{Scenario, Source};
+use fluidq_model::Scenario;
 
 use super::exponent::{Exponent, Served, exponent, final_shares};
 use super::input::Input;
@@ -52,11 +52,18 @@ impl<'a> Link<'a> {
         Served { input: &self.classes[class], rate: self.scenario.guaranteed_rate(class) }
     }
 
+    /// The time over which the loss methods take the input rate: the shortest slot, or 0 if there is none.
+    pub(super) fn slot_of_rates(&self) -> Applies<f64> {
+        let slot = self.scenario.shortest_slot().unwrap_or(0.0);
+        let has_rate = self.all.rate_variance_over(slot).is_finite();
+        require(has_rate, "it needs an input rate of finite variance, which this traffic has only in slots")?;
+        Ok(slot)
+    }
+
     /// Whether every random source really is Gaussian.
     pub(super) fn is_gaussian(&self) -> bool {
         let mut random = self.scenario.sources().filter(|copies| copies.source.is_random());
-        self.scenario.trace_length().is_none()
-            && random.all(|copies| matches!(copies.source, Source::Fbm { .. } | Source::Ou { .. }))
+        self.scenario.trace_length().is_none() && random.all(|copies| copies.source.is_gaussian())
     }
 
     /// The level, or for 0 a tiny one, which has a path, and the time that the total takes to reach it.

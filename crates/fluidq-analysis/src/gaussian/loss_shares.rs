@@ -33,6 +33,7 @@ impl Link<'_> {
         allowance: Allowance<'_>,
         findings: &mut Findings,
     ) -> Applies {
+        self.slot_of_rates()?;
         let scenario = self.scenario;
         let cuts_all = scenario.drop_policy().is_some_and(DropPolicy::cuts_empty_classes);
         if !cuts_all {

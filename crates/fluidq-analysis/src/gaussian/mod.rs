@@ -2,6 +2,7 @@
 //! (Mannersalo and Norros, 2002; Jin and Min, 2007; Kim and Shroff, 2001).
 
 pub(crate) mod basic;
+pub(crate) mod brownian_transient;
 mod chain_variance;
 mod exponent;
 mod fair_share;

@@ -123,7 +123,9 @@ impl OnOffVariance {
     pub(super) fn new(on: Period, off: Period) -> Self {
         // A piece should end where a residual tail has a kink.
         let kink = |period: Period| match period {
-            Period::Pareto { scale: at, .. } | Period::Deterministic { value: at } => Some(at),
+            Period::Pareto { scale: at, .. }
+            | Period::TruncatedPareto { scale: at, .. }
+            | Period::Deterministic { value: at } => Some(at),
             _ => None,
         };
         let anchor = kink(on).or(kink(off)).unwrap_or(on.mean());

@@ -31,7 +31,7 @@ fn predict(scenario: &Scenario, _: Allowance<'_>, findings: &mut Findings) -> Ap
         "there are too many minimal sets for so many buffer sizes",
     )?;
 
-    let is_proved = kinds.iter().all(|kind| kind.is_pareto()) || lone_source(scenario).is_some();
+    let is_proved = kinds.iter().all(|kind| kind.is_covered(lone_source(scenario).is_some()));
     for case in 0..scenario.buffer_cases() {
         let size = scenario.limit(case, Subject::Total);
         let loss = |set: &Set, overload: f64| {

@@ -1,12 +1,14 @@
 //! Methods for on-off sources with heavy-tailed on periods (Jelenković and Momčilović, 2002).
 
 pub(crate) mod finite_dam;
+mod long_periods;
 pub(crate) mod minimal_sets;
 pub(crate) mod pollaczek_khinchine;
 pub(crate) mod reduced_load;
 mod sets;
 
-use fluidq_model::{Copies, Period, Scenario, Source};
+use fluidq_model::exhaustive::{Kind, OnOff};
+use fluidq_model::{Copies, Period, Scenario};
 
 /// Equal on-off sources.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,8 +21,8 @@ struct OnOffCopies {
 
 impl OnOffCopies {
     fn new(copies: &Copies) -> Option<Self> {
-        match copies.source {
-            Source::OnOff { peak, on, off, .. } if peak > 0.0 => {
+        match copies.source.kind() {
+            Kind::OnOff(OnOff { peak, on, off }) if peak > 0.0 => {
                 Some(Self { peak, on, off, count: copies.count })
             }
             _ => None,
@@ -43,9 +45,16 @@ impl OnOffCopies {
         self.peak * self.off.mean() / (self.on.mean() + self.off.mean())
     }
 
-    fn is_pareto(self) -> bool {
-        matches!(self.on, Period::Pareto { .. })
+    /// Whether the asymptotes are proved for it: among others if its tail is a power, and alone for any heavy tail.
+    fn is_covered(self, is_lone: bool) -> bool {
+        self.on.tail_index().is_some() || is_lone && self.on.stays_subexponential()
     }
+}
+
+/// The power of a level by which a period that builds it grows rare. Other heavy tails fall faster than any power, and
+/// cannot be ranked among themselves this way.
+fn rarity(on: Period) -> f64 {
+    on.tail_index().map_or(f64::INFINITY, |shape| shape - 1.0)
 }
 
 fn varies(copies: &&Copies) -> bool {

@@ -1,12 +1,12 @@
-//! `pollaczek-khinchine`: the exact tail of one on-off source with exponential off periods, in an unlimited buffer.
+//! `pollaczek-khinchine`: the exact tail of M/G/1, and of one on-off source with exponential off periods, in an unlimited buffer.
 //!
-//! While the source is off, its queue is that of M/G/1 with jobs S = (r − c)·τ at a load ρ, whose tail ψ solves
+//! While such a source is off, its queue is that of M/G/1 with jobs S = (r − c)·τ at a load ρ, whose tail ψ solves
 //! (1 − ρ)·ψ(x) = ρ·(1 − ρ)·R(x) − ρ·∫ ψ′(u)·R(x − u) du, with R the residual tail of S. No term is negative, so
 //! nothing cancels. While the source is on the tail is ψ/ρ.
 
-use fluidq_model::{Metric, Period, Quantity, Scenario, Subject};
+use fluidq_model::{Copies, Metric, Period, Quantity, Scenario, Source, Subject};
 
-use super::lone_source;
+use super::{lone_source, varies};
 use crate::Assumption::{LoadUnderOne, UnlimitedBuffer};
 use crate::Method;
 use crate::effort::{Allowance, Effort};
@@ -23,14 +23,45 @@ const BRIEF_NODES: usize = 160;
 const FIRST_DENSITY: f64 = 4.0;
 const THIRD_DENSITY: f64 = 4.0 * FIRST_DENSITY;
 
-fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
-    let source =
-        lone_source(scenario).ok_or("it needs one on-off source, with only constant ones beside it")?;
+/// The most kinds of job. Each adds to the cost of every node.
+const MOST_KINDS: usize = 32;
+
+/// A queue, the work that a unit of its own stands for, and the factor from its tail to the link's.
+type Scaled = (Queue, f64, f64);
+
+/// The link's queue, if all that varies is jobs in continuous time.
+fn of_jobs(scenario: &Scenario) -> Option<Scaled> {
+    let kind = |copies: &Copies| match copies.source {
+        Source::Jobs { rate, size, slot: 0.0, .. } => Some((copies.count as f64 * rate, size)),
+        _ => None,
+    };
+    let kinds: Vec<(f64, Period)> = scenario.sources().filter(varies).map(kind).collect::<Option<_>>()?;
+    let (rate, work) =
+        kinds.iter().fold((0.0, 0.0), |sum, (rate, size)| (sum.0 + rate, sum.1 + rate * size.mean()));
+    let load = work / (scenario.capacity() - scenario.mean(Subject::Total) + work);
+    let parts = kinds.iter().map(|&(own, size)| (own * size.mean() / work, size)).collect();
+    (1..=MOST_KINDS)
+        .contains(&kinds.len())
+        .then(|| (Queue { on: Sizes { mean: work / rate, parts }, load }, 1.0, 1.0))
+}
+
+fn of_source(scenario: &Scenario) -> Applies<Scaled> {
+    let source = lone_source(scenario)
+        .ok_or("it needs one on-off source, or up to 32 kinds of job with slot = 0, with only constant ones beside it")?;
     require(matches!(source.off, Period::Exponential { .. }), "it needs exponential off periods")?;
     let overload = (source.surplus() - scenario.capacity() + scenario.mean(Subject::Total)).max(0.0);
     let load = overload * source.on.mean() / (source.off.mean() * (source.peak - overload));
     let factor = if load > 0.0 { 1.0 - source.activity() + source.activity() / load } else { 0.0 };
-    let queue = Queue { on: source.on, load };
+    Ok((
+        Queue { on: Sizes { mean: source.on.mean(), parts: vec![(1.0, source.on)] }, load },
+        overload,
+        factor,
+    ))
+}
+
+fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
+    let (queue, overload, factor) = of_jobs(scenario).map_or_else(|| of_source(scenario), Ok)?;
+    let load = queue.load;
     let times: Vec<f64> = scenario.levels().iter().map(|level| level / overload).collect();
     let tails = if load > 0.0 { queue.tails(&times, allowance)? } else { vec![Some(0.0); times.len()] };
     let mut add = |metric: Metric, value: f64| {
@@ -44,38 +75,53 @@ fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Finding
             None => unsolved = unsolved.or(Some(level)),
         }
     }
-    if source.on.variance().is_finite() {
+    if queue.scale().is_finite() {
         add(Metric::MeanQueue, factor * overload * queue.scale() * load);
     }
     unsolved
         .map_or(Ok(()), |level| Err(format!("the tail at {level} is too far out to be solved accurately")))
 }
 
-/// The queue while the source is off. Work is measured by the time that an on period takes to add it.
+/// The law of a job of any kind.
+struct Sizes {
+    mean: f64,
+    /// The law of each kind, with its share of the work.
+    parts: Vec<(f64, Period)>,
+}
+
+impl Sizes {
+    fn residual_tail(&self, size: f64) -> f64 {
+        self.parts.iter().map(|(share, law)| share * law.residual_tail(size)).sum()
+    }
+}
+
+/// The queue of M/G/1. For an on-off source, work is measured by the time that an on period takes to add it.
 struct Queue {
-    on: Period,
+    on: Sizes,
     load: f64,
 }
 
 impl Queue {
     /// The mean of a queue that is not empty. In heavy traffic its tail falls by a factor of e over that.
     fn scale(&self) -> f64 {
-        (self.on.variance() / self.on.mean() + self.on.mean()) / 2.0 / (1.0 - self.load)
+        let residuals =
+            self.on.parts.iter().map(|(share, law)| share * (law.variance() / law.mean() + law.mean()));
+        residuals.sum::<f64>() / 2.0 / (1.0 - self.load)
     }
 
     /// The coordinate in which the grid is even: geometric, but finer where the tail falls exponentially.
     fn place(&self, time: f64) -> f64 {
-        (time / self.on.mean()).ln_1p() - 20.0 * (-time / self.scale() / 60.0).exp_m1()
+        (time / self.on.mean).ln_1p() - 20.0 * (-time / self.scale() / 60.0).exp_m1()
     }
 
     fn time_at(&self, place: f64) -> f64 {
         let (mut low, mut high) = (0.0, place);
         for _ in 0..60 {
             let middle = (low + high) / 2.0;
-            *(if self.place(self.on.mean() * f64::exp_m1(middle)) < place { &mut low } else { &mut high }) =
+            *(if self.place(self.on.mean * f64::exp_m1(middle)) < place { &mut low } else { &mut high }) =
                 middle;
         }
-        self.on.mean() * high.exp_m1()
+        self.on.mean * high.exp_m1()
     }
 
     /// ψ at the sorted `times`, where ever finer grids come to agree on it.
@@ -148,7 +194,7 @@ impl Queue {
         let (mut sums, mut high) = ([0.0; 2], from + width);
         // R can change on any scale near 0, so the pieces shrink towards there.
         while high > from {
-            let low = if high < 1e-3 * self.on.mean() { from } else { from.max(0.7 * high) };
+            let low = if high < 1e-3 * self.on.mean { from } else { from.max(0.7 * high) };
             for (place, weight) in GAUSS_RULE {
                 let time = low + place * (high - low);
                 let part = weight * (high - low) * self.on.residual_tail(time);

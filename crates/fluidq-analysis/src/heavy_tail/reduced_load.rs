@@ -2,13 +2,13 @@
 //! capacity that the others leave on average.
 //!
 //! With e = r_i + Σ ρ_j − c, its loss rate tends to e·p·T(B/e). With an unlimited buffer its tail
-//! tends to (1 − p)·ρ/(c − m)·T(x/e).
+//! tends to (1 − p)·ρ/(c − m)·T(x/e), and [the same reasoning](super::long_periods) gives the tails of all other queues.
 
-use fluidq_model::{Period, Scenario, Subject};
+use fluidq_model::{Scenario, Subject};
 
 use super::sets::{Set, kinds, search};
-use super::{OnOffCopies, lone_source, varies};
-use crate::Assumption::{HeavyTailedClass, LoadUnderOne, ModelledInput, PushOut};
+use super::{OnOffCopies, lone_source, long_periods, rarity, varies};
+use crate::Assumption::{HeavyTailedClass, HeavyTailedSource, LoadUnderOne, ModelledInput, PushOut};
 use crate::Method;
 use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role, require};
@@ -19,42 +19,54 @@ pub(super) struct Reduced {
     pub(super) source: OnOffCopies,
     /// e
     pub(super) overload: f64,
-    role: Role,
+    pub(super) role: Role,
     pub(super) grounds: &'static str,
 }
 
 pub(crate) const METHOD: Method = Method::new(
     "reduced-load",
     Role::Asymptote,
-    &[HeavyTailedClass, PushOut, ModelledInput, LoadUnderOne],
+    &[HeavyTailedSource, PushOut, ModelledInput, LoadUnderOne],
     predict,
 );
 
-fn predict(scenario: &Scenario, _: Allowance<'_>, findings: &mut Findings) -> Applies {
-    let spare = scenario.capacity() - scenario.mean(Subject::Total);
+fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
+    if scenario.buffer.is_none() {
+        return add_tails(scenario, allowance, findings);
+    }
     for Reduced { class, source, overload, role, grounds } in classes(scenario, findings)? {
-        let lasts = |work: f64| source.activity() * source.on.residual_tail(work / overload);
-        for subject in
-            [Subject::Class(class)].into_iter().chain((scenario.classes.len() == 1).then_some(Subject::Total))
+        let subjects = [Subject::Class(class)]
+            .into_iter()
+            .chain((scenario.classes.len() == 1).then_some(Subject::Total));
+        for (subject, case) in
+            subjects.flat_map(|subject| (0..scenario.buffer_cases()).map(move |case| (subject, case)))
         {
-            if scenario.buffer.is_none() {
-                let tails: Vec<f64> =
-                    scenario.levels().iter().map(|&level| source.surplus() / spare * lasts(level)).collect();
-                findings.add_tails(scenario, subject, &tails, role, grounds);
-                continue;
-            }
-            for case in 0..scenario.buffer_cases() {
-                findings.add_loss(
-                    scenario,
-                    (subject, case),
-                    overload * lasts(scenario.limit(case, subject)),
-                    role,
-                    grounds,
-                );
-            }
+            let lasts = source.activity() * source.on.residual_tail(scenario.limit(case, subject) / overload);
+            findings.add_loss(scenario, (subject, case), overload * lasts, role, grounds);
         }
     }
     Ok(())
+}
+
+/// Adds the tails of unlimited queues: by the reduction where it holds, and else by the paths of long periods.
+fn add_tails(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
+    let proved = classes(scenario, &mut Findings::default()).unwrap_or_default();
+    let (is_alone, spare) =
+        (scenario.classes.len() == 1, scenario.capacity() - scenario.mean(Subject::Total));
+    for &Reduced { class, source, overload, role, grounds } in &proved {
+        let tail = |level: &f64| {
+            source.surplus() / spare * source.activity() * source.on.residual_tail(level / overload)
+        };
+        let tails = Vec::from_iter(scenario.levels().iter().map(tail));
+        for subject in [Subject::Class(class)].into_iter().chain(is_alone.then_some(Subject::Total)) {
+            findings.add_tails(scenario, subject, &tails, role, grounds);
+        }
+    }
+    if is_alone && !proved.is_empty() {
+        return Ok(());
+    }
+    let proved = Vec::from_iter(proved.iter().map(|known| known.class));
+    long_periods::add_tails(scenario, &proved, allowance, findings)
 }
 
 /// The classes that the reduction holds for. The reasons for the others go to `findings`.
@@ -63,7 +75,10 @@ pub(super) fn classes(scenario: &Scenario, findings: &mut Findings) -> Applies<V
         |class: usize| OnOffCopies::of_class(scenario, class).filter(|source| source.on.is_subexponential());
     let all = 0..scenario.classes.len();
     // Another method builds on this one only for some classes, so the assumptions are not yet known to hold.
-    METHOD.assumptions().iter().try_for_each(|assumption| assumption.require(scenario))?;
+    [HeavyTailedClass]
+        .iter()
+        .chain(METHOD.assumptions())
+        .try_for_each(|assumption| assumption.require(scenario))?;
 
     let is_short = |&class: &usize| {
         scenario.guaranteed_rate(class) <= scenario.mean(Subject::Class(class)) * (1.0 + 1e-12)
@@ -94,8 +109,7 @@ pub(super) fn classes(scenario: &Scenario, findings: &mut Findings) -> Applies<V
                 ));
             }
         };
-        let role =
-            if is_fluid && (source.is_pareto() || is_lone) { Role::Asymptote } else { Role::Approximation };
+        let role = if is_fluid && source.is_covered(is_lone) { Role::Asymptote } else { Role::Approximation };
         Ok(Reduced { class, source, overload, role, grounds })
     };
     Ok(all
@@ -107,9 +121,6 @@ pub(super) fn classes(scenario: &Scenario, findings: &mut Findings) -> Applies<V
 
 /// Whether every set of other sources that overloads the link is rarer than a long period of `source`.
 fn is_likeliest_cause(scenario: &Scenario, class: usize, source: OnOffCopies, spare: f64) -> Applies<bool> {
-    // The power of the buffer size by which a long period grows rare. Other heavy tails fall faster
-    // than any power, and cannot be ranked among themselves this way.
-    let rarity = |on: Period| if let Period::Pareto { shape, .. } = on { shape - 1.0 } else { f64::INFINITY };
     let others = scenario
         .classes
         .iter()

@@ -38,7 +38,9 @@ impl Bound {
         let Allowance { effort, stop } = allowance;
         // A class's own states and one more for each class that ever queues are a floor on the product.
         // Checking that first spares solving departures that would not be used.
-        let least = |class: &fluidq_model::Class| super::mix(class.present()).map(|sources| states(&sources));
+        let least = |class: &fluidq_model::Class| {
+            super::mix(class.present(), scenario.capacity()).map(|sources| states(&sources))
+        };
         let least = scenario.classes.iter().map(least).collect::<Applies<Vec<f64>>>()?;
         Budget::new(effort).spend(least.into_iter().fold(f64::INFINITY, f64::min), 1)?;
         let groups = groups(scenario, Budget::new(effort), stop)?;

@@ -19,7 +19,8 @@ pub(crate) fn bufferless_loss(scenario: &Scenario) -> Option<f64> {
         }
         same
     };
-    let chains = mix(Vec::from_iter(scenario.sources().map(with_same_rates)).iter()).ok()?;
+    let chains =
+        mix(Vec::from_iter(scenario.sources().map(with_same_rates)).iter(), scenario.capacity()).ok()?;
     let terms: Vec<Term<'_>> =
         chains.iter().map(|(fluid, count)| Term { fluid, scale: 1.0, count: *count }).collect();
     let peak: f64 = terms.iter().map(|term| term.fluid.peak() * term.count as f64).sum();

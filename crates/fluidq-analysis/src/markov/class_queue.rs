@@ -57,7 +57,7 @@ fn solve(
             queue.map(|queue| vec![Solution { tails: queue.tails(scenario.levels()), loss_rate: None }])
         );
     }
-    let queues = finite::solve(fluid, drifts, &sizes(scenario, class), scenario.levels(), stop)?;
+    let queues = finite::solve(fluid, drifts, &sizes(scenario, class), [scenario.levels(), &[]], stop)?;
     let for_loss = &queues[queues.len() - scenario.buffer_cases()..];
     let solution = |(queue, for_loss): (&finite::Finite, &finite::Finite)| Solution {
         tails: queue.tails.clone(),

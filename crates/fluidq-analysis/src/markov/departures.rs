@@ -25,7 +25,7 @@ pub(super) struct Group {
 pub(super) fn groups(scenario: &Scenario, mut budget: Budget, stop: Stop<'_>) -> Applies<Vec<Group>> {
     let (first, mut groups) = (first_alike(scenario), Vec::new());
     for (class, members) in kinds(&first) {
-        let sources = mix(scenario.classes[class].present())?;
+        let sources = mix(scenario.classes[class].present(), scenario.capacity())?;
         let departures =
             match scenario.mean(Subject::Class(class)) < scenario.guaranteed_rate(class) && first.len() > 1 {
                 true => budget.spend(states(&sources), 1).map(|()| None),

@@ -14,7 +14,8 @@ pub(crate) const METHOD: Method =
     Method::new("markov-exact", Role::Exact, &[MarkovInput, SharedBuffer], predict);
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
-    let sources = mix(scenario.sources())?;
+    let sources = mix(scenario.sources(), scenario.capacity())?;
+    let crossed = if scenario.measure.crossings { scenario.levels() } else { &[] };
     Budget::new(allowance.effort)
         .spend(states(&sources), if scenario.buffer.is_some() { scenario.buffer_cases() + 1 } else { 1 })?;
     let fluid = Fluid::sum(&sources);
@@ -23,23 +24,30 @@ fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Finding
     if scenario.buffer.is_none() {
         let queue = Queue::new(&fluid, &drifts, allowance.stop)
             .ok_or("it needs a load under 1, or a finite buffer")?;
-        let (tails, mean) = (queue.tails(scenario.levels()), queue.mean());
+        let (tails, mean, crossings) =
+            (queue.tails(scenario.levels()), queue.mean(), queue.crossings(crossed));
         for subject in whole_link(scenario) {
             findings.add_tails(scenario, subject, &tails, Role::Exact, "");
             findings.add(Quantity::new(subject, Metric::MeanQueue), mean, Role::Exact, "");
+            for (&level, &rate) in crossed.iter().zip(&crossings) {
+                findings.add(Quantity::new(subject, Metric::CrossingRate(level)), rate, Role::Exact, "");
+            }
         }
         return Ok(());
     }
     let sizes: Vec<f64> =
         (0..scenario.buffer_cases()).map(|case| scenario.limit(case, Subject::Total)).collect();
-    for (case, queue) in
-        finite::solve(&fluid, &drifts, &sizes, scenario.levels(), allowance.stop)?.iter().enumerate()
+    for (case, queue) in finite::solve(&fluid, &drifts, &sizes, [scenario.levels(), crossed], allowance.stop)?
+        .iter()
+        .enumerate()
     {
         for subject in whole_link(scenario) {
             let tails = scenario.levels().iter().zip(queue.tails.iter().chain(std::iter::repeat(&0.0)));
+            let crossings = crossed.iter().zip(queue.crossings.iter().chain(std::iter::repeat(&0.0)));
             for (metric, value) in tails
                 .map(|(&level, &tail)| (Metric::Tail(level), tail))
                 .chain([(Metric::MeanQueue, queue.mean)])
+                .chain(crossings.map(|(&level, &rate)| (Metric::CrossingRate(level), rate)))
             {
                 findings.add(Quantity::new(subject, metric).in_case(case), value, Role::Exact, "");
             }

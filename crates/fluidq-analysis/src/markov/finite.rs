@@ -10,24 +10,27 @@ use super::fluid::Fluid;
 use super::queue::{Direction, directions};
 use crate::effort::Stop;
 use crate::findings::{Applies, require};
-use crate::matrix::{Matrix, apply, column, dot, plus, product, propagate, stiffness};
+use crate::matrix::{Matrix, apply, column, dot, plus, product, propagate, row_sums, stiffness};
 
 pub(super) struct Finite {
     /// At each level under the buffer's size.
     pub(super) tails: Vec<f64>,
+    /// At each crossed level up to that size.
+    pub(super) crossings: Vec<f64>,
     pub(super) mean: f64,
     pub(super) loss_rate: f64,
 }
 
-/// The queue under each of the `sizes`.
+/// The queue under each of the `sizes`, with its tails at some `levels` and its crossing rates at those that are `crossed`.
 pub(super) fn solve(
     fluid: &Fluid,
     drifts: &[f64],
     sizes: &[f64],
-    levels: &[f64],
+    [levels, crossed]: [&[f64]; 2],
     stop: Stop<'_>,
 ) -> Applies<Vec<Finite>> {
     let under = |size: f64| &levels[..levels.partition_point(|&level| level < size)];
+    let up_to = |size: f64| &crossed[..crossed.partition_point(|&level| level <= size && size > 0.0)];
     let (net, gross) = (
         dot(&fluid.stationary, drifts),
         dot(&fluid.stationary, &Vec::from_iter(drifts.iter().map(|drift| drift.abs()))),
@@ -37,6 +40,7 @@ pub(super) fn solve(
         let full = f64::from(fills);
         let stuck = |&size: &f64| Finite {
             tails: vec![full; under(size).len()],
+            crossings: Vec::new(),
             mean: full * size,
             loss_rate: full * net,
         };
@@ -44,7 +48,10 @@ pub(super) fn solve(
     }
     let with = |drifts: &[f64]| {
         let [up, down] = directions(fluid, drifts, 1e-30, stop).ok_or("it was stopped")?;
-        sizes.iter().map(|&size| at_size(&up, &down, size, under(size), stop)).collect::<Applies<Vec<_>>>()
+        sizes
+            .iter()
+            .map(|&size| at_size(&up, &down, size, [under(size), up_to(size)], stop))
+            .collect::<Applies<Vec<_>>>()
     };
     if net.abs() > 1e-7 * gross {
         return with(drifts);
@@ -55,6 +62,7 @@ pub(super) fn solve(
     };
     let middle = |(a, b): (Finite, Finite)| Finite {
         tails: plus(&a.tails, &b.tails).iter().map(|sum| sum / 2.0).collect(),
+        crossings: plus(&a.crossings, &b.crossings).iter().map(|sum| sum / 2.0).collect(),
         mean: (a.mean + b.mean) / 2.0,
         loss_rate: (a.loss_rate + b.loss_rate) / 2.0,
     };
@@ -95,7 +103,13 @@ fn carry(direction: &Direction, size: f64, distances: &[f64], extra: &[f64], sto
     }
 }
 
-fn at_size(up: &Direction, down: &Direction, size: f64, levels: &[f64], stop: Stop<'_>) -> Applies<Finite> {
+fn at_size(
+    up: &Direction,
+    down: &Direction,
+    size: f64,
+    [levels, crossed]: [&[f64]; 2],
+    stop: Stop<'_>,
+) -> Applies<Finite> {
     let stiffness = stiffness(up.decay.as_ref()).max(stiffness(down.decay.as_ref()));
     require(stiffness * size < 1e12, "the buffer is too large beside the bursts to be solved accurately")?;
     // Work that reaches the top is lost unless the level goes down and comes back up: 1 − Ψ·Ψ̂·1.
@@ -111,5 +125,8 @@ fn at_size(up: &Direction, down: &Direction, size: f64, levels: &[f64], stop: St
     let (gained, spent) = (apply(rising.times.transpose(), &a), apply(falling.times.transpose(), &b));
     let mut tails: Vec<f64> = gained.iter().zip(spent).map(|(gained, spent)| gained - spent).collect();
     let mean = tails.pop().expect("the integral comes last");
-    Ok(Finite { tails, mean, loss_rate: dot(&a, &rising.extra) })
+    let from_below = up.falls(&a, &vec![1.0; a.len()], crossed, stop);
+    let depths = Vec::from_iter(crossed.iter().map(|level| size - level));
+    let from_above = down.falls(&b, &row_sums(down.side.returns.as_ref()), &depths, stop);
+    Ok(Finite { tails, crossings: plus(&from_below, &from_above), mean, loss_rate: dot(&a, &rising.extra) })
 }

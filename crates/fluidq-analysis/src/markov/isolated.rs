@@ -18,16 +18,16 @@ pub(crate) const METHOD: Method = Method::new("isolated", Role::Upper, &[NoTailD
     .scope(Scope::AnyLink);
 
 fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Findings) -> Applies {
-    let sources = |class: usize| mix(scenario.classes[class].present());
+    let sources = |class: usize| mix(scenario.classes[class].present(), scenario.guaranteed_rate(class));
     report(scenario, allowance, findings, sources, |class, fluid| {
         drifts(fluid, |_| scenario.guaranteed_rate(class))
     });
     Ok(())
 }
 
-/// The tail of a class at `level` as a function of the rate that it has to itself.
+/// The tail at `level` of a class without sessions, as a function of the rate that it has to itself.
 pub(crate) fn tail_by_rate(class: &Class, level: f64, stop: Stop<'_>) -> Applies<impl Fn(f64) -> f64> {
-    let sources = mix(class.present())?;
+    let sources = mix(class.present(), f64::INFINITY)?;
     Budget::new(Effort::Thorough).spend(states(&sources), 1)?;
     let fluid = Fluid::sum(&sources);
     Ok(move |rate| {

@@ -1,4 +1,4 @@
-//! Methods for Markov-modulated fluid input: constant, exponential on-off and Markov sources.
+//! Methods for Markov-modulated fluid input: constant and Markov sources, on-off ones with phase-type periods, and exponential sessions.
 
 pub(crate) mod backlog_aware;
 mod bandwidth;
@@ -18,19 +18,21 @@ pub(crate) mod isolated;
 pub(crate) mod lzt;
 mod queue;
 mod riccati;
+mod sessions;
 
 use fluidq_model::Copies;
 
+use crate::Effort;
 use crate::findings::Applies;
-use crate::{Assumption, Effort};
 pub(crate) use bufferless::bufferless_loss;
 use fluid::Fluid;
+pub(crate) use sessions::is_markov;
 
 /// Independent chains, each with its number of copies.
 pub(crate) type Mix = Vec<(Fluid, u64)>;
 
-/// The sources as chains, with equal ones together.
-fn mix<'a>(sources: impl Iterator<Item = &'a Copies>) -> Applies<Mix> {
+/// The sources as chains, with equal ones together. They feed a queue that is served at this `capacity` at most.
+fn mix<'a>(sources: impl Iterator<Item = &'a Copies>, capacity: f64) -> Applies<Mix> {
     let mut kinds: Vec<Copies> = Vec::new();
     for copies in sources {
         // Past a few dozen kinds nothing is solved on the product space, so the search can be short.
@@ -40,12 +42,11 @@ fn mix<'a>(sources: impl Iterator<Item = &'a Copies>) -> Applies<Mix> {
         }
     }
     let chain = |kind: &Copies| match kind.source.chain() {
-        Some(chain) if kind.source.is_random() => Some((Fluid::from_chain(&chain), kind.count)),
-        Some(chain) => Some((Fluid::constant(chain.mean() * kind.count as f64), 1)),
-        None => None,
+        Some(chain) if kind.source.is_random() => Ok((Fluid::from_chain(&chain), kind.count)),
+        Some(chain) => Ok((Fluid::constant(chain.mean() * kind.count as f64), 1)),
+        None => Ok((sessions::as_fluid(kind, capacity)?, 1)),
     };
-    let chains = kinds.iter().map(chain).collect::<Option<_>>();
-    chains.ok_or_else(|| Assumption::MarkovInput.unmet())
+    kinds.iter().map(chain).collect()
 }
 
 /// The dense algebra that a method may still do, which grows as the cube of the states.

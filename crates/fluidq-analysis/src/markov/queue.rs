@@ -38,6 +38,18 @@ pub(super) struct Direction {
     pub(super) decay: Matrix,
 }
 
+impl Direction {
+    /// How fast `row`·e^(Ky)·`column` falls with y, at each of the `distances`.
+    pub(super) fn falls(&self, row: &[f64], column: &[f64], distances: &[f64], stop: Stop<'_>) -> Vec<f64> {
+        if distances.is_empty() {
+            return Vec::new();
+        }
+        let columns = Matrix::from_fn(column.len(), distances.len(), |state, _| column[state]);
+        let starts = Vec::from_iter(apply(self.decay.transpose(), row).iter().map(|flow| -flow));
+        apply(propagate(self.decay.as_ref(), columns, distances, stop).transpose(), &starts)
+    }
+}
+
 /// The filling and the draining direction, both of which must have states. `None` if it was stopped.
 pub(super) fn directions(
     fluid: &Fluid,
@@ -116,6 +128,12 @@ impl<'a> Queue<'a> {
         let Some((up, _)) = &self.solution else { return vec![0.0; levels.len()] };
         let times = Matrix::from_fn(up.time.len(), levels.len(), |state, _| up.time[state]);
         apply(propagate(up.decay.as_ref(), times, levels, self.stop).transpose(), &up.flow)
+    }
+
+    /// How often per unit time it rises through each of the `levels`: the density in the filling states, times their drift.
+    pub(super) fn crossings(&self, levels: &[f64]) -> Vec<f64> {
+        let Some((up, _)) = &self.solution else { return vec![0.0; levels.len()] };
+        up.falls(&up.flow, &vec![1.0; up.flow.len()], levels, self.stop)
     }
 
     pub(super) fn mean(&self) -> f64 {

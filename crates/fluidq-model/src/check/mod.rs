@@ -1,6 +1,7 @@
 //! The checks that turn a [`Spec`] into a [`Scenario`].
 
 mod schedule;
+mod transient;
 
 use std::collections::HashSet;
 
@@ -29,6 +30,7 @@ impl Spec {
         let scenario = Scenario::new(self);
         check_together(&scenario)?;
         schedule::check_against_link(&scenario)?;
+        transient::check(&scenario)?;
         Ok(scenario)
     }
 
@@ -83,6 +85,8 @@ impl Spec {
             at_most("measure.delays", delays.len(), limits::LEVELS, "delays")?;
             check_list("measure.delays", delays, not_negative)?;
         }
+        at_most("measure.times", self.measure.times.len(), limits::TIMES, "times")?;
+        check_list("measure.times", &mut self.measure.times, not_negative)?;
         at_most("measure.quantiles", self.measure.quantiles.len(), limits::LEVELS, "quantiles")?;
         check_list("measure.quantiles", &mut self.measure.quantiles, |key, probability| {
             fraction(key, probability, "write the 99th percentile as 0.99")
@@ -150,7 +154,7 @@ fn check_name(name: &str) -> Checked {
 
 fn check_class(class: &Class) -> Checked {
     check_name(&class.name)?;
-    not_negative("weight", class.weight)?;
+    not_negative("weight", class.weight).and(not_negative("initial", class.initial))?;
     class.buffer.map_or(Ok(()), |size| not_negative("buffer", size))?;
     let help = "write one in a million as 1e-6";
     match class.target {
@@ -180,7 +184,7 @@ fn check_class(class: &Class) -> Checked {
             _ => require(copies.count <= limits::COUNT, "count", "at most 1e9", count, "use fewer copies"),
         };
         counted
-            .and(copies.source.kind().check())
+            .and(copies.source.check())
             .map_err(|error| error.within(&format!("source.{}", index + 1)))
     })
 }
@@ -196,7 +200,7 @@ fn check_together(scenario: &Scenario) -> Checked {
         let cause = "`load` cannot set the capacity, because the mean input is not positive";
         return Err(Invalid::new(link_key, cause, "give `capacity` instead"));
     }
-    let steady = scenario.trace_length().is_none();
+    let steady = scenario.trace_length().is_none() && !scenario.is_transient();
     let random = scenario.sources().any(|copies| copies.source.is_random());
     if steady && random && scenario.buffer.is_none() && scenario.load() >= 1.0 - 1e-12 {
         let cause = format!("the load is {:.4}, so an unlimited queue has no steady state", scenario.load());
@@ -205,6 +209,16 @@ fn check_together(scenario: &Scenario) -> Checked {
     if scenario.measure.sampling == Sampling::SlotEnd && scenario.shortest_slot().is_none() {
         let cause = "sampling = \"slot-end\" needs a source with a slot";
         return Err(Invalid::new("measure.sampling", cause, "remove `sampling` to measure continuously"));
+    }
+    if scenario.sources().any(|copies| copies.source.lacks_slot()) {
+        let help = "give every Gaussian source a `slot` greater than 0";
+        if scenario.measure.crossings {
+            let cause = "Gaussian work in continuous time may cross a level infinitely often";
+            return Err(Invalid::new("measure.crossings", cause, help));
+        }
+        if scenario.measure.sampling == Sampling::SlotEnd {
+            return Err(Invalid::new("measure.sampling", "work in continuous time has no slot ends", help));
+        }
     }
     if let (Some(length), Some(warmup)) = (scenario.trace_length(), scenario.simulation.warmup) {
         let rule = format!("shorter than the shortest trace, which lasts {length}");

@@ -137,7 +137,7 @@ pub(super) fn check_against_link(scenario: &Scenario) -> Checked {
         let error = Invalid::new("guarantee", cause, "lower them, or raise the link's capacity");
         return Err(error.within(&table_of(scenario, last.copied().unwrap_or(0))));
     }
-    if scenario.buffer.is_some() || scenario.trace_length().is_some() {
+    if scenario.buffer.is_some() || scenario.trace_length().is_some() || scenario.is_transient() {
         return Ok(());
     }
     for (number, node) in tree.nodes.iter().enumerate() {

@@ -7,6 +7,7 @@
 mod diagnostic;
 mod fields;
 mod lists;
+mod periods;
 mod read;
 mod reading;
 mod samples;

@@ -33,6 +33,10 @@ pub(super) fn read_scenario(root: &Node, traces: &mut Traces) -> Parsed<Scenario
         spec.groups.push(read_scheduling(group)?);
     }
     spec.measure = top.optional("measure", read_measure)?.unwrap_or_default();
+    if spec.measure.times.is_empty() && spec.classes.iter().any(|class| class.initial > 0.0) {
+        let notice = "`initial` has no effect without `measure.times`.\nGive the times at which to measure, or remove it.";
+        traces.notices.push(notice.to_owned());
+    }
     spec.simulation = top.optional("simulation", read_simulation)?.unwrap_or_default();
     if let Some(analysis) = top.get("analysis") {
         spec.analysis.primary =
@@ -103,11 +107,12 @@ fn read_scheduling(table: Field<'_>) -> Parsed<Group> {
 }
 
 fn read_class(class: Field<'_>, traces: &mut Traces) -> Parsed<Class> {
-    class.table(&[&SCHEDULING_KEYS[..], &["alpha", "buffer", "target", "source"]].concat())?;
+    class.table(&[&SCHEDULING_KEYS[..], &["alpha", "buffer", "initial", "target", "source"]].concat())?;
     let Group { name, weight, group, priority, guarantee, ceiling } = read_scheduling(class)?;
     let mut read = Class { group, priority, guarantee, ceiling, ..Class::new(name, weight) };
     read.alpha = class.optional("alpha", Field::number)?;
     read.buffer = class.optional("buffer", |size| size.amount(Work))?;
+    read.initial = class.optional("initial", |queue| queue.amount(Work))?.unwrap_or(0.0);
     read.target = class.optional("target", read_target)?;
     for source in class.optional("source", Field::list)?.into_iter().flatten() {
         let kind = read_source(source, traces)?;
@@ -161,12 +166,14 @@ fn read_series(series: Field<'_>, dimension: Dimension) -> Parsed<Vec<f64>> {
 fn read_measure(measure: Field<'_>) -> Parsed<Measure> {
     const SAMPLINGS: [(&str, Sampling); 2] =
         [("continuous", Sampling::Continuous), ("slot-end", Sampling::SlotEnd)];
-    measure.table(&["levels", "quantiles", "delays", "sampling"])?;
+    measure.table(&["levels", "quantiles", "delays", "sampling", "crossings", "times"])?;
     Ok(Measure {
         levels: measure.optional("levels", |levels| read_series(levels, Work))?,
         delays: measure.optional("delays", |delays| read_series(delays, Time))?,
         quantiles: measure.each_at("quantiles", Field::number)?,
         sampling: measure.choice_at("sampling", &SAMPLINGS)?.unwrap_or_default(),
+        crossings: measure.optional("crossings", Field::flag)?.unwrap_or_default(),
+        times: measure.optional("times", |times| read_series(times, Time))?.unwrap_or_default(),
         reach: Vec::new(),
     })
 }

@@ -71,7 +71,7 @@ fn set(node: &mut Node, parent: &str, path: &str, value: Node) -> Parsed<()> {
         return Err(value.origin.error("the key has too many parts", "use a path such as class.data.weight"));
     }
     // A bare period is short for an exponential one, so its `mean` can be set too.
-    if matches!(parent, "on" | "off")
+    if matches!(parent, "on" | "off" | "duration")
         && matches!(node.value, Value::Integer(_) | Value::Float(_) | Value::Text(_))
     {
         let dist = Node { value: Value::Text("exponential".into()), origin: node.origin.clone() };

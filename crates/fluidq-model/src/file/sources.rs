@@ -1,17 +1,20 @@
 //! Reads `[[class.source]]` tables.
 
 use super::fields::{Field, Parsed};
+use super::periods::read_period;
 use super::trace_keys::KEYS;
 use super::traces::{Traces, read_resampled, read_trace};
 use crate::Dimension::{self, Frequency, Rate, Time, Work};
-use crate::{Period, Source, Synthesis};
+use crate::invalid::positive;
+use crate::{Source, Synthesis};
 
 type ReadSource = fn(Field<'_>, &mut Traces) -> Parsed<Source>;
 
-const KINDS: [(&str, &[&str], ReadSource); 8] = [
+const KINDS: [(&str, &[&str], ReadSource); 10] = [
     ("constant", &["count", "rate"], |source, _| Ok(Source::constant(source.amount_at("rate", Rate)?))),
-    ("on-off", &["count", "peak", "on", "off"], |source, _| {
-        let (on, off) = (read_period(source.need("on")?)?, read_period(source.need("off")?)?);
+    ("on-off", &["count", "peak", "on", "off"], |source, traces| {
+        let on = read_period(source.need("on")?, Time, traces)?;
+        let off = read_period(source.need("off")?, Time, traces)?;
         Ok(Source::on_off(source.amount_at("peak", Rate)?, on, off))
     }),
     ("markov", &["count", "generator", "rates"], |source, _| {
@@ -27,13 +30,9 @@ const KINDS: [(&str, &[&str], ReadSource); 8] = [
     ("ou", &["count", "mean", "variance", "timescale", "slot", "method"], |source, traces| {
         read_gaussian(source, traces, source.amount_at("timescale", Time)?, Source::ou)
     }),
-    ("poisson", &["count", "rate", "size", "slot"], |source, traces| {
-        let (size, slot) = (
-            one_unless_given(source, "size", Work, traces)?,
-            one_unless_given(source, "slot", Time, traces)?,
-        );
-        Ok(Source::poisson(source.amount_at("rate", Frequency)?, size, slot))
-    }),
+    ("gaussian", &["count", "mean", "autocovariance", "variance", "slot"], read_given_gaussian),
+    ("poisson", &["count", "rate", "size", "slot"], read_jobs),
+    ("sessions", &["count", "rate", "peak", "duration", "size"], read_sessions),
     ("trace", KEYS.split_at(1).1, read_trace),
     ("resampled", KEYS, read_resampled),
 ];
@@ -71,26 +70,47 @@ fn read_gaussian(
     Ok(make(mean, variance, shape, one_unless_given(source, "slot", Time, traces)?).synthesis(method))
 }
 
-type ReadPeriod = fn(Field<'_>) -> Parsed<Period>;
+fn read_jobs(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
+    let rate = source.amount_at("rate", Frequency)?;
+    match source.get("size").filter(|size| size.is_table()) {
+        Some(size) => {
+            let size = read_period(size, Work, traces)?;
+            Ok(Source::jobs(rate, size, one_unless_given(source, "slot", Time, traces)?))
+        }
+        None => {
+            let size = one_unless_given(source, "size", Work, traces)?;
+            Ok(Source::poisson(rate, size, one_unless_given(source, "slot", Time, traces)?))
+        }
+    }
+}
 
-const LAWS: [(&str, &[&str], ReadPeriod); 5] = [
-    ("exponential", &["mean"], |law| Ok(Period::exponential(law.amount_at("mean", Time)?))),
-    ("pareto", &["shape", "scale"], |law| {
-        Ok(Period::Pareto { shape: law.number_at("shape")?, scale: law.amount_at("scale", Time)? })
-    }),
-    ("weibull", &["shape", "scale"], |law| {
-        Ok(Period::Weibull { shape: law.number_at("shape")?, scale: law.amount_at("scale", Time)? })
-    }),
-    ("lognormal", &["mu", "sigma"], |law| {
-        Ok(Period::Lognormal { mu: law.number_at("mu")?, sigma: law.number_at("sigma")? })
-    }),
-    ("deterministic", &["value"], |law| Ok(Period::Deterministic { value: law.amount_at("value", Time)? })),
-];
+fn read_sessions(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
+    let (rate, peak) = (source.amount_at("rate", Frequency)?, source.amount_at("peak", Rate)?);
+    let duration = match (source.get("duration"), source.get("size")) {
+        (Some(duration), None) => read_period(duration, Time, traces)?,
+        (None, Some(size)) => {
+            let size = read_period(size, Work, traces)?;
+            size.check("size").and(positive("peak", peak)).map_err(|error| source.node.locate(&error))?;
+            size.scaled(peak.recip())
+        }
+        _ => {
+            return Err(source.error("`sessions` needs either `duration` or `size`", "give just one of them"));
+        }
+    };
+    Ok(Source::sessions(rate, peak, duration))
+}
 
-fn read_period(period: Field<'_>) -> Parsed<Period> {
-    if period.is_table() {
-        period.variant("dist", &LAWS)?(period)
-    } else {
-        period.amount(Time).map(Period::exponential)
+fn read_given_gaussian(source: Field<'_>, traces: &mut Traces) -> Parsed<Source> {
+    let (mean, slot) = (source.amount_at("mean", Rate)?, one_unless_given(source, "slot", Time, traces)?);
+    match (source.get("autocovariance"), source.get("variance")) {
+        (Some(lags), None) => Ok(Source::gaussian_by_lags(mean, &lags.each(Field::number)?, slot)),
+        (None, Some(curve)) if curve.is_table() => {
+            let times = curve.table(&["times", "values"])?.need("times")?.each(|time| time.amount(Time))?;
+            Ok(Source::gaussian(mean, &times, &curve.need("values")?.each(Field::number)?, slot))
+        }
+        _ => Err(source.error(
+            "`gaussian` needs either an `autocovariance`, or a `variance` at several times",
+            "give autocovariance = [2, 1, 0.5], or variance = { times = [1, 10], values = [2, 60] }",
+        )),
     }
 }

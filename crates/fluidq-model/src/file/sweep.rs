@@ -1,4 +1,4 @@
-//! Expands `[sweep]` into one scenario for each combination.
+//! Expands `[sweep]` into one scenario for each combination, or `[[sweep]]` into one for each table.
 
 use super::fields::{Field, Parsed};
 use super::read::read_scenario;
@@ -21,6 +21,9 @@ pub struct SweepPoint {
     /// How each trace was read.
     #[doc(hidden)]
     pub readings: Vec<Reading>,
+    /// The files of its empirical laws.
+    #[doc(hidden)]
+    pub sample_files: Vec<String>,
 }
 
 impl SweepPoint {
@@ -51,19 +54,84 @@ fn axes(table: Field<'_>, prefix: &str) -> Parsed<Vec<(String, Node)>> {
     Ok(found)
 }
 
+/// The keys of one listed point, with their values. A table under a key without a dot only nests further keys.
+fn settings(table: Field<'_>, prefix: &str) -> Parsed<Vec<(String, Node)>> {
+    let mut found = Vec::new();
+    for entry in table.entries()? {
+        let key = format!("{prefix}{}", entry.key);
+        if entry.is_table() && !entry.key.contains('.') {
+            found.extend(settings(entry, &format!("{key}."))?);
+        } else {
+            found.push((key, entry.node.clone()));
+        }
+    }
+    Ok(found)
+}
+
+/// The keys of some listed `points`, each with its value at every point.
+fn listed_axes(points: Field<'_>) -> Parsed<Vec<(String, Node)>> {
+    let mut axes: Vec<(String, Node)> = Vec::new();
+    for (index, point) in points.list()?.enumerate() {
+        let mut own = settings(point, "")?;
+        if index == 0 {
+            let list = |value: &Node| Node { value: Value::List(Vec::new()), origin: value.origin.clone() };
+            axes = own.iter().map(|(key, value)| (key.clone(), list(value))).collect();
+        }
+        let help = "give every point the same keys, since each key is a column of the results";
+        for (key, list) in &mut axes {
+            let place = own.iter().position(|(given, _)| given == key);
+            let place =
+                place.ok_or_else(|| point.error(format!("this point of the sweep lacks `{key}`"), help))?;
+            if let Value::List(values) = &mut list.value {
+                values.push(own.remove(place).1);
+            }
+        }
+        if let Some((key, value)) = own.first() {
+            return Err(value.origin.error(format!("the first point of the sweep lacks `{key}`"), help));
+        }
+    }
+    Ok(axes)
+}
+
+/// Whether the sweep lists its points, so that its keys take their values together.
+fn is_listed(root: &Node) -> bool {
+    root.get("sweep").is_some_and(|sweep| matches!(sweep.value, Value::List(_)))
+}
+
 fn take_axes(root: &mut Node) -> Parsed<Vec<(String, Node)>> {
-    root.remove("sweep").map_or(Ok(Vec::new()), |node| axes(Field::new("sweep", &node), ""))
+    let read = if is_listed(root) { listed_axes } else { |table: Field<'_>| axes(table, "") };
+    root.remove("sweep").map_or(Ok(Vec::new()), |node| read(Field::new("sweep", &node)))
+}
+
+/// The listed points that have these `axes`.
+fn listed_points(axes: &[(String, Node)]) -> Vec<Node> {
+    let point = |number: usize| {
+        let values =
+            axes.iter().map(|(key, list)| Some((key.clone(), list.get(&number.to_string())?.clone())));
+        let values = values.collect::<Option<Vec<_>>>()?;
+        Some(Node { origin: values.first()?.1.origin.clone(), value: Value::Table(values) })
+    };
+    (1..).map_while(point).collect()
 }
 
 /// Drops `key` from the sweep, because a setting is about to fix its value.
 pub(super) fn fix(root: &mut Node, key: &str) -> Parsed<()> {
+    let was_listed = is_listed(root);
     let mut axes = take_axes(root)?;
+    if let Some((_, values)) = axes.first().filter(|_| was_listed && key.starts_with("sweep.")) {
+        let help = "set the whole of `sweep`, or set `sweep={}` first";
+        return Err(values
+            .origin
+            .error("the sweep lists its points here, so no list of values can be added", help));
+    }
     axes.retain(|(swept, _)| swept != key && Some(swept.as_str()) != setting::rival(key));
     if let Some((_, values)) = axes.iter().find(|(swept, _)| overrides(swept, key)) {
         let help = "the sweep would undo the setting; set `sweep={}` first, or change the sweep";
         return Err(values.origin.error(format!("`{key}` is also swept here"), help));
     }
-    let sweep = Node { value: Value::Table(axes), origin: root.origin.clone() };
+    let value =
+        if was_listed && !axes.is_empty() { Value::List(listed_points(&axes)) } else { Value::Table(axes) };
+    let sweep = Node { value, origin: root.origin.clone() };
     setting::apply(root, "sweep", sweep)
 }
 
@@ -80,6 +148,7 @@ struct Grid {
     base: Node,
     axes: Vec<(String, Vec<Node>)>,
     count: usize,
+    is_listed: bool,
 }
 
 impl Grid {
@@ -89,7 +158,7 @@ impl Grid {
         let mut settings = Vec::new();
         let mut stride = self.count;
         for (key, list) in &self.axes {
-            stride /= list.len();
+            stride = if self.is_listed { 1 } else { stride / list.len() };
             let value = &list[index / stride % list.len()];
             settings.push((key.clone(), value.show()));
             setting::apply(&mut tree, key, value.clone())?;
@@ -121,13 +190,18 @@ fn grid(root: &Node) -> Parsed<Grid> {
             );
         }
         lists.push(field.list()?.map(|value| value.node.clone()).collect::<Vec<_>>());
-        count = count.saturating_mul(lists[index].len());
+        count = if is_listed(root) { 1 } else { count }.saturating_mul(lists[index].len());
         if count > limits::SWEEP_POINTS {
             let cause = format!("the sweep has more points than the limit of {}", limits::SWEEP_POINTS);
             return Err(field.error(cause, "sweep fewer values, or split the sweep over several runs"));
         }
     }
-    Ok(Grid { base, axes: axes.into_iter().map(|(key, _)| key).zip(lists).collect(), count })
+    Ok(Grid {
+        base,
+        axes: axes.into_iter().map(|(key, _)| key).zip(lists).collect(),
+        count,
+        is_listed: is_listed(root),
+    })
 }
 
 pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>> {
@@ -149,6 +223,7 @@ pub(super) fn points(root: &Node, traces: &mut Traces) -> Parsed<Vec<SweepPoint>
             scenario,
             notices: std::mem::take(&mut traces.notices),
             readings: std::mem::take(&mut traces.readings),
+            sample_files: std::mem::take(&mut traces.samples),
         });
     }
     Ok(points)

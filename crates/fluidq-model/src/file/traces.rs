@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use fluidq_trace::{Reader, Trace, TraceError, Values};
+use fluidq_trace::{Gaps, Reader, Trace, TraceError, Values};
 
 use super::diagnostic::Diagnostic;
 use super::fields::{Field, Parsed};
@@ -62,6 +62,8 @@ pub(super) struct Traces {
     /// What was repaired or assumed in the scenario that is being read, and how its files were read.
     pub(super) notices: Vec<String>,
     pub(super) readings: Vec<Reading>,
+    /// The files of its empirical laws.
+    pub(super) samples: Vec<String>,
 }
 
 impl Traces {
@@ -74,6 +76,7 @@ impl Traces {
             resampled: Vec::new(),
             notices: Vec::new(),
             readings: Vec::new(),
+            samples: Vec::new(),
         }
     }
 
@@ -160,6 +163,29 @@ fn read_data(source: Field<'_>, data: Field<'_>, reader: &Reader) -> Parsed<Load
         _ => reader.read_values(data.list()?.map(Field::number).collect::<Parsed<_>>()?),
     };
     read.map(Loaded::from).map_err(|error| data.error(error.cause, error.help))
+}
+
+/// The column of a file that an empirical `law` names, as amounts of this `dimension`. Its order and any stamps mean nothing.
+pub(super) fn read_numbers(law: Field<'_>, dimension: Dimension, traces: &mut Traces) -> Parsed<Vec<f64>> {
+    let (file, mut reader) = (law.need("file")?, read_choices(law)?);
+    (reader.time_column, reader.duration_column) = (Some(String::new()), Some(String::new()));
+    (reader.values, reader.gaps) = (Some(Values::Work), Gaps::Skip);
+    let (path, loaded) = (traces.path(file.text()?), traces.load(file, &reader)?);
+    if traces.known(&path, &reader).is_none() {
+        traces.read.push((path, reader, loaded.clone()));
+    }
+    let is_in_bytes = loaded.trace.has_unit_cells && dimension == Dimension::Work;
+    let scale = match law.get("scale") {
+        Some(scale) if is_in_bytes => scale.number()?,
+        Some(scale) => scale.amount(dimension)?,
+        None if is_in_bytes || !law.has_units => 1.0,
+        None => {
+            let help = format!("say what 1 stands for, as in scale = \"1 {}\"", dimension.unit_for(1.0).1);
+            return Err(file.error("the scenario has units, but the numbers in this file have none", help));
+        }
+    };
+    traces.samples.push(file.text()?.to_owned());
+    Ok(loaded.shared.values.iter().map(|value| scale * value).collect())
 }
 
 /// A measurement in slots. Slot k brings `scale`·`values[k]`.

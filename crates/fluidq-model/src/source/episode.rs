@@ -26,6 +26,8 @@ pub struct HeavyBursts {
     pub starts: f64,
     /// By how much one takes the source over its mean rate.
     pub surplus: f64,
+    /// The most that can be in progress together.
+    pub at_once: u64,
 }
 
 #[cfg(test)]
@@ -39,7 +41,8 @@ mod tests {
     fn only_heavy_on_periods_that_send_are_heavy_bursts() {
         let bursts = |peak, on, off| Source::on_off(peak, on, off).kind().heavy_bursts();
         let light = Period::exponential(9.0);
-        let expected = HeavyBursts { peak: 4.0, law: PARETO, share: 0.25, starts: 1.0 / 12.0, surplus: 3.0 };
+        let expected =
+            HeavyBursts { peak: 4.0, law: PARETO, share: 0.25, starts: 1.0 / 12.0, surplus: 3.0, at_once: 1 };
         assert_eq!(bursts(4.0, PARETO, light), Some(expected));
         assert_eq!((bursts(4.0, light, PARETO), bursts(0.0, PARETO, light)), (None, None));
     }

@@ -5,7 +5,7 @@ use super::definition::Definition;
 use super::episode::{Episode, HeavyBursts};
 use super::synthesis::Synthesis;
 use super::variance::Variance;
-use crate::invalid::{Checked, fraction, not_negative, positive};
+use crate::invalid::{Checked, fraction, not_negative};
 
 /// See [`Source::fbm`](crate::Source::fbm).
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +26,7 @@ impl Fbm {
 
 impl Definition for Fbm {
     fn check(&self) -> Checked {
-        positive("slot", self.slot)?;
+        not_negative("slot", self.slot)?;
         not_negative("mean", self.mean).and(not_negative("variance", self.variance))?;
         fraction("hurst", self.hurst, "long-range dependent traffic usually has 0.7 to 0.9")
     }
@@ -44,7 +44,7 @@ impl Definition for Fbm {
     }
 
     fn slot(&self) -> Option<f64> {
-        Some(self.slot)
+        Some(self.slot).filter(|&slot| slot > 0.0)
     }
 
     fn is_random(&self) -> bool {

@@ -3,41 +3,55 @@
 mod chain;
 mod constant;
 mod definition;
+mod discrete;
 mod episode;
 mod fbm;
+mod gaussian;
+mod interned;
+mod jobs;
 mod markov;
 mod on_off;
 mod ou;
 mod period;
+mod phase_type;
 mod poisson;
 mod resampled;
+mod sessions;
 mod summary;
 mod synthesis;
 mod trace;
 mod variance;
+mod variance_table;
 
 use std::ops::Deref;
 use std::sync::Arc;
 
 use serde::Serialize;
 
+use crate::invalid::Checked;
+
 pub use chain::Chain;
 pub use constant::Constant;
 pub use definition::Definition;
+pub use discrete::Discrete;
 pub use episode::{Episode, HeavyBursts};
 pub use fbm::Fbm;
+pub use gaussian::Gaussian;
+pub use jobs::Jobs;
 pub use markov::Markov;
 pub use on_off::OnOff;
 pub use ou::Ou;
 pub use period::Period;
 pub use poisson::Poisson;
 pub use resampled::Resampled;
+pub use sessions::Sessions;
 pub(crate) use summary::SummaryCache;
 pub use synthesis::Synthesis;
 pub use trace::Trace;
 pub use variance::Variance;
+pub use variance_table::VarianceTable;
 
-/// One source of fluid. Work from a slotted source enters evenly across its slot.
+/// One source of fluid. Work from a slotted source enters evenly across its slot. A slot of 0 means continuous time.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -77,6 +91,28 @@ pub enum Source {
     },
     /// See [`Source::resampled`].
     Resampled(Resampled),
+    /// See [`Source::sessions`].
+    #[non_exhaustive]
+    Sessions { rate: f64, peak: f64, duration: Period },
+    /// See [`Source::jobs`].
+    #[non_exhaustive]
+    #[serde(rename = "poisson")]
+    Jobs {
+        rate: f64,
+        size: Period,
+        slot: f64,
+        #[doc(hidden)]
+        #[serde(skip)]
+        inflow: f64,
+    },
+    /// See [`Source::gaussian`].
+    #[non_exhaustive]
+    Gaussian {
+        mean: f64,
+        #[serde(flatten)]
+        table: VarianceTable,
+        slot: f64,
+    },
 }
 
 impl Source {
@@ -107,7 +143,34 @@ impl Source {
 
     /// Poisson arrivals at `rate`, each of work `size`, counted per slot.
     pub fn poisson(rate: f64, size: f64, slot: f64) -> Self {
+        if slot == 0.0 && size == 0.0 && rate >= 0.0 {
+            return Self::constant(0.0);
+        }
+        if slot == 0.0 {
+            return Self::jobs(rate, Period::Deterministic { value: size }, slot);
+        }
         Self::Poisson { rate, size, slot }
+    }
+
+    /// Poisson arrivals at `rate`, each with work of a random `size`, counted per slot.
+    pub fn jobs(rate: f64, size: Period, slot: f64) -> Self {
+        Self::Jobs { rate, size, slot, inflow: Jobs::inflow_beside(rate * size.mean()) }
+    }
+
+    /// M/G/∞ input: sessions start as a Poisson process at `rate`, and each sends at `peak` for a random `duration`.
+    pub fn sessions(rate: f64, peak: f64, duration: Period) -> Self {
+        Self::Sessions { rate, peak, duration }
+    }
+
+    /// Gaussian work of this `mean` rate, whose variance in each of the `times` is one of the `values`. Their logarithms
+    /// are joined by a smooth curve, which goes on straight from each end.
+    pub fn gaussian(mean: f64, times: &[f64], values: &[f64], slot: f64) -> Self {
+        Self::Gaussian { mean, table: VarianceTable::of_curve(times, values), slot }
+    }
+
+    /// The same, by the `autocovariance` of the work in a slot from lag 0 on. It is 0 at later lags.
+    pub fn gaussian_by_lags(mean: f64, autocovariance: &[f64], slot: f64) -> Self {
+        Self::Gaussian { mean, table: VarianceTable::of_lags(autocovariance, slot), slot }
     }
 
     /// Replays `work`, one value per slot.
@@ -140,7 +203,47 @@ impl Source {
             | Self::Markov(_)
             | Self::Fbm { .. }
             | Self::Ou { .. }
-            | Self::Poisson { .. } => None,
+            | Self::Poisson { .. }
+            | Self::Sessions { .. }
+            | Self::Jobs { .. }
+            | Self::Gaussian { .. } => None,
+        }
+    }
+
+    /// Whether it is fBm, Ornstein–Uhlenbeck or other Gaussian work.
+    #[doc(hidden)]
+    pub fn is_gaussian(&self) -> bool {
+        matches!(self, Self::Fbm { .. } | Self::Ou { .. } | Self::Gaussian { .. })
+    }
+
+    /// Whether it is Gaussian work in continuous time, which can be simulated only in slots.
+    #[doc(hidden)]
+    pub fn lacks_slot(&self) -> bool {
+        self.is_gaussian() && self.slot().is_none()
+    }
+
+    /// Gives it a slot of this `length`, if it [lacks one](Self::lacks_slot).
+    #[doc(hidden)]
+    pub fn fill_slot(&mut self, length: f64) {
+        if let Self::Fbm { slot, .. } | Self::Ou { slot, .. } | Self::Gaussian { slot, .. } = self
+            && *slot == 0.0
+        {
+            *slot = length;
+        }
+    }
+
+    /// Tells it the greater of the capacity and the mean input of its link.
+    pub(crate) fn fit_to_link(&mut self, rate: f64) {
+        if let Self::Jobs { inflow, .. } = self {
+            *inflow = Jobs::inflow_beside(rate);
+        }
+    }
+
+    /// Checks the keys as they were given, and not those of a kind that stands for it.
+    pub(crate) fn check(&self) -> Checked {
+        match *self {
+            Self::Jobs { rate, size, slot, inflow } => Jobs { rate, size, slot, inflow }.check(),
+            _ => self.kind().check(),
         }
     }
 
@@ -153,17 +256,23 @@ impl Source {
             | Self::Markov(_)
             | Self::Poisson { .. }
             | Self::Trace { .. }
-            | Self::Resampled(_) => {}
+            | Self::Resampled(_)
+            | Self::Sessions { .. }
+            | Self::Jobs { .. }
+            | Self::Gaussian { .. } => {}
         }
         self
     }
 
     /// The long-run mean rate.
     pub fn mean(&self) -> f64 {
-        self.kind().mean()
+        match *self {
+            Self::Jobs { rate, size, .. } => rate * size.mean(),
+            _ => self.kind().mean(),
+        }
     }
 
-    /// The highest rate, which is infinite for Gaussian and Poisson sources.
+    /// The highest rate, which is infinite for sessions, and for Gaussian and slotted Poisson sources.
     pub fn peak(&self) -> f64 {
         self.kind().peak()
     }
@@ -183,7 +292,7 @@ impl Source {
         self.kind().can_be_negative()
     }
 
-    /// The source as a Markov chain, if it is constant, exponential on-off or Markov.
+    /// The source as a Markov chain, if it is constant, Markov, or on-off with phase-type periods.
     pub fn chain(&self) -> Option<Chain> {
         self.kind().chain()
     }
@@ -216,6 +325,13 @@ impl Source {
                 Kind::Trace(Trace { values, scale, slot, cache })
             }
             Self::Resampled(ref source) => Kind::Resampled(source),
+            Self::Sessions { rate, peak, duration } => Kind::Sessions(Sessions { rate, peak, duration }),
+            Self::Jobs { rate, size, slot, inflow } => match (Jobs { rate, size, slot, inflow }) {
+                jobs if slot > 0.0 => Kind::Jobs(jobs),
+                jobs if rate > 0.0 => Kind::OnOff(jobs.as_on_off()),
+                _ => Kind::Constant(Constant { rate: 0.0 }),
+            },
+            Self::Gaussian { mean, table, slot } => Kind::Gaussian(Gaussian { mean, table, slot }),
         }
     }
 }
@@ -232,6 +348,10 @@ pub enum Kind<'a> {
     Poisson(Poisson),
     Trace(Trace<'a>),
     Resampled(&'a Resampled),
+    Sessions(Sessions),
+    /// In slots. Jobs in continuous time are [`Self::OnOff`].
+    Jobs(Jobs),
+    Gaussian(Gaussian),
 }
 
 impl<'a> Deref for Kind<'a> {
@@ -247,6 +367,9 @@ impl<'a> Deref for Kind<'a> {
             Self::Poisson(source) => source,
             Self::Trace(source) => source,
             Self::Resampled(source) => *source,
+            Self::Sessions(source) => source,
+            Self::Jobs(source) => source,
+            Self::Gaussian(source) => source,
         }
     }
 }

@@ -4,6 +4,7 @@ use super::chain::Chain;
 use super::definition::Definition;
 use super::episode::{Episode, HeavyBursts};
 use super::period::Period;
+use super::phase_type;
 use super::variance::Variance;
 use crate::invalid::{Checked, not_negative};
 
@@ -69,12 +70,7 @@ impl Definition for OnOff {
     }
 
     fn chain(&self) -> Option<Chain> {
-        let (Period::Exponential { mean: on }, Period::Exponential { mean: off }) = (self.on, self.off)
-        else {
-            return None;
-        };
-        let generator = vec![vec![-1.0 / off, 1.0 / off], vec![1.0 / on, -1.0 / on]];
-        Some(Chain::new(generator, vec![0.0, self.peak]))
+        phase_type::chain(self.peak, self.on, self.off)
     }
 
     fn variance(&self) -> Option<Variance> {
@@ -111,7 +107,7 @@ impl Definition for OnOff {
         if self.is_exponential() {
             1.0 / (1.0 / self.on.mean() + 1.0 / self.off.mean())
         } else {
-            self.cycle()
+            self.cycle().max(self.on.light_memory()).max(self.off.light_memory())
         }
     }
 
@@ -127,6 +123,7 @@ impl Definition for OnOff {
             share: self.on.mean() / self.cycle(),
             starts: self.cycle().recip(),
             surplus: self.peak - self.mean(),
+            at_once: 1,
         })
     }
 
@@ -134,7 +131,7 @@ impl Definition for OnOff {
     fn burst(&self, longest: f64) -> f64 {
         let surplus = self.peak - self.mean();
         if !self.on.is_subexponential() && !self.off.is_subexponential() {
-            return surplus * self.on.mean();
+            return surplus * self.on.mean().max(self.on.light_memory());
         }
         let moments = |law: Period, rate: f64| {
             let [_, second, third] =

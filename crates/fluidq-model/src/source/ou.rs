@@ -26,7 +26,7 @@ impl Ou {
 
 impl Definition for Ou {
     fn check(&self) -> Checked {
-        positive("slot", self.slot)?;
+        not_negative("slot", self.slot)?;
         not_negative("mean", self.mean).and(not_negative("variance", self.variance))?;
         positive("timescale", self.timescale)
     }
@@ -44,7 +44,7 @@ impl Definition for Ou {
     }
 
     fn slot(&self) -> Option<f64> {
-        Some(self.slot)
+        Some(self.slot).filter(|&slot| slot > 0.0)
     }
 
     fn is_random(&self) -> bool {

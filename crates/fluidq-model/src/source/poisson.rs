@@ -24,7 +24,7 @@ impl Poisson {
 
 impl Definition for Poisson {
     fn check(&self) -> Checked {
-        positive("slot", self.slot)?;
+        not_negative("slot", self.slot).and(positive("slot", self.slot))?;
         not_negative("rate", self.rate).and(not_negative("size", self.size))
     }
 

@@ -1,5 +1,7 @@
 //! Variance functions in closed form, written so that nothing cancels.
 
+use super::variance_table::VarianceTable;
+
 /// The variance v(t) of the work that arrives in a time t.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -10,6 +12,8 @@ pub enum Variance {
     /// A rate with this variance and the correlation e^(−t/τ), where τ is `timescale`:
     /// v(t) = 2·variance·τ²·(t/τ − 1 + e^(−t/τ))
     Relaxing { variance: f64, timescale: f64 },
+    /// v(t) is `variance` times what the `table` gives
+    Tabulated { variance: f64, table: VarianceTable },
 }
 
 /// x − 1 + e^(−x)
@@ -33,12 +37,14 @@ impl Variance {
             Self::Power { variance, hurst } if hurst < 0.5 || variance == 0.0 => 0.0,
             Self::Power { hurst, .. } if hurst > 0.5 => f64::INFINITY,
             Self::Power { variance, .. } => variance,
+            Self::Tabulated { variance, table } => variance * table.dispersion(),
         }
     }
 
     /// v(`time`)
     pub fn at(&self, time: f64) -> f64 {
         match *self {
+            Self::Tabulated { variance, table } => variance * table.at(time),
             Self::Power { variance, hurst } => variance * time.powf(2.0 * hurst),
             Self::Relaxing { variance, timescale } => {
                 2.0 * variance * timescale * timescale * relaxed(time / timescale)
@@ -51,6 +57,7 @@ impl Variance {
         let k = lag as f64;
         match *self {
             _ if lag == 0 => self.at(slot),
+            Self::Tabulated { variance, table } => variance * table.covariance(slot, lag),
             Self::Power { hurst, .. } if lag == 1 => {
                 self.at(slot) * ((2.0 * hurst - 1.0) * std::f64::consts::LN_2).exp_m1()
             }
@@ -76,6 +83,10 @@ impl Variance {
     #[doc(hidden)]
     pub fn across(&self, first: f64, second: f64, gap: f64) -> f64 {
         match *self {
+            Self::Tabulated { .. } => {
+                (self.at(first + gap + second) - self.at(first + gap) - self.at(gap + second) + self.at(gap))
+                    / 2.0
+            }
             Self::Power { hurst, .. } => {
                 let (short, long) = (first.min(second), first.max(second));
                 // v(time + short) − v(time)
@@ -95,14 +106,18 @@ impl Variance {
     /// The same function with a `variance` of 1, and the factor that makes this one of it.
     #[doc(hidden)]
     pub fn normalised(mut self) -> (Self, f64) {
-        let (Self::Power { variance, .. } | Self::Relaxing { variance, .. }) = &mut self;
+        let (Self::Power { variance, .. }
+        | Self::Relaxing { variance, .. }
+        | Self::Tabulated { variance, .. }) = &mut self;
         let factor = std::mem::replace(variance, 1.0);
         (self, factor)
     }
 
     /// The variance function of the sum of `copies` independent inputs like this one.
     pub fn times(mut self, copies: f64) -> Self {
-        let (Self::Power { variance, .. } | Self::Relaxing { variance, .. }) = &mut self;
+        let (Self::Power { variance, .. }
+        | Self::Relaxing { variance, .. }
+        | Self::Tabulated { variance, .. }) = &mut self;
         *variance *= copies;
         self
     }

@@ -3,7 +3,7 @@
 use fluidq_model::{Sampling, Scenario};
 
 use super::histogram::{Distribution, Occupancy, Units};
-use super::levels::MARGIN;
+use super::levels::{MARGIN, passed_by, raised_if_full};
 use super::sample::{Batch, Sample, Spread, Sums};
 use crate::link::reference::{Span, sum_over};
 
@@ -49,10 +49,21 @@ impl<'a> DirectRecorder<'a> {
             sums[Sums::OFFERED] += sum_over(members, input) * span.length;
             sums[Sums::LOST] += sum_over(members, span.loss) * span.length;
             sums[Sums::GROWTH] += members.iter().map(|&class| span.growth(class)).sum::<f64>();
+            if self.scenario.measure.crossings && to > from {
+                self.rise(case, subject, [from, to]);
+            }
             if self.is_continuous() {
                 self.queue(case, subject, span.length, (from.min(to), from.max(to)));
             }
         }
+    }
+
+    /// Counts a crossing of each level between the `ends` of a rise.
+    fn rise(&mut self, case: usize, subject: usize, ends: [f64; 2]) {
+        let limit = self.scenario.limit(case, self.layout.subject(subject));
+        let [from, to] = ends.map(|queue| passed_by(self.scenario.levels(), raised_if_full(queue, limit)));
+        let first = self.layout.at(case, subject).start + self.layout.crossings;
+        self.batch().sums[first + from..first + to].iter_mut().for_each(|count| *count += 1.0);
     }
 
     /// Records that a piece of this `length` has passed, after which each case has these `queues`.

@@ -8,6 +8,16 @@ use crate::vector::{LANES, Vector};
 
 /// A queue that passes a level by less than this share of it has done so only by rounding.
 pub(super) const MARGIN: f64 = 1e-11;
+
+/// How many of the sorted `levels` a `queue` is over.
+pub(crate) fn passed_by(levels: &[f64], queue: f64) -> usize {
+    levels.partition_point(|level| queue > level * (1.0 + MARGIN))
+}
+
+/// The `queue`, or just over its `limit` if it is at that but for rounding. A level at the limit then counts as passed.
+pub(crate) fn raised_if_full(queue: f64, limit: f64) -> f64 {
+    if queue >= limit * (1.0 - MARGIN) { limit * (1.0 + 2.0 * MARGIN) } else { queue }
+}
 /// Added to a divisor that may be 0. It is far under any amount of work, and a time over it does not overflow.
 pub(super) const LEAST_DIVISOR: f64 = 1e-180;
 /// The cells of the table are halved no further than this. It then takes 32 KiB, which fits a first-level cache.

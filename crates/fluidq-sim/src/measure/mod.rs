@@ -10,4 +10,5 @@ pub(crate) mod running_sums;
 pub(crate) mod sample;
 mod size_rows;
 pub(crate) mod step_errors;
+pub(crate) mod transient;
 pub(crate) mod vector_delays;

@@ -28,6 +28,8 @@ pub(crate) struct Sums {
     pub(crate) width: usize,
     /// Where the sums of the waits begin among them, if there are any.
     pub(crate) waits: usize,
+    /// Where the crossings of each level begin. That is the `width` if they are not counted.
+    pub(crate) crossings: usize,
 }
 
 impl Sums {
@@ -46,13 +48,16 @@ impl Sums {
 
     pub(crate) fn new(scenario: &Scenario) -> Self {
         let waits = Self::ABOVE + scenario.levels().len();
-        let width = waits + scenario.measure.delays.as_ref().map_or(0, |delays| Self::LATE + delays.len());
+        let crossings =
+            waits + scenario.measure.delays.as_ref().map_or(0, |delays| Self::LATE + delays.len());
+        let width = crossings + if scenario.measure.crossings { scenario.levels().len() } else { 0 };
         Self {
             classes: scenario.classes.len(),
             nodes: scenario.tree().nodes.len(),
             cases: scenario.buffer_cases(),
             width,
             waits,
+            crossings,
         }
     }
 
@@ -98,6 +103,10 @@ impl Sums {
         match metric.kind() {
             Measurand::Tail(level) => [sum(Self::ABOVE + place(scenario.levels(), level)), Term::Exposure],
             Measurand::MeanQueue | Measurand::QueueQuantile(_) => [sum(Self::AREA), Term::Exposure],
+            Measurand::CrossingRate(level) => {
+                [sum(layout.crossings + place(scenario.levels(), level)), Term::Time]
+            }
+            Measurand::FirstPassage(_) => unreachable!("values at given times have no batches of time"),
             Measurand::Throughput => [Term::Served(first), Term::Time],
             Measurand::LossRate => [sum(Self::LOST), Term::Time],
             Measurand::LossRatio => [sum(Self::LOST), sum(Self::OFFERED)],

@@ -46,7 +46,7 @@ fn check(scenario: &Scenario) -> Result<(), &'static str> {
 
 /// Whether the rare-event estimator can handle the scenario's traffic.
 pub fn suits_rare_event(scenario: &Scenario) -> bool {
-    check(scenario).is_ok()
+    !scenario.is_transient() && check(scenario).is_ok()
 }
 
 /// The error of a scenario that asks for the samplers, and is refused for this `reason`.

@@ -24,7 +24,9 @@ pub(super) fn of(scenario: &Scenario, quantity: Quantity) -> Option<Vec<(Quantit
         | Measurand::Throughput
         | Measurand::QueueQuantile(_)
         | Measurand::MeanDelay
-        | Measurand::DelayQuantile(_) => None,
+        | Measurand::DelayQuantile(_)
+        | Measurand::CrossingRate(_)
+        | Measurand::FirstPassage(_) => None,
     };
     let part = |&class: &usize| {
         Some((Quantity::new(Subject::Class(class), metric).in_case(case), factor(Subject::Class(class))?))

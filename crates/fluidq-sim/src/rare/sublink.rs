@@ -51,7 +51,9 @@ impl Cache {
             | Measurand::Throughput
             | Measurand::QueueQuantile(_)
             | Measurand::MeanDelay
-            | Measurand::DelayQuantile(_) => unreachable!("only tails and losses are sampled"),
+            | Measurand::DelayQuantile(_)
+            | Measurand::CrossingRate(_)
+            | Measurand::FirstPassage(_) => unreachable!("only tails and losses are sampled"),
         };
         let (sublink, held) = self
             .0

@@ -1,10 +1,13 @@
 //! Runs scenarios, alone or as a sweep, and turns what they measured into outcomes.
 
 mod auto;
+mod continuous;
+mod crossings;
 pub(crate) mod pilot;
 mod precision;
 pub(crate) mod shard;
 pub(crate) mod streams;
+mod transient;
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -17,6 +20,7 @@ use crate::measure::sample::Sums;
 use crate::outcome::Outcome;
 use crate::plan::Plan;
 use crate::rare;
+use crate::traffic::continuous::{in_slots, lacking_slots};
 use crate::traffic::timescale;
 
 /// The most sums in the batches of scenarios that share traffic, which bounds a job's memory.
@@ -149,7 +153,7 @@ impl<'a> Runner<'a> {
     ) -> Result<Vec<T>, Refusal> {
         let work = |group: &TrafficGroup| {
             group.plan.total_time()
-                * timescale::cost(&scenarios[group.members[0]])
+                * timescale::cost(&in_slots(&scenarios[group.members[0]]))
                 * group.members.len() as f64
                 + 1e-4
         };
@@ -196,11 +200,35 @@ fn run_plainly(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Result
     Ok(Outcome::new(scenario, &plan.summary(scenario), &sample))
 }
 
+/// Whether the scenario takes several runs, or a run that is not about the steady state.
+fn is_composite(scenario: &Scenario) -> bool {
+    scenario.is_transient() || scenario.measure.crossings || lacking_slots(scenario).next().is_some()
+}
+
+fn plan(scenario: &Scenario, control: Control<'_>) -> Result<Plan, Invalid> {
+    if is_composite(scenario) {
+        Ok(Plan::composite(&in_slots(scenario)))
+    } else {
+        Plan::new(scenario, control)
+    }
+}
+
+/// Plans and runs one part of a composite scenario.
+fn run_part(scenario: &Scenario, control: Control<'_>) -> Result<Outcome, Invalid> {
+    run_whole(scenario, &plan(scenario, Control::silent(control.stop))?, control)
+}
+
 fn run_whole(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Result<Outcome, Invalid> {
+    if lacking_slots(scenario).next().is_some() {
+        return continuous::run(scenario, control);
+    } else if scenario.measure.crossings {
+        return crossings::run(scenario, control);
+    }
     if scenario.simulation.estimator == Estimator::RareEvent {
         rare::require(scenario)?;
     }
     let mut outcome = match (scenario.simulation.estimator, scenario.simulation.precision) {
+        _ if scenario.is_transient() => transient::run(scenario, control)?,
         _ if plan.is_one_path => run_plainly(scenario, plan, control)?,
         (Estimator::RareEvent | Estimator::Auto, _) if rare::suits_rare_event(scenario) => {
             auto::run(scenario, plan, control)?
@@ -218,7 +246,7 @@ fn traffic_groups(scenarios: &[Scenario], stop: Option<&AtomicBool>) -> Result<V
     let sources = |index: usize| scenarios[index].classes.iter().map(|class| &class.sources);
     let mut traffic_groups: Vec<TrafficGroup> = Vec::new();
     let plans: Vec<Result<Plan, Invalid>> =
-        scenarios.par_iter().map(|scenario| Plan::new(scenario, Control::silent(stop))).collect();
+        scenarios.par_iter().map(|scenario| plan(scenario, Control::silent(stop))).collect();
     for (index, (scenario, plan)) in scenarios.iter().zip(plans).enumerate() {
         let (plan, sums) = (plan.map_err(|reason| Refusal { index, reason })?, Sums::new(scenario).len());
         let fits = |group: &&mut TrafficGroup| {

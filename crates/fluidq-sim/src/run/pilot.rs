@@ -11,6 +11,7 @@ use crate::scales::bursts::heavy;
 use crate::scales::ceilings::ceilings;
 use crate::scales::relaxation::relaxation;
 use crate::start::stationary::plain_grid;
+use crate::traffic::continuous::in_slots;
 use crate::traffic::timescale;
 use crate::traffic::timescale::horizon_for;
 use crate::traffic::timescale::variance;
@@ -27,7 +28,9 @@ type Survey = (f64, Box<dyn Fn(f64) -> f64>);
 
 /// The scenario of a pilot run of this `horizon`, under the largest buffer.
 fn pilot(scenario: &Scenario, horizon: f64) -> Result<Scenario, Invalid> {
-    scenario.edit(|spec| {
+    scenario.require_steady_state("a search for levels")?;
+    in_slots(scenario).edit(|spec| {
+        spec.measure.crossings = false;
         spec.simulation.horizon =
             if scenario.trace_length().is_some() { spec.simulation.horizon } else { Some(horizon) };
         (spec.simulation.seed, spec.simulation.precision, spec.simulation.estimator) =
@@ -84,7 +87,7 @@ pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Resul
 /// The scenario with levels from the model alone, up to where a Gaussian queue's tail would be about a thousandth.
 pub(crate) fn rough_levels(scenario: &Scenario) -> Result<Scenario, Invalid> {
     let spare = scenario.capacity() - scenario.mean(Subject::Total);
-    let shortest = timescale::events(scenario).recip();
+    let shortest = timescale::events(&in_slots(scenario)).recip();
     let reach = |time: f64| 3.0 * variance(scenario.sources(), time).sqrt() - spare * time;
     let times = (0..400).map(|step| shortest * 1.5_f64.powi(step));
     let ceilings = ceilings(scenario);
@@ -143,6 +146,7 @@ pub(crate) fn aimed_levels(
     tails: &[f64],
     control: Control<'_>,
 ) -> Result<Vec<Vec<f64>>, Invalid> {
+    let scenario = &*in_slots(scenario);
     let rarest = tails.iter().copied().fold(1.0, f64::min);
     let forgetting = relaxation(scenario, 1.0);
     let horizon =

@@ -2,6 +2,7 @@
 
 pub(crate) mod bursts;
 pub(crate) mod ceilings;
+pub(crate) mod history;
 pub(crate) mod relaxation;
 pub(crate) mod service;
 #[cfg(test)]

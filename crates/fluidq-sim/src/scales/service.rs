@@ -178,7 +178,7 @@ impl<'a> Service<'a> {
         // Each source's class, copies, surplus while on, and power.
         let power_tail = |(class, copies)| {
             let bursts = heavy(copies)?;
-            Some((class, copies.count, bursts.surplus, bursts.law.tail_index()? - 1.0))
+            Some((class, copies.count * bursts.at_once, bursts.surplus, bursts.law.tail_index()? - 1.0))
         };
         let mut heavy: Vec<(usize, u64, f64, f64)> =
             scenario.sources_by_class().filter_map(power_tail).collect();

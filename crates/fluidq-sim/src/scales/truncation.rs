@@ -36,6 +36,9 @@ fn cuttable(copies: &Copies) -> Option<OnOff> {
         | Kind::Fbm(_)
         | Kind::Ou(_)
         | Kind::Poisson(_)
+        | Kind::Sessions(_)
+        | Kind::Jobs(_)
+        | Kind::Gaussian(_)
         | Kind::Trace(_)
         | Kind::Resampled(_) => None,
     }

@@ -7,6 +7,7 @@ use fluidq_model::{Estimator, Quantity, Scenario};
 use super::estimate::{Doubt, Estimate};
 use super::precision::is_risk;
 use crate::rounding::as_setting;
+use crate::scales::history::lacking_in;
 use crate::scales::relaxation::{SIGMAS, relaxation};
 
 /// The factor on the horizon that is advised: what was seen once is then seen a hundred times.
@@ -29,6 +30,7 @@ pub(crate) fn warnings<'a>(
         }
     }
     let simulation = &scenario.simulation;
+    let has_samplers = lacking_in(scenario).is_none() && !scenario.is_transient();
     let longer = |horizon: f64| {
         let without_cap =
             if simulation.precision.is_some() { " and leave out simulation.precision" } else { "" };
@@ -69,9 +71,12 @@ pub(crate) fn warnings<'a>(
                     )
                 },
             ),
+            Doubt::Slots => {
+                "Its interval allows for that. Give the sources a `slot` to measure in slots".to_owned()
+            }
             Doubt::Refuted => "Set simulation.estimator = \"plain\", with a long horizon".to_owned(),
             Doubt::Sparse | Doubt::Unobserved
-                if is_risk(first.metric) && simulation.estimator == Estimator::Plain =>
+                if is_risk(first.metric) && simulation.estimator == Estimator::Plain && has_samplers =>
             {
                 format!(
                     "{}. For tails and losses, simulation.estimator = \"auto\" is quicker",

@@ -13,7 +13,7 @@ use crate::scales::service::{Service, is_signed};
 use crate::traffic::timescale;
 
 /// Something must be seen in this many batches for their spread to tell its error.
-const EVIDENCE: usize = 4;
+pub(crate) const EVIDENCE: usize = 4;
 /// A quantile must be reached in this many batches, each of which holds an independent excursion beyond it.
 const EXCURSIONS: usize = 20;
 
@@ -106,6 +106,15 @@ impl Queue<'_> {
         let least = 1.0 - (dips as f64 + self.t * (dips as f64).sqrt() + self.t * self.t) / count as f64;
         let note = Some(seen_in(what, dips, count));
         Estimate { note, ..Estimate::resolved(tail.value, (least, 1.0), (0.0, 1.0)) }
+    }
+
+    /// That of the `level` whose crossings are in this `place` of the sums.
+    fn crossing_rate(&self, place: usize, level: f64) -> Estimate {
+        if level > self.limit() || self.limit() == 0.0 {
+            return Estimate::zero_by_model("the buffer holds no more");
+        }
+        let rate = self.ratio(|batch, sums| (sums[place], batch.time), (0.0, f64::INFINITY));
+        self.given(rate, "crossed", self.count(|_, sums| sums[place] > 0.0))
     }
 
     fn mean_queue(&self) -> Estimate {
@@ -300,6 +309,11 @@ pub(crate) fn estimates(
             let mut found: Vec<_> =
                 levels.map(|(index, &level)| (Metric::Tail(level), queue.tail(index, level))).collect();
             found.extend([(Metric::MeanQueue, queue.mean_queue()), (Metric::Throughput, queue.throughput())]);
+            let crossed = (layout.crossings..layout.width).zip(scenario.levels());
+            found.extend(
+                crossed
+                    .map(|(place, &level)| (Metric::CrossingRate(level), queue.crossing_rate(place, level))),
+            );
             if scenario.buffer.is_some() {
                 found.extend(queue.losses());
             }

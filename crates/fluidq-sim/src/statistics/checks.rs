@@ -77,7 +77,10 @@ pub(crate) fn check(
             let [top, bottom] = Sums::terms(scenario, quantity);
             let parts = sample.batches.iter().map(|batch| (batch.get(top), batch.get(bottom)));
             // A quantile has a rule of its own, and work that is served may be negative.
-            if is_mean(quantity.metric) || is_risk(quantity.metric) {
+            if is_mean(quantity.metric)
+                || is_risk(quantity.metric)
+                || matches!(quantity.metric, Metric::CrossingRate(_))
+            {
                 evidence::require(estimate, parts.clone().map(|part| part.0), t, most);
             }
             if is_mean(quantity.metric) {
@@ -117,7 +120,9 @@ fn is_mean(metric: Metric) -> bool {
         | Measurand::LossRatio
         | Measurand::QueueQuantile(_)
         | Measurand::DelayTail(_)
-        | Measurand::DelayQuantile(_) => false,
+        | Measurand::DelayQuantile(_)
+        | Measurand::CrossingRate(_)
+        | Measurand::FirstPassage(_) => false,
     }
 }
 

@@ -15,6 +15,7 @@ pub(crate) enum Doubt {
     Sparse,
     Unobserved,
     Coarse,
+    Slots,
     Start,
     Growing,
     Weights,
@@ -27,6 +28,7 @@ impl Doubt {
             Self::Sparse => "it rests on too few batches",
             Self::Unobserved => "the run is too short for the rare, long periods that matter here",
             Self::Coarse => "the steps of the stationary start are too coarse for it",
+            Self::Slots => "it still moves as the slots are refined towards continuous time",
             Self::Start => "the queues have not forgotten their start",
             Self::Growing => "a queue under a ceiling keeps growing, and may have no steady state",
             Self::Weights => "the weights of the rare-event estimator have degenerated",
@@ -149,7 +151,7 @@ impl Estimate {
         Self { interval: Some((mean, mean)), is_mean_by_model: true, ..Self::unresolved(mean, note) }
     }
 
-    pub(super) fn zero_by_model(reason: &str) -> Self {
+    pub(crate) fn zero_by_model(reason: &str) -> Self {
         Self { is_zero_by_model: true, ..Self::unresolved(0.0, format!("0 by the model: {reason}")) }
     }
 

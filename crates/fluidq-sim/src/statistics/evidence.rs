@@ -23,7 +23,7 @@ pub(super) fn is_enough(contributions: impl Iterator<Item = f64> + Clone) -> boo
 
 /// Puts an estimate in doubt if its batches' `contributions` are in effect few. Those that were seen are then mostly smaller than
 /// those that make the mean, so the interval reaches up by twice as many standard errors `t`, in the logarithm.
-pub(super) fn require(
+pub(crate) fn require(
     estimate: &mut Estimate,
     contributions: impl Iterator<Item = f64> + Clone,
     t: f64,
@@ -41,7 +41,7 @@ pub(super) fn require(
 ///
 /// The area of a busy period is so skewed that a run which has missed the largest ones finds both too low a mean and too small a
 /// spread. Only the `ratio` of the two is then about right.
-pub(super) fn allow_for_large_areas(estimate: &mut Estimate, ratio: Ratio, t: f64, most: f64) {
+pub(crate) fn allow_for_large_areas(estimate: &mut Estimate, ratio: Ratio, t: f64, most: f64) {
     let factor = (1.0 - t * ratio.standard_error / ratio.value).max(FURTHEST.recip()).recip();
     estimate.interval.iter_mut().for_each(|(_, high)| *high = high.max((factor * estimate.value).min(most)));
 }

@@ -11,5 +11,6 @@ pub(crate) mod interval;
 pub(crate) mod precision;
 pub(crate) mod status;
 pub(crate) mod step_bias;
+pub(crate) mod transient;
 pub(crate) mod two_starts;
 pub(crate) mod unobserved;

@@ -18,12 +18,17 @@ const VAGUE: (f64, f64) = (0.35, 4.0);
 /// Whether a metric is a tail or a loss, which `precision`, the floor and the samplers are about.
 pub(crate) fn is_risk(metric: Metric) -> bool {
     match metric.kind() {
-        Measurand::Tail(_) | Measurand::LossRate | Measurand::LossRatio | Measurand::DelayTail(_) => true,
+        Measurand::Tail(_)
+        | Measurand::LossRate
+        | Measurand::LossRatio
+        | Measurand::DelayTail(_)
+        | Measurand::FirstPassage(_) => true,
         Measurand::MeanQueue
         | Measurand::Throughput
         | Measurand::QueueQuantile(_)
         | Measurand::MeanDelay
-        | Measurand::DelayQuantile(_) => false,
+        | Measurand::DelayQuantile(_)
+        | Measurand::CrossingRate(_) => false,
     }
 }
 

@@ -4,7 +4,7 @@
 //! where the two alternatives take about the same time.
 
 use fluidq_model::exhaustive::DropPolicy;
-use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Subject};
+use fluidq_model::{Chain, Class, Copies, Engine, Sampling, Scenario, Source, Subject, Variance};
 
 use super::generator::{Context, Generator, MOST_GAUSSIAN_SLOTS};
 use super::sources::simulated;
@@ -46,22 +46,27 @@ fn is_exact(copies: &Copies, has_room: bool) -> bool {
         && generator(copies, context).is_some_and(|generator| generator.holds_stream())
 }
 
-/// The slots per unit time that are held in memory, if any source is rough: drawn exactly only where there is room.
-fn exact_slot_rate(scenario: &Scenario) -> Option<f64> {
+/// The slots per unit time that are held in memory, if there is room.
+fn exact_slot_rate(scenario: &Scenario) -> f64 {
     let exact = scenario.sources().filter(|copies| is_exact(copies, true));
-    let has_rough = exact.clone().any(|copies| !is_exact(copies, false));
-    has_rough.then(|| exact.map(|copies| copies.source.kind().event_rate(1.0)).sum())
+    exact.map(|copies| copies.source.kind().event_rate(1.0)).sum()
 }
 
-/// The longest stream in which rough fBm is drawn exactly and quickly, if there is any.
+/// Whether any source is drawn exactly only where there is room.
+fn has_rough(scenario: &Scenario) -> bool {
+    scenario.sources().any(|copies| is_exact(copies, true) && !is_exact(copies, false))
+}
+
+/// The longest stream that is drawn exactly and quickly, if some Gaussian source has no other good generator.
 pub(crate) fn longest_exact_stream(scenario: &Scenario) -> Option<f64> {
-    exact_slot_rate(scenario).map(|rate| (MOST_GAUSSIAN_SLOTS / 16) as f64 / rate)
+    let has_table = scenario.sources().any(|copies| matches!(copies.source, Source::Gaussian { .. }));
+    (has_table || has_rough(scenario)).then(|| (MOST_GAUSSIAN_SLOTS / 16) as f64 / exact_slot_rate(scenario))
 }
 
 /// Whether some rough fBm is left to midpoint displacement, because streams of this `length` in so many `lanes` are too long.
 pub(crate) fn is_too_rough(scenario: &Scenario, lanes: usize, length: f64) -> bool {
-    exact_slot_rate(scenario)
-        .is_some_and(|rate| rate * length * lanes as f64 > 0.99 * MOST_GAUSSIAN_SLOTS as f64)
+    has_rough(scenario)
+        && exact_slot_rate(scenario) * length * lanes as f64 > 0.99 * MOST_GAUSSIAN_SLOTS as f64
 }
 
 fn two_states(copies: &Copies) -> Option<Chain> {
@@ -82,6 +87,9 @@ fn generator(copies: &Copies, context: Context) -> Option<Generator<'_>> {
 pub(super) fn event_cost(copies: &Copies) -> f64 {
     let count = copies.count as f64;
     match generator(copies, Context::default()) {
+        Some(Generator::Circulant(Variance::Tabulated { .. })) => 40.0,
+        Some(Generator::Sessions(_)) => 25.0,
+        Some(Generator::CompoundPoisson(source)) => 10.0 + 10.0 * count * source.rate * source.slot,
         Some(
             Generator::Constant | Generator::LumpedChain(_) | Generator::Rmd(_) | Generator::Circulant(_),
         ) => 3.0,

@@ -1,6 +1,6 @@
 //! The fast generators that a kind of source can name.
 
-use fluidq_model::exhaustive::{OnOff, Poisson, Trace};
+use fluidq_model::exhaustive::{Jobs, OnOff, Poisson, Sessions, Trace};
 use fluidq_model::{Chain, Resampled, Variance};
 
 /// The most Gaussian slots that one thread holds, over all its lanes and sources.
@@ -16,11 +16,14 @@ pub(crate) enum Generator<'a> {
     CountdownTimers(OnOff),
     CalendarOfPeriods(OnOff),
     CalendarOfStates(Chain),
+    /// Those of all copies.
+    Sessions(Sessions),
     /// With the variance function of one copy.
     Rmd(Variance),
     Circulant(Variance),
     PoissonTable(Poisson),
     PoissonRejection(Poisson),
+    CompoundPoisson(Jobs),
     Replay(Trace<'a>),
     Blocks(&'a Resampled),
 }
@@ -35,6 +38,8 @@ impl Generator<'_> {
             | Self::CountdownTimers(_)
             | Self::CalendarOfPeriods(_)
             | Self::CalendarOfStates(_)
+            | Self::Sessions(_)
+            | Self::CompoundPoisson(_)
             | Self::Rmd(_)
             | Self::PoissonTable(_)
             | Self::PoissonRejection(_)
@@ -49,6 +54,8 @@ impl Generator<'_> {
             Self::LumpedChain(_) => "lumped-chain",
             Self::CountdownTimers(_) => "countdown-timers",
             Self::CalendarOfPeriods(_) | Self::CalendarOfStates(_) => "event-calendar",
+            Self::Sessions(_) => "sessions",
+            Self::CompoundPoisson(_) => "compound-poisson",
             Self::Rmd(_) => "rmd",
             Self::Circulant(_) => "circulant",
             Self::PoissonTable(_) => "poisson-table",

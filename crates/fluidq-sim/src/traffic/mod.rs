@@ -3,6 +3,7 @@
 
 mod block;
 pub(crate) mod choice;
+pub(crate) mod continuous;
 pub(crate) mod gaussian;
 pub(crate) mod generator;
 pub(crate) mod markov;
@@ -12,6 +13,7 @@ pub(crate) mod renewal;
 mod replay;
 mod resampled;
 mod sequence;
+mod sessions;
 mod slotted;
 mod sources;
 mod switching;
@@ -30,7 +32,7 @@ pub(crate) use block::Block;
 use gaussian::circulant::Circulant;
 use gaussian::rmd::Rmd;
 use markov::Lump;
-use poisson::Counts;
+use poisson::{Compound, Counts};
 use replay::Replay;
 use resampled::Blocks;
 use slotted::{Slotted, SlottedRecipe};
@@ -54,13 +56,14 @@ impl Recipe {
     ) -> Result<Self, Invalid> {
         let mut constant = vec![0.0; scenario.classes.len()];
         let mut slotted = SlottedRecipe::new(scenario, lanes);
-        let mut switching = SwitchingRecipe::default();
+        let mut switching = SwitchingRecipe { length, ..SwitchingRecipe::default() };
         let mut room = crate::traffic::generator::MOST_GAUSSIAN_SLOTS / lanes as u64;
         let peak = |class: &fluidq_model::Class| {
             class
                 .present()
                 .filter(crate::traffic::choice::switches)
                 .map(|copies| copies.count as f64 * copies.source.peak())
+                .filter(|peak| peak.is_finite())
                 .sum()
         };
         let peaks: Vec<f64> = scenario.classes.iter().map(peak).collect();
@@ -91,6 +94,15 @@ impl Recipe {
                 }
                 Generator::CalendarOfStates(chain) => {
                     switching.calendar.add_chain((class, peaks[class]), &chain, copies.count)?;
+                }
+                Generator::Sessions(source) => {
+                    let help = "take fewer and faster sessions, or kind = \"gaussian\" for so many";
+                    sessions::check(source).map_err(|cause| refuse((cause, help)))?;
+                    switching.sessions.push((class, source));
+                }
+                Generator::CompoundPoisson(source) => {
+                    let jobs = Compound::new(count * source.rate * slot, source.size).map_err(refuse)?;
+                    slotted.add(class, slot, (0.0, 1.0), jobs);
                 }
                 Generator::Rmd(variance) => {
                     slotted.add(class, slot, (mean, 1.0), Rmd::new(variance.times(count), slot, slots));

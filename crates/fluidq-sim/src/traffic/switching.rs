@@ -1,12 +1,14 @@
-//! The sources that change state at times of their own: on-off and Markov.
+//! The sources that change state at times of their own: on-off, Markov and sessions.
 
 use fearless_simd::prelude::*;
+use fluidq_model::exhaustive::Sessions;
 use rand_pcg::Pcg64;
 
 use super::block::Block;
 use super::markov::{Lump, Lumps};
 use super::renewal::countdown_timers::{CountdownTimers, TimersRecipe};
 use super::renewal::event_calendar::{CalendarRecipe, EventCalendar};
+use super::sessions::SessionLanes;
 use crate::vector::{LANES, Lanes, keep, splat, vectorized};
 
 #[derive(Default)]
@@ -14,18 +16,27 @@ pub(super) struct SwitchingRecipe {
     pub(super) lumps: Vec<Lump>,
     pub(super) timers: TimersRecipe,
     pub(super) calendar: CalendarRecipe,
+    /// Each with its class.
+    pub(super) sessions: Vec<(usize, Sessions)>,
+    /// The longest that a stream lasts.
+    pub(super) length: f64,
 }
 
 impl SwitchingRecipe {
     pub(super) fn is_empty(&self) -> bool {
-        self.lumps.is_empty() && self.timers.is_empty() && self.calendar.members() == 0
+        self.lumps.is_empty()
+            && self.timers.is_empty()
+            && self.calendar.members() == 0
+            && self.sessions.is_empty()
     }
 
     pub(super) fn start(&self, lanes: usize, rng: &mut Pcg64) -> Switching<'_> {
         let lumps = (!self.lumps.is_empty()).then(|| Lumps::start(&self.lumps, rng));
         let calendar = (self.calendar.members() > 0).then(|| self.calendar.start(lanes, rng));
         let timers = (!self.timers.is_empty()).then(|| self.timers.start(rng));
-        Switching { lumps, timers, calendar, events: Lanes::ZERO }
+        let start = |&source: &(usize, Sessions)| SessionLanes::start(source, (lanes, self.length), rng);
+        let sessions = self.sessions.iter().map(start).collect();
+        Switching { lumps, timers, calendar, sessions, events: Lanes::ZERO }
     }
 }
 
@@ -33,6 +44,7 @@ pub(super) struct Switching<'a> {
     pub(super) lumps: Option<Lumps>,
     timers: Option<CountdownTimers<'a>>,
     calendar: Option<EventCalendar<'a>>,
+    sessions: Vec<SessionLanes>,
     events: Lanes,
 }
 
@@ -46,6 +58,7 @@ impl Switching<'_> {
     /// Returns whether every lane has got to the end.
     pub(super) fn cross(&mut self, left: &mut Lanes, base: &[Lanes], block: &mut Block) -> bool {
         let batched = match (&mut self.lumps, &mut self.timers, &self.calendar) {
+            _ if !self.sessions.is_empty() => 0,
             (Some(lumps), None, None) => lumps.batch_jumps(left, base, block),
             (None, Some(timers), None) => timers.batch_jumps(left, base, block),
             _ => 0,
@@ -74,6 +87,9 @@ impl Switching<'_> {
                 calendar_due = calendar.time_to_next(simd);
                 until = until.min(calendar_due);
             }
+            for sessions in &self.sessions {
+                until = until.min(sessions.add_rate(simd, input));
+            }
             if let Some(timers) = &self.timers {
                 until = until.min(timers.time_to_next(simd));
             }
@@ -86,6 +102,9 @@ impl Switching<'_> {
             }
             if let Some(timers) = &mut self.timers {
                 timers.pass(until, within, input);
+            }
+            for sessions in &mut self.sessions {
+                sessions.pass(until, within);
             }
             length.set(until);
             block.pieces += 1;

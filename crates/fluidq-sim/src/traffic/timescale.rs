@@ -81,7 +81,7 @@ pub(crate) fn variance<'a>(sources: impl Iterator<Item = &'a Copies>, time: f64)
 /// A round horizon that takes about this many `seconds` on one thread, going by the scenario alone.
 /// It takes up to ten times as long where that is needed to cover a resampled trace.
 pub fn horizon_for(scenario: &Scenario, seconds: f64) -> f64 {
-    match cost(scenario) {
+    match cost(&super::continuous::in_slots(scenario)) {
         0.0 => 1000.0,
         cost => {
             round_up((seconds / cost / 1.6).max(time_to_cover_traces(scenario).min(10.0 * seconds / cost)))

@@ -5,6 +5,7 @@
 
 pub(crate) mod math;
 pub(crate) mod part;
+pub(crate) mod periods;
 pub(crate) mod random;
 
 use std::ops::{Deref, DerefMut};

@@ -9,10 +9,11 @@ use fearless_simd::u64x8;
 use fluidq_model::Period;
 use fluidq_model::exhaustive::Law;
 use rand::{Rng, SeedableRng};
-use rand_pcg::Pcg64;
+use rand_pcg::{Pcg64, Pcg64Mcg};
 
 use super::math::{TWO_TO_52, exp2, exp2_finish, exp2_reduce, ln, ln_finish, ln_reduce, small_sin};
 use super::part::is_wide;
+use super::periods::draw;
 use super::{LANES, Lanes, Vector, splat, vectorized};
 
 /// The generator from which everything random in one group of lanes is derived.
@@ -243,6 +244,22 @@ impl Bulk {
                     value.set(exp2(value.get(simd).mul_add(sigma, mu) * LOG2_E));
                 })
             }
+            Law::Lomax { shape, scale } => {
+                self.periods_from(Period::Pareto { shape, scale }, exponentials, out);
+                out.iter_mut()
+                    .flat_map(|row| &mut row.0)
+                    .for_each(|value| *value = (*value - scale).max(0.0));
+            }
+            Law::TruncatedPareto { .. }
+            | Law::Gamma { .. }
+            | Law::Uniform { .. }
+            | Law::Hyperexponential(_)
+            | Law::Empirical(_) => {
+                // These have no vector form. Two of the exponentials seed a generator that draws them one by one.
+                let [high, low] = [0, 1].map(|lane| u128::from(exponentials[0][lane].to_bits()));
+                let mut rng = Pcg64Mcg::new(high << 64 | low);
+                out.iter_mut().for_each(|row| row.fill_with(|| draw(law, &mut rng)));
+            }
             Law::Deterministic { value } => out.fill(Lanes::all(value)),
             Law::Exponential { mean } => {
                 vectorized!(simd => for (value, x) in out.iter_mut().zip(exponentials) {
@@ -290,6 +307,8 @@ mod tests {
             (Period::Weibull { shape: 0.5, scale: 3.0 }, 48.0, (-4.0_f64).exp()),
             (Period::Lognormal { mu: 1.0, sigma: 0.5 }, 2.0_f64.exp(), 0.022_750),
             (Period::Deterministic { value: 2.0 }, 1.999, 1.0),
+            (Period::Lomax { shape: 1.5, scale: 2.0 }, 198.0, 1e-3),
+            (Period::Gamma { shape: 2.0, mean: 2.0 }, 3.0, 4.0 * (-3.0_f64).exp()),
         ] {
             let mut bulk = Bulk::new(&mut stream(1, 1));
             values.as_chunks_mut::<DRAWS>().0.iter_mut().for_each(|part| bulk.periods(law, part));

@@ -50,6 +50,10 @@ impl Frame {
         let mut unseen = Vec::from_iter(
             panel.series.iter().filter(is_unseen).filter_map(|series| series.method.as_deref()),
         );
+        // In a sweep a method has a curve for each point, and is off the scale only if all of them are.
+        unseen.retain(|&method| {
+            panel.series.iter().all(|other| other.method.as_deref() != Some(method) || is_unseen(&other))
+        });
         unseen.sort_unstable();
         unseen.dedup();
         if !unseen.is_empty() {

@@ -84,7 +84,15 @@ impl Overlay {
 
     /// Refuses a table that cannot be meant for these `points`. Returns warnings about one that can.
     pub(crate) fn check(&self, points: &[SweepPoint]) -> Fallible<Vec<String>> {
-        if let Values::Tabulated(table) = &self.values { table.check(points) } else { Ok(Vec::new()) }
+        let Values::Tabulated(table) = &self.values else { return Ok(Vec::new()) };
+        if points.iter().any(|point| point.scenario.is_transient()) {
+            let cause = format!(
+                "the overlay {} is a table of the steady state, but `measure.times` is given",
+                table.path.display()
+            );
+            return Err(Error::input(cause, "give the overlay as a formula, from Python or Rust"));
+        }
+        table.check(points)
     }
 
     /// The warning for an overlay that has given no value at any point.
@@ -109,7 +117,7 @@ impl Overlay {
                 let variances = Variances::new(scenario);
                 for quantity in quantities(scenario) {
                     control.check()?;
-                    let Some(value) = formula(&Query::new(scenario, quantity, &variances)) else { continue };
+                    let Some(value) = formula(&Query::new(point, quantity, &variances)) else { continue };
                     if !(value.is_finite() && value >= 0.0) {
                         let place = [scenario.describe(quantity), point.label()].join(", ");
                         let cause = format!(

@@ -3,18 +3,18 @@
 use std::sync::{Arc, OnceLock};
 
 use fluidq_analysis::VarianceFunctions;
-use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject};
+use fluidq_model::{Invalid, Metric, Quantity, Scenario, Subject, SweepPoint};
 
 /// They are worked out only if a formula asks.
 #[derive(Debug)]
 pub(super) struct Variances {
-    scenario: Scenario,
+    scenario: Arc<Scenario>,
     functions: OnceLock<Result<VarianceFunctions, Invalid>>,
 }
 
 impl Variances {
     pub(super) fn new(scenario: &Scenario) -> Arc<Self> {
-        Arc::new(Self { scenario: scenario.clone(), functions: OnceLock::new() })
+        Arc::new(Self { scenario: Arc::new(scenario.clone()), functions: OnceLock::new() })
     }
 
     /// Why there are none, if a formula has asked.
@@ -46,6 +46,10 @@ pub struct Query<'a> {
     pub mean: f64,
     /// What the subject is served while all classes have a queue. For a class that is the least rate.
     pub guaranteed_rate: f64,
+    /// The time, if the scenario is measured at given times.
+    pub time: Option<f64>,
+    /// Each swept key, with its value at this point as it is written.
+    pub point: &'a [(String, String)],
     /// The whole scenario, for a formula that needs more.
     pub scenario: &'a Scenario,
     whose: Subject,
@@ -53,8 +57,8 @@ pub struct Query<'a> {
 }
 
 impl<'a> Query<'a> {
-    pub(super) fn new(scenario: &'a Scenario, quantity: Quantity, variances: &'a Arc<Variances>) -> Self {
-        let Quantity { subject, metric, case, .. } = quantity;
+    pub(super) fn new(point: &'a SweepPoint, quantity: Quantity, variances: &'a Arc<Variances>) -> Self {
+        let (scenario, Quantity { subject, metric, case, time, .. }) = (&point.scenario, quantity);
         Self {
             metric,
             subject: scenario.name(subject),
@@ -66,6 +70,8 @@ impl<'a> Query<'a> {
                 Subject::Total if scenario.is_gps() => scenario.capacity(),
                 _ => scenario.members(subject).iter().map(|&class| scenario.guaranteed_rate(class)).sum(),
             },
+            time,
+            point: &point.settings,
             scenario,
             whose: subject,
             variances,
@@ -77,18 +83,29 @@ impl<'a> Query<'a> {
         self.variances.at(self.whose, time)
     }
 
-    /// The same as a function that can be kept after the query is answered.
+    /// The scenario, in a form that can be kept after the query is answered.
+    #[doc(hidden)]
+    pub fn shared_scenario(&self) -> Arc<Scenario> {
+        Arc::clone(&self.variances.scenario)
+    }
+
+    /// [`Self::variance`] as a function that can be kept after the query is answered.
     pub fn variance_function(&self) -> impl Fn(f64) -> f64 + Send + Sync + use<> {
         let (variances, whose) = (Arc::clone(self.variances), self.whose);
         move |time| variances.at(whose, time)
     }
 }
 
-/// All that a simulation of the scenario measures.
-pub(super) fn quantities(scenario: &Scenario) -> Vec<Quantity> {
-    let quantiles = || scenario.measure.quantiles.iter().copied();
-    let mut metrics = Vec::from_iter(scenario.levels().iter().copied().map(Metric::Tail));
-    metrics.extend([Metric::MeanQueue, Metric::Throughput]);
+/// The metrics that a simulation of the scenario measures.
+fn metrics(scenario: &Scenario) -> Vec<Metric> {
+    let (levels, quantiles) =
+        (|| scenario.levels().iter().copied(), || scenario.measure.quantiles.iter().copied());
+    let mut metrics = Vec::from_iter(levels().map(Metric::Tail).chain([Metric::MeanQueue]));
+    if scenario.is_transient() {
+        metrics.extend(levels().map(Metric::FirstPassage));
+        return metrics;
+    }
+    metrics.push(Metric::Throughput);
     metrics.extend(quantiles().map(Metric::QueueQuantile));
     if scenario.buffer.is_some() {
         metrics.extend([Metric::LossRate, Metric::LossRatio]);
@@ -98,11 +115,19 @@ pub(super) fn quantities(scenario: &Scenario) -> Vec<Quantity> {
         metrics.extend(scenario.delays().iter().copied().map(Metric::DelayTail));
         metrics.extend(quantiles().map(Metric::DelayQuantile));
     }
-    let mut all = Vec::new();
+    metrics.extend(levels().filter(|_| scenario.measure.crossings).map(Metric::CrossingRate));
+    metrics
+}
+
+/// All that a simulation of the scenario measures.
+pub(super) fn quantities(scenario: &Scenario) -> Vec<Quantity> {
+    let (metrics, mut all) = (metrics(scenario), Vec::new());
     for subject in scenario.subjects() {
         for case in 0..scenario.buffer_cases() {
             all.extend(metrics.iter().map(|&metric| Quantity::new(subject, metric).in_case(case)));
         }
     }
-    all
+    let at_times =
+        |quantity: Quantity| scenario.measure.times.iter().map(move |&time| quantity.at_time(time));
+    if scenario.is_transient() { all.into_iter().flat_map(at_times).collect() } else { all }
 }

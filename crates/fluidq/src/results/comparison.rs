@@ -4,15 +4,24 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use fluidq_analysis::{Findings, Prediction, Role};
-use fluidq_model::{Dimension, Metric, Quantity, Scenario, Subject};
+use fluidq_model::{Dimension, Metric, Quantity, Scenario, Subject, SweepPoint};
 use fluidq_sim::{Estimate, Outcome, Status};
 
 use super::sealed::Cells;
 use super::table::Cell;
 use crate::text::INFINITE_ERROR;
 
-pub(crate) const COLUMNS: &str =
-    "class,metric,buffer,x,simulated,ci_low,ci_high,method,role,predicted,log10_ratio,verdict,note,status";
+const COLUMNS: &str = "class,metric,buffer,x,time,simulated,ci_low,ci_high,method,role,predicted,log10_ratio,verdict,note,status";
+
+/// Whether any of the `points` is measured at given times, so that the results have a column for them.
+pub(crate) fn has_times(points: &[SweepPoint]) -> bool {
+    points.iter().any(|point| point.scenario.is_transient())
+}
+
+pub(crate) fn columns(points: &[SweepPoint]) -> impl Iterator<Item = &'static str> + use<> {
+    let has_times = has_times(points);
+    COLUMNS.split(',').filter(move |&column| has_times || column != "time")
+}
 
 /// How a prediction stands to the simulated interval.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +98,8 @@ pub struct ComparisonRow {
     pub prediction: Option<Prediction>,
     /// Whether the simulation was cancelled before its end.
     pub is_partial: bool,
+    /// Whether its table has the column `time`.
+    pub(crate) has_time: bool,
 }
 
 impl ComparisonRow {
@@ -129,11 +140,14 @@ impl Cells for ComparisonRow {
         ];
         let notes: Vec<&str> = notes.into_iter().flatten().filter(|note| !note.is_empty()).collect();
         let value = |value: Option<f64>| Cell::amount(value, metric.dimension());
-        vec![
+        let what = [
             self.class.as_str().into(),
             metric.name().into(),
             Cell::amount(self.buffer, Some(Dimension::Work)),
             Cell::amount(metric.x(), metric.x_dimension()),
+        ];
+        let time = self.has_time.then(|| Cell::amount(self.quantity.time, Some(Dimension::Time)));
+        let found = [
             value(estimate.map(|estimate| estimate.value)),
             value(interval.map(|interval| interval.0)),
             value(interval.map(|interval| interval.1)),
@@ -144,7 +158,8 @@ impl Cells for ComparisonRow {
             self.verdict().map(Verdict::name).into(),
             notes.join("; ").as_str().into(),
             self.status().map(Status::name).into(),
-        ]
+        ];
+        what.into_iter().chain(time).chain(found).collect()
     }
 }
 
@@ -288,7 +303,7 @@ impl Comparison {
             if !has_lone_class || pair.quantity.subject != Subject::Total {
                 return Some(pair);
             }
-            let quantity = Quantity::new(Subject::Class(0), pair.quantity.metric).in_case(pair.quantity.case);
+            let quantity = pair.quantity.of(Subject::Class(0));
             self.predicted(&self.methods[pair.method], quantity)
                 .is_none()
                 .then_some(Pair { quantity, ..pair })
@@ -317,6 +332,7 @@ impl Comparison {
                 method,
                 prediction,
                 is_partial: self.outcome.as_ref().is_some_and(|outcome| outcome.is_partial),
+                has_time: false,
             };
             let mut rows: Vec<_> = self
                 .predictions(quantity)

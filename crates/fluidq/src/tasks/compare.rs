@@ -16,14 +16,21 @@ use crate::control::Control;
 use crate::error::{Error, Fallible};
 use crate::figure::Figure;
 use crate::results::accuracy::Accuracy;
-use crate::results::comparison::{COLUMNS, Comparison, ComparisonRow};
+use crate::results::comparison::{Comparison, ComparisonRow, columns, has_times};
 use crate::results::task::Task;
 use crate::results::{Results, RowSource};
 use crate::study::Study;
 use crate::sweep::{Sweep, refusal};
 
 /// The metrics that a run draws, and those of which it draws the first if it has none of them.
-const RISKS: [Metric; 4] = [Metric::Tail(0.0), Metric::LossRate, Metric::LossRatio, Metric::DelayTail(0.0)];
+const RISKS: [Metric; 6] = [
+    Metric::Tail(0.0),
+    Metric::LossRate,
+    Metric::LossRatio,
+    Metric::DelayTail(0.0),
+    Metric::CrossingRate(0.0),
+    Metric::FirstPassage(0.0),
+];
 const OTHER_METRICS: [Metric; 5] = [
     Metric::MeanQueue,
     Metric::Throughput,
@@ -157,7 +164,9 @@ struct Compared {
 impl RowSource<ComparisonRow> for Compared {
     fn rows(&self) -> Box<dyn Iterator<Item = ComparisonRow> + '_> {
         let points = self.points.iter().zip(&self.comparisons).enumerate();
-        Box::new(points.flat_map(|(index, (point, comparison))| comparison.rows(index, &point.scenario)))
+        let rows = points.flat_map(|(index, (point, comparison))| comparison.rows(index, &point.scenario));
+        let has_time = has_times(&self.points);
+        Box::new(rows.map(move |row| ComparisonRow { has_time, ..row }))
     }
 
     fn figures(&self) -> Vec<Figure> {
@@ -194,7 +203,7 @@ pub(super) fn present_with(
     comparisons: Vec<Comparison>,
     figures: Option<Vec<Figure>>,
 ) -> Results<ComparisonRow> {
-    let mut results = sweep.results(Task::Run, COLUMNS.split(','));
+    let mut results = sweep.results(Task::Run, columns(&sweep.points));
     let outcomes = || comparisons.iter().filter_map(|comparison| comparison.outcome.as_ref());
     let mut everywhere: Vec<&String> = outcomes().take(1).flat_map(|outcome| &outcome.warnings).collect();
     everywhere.retain(|warning| outcomes().all(|outcome| outcome.warnings.contains(warning)));
@@ -249,8 +258,10 @@ pub(super) fn present_with(
 /// A warning for the tails and the losses that were seen too rarely.
 fn rarities(outcome: &Outcome, scenario: &Scenario) -> Option<String> {
     let is_rare = |(quantity, estimate): &(&Quantity, &Estimate)| {
-        matches!(quantity.metric, Metric::Tail(_) | Metric::LossRatio | Metric::DelayTail(_))
-            && scenario.is_within_reach(**quantity)
+        matches!(
+            quantity.metric,
+            Metric::Tail(_) | Metric::LossRatio | Metric::DelayTail(_) | Metric::FirstPassage(_)
+        ) && scenario.is_within_reach(**quantity)
             && !estimate.is_doubtful
             && estimate.interval.is_none()
             && !estimate.is_zero_by_model

@@ -13,7 +13,8 @@ use fluidq_sim::{Estimate, Outcome, Status};
 use crate::text::rounded;
 
 /// The methods that hold for the simulated queue as it is, whenever it is read. They keep to [`Effort::Brief`].
-const METHODS: [&str; 5] = ["markov-exact", "finite-dam", "pollaczek-khinchine", "total-queue", "isolated"];
+const METHODS: [&str; 6] =
+    ["markov-exact", "finite-dam", "pollaczek-khinchine", "total-queue", "isolated", "brownian-transient"];
 /// A bound for Gaussian input in continuous time, which has to be [weakened](in_slots) for the simulated slots.
 const GAUSSIAN_BOUND: &str = "gaussian-lower";
 

@@ -18,12 +18,12 @@ use fluidq_model::{Copies, Scenario, Subject};
 use super::grid::{Grid, Resolution};
 use super::history::History;
 use super::path::Path;
-use super::process::Process;
 use super::refinement::{Pass, Refinement};
 use crate::link::description::Limits;
 use crate::link::reference::Span;
 use crate::scales::bursts::{remembered_of, slowest_burst};
 use crate::scales::ceilings::{Ceiling, bottlenecks, ceilings};
+use crate::scales::history::lacking_in;
 use crate::scales::relaxation::relaxation;
 use crate::start::warm_up::is_forgotten_after;
 use crate::traffic::choice::is_reference;
@@ -72,8 +72,8 @@ pub(crate) struct Needs {
 pub(crate) fn check_traffic(scenario: &Scenario) -> Result<(), &'static str> {
     if is_reference(scenario) {
         Err("the reference engine takes no shortcut")
-    } else if scenario.sources().any(|copies| Process::of(copies.source.kind()).is_none()) {
-        Err("measured work has no law to draw a long step from")
+    } else if let Some(reason) = lacking_in(scenario) {
+        Err(reason)
     } else if !scenario.sources().any(|copies| copies.source.is_random()) {
         Err("nothing in it is left to chance")
     } else {

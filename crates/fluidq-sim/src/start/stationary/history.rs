@@ -20,6 +20,7 @@ const OVERSHOOT: f64 = 0.3;
 const FINEST_OF_BURSTS: f64 = 2.0;
 const FINEST_OF_SLOTS: f64 = std::f64::consts::SQRT_2;
 
+#[allow(clippy::large_enum_variant, reason = "there is one for each source entry, and every path reads it")]
 pub(super) enum Law {
     Constant,
     /// With the factor on its deviations, so that entries of one shape share the rest.

@@ -18,7 +18,7 @@ use rand_distr::weighted::WeightedAliasIndex;
 use rand_pcg::Pcg64Mcg;
 
 use super::saddle_point::{GAUSSIAN_TILT, SaddlePoint};
-use crate::traffic::renewal::length_at;
+use crate::vector::periods::length_at;
 
 /// The cells divide the *rarity* of a period, −ln of the chance of a longer one. Eight in each doubling are a float's
 /// exponent and first three bits. They run from 2^−10 to 576, and the first and the last take the rest.

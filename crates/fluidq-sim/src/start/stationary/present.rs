@@ -13,7 +13,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::grid::Grid;
 use super::period_tilt::PeriodTilt;
-use crate::traffic::renewal::{length_biased, residual_at};
+use crate::vector::periods::{length_biased, residual_at};
 
 /// A draw is repeated until it fits if at least this share of them do. Otherwise the law is inverted, which takes longer.
 const OFTEN: f64 = 0.05;

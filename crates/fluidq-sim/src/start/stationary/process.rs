@@ -3,6 +3,8 @@
 use fluidq_model::exhaustive::{Kind, OnOff, Poisson};
 use fluidq_model::{Chain, Variance};
 
+use crate::scales::history::lacking;
+
 pub(crate) enum Process {
     Constant,
     Gaussian(Variance),
@@ -15,19 +17,13 @@ impl Process {
     /// `None` if there is no law for the source's work in a long step. Its streams then warm up.
     pub(crate) fn of(kind: Kind<'_>) -> Option<Self> {
         match kind {
-            Kind::Trace(_) | Kind::Resampled(_) => None,
+            _ if lacking(kind).is_some() => None,
             Kind::OnOff(source) if !kind.is_constant() && kind.chain().is_none() => {
                 Some(Self::Renewals(source))
             }
-            Kind::Constant(_)
-            | Kind::OnOff(_)
-            | Kind::Markov(_)
-            | Kind::Poisson(_)
-            | Kind::Fbm(_)
-            | Kind::Ou(_)
-                if !kind.is_random() =>
-            {
-                Some(Self::Constant)
+            _ if !kind.is_random() => Some(Self::Constant),
+            Kind::Trace(_) | Kind::Resampled(_) | Kind::Sessions(_) | Kind::Jobs(_) | Kind::Gaussian(_) => {
+                None
             }
             Kind::Constant(_) | Kind::OnOff(_) | Kind::Markov(_) => kind.chain().map(Self::Chain),
             Kind::Poisson(source) => Some(Self::Poisson(source)),

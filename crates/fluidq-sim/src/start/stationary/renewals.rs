@@ -18,7 +18,7 @@ use super::grid::Grid;
 use super::period_tilt::{CELLS, PeriodCells, PeriodTilt, cell};
 use super::present::{Present, PresentTilt};
 use super::rates::Rates;
-use crate::traffic::renewal::{length_at, length_biased, residual_at, residual_under};
+use crate::vector::periods::{length_at, length_biased, residual_at, residual_under};
 
 /// A period over this part of its age is no part of a Brownian motion, however common it is.
 const SHORT_BESIDE_AGE: f64 = 1.0 / 8.0;

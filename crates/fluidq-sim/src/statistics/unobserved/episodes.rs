@@ -104,9 +104,17 @@ impl Exposure<'_> {
             else {
                 continue;
             };
-            let episode = Episode { rate: bursts.peak, law: bursts.law, share: bursts.share };
+            let episode =
+                Episode { rate: bursts.peak, law: bursts.law, share: bursts.share / bursts.at_once as f64 };
             let (surplus, cut) = (bursts.surplus, self.cut(index, true));
-            candidates.push(Member { class, count: 0, copies: copies.count, episode, surplus, cut });
+            candidates.push(Member {
+                class,
+                count: 0,
+                copies: copies.count * bursts.at_once,
+                episode,
+                surplus,
+                cut,
+            });
         }
         candidates.sort_by(|a, b| b.surplus.total_cmp(&a.surplus));
         for member in &mut candidates {
@@ -178,7 +186,7 @@ impl Exposure<'_> {
             }
             (from, edge) = (to, edge * std::f64::consts::SQRT_2);
         }
-        let is_light = members.iter().all(|member| !member.episode.law.is_subexponential());
+        let is_light = members.iter().all(|member| member.episode.law.has_one_scale());
         let is_well_observed = is_light && bins.iter().map(|bin| bin.expected).sum::<f64>() >= WELL_OBSERVED;
         let first = bins.iter().find(|bin| bin.unobserved > 0.0).map_or(f64::INFINITY, |bin| bin.length);
         bins.retain(|bin| bin.length >= first / SIMILAR_LENGTHS);

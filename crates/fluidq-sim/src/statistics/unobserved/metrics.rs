@@ -26,15 +26,19 @@ const ROUNDING: f64 = 1e-9;
 /// The most that a quantity can be.
 pub(crate) fn highest(scenario: &Scenario, Quantity { subject, metric, case, .. }: Quantity) -> f64 {
     match metric.kind() {
-        Measurand::Tail(_) | Measurand::DelayTail(_) | Measurand::LossRatio => 1.0,
+        Measurand::Tail(_) | Measurand::DelayTail(_) | Measurand::LossRatio | Measurand::FirstPassage(_) => {
+            1.0
+        }
         Measurand::MeanQueue | Measurand::QueueQuantile(_) => scenario.limit(case, subject),
         Measurand::Throughput if subject == Subject::Total || !is_signed(scenario, Subject::Total) => {
             scenario.capacity()
         }
         Measurand::LossRate if !is_signed(scenario, subject) => scenario.mean(subject),
-        Measurand::Throughput | Measurand::LossRate | Measurand::MeanDelay | Measurand::DelayQuantile(_) => {
-            f64::INFINITY
-        }
+        Measurand::Throughput
+        | Measurand::LossRate
+        | Measurand::MeanDelay
+        | Measurand::DelayQuantile(_)
+        | Measurand::CrossingRate(_) => f64::INFINITY,
     }
 }
 
@@ -52,7 +56,9 @@ impl Unobserved<'_> {
             | Measurand::LossRate
             | Measurand::LossRatio
             | Measurand::DelayTail(_)
-            | Measurand::MeanDelay => None,
+            | Measurand::MeanDelay
+            | Measurand::CrossingRate(_)
+            | Measurand::FirstPassage(_) => None,
         };
         // How far the value moves. The bound of a quantile is a share of the time, which the sample turns into a level.
         let shift = |amount: f64| match quantile {
@@ -92,7 +98,9 @@ impl Unobserved<'_> {
             | Measurand::LossRate
             | Measurand::QueueQuantile(_)
             | Measurand::MeanDelay
-            | Measurand::DelayQuantile(_) => return None,
+            | Measurand::DelayQuantile(_)
+            | Measurand::CrossingRate(_)
+            | Measurand::FirstPassage(_) => return None,
         };
         let seen = value + by_chance;
         Some(seen + self.bounds(quantity, seen.min(1.0)).1).filter(|most| *most < 1.0)
@@ -134,6 +142,8 @@ impl Unobserved<'_> {
             Measurand::MeanDelay => {
                 (quiet * (value - least_delay).max(0.0), of(Aspect::Mean, value * throughput) / throughput)
             }
+            // The crossings that an unobserved episode adds put the tail at that level in doubt, and so the rate too.
+            Measurand::CrossingRate(_) | Measurand::FirstPassage(_) => (quiet * value, 0.0),
             Measurand::LossRate => (less_lost(value), of(Aspect::Loss, value)),
             Measurand::LossRatio => (less_lost(value * mean) / mean, of(Aspect::Loss, value * mean) / mean),
             Measurand::Throughput => {

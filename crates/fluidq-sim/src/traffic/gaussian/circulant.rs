@@ -33,7 +33,12 @@ impl Circulant {
         slots: u64,
         room: &mut u64,
     ) -> Result<Self, (String, &'static str)> {
-        let help = "set method = \"rmd\", which streams any length in little memory";
+        let help = match variance {
+            Variance::Tabulated { .. } => {
+                "lengthen `slot`, or shorten simulation.warmup or the time that is asked for"
+            }
+            _ => "set method = \"rmd\", which streams any length in little memory",
+        };
         *room = room.checked_sub(slots).ok_or_else(|| {
             (format!("circulant embedding cannot hold streams of {slots} slots in memory: {room} fit"), help)
         })?;

@@ -9,10 +9,10 @@ use fluidq_model::exhaustive::OnOff;
 use rand::RngExt;
 use rand_pcg::Pcg64;
 
-use super::residual;
 use crate::traffic::Block;
 use crate::traffic::truncation::Truncation;
 use crate::vector::part::{Mask, Part, in_parts};
+use crate::vector::periods::residual;
 use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, keep, splat, vectorized};
 

@@ -13,8 +13,8 @@ use rand_distr::Distribution;
 use rand_distr::weighted::WeightedAliasIndex;
 use rand_pcg::Pcg64;
 
-use super::residual;
 use crate::traffic::truncation::Truncation;
+use crate::vector::periods::residual;
 use crate::vector::random::{Bulk, DRAWS, Draws};
 use crate::vector::{LANES, Lanes, Vector, lanes_in};
 

@@ -22,7 +22,8 @@ pub(super) struct Gaussian {
 
 impl Gaussian {
     pub(super) fn new(kind: Kind<'_>, method: Synthesis, hurst: f64) -> Self {
-        let (variance, slot) = kind.variance().zip(kind.slot()).expect("a Gaussian source has both");
+        let (variance, slot) =
+            (kind.variance().expect("a Gaussian source has one"), kind.slot().unwrap_or(0.0));
         Self { mean: kind.mean(), variance, slot, method, is_rough: hurst < 0.5 && kind.is_random() }
     }
 }

@@ -8,9 +8,10 @@ mod markov;
 mod measured;
 mod on_off;
 mod poisson;
+mod sessions;
 
-use fluidq_model::Copies;
 use fluidq_model::exhaustive::{Constant, Kind};
+use fluidq_model::{Copies, Synthesis};
 use rand_pcg::Pcg64;
 
 use super::generator::{Context, Generator};
@@ -51,6 +52,10 @@ pub(super) fn simulated(copies: &Copies) -> Box<dyn Simulated<'_> + '_> {
         Kind::Fbm(source) => Box::new(gaussian::Gaussian::new(kind, source.method, source.hurst)),
         // Over long times its variance grows as that of a Brownian motion.
         Kind::Ou(source) => Box::new(gaussian::Gaussian::new(kind, source.method, 0.5)),
+        // Midpoint displacement is known to be nearly exact only for those two.
+        Kind::Gaussian(_) => Box::new(gaussian::Gaussian::new(kind, Synthesis::Circulant, 0.5)),
+        Kind::Sessions(source) => Box::new(source),
+        Kind::Jobs(source) => Box::new(source),
         Kind::Poisson(source) => Box::new(source),
         Kind::Trace(source) => Box::new(source),
         Kind::Resampled(source) => Box::new(source),

@@ -1,25 +1,12 @@
 //! An on-off source draws its periods in turn, from what is left of the one in progress on.
 
-use fluidq_model::Period;
-use fluidq_model::exhaustive::{Definition, Law, OnOff};
+use fluidq_model::exhaustive::{Definition, OnOff};
 use rand::RngExt;
-use rand_distr::{Distribution, Exp1, LogNormal, Pareto, Weibull};
 use rand_pcg::Pcg64;
 
 use super::{Process, Request, Simulated, Starter};
 use crate::traffic::generator::{Context, Generator};
-use crate::traffic::renewal::residual;
-
-fn draw(period: Period, rng: &mut Pcg64) -> f64 {
-    const CHECKED: &str = "the parameters are checked";
-    match period.into() {
-        Law::Exponential { mean } => mean * rng.sample::<f64, _>(Exp1),
-        Law::Pareto { shape, scale } => Pareto::new(scale, shape).expect(CHECKED).sample(rng),
-        Law::Weibull { shape, scale } => Weibull::new(scale, shape).expect(CHECKED).sample(rng),
-        Law::Lognormal { mu, sigma } => LogNormal::new(mu, sigma).expect(CHECKED).sample(rng),
-        Law::Deterministic { value } => value,
-    }
-}
+use crate::vector::periods::{draw, residual};
 
 fn on_off<'a>(source: OnOff, rng: &mut Pcg64) -> Process<'a> {
     let mut is_on = rng.random_bool(source.on.mean() / source.cycle());
@@ -39,7 +26,7 @@ impl<'a> Simulated<'a> for OnOff {
     }
 
     fn generator(&self, copies: u64, context: Context) -> Option<Generator<'a>> {
-        Some(match self.chain() {
+        Some(match self.chain().filter(|chain| chain.rates().len() == 2) {
             Some(chain) if context.lumps(copies) => Generator::LumpedChain(chain),
             None if context.has_few_clocks => Generator::CountdownTimers(*self),
             Some(_) | None => Generator::CalendarOfPeriods(*self),

@@ -1,10 +1,13 @@
 //! A Poisson source draws the number of its jobs in each slot.
 
-use fluidq_model::exhaustive::Poisson;
+use std::sync::Arc;
+
+use fluidq_model::exhaustive::{Jobs, Poisson};
 use rand_distr::Distribution;
 
 use super::{Request, Simulated, Starter, slot_by_slot};
 use crate::traffic::generator::{Context, Generator};
+use crate::traffic::poisson::Compound;
 
 /// Past this mean count in a slot, an alias table would not stay in the cache.
 const MOST_TABULATED_MEAN: f64 = 1e5;
@@ -23,5 +26,20 @@ impl<'a> Simulated<'a> for Poisson {
     fn generator(&self, copies: u64, _: Context) -> Option<Generator<'a>> {
         let is_large = copies as f64 * self.rate * self.slot > MOST_TABULATED_MEAN;
         Some(if is_large { Generator::PoissonRejection(*self) } else { Generator::PoissonTable(*self) })
+    }
+}
+
+impl<'a> Simulated<'a> for Jobs {
+    fn starter(&self, _: Request<'_>) -> Result<Starter<'a>, String> {
+        let slot = self.slot;
+        let jobs = Arc::new(Compound::new(self.rate * slot, self.size).map_err(|(cause, _)| cause)?);
+        Ok(Box::new(move |_| {
+            let jobs = Arc::clone(&jobs);
+            Box::new(move |rng| (jobs.draw(rng) / slot, slot))
+        }))
+    }
+
+    fn generator(&self, _: u64, _: Context) -> Option<Generator<'a>> {
+        Some(Generator::CompoundPoisson(*self))
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::mem::discriminant;
 
 use fluidq_analysis::Method;
-use fluidq_model::{Dimension, Quantity, Scenario, Subject};
+use fluidq_model::{Dimension, Scenario, Subject};
 use fluidq_sim::{Estimate, Status};
 
 use super::Chart;
@@ -85,7 +85,10 @@ pub(super) type Group = (String, BTreeMap<Subject, Curves>);
 impl Chart<'_> {
     fn x_of(&self, row: &ComparisonRow, axis: Option<usize>) -> f64 {
         let point = &self.points[row.point];
-        match (row.quantity.metric.x(), axis.map(|key| setting_cells(point).swap_remove(key))) {
+        match (
+            row.quantity.time.or(row.quantity.metric.x()),
+            axis.map(|key| setting_cells(point).swap_remove(key)),
+        ) {
             (Some(x), _) | (None, Some(Cell::Number(x) | Cell::Amount(x, _))) => x,
             _ => row.buffer.unwrap_or(point.scenario.load()),
         }
@@ -103,18 +106,21 @@ impl Chart<'_> {
             let is_shown = |row: &ComparisonRow| {
                 discriminant(&row.quantity.metric) == discriminant(&self.metric)
                     && (self.shows)(row.quantity.subject)
+                    && row.quantity.time.is_some() == self.is_transient()
             };
             for row in comparison.rows(index, scenario).filter(is_shown) {
-                let size = scenario
-                    .buffer_size(row.quantity.case, Subject::Total)
-                    .filter(|_| row.quantity.metric.x().is_some() && scenario.buffer_cases() > 1);
-                let size = size.map(|size| {
-                    format!(
-                        "buffer {}",
-                        Cell::Amount(size, Dimension::Work).in_units(scenario.has_units).readable()
-                    )
+                let size = scenario.buffer_size(row.quantity.case, Subject::Total).filter(|_| {
+                    row.quantity.time.or(row.quantity.metric.x()).is_some() && scenario.buffer_cases() > 1
                 });
-                let label = settings.iter().cloned().chain(size).collect::<Vec<_>>().join(", ");
+                let work =
+                    |work: f64| Cell::Amount(work, Dimension::Work).in_units(scenario.has_units).readable();
+                let size = size.map(|size| format!("buffer {}", work(size)));
+                let level = row
+                    .quantity
+                    .time
+                    .and(row.quantity.metric.x())
+                    .map(|level| format!("x = {}", work(level)));
+                let label = settings.iter().cloned().chain(size).chain(level).collect::<Vec<_>>().join(", ");
                 let place = *places.entry(label.clone()).or_insert_with(|| {
                     groups.push((label, BTreeMap::new()));
                     groups.len() - 1
@@ -122,7 +128,7 @@ impl Chart<'_> {
                 // A lone class is the total, so its panel also gets what is predicted only of the total.
                 let subject =
                     if scenario.classes.len() == 1 { Subject::Class(0) } else { row.quantity.subject };
-                let shown = Quantity::new(subject, row.quantity.metric).in_case(row.quantity.case);
+                let shown = row.quantity.of(subject);
                 if shown != row.quantity
                     && row.method.as_ref().is_none_or(|method| comparison.predicted(method, shown).is_some())
                 {

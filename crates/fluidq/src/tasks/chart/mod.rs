@@ -1,4 +1,4 @@
-//! The figures of a run: tails against the level, and losses against the buffer size.
+//! The figures of a run: tails against the level, losses against the buffer size, and values at given times against those.
 //!
 //! One scenario gets a panel for each class, with a colour for each method. A sweep of one numeric key gets a panel
 //! for each class and method, with an ordered colour for each value. Any other gets a panel for each point, with a
@@ -17,6 +17,8 @@ use crate::results::setting_cells;
 
 const PANELS_PER_FILE: usize = 12;
 const MOST_FILES: usize = 10;
+/// Classes share a panel only if that makes no more lines than this. More cannot be told apart.
+const MOST_LINES: usize = 9;
 
 /// Picks the rows for a figure: those of this metric at any x, and of these subjects.
 pub(crate) struct Chart<'a> {
@@ -34,6 +36,11 @@ fn with_suited_x(mut panels: Vec<Panel>) -> Vec<Panel> {
 }
 
 impl Chart<'_> {
+    /// Whether the x axis is the time.
+    fn is_transient(&self) -> bool {
+        self.points[0].scenario.is_transient()
+    }
+
     /// The swept key that serves as the x axis, for a metric that has no x of its own.
     fn swept_axis(&self) -> Option<usize> {
         let first = &self.points[0];
@@ -41,7 +48,7 @@ impl Chart<'_> {
         let mut keys = (0..first.settings.len()).filter(numeric);
         let size = first.settings.iter().position(|(key, _)| key == "buffer.size");
         size.or_else(|| keys.next().filter(|_| first.scenario.buffer_cases() == 1))
-            .filter(|_| self.metric.x().is_none())
+            .filter(|_| self.metric.x().is_none() && !self.is_transient())
     }
 
     fn axes(&self, axis: Option<usize>) -> (Axis, Axis) {
@@ -57,7 +64,17 @@ impl Chart<'_> {
             }
             None => Axis::linear("load"),
         };
+        let time = || Axis::linear("time").of(unit(Some(Dimension::Time)));
         match metric {
+            Metric::Tail(_) if self.is_transient() => (time(), Axis::log("P(queue > x)")),
+            Metric::FirstPassage(_) => (time(), Axis::log("P(queue has passed x)")),
+            Metric::MeanQueue if self.is_transient() => {
+                (time(), Axis::linear("mean queue").of(unit(metric.dimension())))
+            }
+            Metric::CrossingRate(_) => (
+                Axis::linear("level x").of(unit(metric.x_dimension())),
+                Axis::log("crossing rate").of(unit(metric.dimension())),
+            ),
             Metric::Tail(_) => {
                 (Axis::linear("level x").of(unit(metric.x_dimension())), Axis::log("P(queue > x)"))
             }
@@ -80,7 +97,9 @@ impl Chart<'_> {
         let methods = BTreeSet::from_iter(all.copied().filter(|origin| !origin.is_simulated()));
         let is_overlaid = groups.len() > 1
             && methods.len() <= DASHES.len()
-            && groups.iter().all(|(_, subjects)| (2..=COLOURS.len()).contains(&subjects.len()));
+            && groups.iter().all(|(_, subjects)| {
+                (2..=COLOURS.len()).contains(&subjects.len()) && subjects.len() * methods.len() <= MOST_LINES
+            });
         let (scenario, (x, y), mut panels) = (&self.points[0].scenario, self.axes(axis), Vec::new());
         for (label, subjects) in groups {
             let mut overlay = Vec::new();

@@ -12,6 +12,9 @@ pub(super) const COLUMNS: [&str; 4] = ["claim", "published", "ours", "verdict"];
 /// How the verdict on an [untestable](Claim::untestable) claim starts.
 const UNTESTABLE: &str = "cannot be tested";
 
+/// What stands under `published` for a claim that is a formula.
+const FORMULA: &str = "a formula";
+
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Claim {
     subject: String,
@@ -32,6 +35,11 @@ impl Claim {
             difference,
             is_reconstruction: false,
         }
+    }
+
+    /// The same claim, of a formula that is tried on a scenario of our own.
+    pub(super) fn of_formula(self) -> Self {
+        Self { published: FORMULA.to_owned(), ..self }
     }
 
     /// `slack` is how far apart the two can be by chance or by rounding.
@@ -63,6 +71,7 @@ impl Claim {
         match (self.difference.as_deref(), self.is_reconstruction) {
             (None, _) => "unresolved".to_owned(),
             (Some(verdict), _) if verdict.starts_with(UNTESTABLE) => verdict.to_owned(),
+            (Some(""), _) if self.published == FORMULA => "agrees with the formula".to_owned(),
             (Some(""), false) => "reproduced".to_owned(),
             (Some(""), true) => "reconstruction: agrees".to_owned(),
             (Some(difference), false) => difference.to_owned(),

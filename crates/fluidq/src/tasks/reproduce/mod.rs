@@ -2,6 +2,7 @@
 
 mod admission;
 mod claim;
+mod classics;
 mod gaussian;
 mod index;
 mod lab;
@@ -24,7 +25,7 @@ use lab::Lab;
 /// The name of the scenario and of its folder, where the experiment was published, and how to run it.
 type Experiment = (&'static str, &'static str, fn(&mut Lab<'_>) -> Fallible<Vec<Claim>>);
 
-const EXPERIMENTS: [Experiment; 19] = [
+const EXPERIMENTS: [Experiment; 23] = [
     ("markov-10", "Mao, Panwar and Lapiotis (2001), Figure 4", markov::equal_sources),
     ("markov-30", "Mao, Panwar and Lapiotis (2001), Figure 5", markov::equal_sources),
     ("markov-100", "Mao, Panwar and Lapiotis (2001), Figures 6 and 7", markov::equal_sources),
@@ -44,6 +45,22 @@ const EXPERIMENTS: [Experiment; 19] = [
     ("gaussian-bounds", "Mannersalo and Norros (2002), Figure 6", gaussian::bounds),
     ("gaussian-fair", "Mannersalo and Norros (2002), Figure 8", gaussian::fair),
     ("gaussian-paths", "Mannersalo and Norros (2002), Figures 1, 2, 3 and 7", gaussian::paths),
+    (
+        "many-sources",
+        "The formula of Anick, Mitra and Sondhi (1982), and no published figure",
+        classics::many_sources,
+    ),
+    (
+        "pareto-sessions",
+        "The formula of Jelenković and Lazar (1999), and no published figure",
+        classics::pareto_sessions,
+    ),
+    ("norros-bound", "The formula of Norros (1994), and no published figure", classics::norros_bound),
+    (
+        "induced-burstiness",
+        "The formula of Borst, Boxma and Jelenković (1999), and no published figure",
+        classics::induced_burstiness,
+    ),
 ];
 
 /// Which of the published experiments to run, and how.

@@ -34,6 +34,10 @@ fn hash_of_traces(sweep: &Sweep<'_>) -> String {
             values.iter().for_each(|value| hasher.update(value.to_le_bytes()));
         }
     }
+    // An empirical law that is read from a file is in the scenario only once it has been read.
+    for point in sweep.points.iter().filter(|point| !point.sample_files.is_empty()) {
+        hasher.update(serde_json::json!(point.scenario.classes).to_string());
+    }
     format!("{:x}", hasher.finalize())
 }
 
@@ -69,10 +73,10 @@ pub fn run_shard(
     let measured =
         Runner::new().progress(&progress).stop_on(control.flag()).run_shard(&sweep.scenarios(), index, count);
     control.check()?;
-    let has_traces = sweep
-        .points
-        .iter()
-        .any(|point| point.scenario.sources().any(|copies| copies.source.measurement().is_some()));
+    let has_traces = sweep.points.iter().any(|point| {
+        !point.sample_files.is_empty()
+            || point.scenario.sources().any(|copies| copies.source.measurement().is_some())
+    });
     let measured = measured.map_err(|refusal| sweep.blame(refusal.index, &refusal.reason))?;
     let traces = std::path::absolute(study.file.folder().join(".")).ok().filter(|_| has_traces);
     let levels = sweep.points.iter().map(|point| point.scenario.levels().to_vec()).collect();

@@ -45,6 +45,7 @@ fn prepare(sweep: &mut Sweep<'_>, tails: &[f64], control: &Control<'_>) -> Falli
             "write them as in --tails 0.1,0.01,0.001",
         ));
     }
+    sweep.change(|_, scenario| scenario.require_steady_state("`stress`").map(|()| scenario.clone()))?;
     let runner = Runner::new().stop_on(control.flag());
     let found: Vec<_> =
         sweep.points.par_iter().map(|point| runner.levels_for_tails(&point.scenario, tails)).collect();
@@ -56,7 +57,7 @@ fn prepare(sweep: &mut Sweep<'_>, tails: &[f64], control: &Control<'_>) -> Falli
         scenario.edit(|spec| {
             spec.measure.levels = Some(levels[index].concat());
             spec.measure.quantiles.clear();
-            spec.measure.delays = None;
+            (spec.measure.delays, spec.measure.crossings) = (None, false);
             spec.simulation.precision.get_or_insert(PRECISION);
             if !spec.simulation.is_estimator_given {
                 spec.simulation.estimator = Estimator::Auto;

@@ -1,0 +1,85 @@
+//! Classic formulas, each tried on a scenario of our own.
+
+use fluidq_model::{Metric, Subject};
+
+use super::claim::Claim;
+use super::lab::{Data, Lab, is_class, tail};
+use crate::error::Fallible;
+use crate::results::comparison::Verdict;
+use crate::text::rounded;
+
+/// An asymptote is taken to be reached if it is within this factor of the simulated interval.
+const NEAR: f64 = 1.25;
+
+fn publish(
+    lab: &mut Lab<'_>,
+    data: Data,
+    shows: &dyn Fn(Subject) -> bool,
+    claims: Vec<Claim>,
+) -> Fallible<Vec<Claim>> {
+    let figures = data.chart(Metric::Tail(0.0), shows).figures_by_point(&data.title);
+    lab.publish(data, figures, claims.into_iter().map(Claim::of_formula).collect())
+}
+
+/// The claim that `reduced-load` is reached at the highest level at which the tail of a `class` is free of doubt.
+fn asymptote(data: &Data, class: usize, words: &str) -> Claim {
+    let at = |&level: &f64| {
+        let estimate = data.resolved(0, tail(class, level)).filter(|estimate| !estimate.is_doubtful)?;
+        Some((
+            level,
+            estimate.value,
+            estimate.interval?,
+            data.predicted(0, "reduced-load", tail(class, level))?,
+        ))
+    };
+    let Some((level, value, (low, high), formula)) = data.first().levels().iter().rev().find_map(at) else {
+        return Claim::statement(words, String::new(), None);
+    };
+    let ours = format!(
+        "{} at the level {level}, where the formula gives {}",
+        rounded(value, 3),
+        rounded(formula, 3)
+    );
+    Claim::statement(words, ours, Some((low / NEAR..=high * NEAR).contains(&formula)))
+}
+
+pub(super) fn many_sources(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
+    let data = lab.run(&["markov-exact"], &[])?;
+    let pairs = data.comparisons.iter().flat_map(|comparison| comparison.distinct_pairs(true));
+    let tails = pairs
+        .filter(|pair| matches!(pair.quantity.metric, Metric::Tail(_)) && pair.estimate.interval.is_some());
+    let verdicts =
+        Vec::from_iter(tails.map(|pair| Verdict::beyond_chance(pair.predicted, pair.role, pair.estimate)));
+    let agreeing = verdicts.iter().filter(|&&verdict| verdict == Verdict::Agrees).count();
+    let claim = Claim::statement(
+        "The tails of N sources on N times the capacity are those of the exact solution (within twice the interval)",
+        format!("holds at {agreeing} of {} resolved points", verdicts.len()),
+        (!verdicts.is_empty()).then_some(agreeing == verdicts.len()),
+    );
+    publish(lab, data, &is_class, vec![claim])
+}
+
+pub(super) fn pareto_sessions(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
+    let data = lab.run(&["reduced-load"], &[])?;
+    let claim = asymptote(&data, 0, "The tail of M/G/∞ input tends to that of one long session (within 25%)");
+    publish(lab, data, &is_class, vec![claim])
+}
+
+pub(super) fn norros_bound(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
+    let data = lab.run(&["gaussian-lower", "gaussian-basic"], &[])?;
+    let claim = data.one_sided(
+        "In continuous time, the tail of fBm is over Norros' lower bound",
+        "gaussian-lower",
+        -1.0,
+        0.0,
+    );
+    publish(lab, data, &is_class, vec![claim])
+}
+
+pub(super) fn induced_burstiness(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
+    let data = lab.run(&["reduced-load"], &[])?;
+    let words =
+        "A light class whose mean is over its guarantee takes on its neighbour's heavy tail (within 25%)";
+    let claim = asymptote(&data, 0, words);
+    publish(lab, data, &is_class, vec![claim])
+}
