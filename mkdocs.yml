@@ -33,7 +33,9 @@ nav:
       - tutorials/sized-link.md
   - Guides:
       - guides/scenario.md
+      - guides/traffic.md
       - guides/sweeps.md
+      - guides/transient.md
       - guides/doubts.md
       - guides/rare-events.md
       - guides/overlays.md
@@ -74,6 +76,8 @@ nav:
           - methods/warm-up.md
           - methods/unobserved.md
           - methods/stationary-start.md
+          - methods/continuous-time.md
+          - methods/transient.md
           - methods/rare-events.md
           - methods/first-passage-sampler.md
           - methods/history-sampler.md
