@@ -21,14 +21,15 @@ fn publish(
     lab.publish(data, figures, claims.into_iter().map(Claim::of_formula).collect())
 }
 
-/// The claim that `reduced-load` is reached at the highest level at which the tail of a `class` is free of doubt.
+/// The claim that `reduced-load` is reached at the highest level at which the tail of a `class` is free of doubt,
+/// and precise enough to tell.
 fn asymptote(data: &Data, class: usize, words: &str) -> Claim {
     let at = |&level: &f64| {
         let estimate = data.resolved(0, tail(class, level)).filter(|estimate| !estimate.is_doubtful)?;
         Some((
             level,
             estimate.value,
-            estimate.interval?,
+            estimate.interval.filter(|(low, high)| *high <= NEAR * NEAR * low)?,
             data.predicted(0, "reduced-load", tail(class, level))?,
         ))
     };
