@@ -4,6 +4,7 @@
 //! a slot's standard deviation (Siegmund 1979). Smoother work swings less within a slot, in proportion to the deviation
 //! between the halves of one. The slope of a Gaussian tail turns that into a factor.
 
+use crate::exhaustive::variance;
 use crate::{Dimension, Sampling, Scenario, Subject};
 
 /// What a queue misses, over the standard deviation of the difference between the work in the halves of a slot.
@@ -38,12 +39,7 @@ impl Scenario {
         let latest = self.measure.times.last().copied().filter(|&time| time > 0.0).unwrap_or(f64::INFINITY);
         let variances = Vec::from_iter(HALF_OCTAVES.map(|step| {
             let time = (slot * 2_f64.powf(f64::from(step) / 2.0)).min(latest);
-            (
-                time,
-                self.sources()
-                    .map(|copies| copies.count as f64 * copies.source.kind().rough_variance(time))
-                    .sum::<f64>(),
-            )
+            (time, variance(self.sources(), time))
         }));
         let slope = |level: f64| {
             let exponent = |&(time, variance): &(f64, f64)| (level + spare * time).powi(2) / variance;

@@ -10,7 +10,7 @@ pub use crate::source::{
     Constant, Definition, Episode, Fbm, Gaussian, HeavyBursts, Jobs, Kind, Markov, OnOff, Ou, Poisson,
     Sessions, Trace,
 };
-use crate::{Discrete, Metric, Period, Policy};
+use crate::{Copies, Discrete, Metric, Period, Policy};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DropPolicy {
@@ -115,4 +115,9 @@ impl Metric {
             Self::FirstPassage(level) => Measurand::FirstPassage(level),
         }
     }
+}
+
+/// The variance of the work of these `sources` in a `time`.
+pub fn variance<'a>(sources: impl Iterator<Item = &'a Copies>, time: f64) -> f64 {
+    sources.map(|copies| copies.count as f64 * copies.source.kind().rough_variance(time)).sum()
 }

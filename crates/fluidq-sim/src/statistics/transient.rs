@@ -73,6 +73,7 @@ pub(crate) fn estimates(scenario: &Scenario, tally: &Tally) -> BTreeMap<Quantity
         [tally.batches.len(), paths as usize].map(|count| student(count, scenario.simulation.confidence));
     let (service, is_still) =
         (Service::new(scenario), scenario.sources().all(|copies| copies.source.kind().is_constant()));
+    let starts_empty = scenario.classes.iter().all(|class| class.initial == 0.0);
     let mut all = BTreeMap::new();
     for (number, &time) in scenario.measure.times.iter().enumerate() {
         let unobserved = unobserved_work(scenario, time, paths);
@@ -81,7 +82,6 @@ pub(crate) fn estimates(scenario: &Scenario, tally: &Tally) -> BTreeMap<Quantity
         {
             let cell = layout.row(number * layout.cases + case, layout.index(subject));
             let limit = scenario.limit(case, subject);
-            let starts_empty = scenario.classes.iter().all(|class| class.initial == 0.0);
             let is_certain =
                 is_still || time == 0.0 || limit == 0.0 || starts_empty && service.never_queues(subject);
             let mut add = |metric: Metric, estimate: Estimate| {

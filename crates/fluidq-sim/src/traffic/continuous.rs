@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use fluidq_model::exhaustive::variance;
 use fluidq_model::{Copies, Scenario, Subject};
 
 /// The first slot is about this part of the shortest time that matters. A Brownian tail is then off by about a seventh.
@@ -19,10 +20,7 @@ pub(crate) fn lacking_slots(scenario: &Scenario) -> impl Iterator<Item = &Copies
 pub(crate) fn first_slot(scenario: &Scenario) -> f64 {
     let (unit, capacity) = (scenario.shortest_slot(), scenario.capacity());
     let spare = (capacity - scenario.mean(Subject::Total)).abs();
-    let deviation = |time: f64| {
-        let of_entry = |copies: &Copies| copies.count as f64 * copies.source.kind().rough_variance(time);
-        lacking_slots(scenario).map(of_entry).sum::<f64>().sqrt()
-    };
+    let deviation = |time: f64| variance(lacking_slots(scenario), time).sqrt();
     let sizes = (0..scenario.buffer_cases()).map(|case| scenario.limit(case, Subject::Total));
     let marks = scenario
         .levels()

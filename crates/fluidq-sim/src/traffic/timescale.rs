@@ -1,5 +1,6 @@
 //! How often things happen in a scenario, and what that costs.
 
+pub(crate) use fluidq_model::exhaustive::variance;
 use fluidq_model::{Copies, Scenario};
 
 use super::choice;
@@ -71,11 +72,6 @@ pub(crate) fn frozen_cycle(scenario: &Scenario) -> Option<f64> {
     let (count, longest) =
         cycles.fold((0, 0.0), |(all, longest), (count, cycle)| (all + count, cycle.max(longest)));
     (count > 1).then_some(longest)
-}
-
-/// The variance of the work of these `sources` in a `time`.
-pub(crate) fn variance<'a>(sources: impl Iterator<Item = &'a Copies>, time: f64) -> f64 {
-    sources.map(|copies| copies.count as f64 * copies.source.kind().rough_variance(time)).sum()
 }
 
 /// A round horizon that takes about this many `seconds` on one thread, going by the scenario alone.

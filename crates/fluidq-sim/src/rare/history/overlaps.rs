@@ -106,7 +106,17 @@ impl Overlap {
         let stretches = growing.map(|&class| stretch(service, scenario.capacity(), &drifts, class));
         // No queue gets more than the link, or a ceiling, has held back.
         let stretch = stretches.fold(1.0, f64::max).min((growth / drift).max(1.0));
-        Self { counts, means, is_enough, growth, draining, stretch, ..Self::none(scenario) }
+        Self {
+            counts,
+            means,
+            is_enough,
+            growth,
+            draining,
+            stretch,
+            tilts_rare_bursts: false,
+            have_ended: false,
+            are_outlasted: false,
+        }
     }
 
     /// No periods, but a tilt that takes in the rare bursts.

@@ -1,6 +1,6 @@
 //! Classic formulas, each tried on a scenario of our own.
 
-use fluidq_model::{Metric, Subject};
+use fluidq_model::Metric;
 
 use super::claim::Claim;
 use super::lab::{Data, Lab, is_class, tail};
@@ -11,14 +11,9 @@ use crate::text::rounded;
 /// An asymptote is taken to be reached if it is within this factor of the simulated interval.
 const NEAR: f64 = 1.25;
 
-fn publish(
-    lab: &mut Lab<'_>,
-    data: Data,
-    shows: &dyn Fn(Subject) -> bool,
-    claims: Vec<Claim>,
-) -> Fallible<Vec<Claim>> {
-    let figures = data.chart(Metric::Tail(0.0), shows).figures_by_point(&data.title);
-    lab.publish(data, figures, claims.into_iter().map(Claim::of_formula).collect())
+fn publish(lab: &mut Lab<'_>, data: Data, claim: Claim) -> Fallible<Vec<Claim>> {
+    let figures = data.chart(Metric::Tail(0.0), &is_class).figures_by_point(&data.title);
+    lab.publish(data, figures, vec![claim.of_formula()])
 }
 
 /// The claim that `reduced-load` is reached at the highest level at which the tail of a `class` is free of doubt,
@@ -57,13 +52,13 @@ pub(super) fn many_sources(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
         format!("holds at {agreeing} of {} resolved points", verdicts.len()),
         (!verdicts.is_empty()).then_some(agreeing == verdicts.len()),
     );
-    publish(lab, data, &is_class, vec![claim])
+    publish(lab, data, claim)
 }
 
 pub(super) fn pareto_sessions(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let data = lab.run(&["reduced-load"], &[])?;
     let claim = asymptote(&data, 0, "The tail of M/G/∞ input tends to that of one long session (within 25%)");
-    publish(lab, data, &is_class, vec![claim])
+    publish(lab, data, claim)
 }
 
 pub(super) fn norros_bound(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
@@ -74,7 +69,7 @@ pub(super) fn norros_bound(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
         -1.0,
         0.0,
     );
-    publish(lab, data, &is_class, vec![claim])
+    publish(lab, data, claim)
 }
 
 pub(super) fn induced_burstiness(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
@@ -82,5 +77,5 @@ pub(super) fn induced_burstiness(lab: &mut Lab<'_>) -> Fallible<Vec<Claim>> {
     let words =
         "A light class whose mean is over its guarantee takes on its neighbour's heavy tail (within 25%)";
     let claim = asymptote(&data, 0, words);
-    publish(lab, data, &is_class, vec![claim])
+    publish(lab, data, claim)
 }
