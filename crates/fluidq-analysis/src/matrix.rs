@@ -2,35 +2,68 @@
 //!
 //! All of it runs on one thread, which keeps results the same for any thread count.
 
-use faer::linalg::matmul::matmul;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, Slice, aview1};
 
 use crate::effort::Stop;
 
-pub(crate) type Matrix = Mat<f64>;
+pub(crate) type Matrix = Array2<f64>;
+type View<'a> = ArrayView2<'a, f64>;
+type ViewMut<'a> = ArrayViewMut2<'a, f64>;
 
-pub(crate) fn product(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Matrix {
-    let mut result = Matrix::zeros(left.nrows(), right.ncols());
-    add_product(result.as_mut(), left, right);
-    result
-}
-
-pub(crate) fn add_product(sum: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    matmul(sum, Accum::Add, left, right, 1.0, Par::Seq);
-}
-
-pub(crate) fn column(values: &[f64]) -> MatRef<'_, f64> {
-    MatRef::from_column_major_slice(values, values.len(), 1)
+pub(crate) fn add_product(mut sum: ViewMut<'_>, left: View<'_>, right: View<'_>) {
+    general_mat_mul(1.0, &left, &right, 1.0, &mut sum);
 }
 
 /// The matrix times a column.
-pub(crate) fn apply(matrix: MatRef<'_, f64>, values: &[f64]) -> Vec<f64> {
-    product(matrix, column(values)).col_as_slice(0).to_vec()
+pub(crate) fn apply(matrix: View<'_>, column: &[f64]) -> Vec<f64> {
+    matrix.dot(&aview1(column)).to_vec()
 }
 
-pub(crate) fn row_sums(matrix: MatRef<'_, f64>) -> Vec<f64> {
-    apply(matrix, &vec![1.0; matrix.ncols()])
+/// A `row` times the matrix.
+pub(crate) fn row_times(row: &[f64], matrix: View<'_>) -> Vec<f64> {
+    let mut sum = ndarray::Array1::zeros(matrix.ncols());
+    matrix.rows().into_iter().zip(row).for_each(|(entries, &factor)| sum.scaled_add(factor, &entries));
+    sum.to_vec()
+}
+
+pub(crate) fn row_sums(matrix: View<'_>) -> Vec<f64> {
+    matrix.sum_axis(Axis(1)).to_vec()
+}
+
+/// A copy of the entries in some `rows` and `columns`.
+pub(crate) fn block(matrix: &Matrix, rows: impl Into<Slice>, columns: impl Into<Slice>) -> Matrix {
+    matrix.slice_axis(Axis(0), rows.into()).slice_axis(Axis(1), columns.into()).to_owned()
+}
+
+/// The upper left, upper right, lower left and lower right block, the first of which has this `size`.
+pub(crate) fn quarters(matrix: ViewMut<'_>, size: usize) -> [ViewMut<'_>; 4] {
+    let (upper, lower) = matrix.split_at(Axis(0), size);
+    let [(first, right), (left, last)] = [upper, lower].map(|half| half.split_at(Axis(1), size));
+    [first, right, left, last]
+}
+
+/// The x for which `matrix`·x is the `column`, by Gauss's elimination with partial pivoting. Unlike the rest, it subtracts.
+pub(crate) fn solve(matrix: View<'_>, column: &[f64], stop: Stop<'_>) -> Vec<f64> {
+    let with_column =
+        |(row, &last): (ndarray::ArrayView1<'_, f64>, &f64)| row.iter().copied().chain([last]).collect();
+    let mut rows: Vec<Vec<f64>> = matrix.rows().into_iter().zip(column).map(with_column).collect();
+    let size = rows.len();
+    for at in (0..size).take_while(|_| !stop.is_set()) {
+        let largest = (at..size).max_by(|&a, &b| rows[a][at].abs().total_cmp(&rows[b][at].abs()));
+        rows.swap(at, largest.unwrap_or(at));
+        let (done, rest) = rows.split_at_mut(at + 1);
+        let pivot = &done[at][at..];
+        for row in rest {
+            let factor = row[at] / pivot[0];
+            row[at..].iter_mut().zip(pivot).for_each(|(entry, above)| *entry -= factor * above);
+        }
+    }
+    let mut solution = vec![0.0; size];
+    for (at, row) in rows.iter().enumerate().rev() {
+        solution[at] = (row[size] - dot(&row[at + 1..size], &solution[at + 1..])) / row[at];
+    }
+    solution
 }
 
 pub(crate) fn dot(left: &[f64], right: &[f64]) -> f64 {
@@ -43,35 +76,30 @@ pub(crate) fn plus(left: &[f64], right: &[f64]) -> Vec<f64> {
 
 /// Zeroes entries under `least`. Products that underflow are very slow on some processors.
 pub(crate) fn flush(matrix: &mut Matrix, least: f64) {
-    for index in 0..matrix.ncols() {
-        matrix
-            .col_as_slice_mut(index)
-            .iter_mut()
-            .for_each(|entry| *entry = if entry.abs() < least { 0.0 } else { *entry });
-    }
+    matrix.mapv_inplace(|entry| if entry.abs() < least { 0.0 } else { entry });
 }
 
 /// Replaces `links` by the inverse of the M-matrix whose entries off the diagonal are −`links` and
 /// whose rows sum to `leaks`. Pivots come from those sums, after Grassmann, Taksar and Heyman.
-pub(crate) fn invert(links: MatMut<'_, f64>, leaks: &[f64], stop: Stop<'_>) {
+pub(crate) fn invert(links: ViewMut<'_>, leaks: &[f64], stop: Stop<'_>) {
     if leaks.len() <= 12 {
         return invert_small(links, leaks.to_vec());
     }
     let half = (leaks.len() / 2).next_multiple_of(4);
-    let (mut first, mut upper, mut lower, mut second) = links.split_at_mut(half, half);
-    invert(first.rb_mut(), &plus(&leaks[..half], &row_sums(upper.rb())), stop);
+    let [mut first, mut upper, mut lower, mut second] = quarters(links, half);
+    invert(first.view_mut(), &plus(&leaks[..half], &row_sums(upper.view())), stop);
     if stop.is_set() {
         return;
     }
-    let (down, across) = (product(lower.rb(), first.rb()), product(first.rb(), upper.rb()));
-    add_product(second.rb_mut(), down.as_ref(), upper.rb());
-    invert(second.rb_mut(), &plus(&leaks[half..], &apply(down.as_ref(), &leaks[..half])), stop);
-    matmul(upper.rb_mut(), Accum::Replace, &across, second.rb(), 1.0, Par::Seq);
-    matmul(lower.rb_mut(), Accum::Replace, second.rb(), &down, 1.0, Par::Seq);
-    add_product(first, upper.rb(), down.as_ref());
+    let (down, across) = (lower.dot(&first), first.dot(&upper));
+    add_product(second.view_mut(), down.view(), upper.view());
+    invert(second.view_mut(), &plus(&leaks[half..], &apply(down.view(), &leaks[..half])), stop);
+    general_mat_mul(1.0, &across, &second, 0.0, &mut upper);
+    general_mat_mul(1.0, &second, &down, 0.0, &mut lower);
+    add_product(first, upper.view(), down.view());
 }
 
-fn invert_small(mut links: MatMut<'_, f64>, mut leaks: Vec<f64>) {
+fn invert_small(mut links: ViewMut<'_>, mut leaks: Vec<f64>) {
     let size = leaks.len();
     let mut rows = [[0.0; 12]; 12];
     (0..size).for_each(|row| (0..size).for_each(|col| rows[row][col] = links[(row, col)]));
@@ -90,7 +118,7 @@ fn invert_small(mut links: MatMut<'_, f64>, mut leaks: Vec<f64>) {
 }
 
 /// The largest size of a diagonal entry.
-pub(crate) fn stiffness(matrix: MatRef<'_, f64>) -> f64 {
+pub(crate) fn stiffness(matrix: View<'_>) -> f64 {
     (0..matrix.nrows()).map(|index| matrix[(index, index)].abs()).fold(0.0, f64::max)
 }
 
@@ -98,32 +126,20 @@ pub(crate) fn stiffness(matrix: MatRef<'_, f64>) -> f64 {
 ///
 /// The generator has no negative entry off its diagonal and no growing mode. Shifted by its
 /// stiffness it is non-negative, so its series and the squares of that only ever add.
-pub(crate) fn propagate(
-    generator: MatRef<'_, f64>,
-    mut columns: Matrix,
-    times: &[f64],
-    stop: Stop<'_>,
-) -> Matrix {
+pub(crate) fn propagate(generator: View<'_>, mut columns: Matrix, times: &[f64], stop: Stop<'_>) -> Matrix {
     let (size, longest) = (generator.nrows(), times.iter().copied().fold(0.0, f64::max));
     if longest == 0.0 || stop.is_set() {
         return columns;
     }
     let rate = stiffness(generator).max(longest.recip());
-    let shifted =
-        Matrix::from_fn(size, size, |row, col| generator[(row, col)] / rate + f64::from(row == col));
+    let shifted = &generator / rate + Matrix::eye(size);
     // The series takes the part of each time that is under one step of 1/rate.
-    let rests: Vec<f64> = times.iter().map(|time| (time * rate).fract()).collect();
-    let mut term = Matrix::from_fn(size, times.len(), |row, col| columns[(row, col)] * (-rests[col]).exp());
-    columns = term.clone();
+    let rests = aview1(times).mapv(|time| (time * rate).fract());
+    columns *= &rests.mapv(|rest| (-rest).exp());
+    let mut term = columns.clone();
     for order in 1..20 {
-        term = product(shifted.as_ref(), term.as_ref());
-        for (index, rest) in rests.iter().enumerate() {
-            let entries = term.col_as_slice_mut(index).iter_mut().zip(columns.col_as_slice_mut(index));
-            entries.for_each(|(term, sum)| {
-                *term *= rest / f64::from(order);
-                *sum += *term;
-            });
-        }
+        term = shifted.dot(&term) * (&rests / f64::from(order));
+        columns += &term;
     }
     let mut steps: Vec<f64> = times.iter().map(|time| (time * rate).floor()).collect();
     let mut power = one_step(&shifted);
@@ -136,10 +152,9 @@ pub(crate) fn propagate(
             if due.is_empty() {
                 break;
             }
-            let chosen = Matrix::from_fn(size, due.len(), |row, col| columns[(row, due[col])]);
-            let moved = product(power.as_ref(), chosen.as_ref());
+            let moved = power.dot(&columns.select(Axis(1), &due));
             for (from, &to) in due.iter().enumerate() {
-                columns.col_as_slice_mut(to).copy_from_slice(moved.col_as_slice(from));
+                columns.column_mut(to).assign(&moved.column(from));
                 steps[to] -= 1.0;
             }
         }
@@ -147,7 +162,7 @@ pub(crate) fn propagate(
             return columns;
         }
         steps.iter_mut().for_each(|steps| *steps /= 2.0);
-        power = product(power.as_ref(), power.as_ref());
+        power = power.dot(&power);
         flush(&mut power, f64::MIN_POSITIVE);
     }
 }
@@ -156,17 +171,16 @@ pub(crate) fn propagate(
 fn one_step(shifted: &Matrix) -> Matrix {
     let mut weights = [(-1.0_f64).exp(); 20];
     (1..20).for_each(|order| weights[order] = weights[order - 1] / order as f64);
-    let square = product(shifted.as_ref(), shifted.as_ref());
-    let (cube, fourth) =
-        (product(square.as_ref(), shifted.as_ref()), product(square.as_ref(), square.as_ref()));
-    let block = |weights: &[f64]| {
-        Matrix::from_fn(shifted.nrows(), shifted.nrows(), |row, col| {
+    let square = shifted.dot(shifted);
+    let (cube, fourth) = (square.dot(shifted), square.dot(&square));
+    let four_terms = |weights: &[f64]| {
+        Matrix::from_shape_fn(shifted.dim(), |(row, col)| {
             dot(weights, &[f64::from(row == col), shifted[(row, col)], square[(row, col)], cube[(row, col)]])
         })
     };
-    weights[..16].chunks(4).rev().fold(block(&weights[16..]), |higher, weights| {
-        let mut sum = block(weights);
-        add_product(sum.as_mut(), fourth.as_ref(), higher.as_ref());
+    weights[..16].chunks(4).rev().fold(four_terms(&weights[16..]), |higher, weights| {
+        let mut sum = four_terms(weights);
+        add_product(sum.view_mut(), fourth.view(), higher.view());
         sum
     })
 }

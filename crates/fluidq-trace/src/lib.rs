@@ -22,6 +22,8 @@ mod container;
 mod converted;
 mod error;
 mod fit;
+#[doc(hidden)]
+pub mod fourier;
 mod input;
 mod options;
 mod reader;

@@ -6,7 +6,7 @@
 use fluidq_model::Chain;
 
 use crate::effort::Stop;
-use crate::matrix::{Matrix, apply, dot, plus, product, propagate, row_sums, stiffness};
+use crate::matrix::{Matrix, apply, dot, plus, propagate, row_sums, row_times, stiffness};
 
 pub(super) const MOST_STATES: usize = 1000;
 
@@ -20,25 +20,21 @@ impl ChainVariance {
     pub(super) fn new(chain: &Chain) -> Self {
         let (states, shares, mean) = (chain.rates().len(), chain.stationary(), chain.mean());
         let excess: Vec<f64> = chain.rates().iter().map(|rate| rate - mean).collect();
-        let mut generator = Matrix::zeros(states, states);
+        let mut generator = Matrix::zeros((states, states));
         for (from, to, rate) in chain.transitions() {
             generator[(from, to)] = rate;
             generator[(from, from)] -= rate;
         }
-        let mut step = 0.01 / stiffness(generator.as_ref());
-        let mut moves = propagate(
-            generator.as_ref(),
-            Matrix::identity(states, states),
-            &vec![step; states],
-            Stop::default(),
-        );
+        let mut step = 0.01 / stiffness(generator.view());
+        let mut moves =
+            propagate(generator.view(), Matrix::eye(states), &vec![step; states], Stop::default());
         // The first and the second integral of e^(Ms)·excess over one step.
         let (mut once, mut twice, mut term) = (vec![0.0; states], vec![0.0; states], excess.clone());
         for order in (1..10).map(f64::from) {
             term.iter_mut().for_each(|term| *term *= step / order);
             once = plus(&once, &term);
             twice.iter_mut().zip(&term).for_each(|(sum, term)| *sum += term * step / (order + 1.0));
-            term = apply(generator.as_ref(), &term);
+            term = apply(generator.view(), &term);
         }
 
         let mut weights: Vec<f64> =
@@ -49,19 +45,19 @@ impl ChainVariance {
             let (time, [value, slope, _]) = knots[knots.len() - 1];
             let (value, slope) =
                 (value + step * slope + 2.0 * dot(&weights, &twice), slope + 2.0 * dot(&weights, &once));
-            weights = apply(moves.transpose(), &weights);
+            weights = row_times(&weights, moves.view());
             let drift: f64 = weights.iter().sum();
             weights.iter_mut().zip(shares).for_each(|(weight, share)| *weight -= drift * share);
             knots.push((time + step, [value, slope, 2.0 * dot(&weights, &excess)]));
             if knots.len() > 16 && knots.len() % 16 == 0 {
                 twice = plus(
-                    &plus(&twice, &apply(moves.as_ref(), &twice)),
+                    &plus(&twice, &apply(moves.view(), &twice)),
                     &Vec::from_iter(once.iter().map(|once| once * step)),
                 );
-                once = plus(&once, &apply(moves.as_ref(), &once));
-                let square = product(moves.as_ref(), moves.as_ref());
-                let sums = row_sums(square.as_ref());
-                moves = Matrix::from_fn(states, states, |from, to| square[(from, to)] / sums[from]);
+                once = plus(&once, &apply(moves.view(), &once));
+                let square = moves.dot(&moves);
+                let sums = row_sums(square.view());
+                moves = Matrix::from_shape_fn((states, states), |(from, to)| square[(from, to)] / sums[from]);
                 step *= 2.0;
             }
         }

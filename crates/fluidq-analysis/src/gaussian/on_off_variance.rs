@@ -10,8 +10,8 @@
 use std::f64::consts::PI;
 use std::sync::OnceLock;
 
-use faer::c64;
 use fluidq_model::Period;
+use num_complex::Complex64;
 
 use crate::solve::GAUSS_RULE;
 
@@ -29,10 +29,10 @@ const TERMS: usize = 32;
 const AVERAGED: usize = 11;
 
 /// Something at each s·t of the series.
-type Terms = [c64; TERMS];
+type Terms = [Complex64; TERMS];
 
-fn argument(term: usize) -> c64 {
-    c64::new(DAMPING / 2.0, PI * term as f64)
+fn argument(term: usize) -> Complex64 {
+    Complex64::new(DAMPING / 2.0, PI * term as f64)
 }
 
 /// Where the values of a piece are taken, over its start.
@@ -47,7 +47,7 @@ fn weights() -> &'static [[Terms; 4]] {
     let of_piece = |piece: usize| {
         let start = RATIO.powi(PIECES.1 as i32 - 1 - piece as i32);
         let parts = 1 + (start * 60.0) as usize;
-        let mut weights = [[c64::ZERO; TERMS]; 4];
+        let mut weights = [[Complex64::ZERO; TERMS]; 4];
         for (part, (place, weight)) in (0..parts).flat_map(|part| GAUSS_RULE.map(|point| (part, point))) {
             let at = 1.0 + (part as f64 + place) / parts as f64 * (RATIO - 1.0);
             let waves: Terms = std::array::from_fn(|term| (-argument(term) * at * start).exp());
@@ -87,7 +87,7 @@ impl Sampled {
         let first = self.start / time;
         let mut sums: Terms = std::array::from_fn(|term| {
             let turn = argument(term) * first;
-            (1..8).rev().fold(c64::ONE, |rest, order| 1.0 - turn * rest / f64::from(order + 1)) * first
+            (1..8).rev().fold(Complex64::ONE, |rest, order| 1.0 - turn * rest / f64::from(order + 1)) * first
         });
         for (tails, weights) in self.tails.iter().zip(weights()[..steps + PIECES.1].iter().rev()) {
             for (tail, weights) in tails.iter().zip(weights) {
@@ -99,7 +99,7 @@ impl Sampled {
 }
 
 /// The function at a time t, from its transform over t at each s·t.
-fn invert(transform: impl Fn(usize) -> c64) -> f64 {
+fn invert(transform: impl Fn(usize) -> Complex64) -> f64 {
     let mut sum = -transform(0).re / 2.0;
     let mut sums: [f64; TERMS] = std::array::from_fn(|term| {
         sum += transform(term).re * if term % 2 == 0 { 1.0 } else { -1.0 };

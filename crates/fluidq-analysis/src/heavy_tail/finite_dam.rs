@@ -11,7 +11,6 @@ use crate::Assumption::FiniteSharedBuffer;
 use crate::Method;
 use crate::effort::{Allowance, Effort};
 use crate::findings::{Applies, Findings, Role, require, whole_link};
-use crate::matrix::{apply, column};
 
 pub(crate) const METHOD: Method = Method::new("finite-dam", Role::Exact, &[FiniteSharedBuffer], predict);
 
@@ -115,7 +114,7 @@ fn lost_share(on: Period, load: f64, time: f64, cells: usize) -> f64 {
     let (mut values, own) = (vec![forcing(1.0)], 1.0 - load * (1.0 - averages[0]));
     for cell in 1..=cells {
         let tail = on.residual_tail(cell as f64 * step);
-        let inner = apply(column(&weights[cells - cell..]).transpose(), &values[1..])[0];
+        let inner = ndarray::aview1(&weights[cells - cell..]).dot(&ndarray::aview1(&values[1..]));
         values.push((forcing(tail) + load * (inner + values[0] * (averages[cell - 1] - tail))) / own);
         if own <= 0.0 || values[cell] > 1e30 {
             return 1.0 - 1.0 / load;

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::finite;
 use super::fluid::{Fluid, states};
-use super::queue::Queue;
+use super::queue::{Queue, is_stable};
 use super::{Budget, Mix};
 use crate::alike::first_alike;
 use crate::effort::{Allowance, Stop};
@@ -51,7 +51,9 @@ fn solve(
     drifts: &[f64],
     stop: Stop<'_>,
 ) -> Applies<Option<Vec<Solution>>> {
-    if scenario.buffer.is_none() {
+    if scenario.buffer.is_none() && scenario.levels().is_empty() {
+        return Ok(is_stable(fluid, drifts).then(Vec::new));
+    } else if scenario.buffer.is_none() {
         let queue = Queue::new(fluid, drifts, stop);
         return Ok(
             queue.map(|queue| vec![Solution { tails: queue.tails(scenario.levels()), loss_rate: None }])

@@ -3,12 +3,16 @@
 use fluidq_model::{Metric, Quantity, Scenario, Subject};
 
 use super::fluid::{Fluid, states};
-use super::queue::{Queue, drifts};
+use super::queue::{Queue, drifts, is_stable};
+use super::separable::Terms;
 use super::{Budget, finite, mix};
 use crate::Assumption::{MarkovInput, SharedBuffer};
 use crate::Method;
 use crate::effort::Allowance;
 use crate::findings::{Applies, Findings, Role, whole_link};
+
+/// Up to so many states, doubling takes a few milliseconds, and it keeps more digits than the eigenvalues do.
+const FEW_STATES: usize = 100;
 
 pub(crate) const METHOD: Method =
     Method::new("markov-exact", Role::Exact, &[MarkovInput, SharedBuffer], predict);
@@ -22,10 +26,16 @@ fn predict(scenario: &Scenario, allowance: Allowance<'_>, findings: &mut Finding
     let drifts = drifts(&fluid, |_| scenario.capacity());
 
     if scenario.buffer.is_none() {
-        let queue = Queue::new(&fluid, &drifts, allowance.stop)
-            .ok_or("it needs a load under 1, or a finite buffer")?;
-        let (tails, mean, crossings) =
-            (queue.tails(scenario.levels()), queue.mean(), queue.crossings(crossed));
+        let is_separable = fluid.len() > FEW_STATES && crossed.is_empty() && is_stable(&fluid, &drifts);
+        let terms = is_separable.then(|| Terms::new(&sources, scenario.capacity(), &drifts, allowance.stop));
+        let (tails, mean, crossings) = match terms.flatten() {
+            Some(terms) => (terms.tails(scenario.levels()), terms.mean(), Vec::new()),
+            None => {
+                let queue = Queue::new(&fluid, &drifts, allowance.stop)
+                    .ok_or("it needs a load under 1, or a finite buffer")?;
+                (queue.tails(scenario.levels()), queue.mean(), queue.crossings(crossed))
+            }
+        };
         for subject in whole_link(scenario) {
             findings.add_tails(scenario, subject, &tails, Role::Exact, "");
             findings.add(Quantity::new(subject, Metric::MeanQueue), mean, Role::Exact, "");

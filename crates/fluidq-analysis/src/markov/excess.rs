@@ -1,6 +1,6 @@
 //! How far the summed stationary rate R of independent chains exceeds a capacity.
 
-use faer::c64;
+use num_complex::Complex64;
 
 use super::fluid::{Fluid, states};
 use crate::solve::positive_root;
@@ -108,19 +108,21 @@ fn by_contour(terms: &[Term<'_>], capacity: f64, work: f64) -> f64 {
     let (s, step) = (s.max(1.0 / deviation), 0.4 / deviation);
     let values: usize = terms.iter().map(|term| term.fluid.len()).sum();
     let points = (work / (values + 2 * terms.len()) as f64).clamp(40.0, 4000.0) as usize;
-    let mut transform: Vec<c64> =
-        (0..points).map(|point| c64::cis(-(point as f64) * step * capacity)).collect();
+    let mut transform: Vec<Complex64> =
+        (0..points).map(|point| Complex64::cis(-(point as f64) * step * capacity)).collect();
     for term in terms {
         let law = term.tilted(s).0;
         let total: f64 = law.clone().map(|(_, weight)| weight).sum();
-        let mut waves: Vec<(c64, c64)> =
-            law.map(|(rate, weight)| ((weight / total).into(), c64::cis(step * rate))).collect();
+        let mut waves: Vec<(Complex64, Complex64)> =
+            law.map(|(rate, weight)| ((weight / total).into(), Complex64::cis(step * rate))).collect();
         for value in &mut transform {
-            let one: c64 = waves.iter_mut().map(|(wave, turn)| std::mem::replace(wave, *wave * *turn)).sum();
+            let one: Complex64 =
+                waves.iter_mut().map(|(wave, turn)| std::mem::replace(wave, *wave * *turn)).sum();
             *value *= if term.count == 1 { one } else { one.powf(term.count as f64) };
         }
     }
-    let height = |(point, value): (usize, &c64)| (value / c64::new(s, point as f64 * step).powi(2)).re;
+    let height =
+        |(point, value): (usize, &Complex64)| (value / Complex64::new(s, point as f64 * step).powi(2)).re;
     let integral =
         (transform.iter().enumerate().map(height).sum::<f64>() - 0.5 / (s * s)) * step / std::f64::consts::PI;
     cumulants(terms, s)[0] - s * capacity + integral.ln()

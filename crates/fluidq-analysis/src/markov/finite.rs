@@ -4,13 +4,11 @@
 //! hats for the draining direction. Filling states are never empty and draining ones never full,
 //! which gives a = ξ + b·e^(K̂B)·Ψ̂ and b = a·e^(KB)·Ψ.
 
-use faer::linalg::solvers::Solve;
-
 use super::fluid::Fluid;
 use super::queue::{Direction, directions};
 use crate::effort::Stop;
 use crate::findings::{Applies, require};
-use crate::matrix::{Matrix, apply, column, dot, plus, product, propagate, row_sums, stiffness};
+use crate::matrix::{self, Matrix, apply, block, dot, plus, propagate, row_sums, row_times, stiffness};
 
 pub(super) struct Finite {
     /// At each level under the buffer's size.
@@ -80,26 +78,27 @@ struct Carried {
 }
 
 fn carry(direction: &Direction, size: f64, distances: &[f64], extra: &[f64], stop: Stop<'_>) -> Carried {
-    let (states, others) = direction.side.returns.shape();
+    let (states, others) = direction.side.returns.dim();
     // One more state, which feeds h into the rest, integrates it.
-    let generator = Matrix::from_fn(states + 1, states + 1, |row, col| match (row < states, col < states) {
-        (true, true) => direction.decay[(row, col)],
-        (true, false) => direction.time[row],
-        (false, _) => 0.0,
-    });
+    let generator =
+        Matrix::from_shape_fn((states + 1, states + 1), |(row, col)| match (row < states, col < states) {
+            (true, true) => direction.decay[(row, col)],
+            (true, false) => direction.time[row],
+            (false, _) => 0.0,
+        });
     let integral = others + 1 + distances.len();
-    let columns = Matrix::from_fn(states + 1, integral + 1, |row, col| match col {
+    let columns = Matrix::from_shape_fn((states + 1, integral + 1), |(row, col)| match col {
         _ if row == states || col == integral => f64::from(row == states && col == integral),
         _ if col < others => direction.side.returns[(row, col)],
         _ if col == others => extra[row],
         _ => direction.time[row],
     });
     let carried =
-        propagate(generator.as_ref(), columns, &[&vec![size; others + 1], distances, &[size]].concat(), stop);
+        propagate(generator.view(), columns, &[&vec![size; others + 1], distances, &[size]].concat(), stop);
     Carried {
-        returns: carried.get(..states, ..others).to_owned(),
-        extra: carried.col_as_slice(others)[..states].to_vec(),
-        times: carried.get(..states, others + 1..).to_owned(),
+        returns: block(&carried, ..states, ..others),
+        extra: carried.column(others).iter().take(states).copied().collect(),
+        times: block(&carried, ..states, others + 1..),
     }
 }
 
@@ -110,23 +109,23 @@ fn at_size(
     [levels, crossed]: [&[f64]; 2],
     stop: Stop<'_>,
 ) -> Applies<Finite> {
-    let stiffness = stiffness(up.decay.as_ref()).max(stiffness(down.decay.as_ref()));
+    let stiffness = stiffness(up.decay.view()).max(stiffness(down.decay.view()));
     require(stiffness * size < 1e12, "the buffer is too large beside the bursts to be solved accurately")?;
     // Work that reaches the top is lost unless the level goes down and comes back up: 1 − Ψ·Ψ̂·1.
-    let lost = plus(&up.side.escapes(), &apply(up.side.returns.as_ref(), &down.side.escapes()));
+    let lost = plus(&up.side.escapes(), &apply(up.side.returns.view(), &down.side.escapes()));
     let rising = carry(up, size, levels, &lost, stop);
     let falling =
         carry(down, size, &Vec::from_iter(levels.iter().map(|level| size - level)), &down.time, stop);
     stop.check()?;
-    let round_trip = product(rising.returns.as_ref(), falling.returns.as_ref());
-    let system = Matrix::identity(up.flow.len(), up.flow.len()) - round_trip;
-    let a = system.partial_piv_lu().solve_transpose(column(&up.flow)).col_as_slice(0).to_vec();
-    let b = apply(rising.returns.transpose(), &a);
-    let (gained, spent) = (apply(rising.times.transpose(), &a), apply(falling.times.transpose(), &b));
+    let round_trip = rising.returns.dot(&falling.returns);
+    let system = Matrix::eye(up.flow.len()) - round_trip;
+    let a = matrix::solve(system.t(), &up.flow, stop);
+    let b = row_times(&a, rising.returns.view());
+    let (gained, spent) = (row_times(&a, rising.times.view()), row_times(&b, falling.times.view()));
     let mut tails: Vec<f64> = gained.iter().zip(spent).map(|(gained, spent)| gained - spent).collect();
     let mean = tails.pop().expect("the integral comes last");
     let from_below = up.falls(&a, &vec![1.0; a.len()], crossed, stop);
     let depths = Vec::from_iter(crossed.iter().map(|level| size - level));
-    let from_above = down.falls(&b, &row_sums(down.side.returns.as_ref()), &depths, stop);
+    let from_above = down.falls(&b, &row_sums(down.side.returns.view()), &depths, stop);
     Ok(Finite { tails, crossings: plus(&from_below, &from_above), mean, loss_rate: dot(&a, &rising.extra) })
 }

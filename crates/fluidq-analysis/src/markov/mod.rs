@@ -18,6 +18,7 @@ pub(crate) mod isolated;
 pub(crate) mod lzt;
 mod queue;
 mod riccati;
+mod separable;
 mod sessions;
 
 use fluidq_model::Copies;

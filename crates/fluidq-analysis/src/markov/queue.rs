@@ -4,12 +4,12 @@
 //! x goes as e^(Kx), where K = T₊₊ + Ψ·T₋₊. So P(Q > x) = ξ·e^(Kx)·h, in which ξ is probability times
 //! drift in the filling states, and h the time that one crossing up and back down stands for.
 
-use faer::linalg::solvers::Solve;
-
 use super::fluid::Fluid;
 use super::riccati::{Side, first_returns};
 use crate::effort::Stop;
-use crate::matrix::{Matrix, add_product, apply, column, dot, invert, plus, product, propagate, row_sums};
+use crate::matrix::{
+    Matrix, add_product, apply, block, dot, invert, plus, propagate, quarters, row_sums, row_times, solve,
+};
 
 /// The drift in each state when `service` serves the fluid. What is 0 but for rounding is exactly 0.
 pub(super) fn drifts(fluid: &Fluid, service: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -44,9 +44,9 @@ impl Direction {
         if distances.is_empty() {
             return Vec::new();
         }
-        let columns = Matrix::from_fn(column.len(), distances.len(), |state, _| column[state]);
-        let starts = Vec::from_iter(apply(self.decay.transpose(), row).iter().map(|flow| -flow));
-        apply(propagate(self.decay.as_ref(), columns, distances, stop).transpose(), &starts)
+        let columns = Matrix::from_shape_fn((column.len(), distances.len()), |(state, _)| column[state]);
+        let starts = Vec::from_iter(row_times(row, self.decay.view()).iter().map(|flow| -flow));
+        row_times(&starts, propagate(self.decay.view(), columns, distances, stop).view())
     }
 }
 
@@ -64,36 +64,37 @@ pub(super) fn directions(
     let order = [&filling[..], &draining, &still].concat();
     let mut place = vec![0; order.len()];
     order.iter().enumerate().for_each(|(index, &state)| place[state] = index);
-    let mut all = Matrix::zeros(order.len(), order.len());
+    let mut all = Matrix::zeros((order.len(), order.len()));
     fluid.jumps.iter().for_each(|&(from, to, rate)| all[(place[from], place[to])] += rate);
 
     let moving = filling.len() + draining.len();
-    let (mut rates, pausing, resuming, mut stays) = all.split_at_mut(moving, moving);
-    invert(stays.as_mut(), &row_sums(resuming.as_ref()), stop);
-    let pauses = product(pausing.as_ref(), stays.as_ref());
-    add_product(rates.as_mut(), pauses.as_ref(), resuming.as_ref());
+    let [mut rates, pausing, resuming, mut stays] = quarters(all.view_mut(), moving);
+    invert(stays.view_mut(), &row_sums(resuming.view()), stop);
+    let pauses = pausing.dot(&stays);
+    add_product(rates.view_mut(), pauses.view(), resuming.view());
     let speeds: Vec<f64> = order.iter().map(|&state| drifts[state].abs()).collect();
-    let rates =
-        Matrix::from_fn(
-            moving,
-            moving,
-            |from, to| if from == to { 0.0 } else { rates[(from, to)] / speeds[from] },
-        );
+    let rates = Matrix::from_shape_fn((moving, moving), |(from, to)| {
+        if from == to { 0.0 } else { rates[(from, to)] / speeds[from] }
+    });
     let time: Vec<f64> =
-        row_sums(pauses.as_ref()).iter().zip(&speeds).map(|(pause, speed)| (1.0 + pause) / speed).collect();
+        row_sums(pauses.view()).iter().zip(&speeds).map(|(pause, speed)| (1.0 + pause) / speed).collect();
     drop(all);
 
-    let leaving = row_sums(rates.as_ref());
+    let leaving = row_sums(rates.view());
     let (up, down) = first_returns(&rates, filling.len(), tolerance, stop)?;
     let (top, bottom) = (0..filling.len(), filling.len()..moving);
     Some([(filling, up, top.clone(), bottom.clone()), (draining, down, bottom, top)].map(
         |(states, side, own, other)| {
-            let mut decay = rates.get(own.clone(), own.clone()).to_owned();
+            let mut decay = block(&rates, own.clone(), own.clone());
             own.clone().enumerate().for_each(|(index, state)| decay[(index, index)] = -leaving[state]);
-            add_product(decay.as_mut(), side.returns.as_ref(), rates.get(other.clone(), own.clone()));
+            add_product(
+                decay.view_mut(),
+                side.returns.view(),
+                block(&rates, other.clone(), own.clone()).view(),
+            );
             let flow = states.iter().map(|&state| fluid.stationary[state] * drifts[state].abs()).collect();
             Direction {
-                time: plus(&time[own], &apply(side.returns.as_ref(), &time[other])),
+                time: plus(&time[own], &apply(side.returns.view(), &time[other])),
                 states,
                 side,
                 flow,
@@ -126,8 +127,8 @@ impl<'a> Queue<'a> {
 
     pub(super) fn tails(&self, levels: &[f64]) -> Vec<f64> {
         let Some((up, _)) = &self.solution else { return vec![0.0; levels.len()] };
-        let times = Matrix::from_fn(up.time.len(), levels.len(), |state, _| up.time[state]);
-        apply(propagate(up.decay.as_ref(), times, levels, self.stop).transpose(), &up.flow)
+        let times = Matrix::from_shape_fn((up.time.len(), levels.len()), |(state, _)| up.time[state]);
+        row_times(&up.flow, propagate(up.decay.view(), times, levels, self.stop).view())
     }
 
     /// How often per unit time it rises through each of the `levels`: the density in the filling states, times their drift.
@@ -138,14 +139,14 @@ impl<'a> Queue<'a> {
 
     pub(super) fn mean(&self) -> f64 {
         let Some((up, _)) = &self.solution else { return 0.0 };
-        -dot(&up.flow, up.decay.partial_piv_lu().solve(column(&up.time)).col_as_slice(0))
+        -dot(&up.flow, &solve(up.decay.view(), &up.time, self.stop))
     }
 
     /// For each draining state, how often per unit time the queue runs empty in it.
     pub(super) fn emptyings(&self) -> Vec<(usize, f64)> {
         let Some((up, draining)) = &self.solution else { return Vec::new() };
         let starts: Vec<f64> =
-            apply(up.decay.transpose(), &up.flow).iter().map(|flow| (-flow).max(0.0)).collect();
-        draining.iter().copied().zip(apply(up.side.returns.transpose(), &starts)).collect()
+            row_times(&up.flow, up.decay.view()).iter().map(|flow| (-flow).max(0.0)).collect();
+        draining.iter().copied().zip(row_times(&starts, up.side.returns.view())).collect()
     }
 }

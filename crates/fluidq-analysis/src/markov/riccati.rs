@@ -2,7 +2,7 @@
 //! Li, 2012), in the form in which the rows of every iterate add up to 1.
 
 use crate::effort::Stop;
-use crate::matrix::{Matrix, add_product, apply, flush, invert, plus, product, row_sums};
+use crate::matrix::{Matrix, add_product, apply, flush, invert, plus, quarters, row_sums};
 
 /// Probabilities under this are dropped, so that their products do not underflow.
 const NEGLIGIBLE: f64 = 1e-150;
@@ -18,12 +18,11 @@ pub(super) struct Side {
 impl Side {
     /// From each state, the chance of never coming back.
     pub(super) fn escapes(&self) -> Vec<f64> {
-        row_sums(self.away.as_ref())
+        row_sums(self.away.view())
     }
 
     fn is_settled(&self, tolerance: f64) -> bool {
-        (0..self.away.ncols())
-            .all(|col| self.away.col_as_slice(col).iter().all(|chance| chance.abs() <= tolerance))
+        self.away.iter().all(|chance| chance.abs() <= tolerance)
     }
 }
 
@@ -35,26 +34,20 @@ pub(super) fn first_returns(
     tolerance: f64,
     stop: Stop<'_>,
 ) -> Option<(Side, Side)> {
-    let (size, leaving) = (rates.nrows(), row_sums(rates.as_ref()));
+    let (size, leaving) = (rates.nrows(), row_sums(rates.view()));
     let bounds = bounds(&leaving[..filling], &leaving[filling..]);
     let own = |state: usize| bounds[usize::from(state >= filling)];
     let shifts: Vec<f64> = (0..size).map(|state| bounds[usize::from(state < filling)]).collect();
     let mut start = rates.clone();
-    invert(start.as_mut(), &shifts, stop);
-    for col in 0..size {
-        let scale = (bounds[0] + bounds[1]) / own(col);
-        start
-            .col_as_slice_mut(col)
-            .iter_mut()
-            .zip(&shifts)
-            .for_each(|(entry, shift)| *entry *= shift * scale);
-        start[(col, col)] = 0.0;
+    invert(start.view_mut(), &shifts, stop);
+    for ((row, col), entry) in start.indexed_iter_mut() {
+        *entry = if row == col { 0.0 } else { *entry * (shifts[row] * ((bounds[0] + bounds[1]) / own(col))) };
     }
-    for (state, sum) in row_sums(start.as_ref()).into_iter().enumerate() {
+    for (state, sum) in row_sums(start.view()).into_iter().enumerate() {
         start[(state, state)] = 1.0 - sum;
     }
     flush(&mut start, NEGLIGIBLE);
-    let (up_away, up_returns, down_returns, down_away) = start.split_at(filling, filling);
+    let [up_away, up_returns, down_returns, down_away] = quarters(start.view_mut(), filling);
     let mut up = Side { returns: up_returns.to_owned(), away: up_away.to_owned() };
     let mut down = Side { returns: down_returns.to_owned(), away: down_away.to_owned() };
     drop(start);
@@ -89,31 +82,28 @@ fn bounds(filling: &[f64], draining: &[f64]) -> [f64; 2] {
 fn double(small: &mut Side, large: &mut Side, stop: Stop<'_>) -> Option<()> {
     let go_on = || (!stop.is_set()).then_some(());
     go_on()?;
-    let mut visits = product(small.returns.as_ref(), large.returns.as_ref());
-    invert(visits.as_mut(), &plus(&small.escapes(), &apply(small.returns.as_ref(), &large.escapes())), stop);
+    let mut visits = small.returns.dot(&large.returns);
+    invert(visits.view_mut(), &plus(&small.escapes(), &apply(small.returns.view(), &large.escapes())), stop);
     go_on()?;
     flush(&mut visits, NEGLIGIBLE);
-    let mut through = product(visits.as_ref(), product(small.returns.as_ref(), large.away.as_ref()).as_ref());
-    let mut back = product(visits.as_ref(), small.away.as_ref());
-    let mut entering = product(large.away.as_ref(), large.returns.as_ref());
+    let mut through = visits.dot(&small.returns.dot(&large.away));
+    let mut back = visits.dot(&small.away);
+    let mut entering = large.away.dot(&large.returns);
     [&mut through, &mut back, &mut entering].into_iter().for_each(|matrix| flush(matrix, NEGLIGIBLE));
 
     go_on()?;
-    add_product(small.returns.as_mut(), small.away.as_ref(), through.as_ref());
-    small.away = product(small.away.as_ref(), back.as_ref());
-    add_product(large.returns.as_mut(), entering.as_ref(), back.as_ref());
+    add_product(small.returns.view_mut(), small.away.view(), through.view());
+    small.away = small.away.dot(&back);
+    add_product(large.returns.view_mut(), entering.view(), back.view());
     go_on()?;
-    large.away = product(large.away.as_ref(), large.away.as_ref());
-    add_product(large.away.as_mut(), entering.as_ref(), through.as_ref());
+    large.away = large.away.dot(&large.away);
+    add_product(large.away.view_mut(), entering.view(), through.view());
     for side in [small, large] {
         // Squaring doubles any error in the row sums, so they are set back to 1.
-        let sums = plus(&side.escapes(), &row_sums(side.returns.as_ref()));
+        let sums = plus(&side.escapes(), &row_sums(side.returns.view()));
         for matrix in [&mut side.away, &mut side.returns] {
-            for col in 0..matrix.ncols() {
-                let scale = |(entry, sum): (&mut f64, &f64)| {
-                    *entry = if entry.abs() < NEGLIGIBLE { 0.0 } else { *entry * (2.0 - sum) }
-                };
-                matrix.col_as_slice_mut(col).iter_mut().zip(&sums).for_each(scale);
+            for (mut row, sum) in matrix.rows_mut().into_iter().zip(&sums) {
+                row.mapv_inplace(|entry| if entry.abs() < NEGLIGIBLE { 0.0 } else { entry * (2.0 - sum) });
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The autocovariance of a trace that wraps round at its end.
 
-use realfft::RealFftPlanner;
+use crate::fourier;
 
 /// The covariance of the `values` with themselves at each lag under `lags`, which are at most as many.
 pub fn circular_covariances(values: &[f64], lags: usize) -> Vec<f64> {
@@ -8,8 +8,7 @@ pub fn circular_covariances(values: &[f64], lags: usize) -> Vec<f64> {
     let mean = values.iter().sum::<f64>() / count;
     let centred = |index: usize| values[index] - mean;
     let size = (values.len() + lags).next_power_of_two();
-    let mut planner = RealFftPlanner::new();
-    let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+    let (forward, inverse) = (fourier::forward(size), fourier::inverse(size));
     let transform = |length: usize| {
         let mut padded = forward.make_input_vec();
         (0..length).for_each(|index| padded[index] = centred(index % values.len()));

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
-use realfft::RealFftPlanner;
+use crate::fourier;
 use statrs::function::gamma::gamma;
 
 /// Neighbouring frequencies over which the model's spectrum is as good as constant.
@@ -45,7 +45,7 @@ fn density(hurst: f64) -> impl Fn(f64) -> f64 {
 
 impl Spectrum {
     pub(super) fn new(values: &[f64]) -> Self {
-        let transform = RealFftPlanner::new().plan_fft_forward(values.len());
+        let transform = fourier::forward(values.len());
         let mut waves = transform.make_output_vec();
         transform.process(&mut values.to_vec(), &mut waves).expect("the lengths match");
         let (length, last) = (values.len() as f64, (values.len() - 1) / 2);

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -24,13 +24,21 @@ const PARTIAL: &str = "partial";
 const FORMAT_VERSION: u64 = 1;
 
 pub(crate) fn hash(bytes: &[u8]) -> String {
-    format!("{:x}", Sha256::digest(bytes))
+    in_hex(Sha256::new_with_prefix(bytes))
+}
+
+/// The hash of what a `hasher` has been given.
+pub(crate) fn in_hex(hasher: Sha256) -> String {
+    hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 pub(crate) fn hash_of_file(path: &Path) -> io::Result<String> {
-    let mut hasher = Sha256::new();
-    io::copy(&mut File::open(path)?, &mut hasher)?;
-    Ok(format!("{:x}", hasher.finalize()))
+    let (mut hasher, mut file) = (Sha256::new(), BufReader::new(File::open(path)?));
+    while let read @ 1.. = file.fill_buf()?.len() {
+        hasher.update(file.buffer());
+        file.consume(read);
+    }
+    Ok(in_hex(hasher))
 }
 
 /// The record of a folder, if fluidq wrote one there.

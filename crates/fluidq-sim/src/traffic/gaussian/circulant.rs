@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use fluidq_model::Variance;
+use fluidq_trace::fourier::{self, Complex, ComplexToReal};
 use rand_pcg::Pcg64;
-use realfft::num_complex::Complex;
-use realfft::{ComplexToReal, RealFftPlanner};
 
 use crate::traffic::sequence::{Sequence, Supply};
 use crate::vector::random::Bulk;
@@ -52,7 +51,7 @@ impl Circulant {
                 0.0 => variance.covariance(slot, lag),
                 past => edge + slope * past * (1.0 - past / (2 * least) as f64),
             };
-            let transform = RealFftPlanner::new().plan_fft_inverse(2 * half as usize);
+            let transform = fourier::inverse(2 * half as usize);
             let mut eigenvalues = invert(&*transform, (0..=half).map(|lag| covariance(lag).into()).collect());
             eigenvalues.truncate(half as usize + 1);
             let rounding = 1e-14 * variance.at(slot) * (half as f64).sqrt();

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::compare::{Mode, add_outcomes, pick_levels, predictions, present};
 use crate::control::Control;
 use crate::error::{Error, Fallible};
-use crate::export::folder::Folder;
+use crate::export::folder::{Folder, in_hex};
 use crate::overlay::Overlay;
 use crate::results::Results;
 use crate::results::comparison::ComparisonRow;
@@ -41,7 +41,7 @@ fn hash_of_traces(sweep: &Sweep<'_>) -> String {
             .map_or_else(|| json!(point.scenario.classes), |network| json!(network.flows));
         hasher.update(sources.to_string());
     }
-    format!("{:x}", hasher.finalize())
+    in_hex(hasher)
 }
 
 /// Simulates share number `index`, from 0, of `count`, and stores it in the `folder`. The `mode` is for the
