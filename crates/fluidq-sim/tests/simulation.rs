@@ -267,3 +267,21 @@ fn a_periodic_source_gives_its_exact_tail_in_any_phase() {
     let outcome = run(alone(1.0, Source::on_off(3.0, fixed(1.0), fixed(3.3))).levels([1.0]).horizon(1e4));
     assert_holds(estimate(&outcome, Total, Metric::Tail(1.0)), 1.5 / 4.3, 1e-9);
 }
+
+/// The link is never full, so each class is a lone queue at its ceiling. So many are drawn from the calendar, and served as an active set.
+#[test]
+fn many_classes_under_ceilings_give_the_closed_form_of_each() {
+    let class = |index: usize| {
+        let mut class = Class::new(index.to_string(), 1.0).source(bursty());
+        class.ceiling = Some(1.0);
+        class
+    };
+    let outcome =
+        run((0..130).map(class).fold(Spec::with_capacity(131.0), Spec::class).levels([4.0]).horizon(3e4));
+    assert_eq!(
+        (&*outcome.strategy.engine, &*outcome.strategy.generators[0]),
+        ("active-set", "event-calendar")
+    );
+    assert_holds(estimate(&outcome, Total, Metric::MeanQueue), 130.0 * 4.0 / 3.0, 0.03);
+    assert_holds(estimate(&outcome, Of(129), Metric::Tail(4.0)), 2.0 / 3.0 * (-2.0_f64).exp(), 0.4);
+}

@@ -90,8 +90,13 @@ impl Tree {
 
     /// Whether it is plain GPS: classes of one priority, with no guarantee, ceiling or group.
     pub fn is_gps(&self) -> bool {
+        self.is_flat() && !self.has_ceilings()
+    }
+
+    /// The same but for any ceilings.
+    pub fn is_flat(&self) -> bool {
         let is_plain = |node: &Node| node.priority == self.nodes[0].priority && node.guarantee == 0.0;
-        self.families.len() == 1 && self.nodes.iter().all(is_plain) && !self.has_ceilings()
+        self.families.len() == 1 && self.nodes.iter().all(is_plain)
     }
 
     /// Whether the link may idle beside a queue.

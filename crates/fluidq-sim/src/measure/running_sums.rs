@@ -95,7 +95,7 @@ impl RunningSums {
             }
         }
         if let Some(occupancy) = self.occupancy.get_mut(subject).filter(|_| busy.any_true()) {
-            occupancy.record_lanes(busy, length, low, high);
+            occupancy.record_lanes(busy, length, from, to);
         }
     }
 
@@ -116,6 +116,9 @@ impl RunningSums {
         let count = self.levels.edges().len();
         sums[Sums::AREA] += std::mem::take(&mut self.area[subject][lane]);
         sums[Sums::LOST] += std::mem::take(&mut self.lost[subject][lane]);
+        if let Some(occupancy) = self.occupancy.get_mut(subject) {
+            occupancy.catch_up(lane);
+        }
         if let Some(sojourn) = self.sojourns.get_mut(subject) {
             self.bins[(subject * LANES + lane) * (count + 1) + sojourn.bins[lane]].constant +=
                 std::mem::take(&mut sojourn.time[lane]);

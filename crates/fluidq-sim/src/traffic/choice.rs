@@ -35,8 +35,9 @@ pub(crate) const MOST_CLASSES_IN_BUSY_PERIODS: usize = 15;
 /// An event touches every countdown timer, but in all lanes at once. The event calendar takes one lane at a
 /// time, at a cost that grows as the logarithm of the sources.
 const MOST_TIMERS: u64 = 24;
-/// Every lump adds to the cost of every event. Past so many in a class, the small ones go in the calendar.
+/// Every lump adds to the cost of every event. Past so many in a class or on the link, the small ones go in the calendar.
 const MOST_LUMPS_IN_CLASS: usize = 32;
+const MOST_LUMPS: usize = 128;
 
 /// Whether a source is drawn by circulant embedding, if there is room for rough fBm or if there is not.
 fn is_exact(copies: &Copies, has_room: bool) -> bool {
@@ -117,9 +118,10 @@ pub(crate) fn generators(scenario: &Scenario, (lanes, length): (usize, f64)) -> 
     let most_timers = MOST_TIMERS + scenario.classes.len() as u64 / 8;
     let has_few_clocks = unlumped.map(|copies| copies.count).sum::<u64>() <= most_timers;
     let has_room = !is_too_rough(scenario, lanes, length);
+    let has_many_lumps = scenario.sources().filter(switches).count() > MOST_LUMPS;
     let mut all = Vec::new();
     for (class, members) in scenario.classes.iter().enumerate() {
-        let is_varied = members.present().filter(switches).count() > MOST_LUMPS_IN_CLASS;
+        let is_varied = has_many_lumps || members.present().filter(switches).count() > MOST_LUMPS_IN_CLASS;
         for (index, copies) in members.sources.iter().enumerate().filter(|(_, copies)| copies.count > 0) {
             if let Some(generator) = generator(copies, Context { has_few_clocks, is_varied, has_room }) {
                 all.push(Assignment { class, index, copies, generator });

@@ -5,7 +5,7 @@ use fluidq_model::{Chain, Resampled, Variance};
 
 /// The most Gaussian slots that one thread holds, over all its lanes and sources.
 pub(crate) const MOST_GAUSSIAN_SLOTS: u64 = 1 << 25;
-/// In a class of many unlike entries, a lump of up to so many copies costs more than they do in the calendar.
+/// Among many entries, a lump of up to so many copies costs more than they do in the calendar.
 const SMALL_LUMP: u64 = 10;
 
 #[derive(Clone)]
@@ -74,7 +74,7 @@ impl Generator<'_> {
 pub(super) struct Context {
     /// Whether the link has few sources that cannot be lumped.
     pub(super) has_few_clocks: bool,
-    /// Whether the entry's class has many unlike on-off or Markov entries.
+    /// Whether the entry's class, or the link, has many on-off or Markov entries.
     pub(super) is_varied: bool,
     /// Whether the streams of all rough fBm fit in memory.
     pub(super) has_room: bool,

@@ -6,6 +6,10 @@ use fluidq_model::{Copies, Scenario};
 use super::choice;
 use crate::rounding::round_up;
 
+/// The factor on the work of a link of many classes for its scheduler. The arrays of the tree engine then outgrow the first-level
+/// cache, and under ceilings the link is never idle.
+const WIDE_SCHEDULER: f64 = 3.0;
+
 /// Changes of state, or slots, per unit time.
 fn event_rate(copies: &Copies) -> f64 {
     copies.source.kind().event_rate(copies.count as f64)
@@ -21,7 +25,8 @@ pub(crate) fn events(scenario: &Scenario) -> f64 {
 pub(crate) fn cost(scenario: &Scenario) -> f64 {
     let classes = scenario.classes.len() as f64;
     let near_limits = if scenario.buffer.is_some() && scenario.load() > 0.9 { 8.0 } else { 1.0 };
-    let link = (3.0 + 2.0 * classes) * near_limits;
+    let is_wide = scenario.is_scheduled() && scenario.classes.len() > choice::MOST_CLASSES_IN_BUSY_PERIODS;
+    let link = (3.0 + 2.0 * classes) * near_limits * if is_wide { WIDE_SCHEDULER } else { 1.0 };
     if choice::is_reference(scenario) {
         // Every copy has its own events, and each of those looks at every clock, queue and size.
         let clocks: f64 = scenario.sources().map(|copies| copies.count as f64).sum();

@@ -1,10 +1,10 @@
 //! Takes one lane at a time through a link of many classes, with the classes side by side in vectors.
 //!
 //! A class with no queue and no input plays no part. So each lane keeps the set of the others, and
-//! a span costs only as much as that is large.
+//! a span costs only as much as that is large. Without a limit on the buffer, each class may also have a ceiling.
 
-use fearless_simd::i64x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{i64x8, mask64x8};
 
 use super::lanes::{NO_SHARE, Queue, drain};
 use super::{State, Watch};
@@ -21,6 +21,7 @@ const WORD: usize = 64;
 #[derive(Clone, Copy, Default)]
 struct Row {
     share: Lanes,
+    ceiling: Lanes,
     input: Lanes,
     backlog: Lanes,
     /// The limit in the smallest buffer.
@@ -34,9 +35,9 @@ struct Row {
 }
 
 impl Row {
-    fn columns(&mut self) -> [&mut Lanes; 8] {
-        let Self { share, input, backlog, limit, area, sojourn, below, above, .. } = self;
-        [share, input, backlog, limit, area, sojourn, below, above]
+    fn columns(&mut self) -> [&mut Lanes; 9] {
+        let Self { share, ceiling, input, backlog, limit, area, sojourn, below, above, .. } = self;
+        [share, ceiling, input, backlog, limit, area, sojourn, below, above]
     }
 }
 
@@ -47,6 +48,9 @@ struct ActiveSet {
     classes: Vec<usize>,
     indices: Vec<usize>,
     total: f64,
+    /// That of the last span, which is a good guess at the next.
+    fair_share: f64,
+    is_watched: bool,
     /// The classes whose queues the last span emptied.
     emptied: Vec<usize>,
 }
@@ -62,13 +66,21 @@ pub(super) struct ActiveSets {
 }
 
 impl ActiveSets {
-    pub(super) fn new(state: &State) -> Self {
+    pub(super) fn new(state: &State, watch: Watch) -> Self {
         let classes = state.queues.len();
         let latest = vec![Lanes::ZERO; classes];
         let set = |lane: usize| {
             let (rows, indices) = (vec![Row::default(); classes.div_ceil(LANES)], vec![ABSENT; classes]);
-            let mut set =
-                ActiveSet { lane, rows, classes: Vec::new(), indices, total: 0.0, emptied: Vec::new() };
+            let mut set = ActiveSet {
+                lane,
+                rows,
+                classes: Vec::new(),
+                indices,
+                total: 0.0,
+                fair_share: state.capacity,
+                is_watched: watch == Watch::Always,
+                emptied: Vec::new(),
+            };
             set.fill(&state.queues, &latest);
             set
         };
@@ -139,11 +151,10 @@ impl ActiveSet {
                 self.serve_by_size(state, input, left, recorder);
                 continue;
             }
-            let mut fair_share = capacity;
-            while left > 0.0 && (self.total > 0.0 || excess > ROUNDING_TOLERANCE * capacity) {
-                let length;
-                (fair_share, length) = self.share_out(simd, capacity, fair_share);
-                let length = length.min(left);
+            while left > 0.0
+                && (self.total > 0.0 || excess > ROUNDING_TOLERANCE * capacity || state.has_ceilings)
+            {
+                let length = self.share_out(simd, capacity).min(left);
                 self.pass(simd, length, recorder.tally(state.case));
                 left -= length;
             }
@@ -205,47 +216,54 @@ impl ActiveSet {
         self.fill(&state.queues, input);
     }
 
-    /// Sets how fast each queue falls, by Newton's method from a `fair_share` that is not too
-    /// high. Returns the true one, and the time until a queue empties.
+    /// Sets how fast each queue falls, and returns the time until one empties.
+    ///
+    /// Whichever classes are met, what they leave to the rest is a fair share that is not too high. So Newton's method may start
+    /// from any guess, and climbs from its first step on. It has arrived once a step changes no class.
     #[inline(always)]
-    fn share_out<S: Simd>(&mut self, simd: S, capacity: f64, mut fair_share: f64) -> (f64, f64) {
+    fn share_out<S: Simd>(&mut self, simd: S, capacity: f64) -> f64 {
         let (zero, tolerance) = (splat(simd, 0.0), ROUNDING_TOLERANCE * capacity);
+        let (mut guess, mut fair_share) = (self.fair_share, capacity);
         loop {
-            let (mut taken, mut unmet, guess) = (zero, zero, fair_share);
+            let (mut taken, mut unmet) = (zero, zero);
             for row in self.rows() {
-                let is_met = row.is_met(simd, guess);
-                taken += keep(is_met, row.input.get(simd));
-                unmet += keep(!is_met, row.share.get(simd));
+                let (demand, share) = (row.demand(simd), row.share.get(simd));
+                let is_met = demand.simd_le(share * guess);
+                taken += keep(is_met, demand);
+                unmet += keep(!is_met, share);
             }
             fair_share = fair_share.max((capacity - taken.reduce_sum()) / (unmet.reduce_sum() + NO_SHARE));
-            let (mut soonest, mut surplus) = (splat(simd, f64::INFINITY), zero);
+            let (mut soonest, mut has_changed) = (splat(simd, f64::INFINITY), mask64x8::splat(simd, false));
             for row in self.rows() {
-                let (fall, backlog) =
-                    (row.share.get(simd).mul_sub(fair_share, row.input.get(simd)), row.backlog.get(simd));
-                let fall = keep(!row.is_met(simd, guess) & fall.abs().simd_gt(tolerance), fall);
+                let (demand, share) = (row.demand(simd), row.share.get(simd));
+                let fall = demand.min(share * fair_share) - row.input.get(simd);
+                let fall = keep(fall.abs().simd_gt(tolerance), fall);
                 row.fall.set(fall);
-                soonest = soonest.min(time_to_empty(backlog, fall));
-                surplus = surplus.max(keep(backlog.simd_le(zero), fall));
+                soonest = soonest.min(time_to_empty(row.backlog.get(simd), fall));
+                has_changed |= demand.simd_le(share * guess) ^ demand.simd_le(share * fair_share);
             }
-            if !surplus.simd_gt(zero).any_true() {
-                return (fair_share, soonest.reduce_min());
+            if !has_changed.any_true() {
+                self.fair_share = fair_share;
+                return soonest.reduce_min();
             }
+            guess = fair_share;
         }
     }
 
     /// Lets the queues fall for a span of this `length`, and records it.
     #[inline(always)]
     fn pass<S: Simd>(&mut self, simd: S, length: f64, tally: &mut impl Tally) {
-        let (time, mut total, has_only_means) =
-            (splat(simd, length), splat(simd, 0.0), tally.has_only_means());
+        let (time, mut total) = (splat(simd, length), splat(simd, 0.0));
+        let (watched, has_levels) =
+            (time * f64::from(self.is_watched), self.is_watched && !tally.has_only_means());
         for (row, classes) in self.rows.iter_mut().zip(self.classes.chunks(LANES)) {
             let from = row.backlog.get(simd);
             let to = drain(from, row.fall.get(simd), time);
             row.backlog.set(to);
-            row.area.set((from + to).mul_add(time, row.area.get(simd)));
+            row.area.set((from + to).mul_add(watched, row.area.get(simd)));
             total += to;
             let (low, high) = (from.min(to), from.max(to));
-            if !has_only_means {
+            if has_levels {
                 let stays = low.simd_gt(row.below.get(simd)) & high.simd_le(row.above.get(simd));
                 row.sojourn.add(keep(stays, time));
                 for index in lanes_in((high.simd_gt(0.0) & !stays).to_bitmask()) {
@@ -258,13 +276,10 @@ impl ActiveSet {
                 self.emptied.push(classes[index]);
             }
         }
-        let total = total.reduce_sum();
-        tally.queue(
-            self.indices.len(),
-            self.lane,
-            length,
-            (std::mem::replace(&mut self.total, total), total),
-        );
+        let before = std::mem::replace(&mut self.total, total.reduce_sum());
+        if self.is_watched {
+            tally.queue(self.indices.len(), self.lane, length, (before, self.total));
+        }
         while let Some(class) = self.emptied.pop() {
             self.deactivate_if_idle(self.indices[class], tally);
         }
@@ -285,6 +300,7 @@ impl ActiveSet {
         self.classes.push(class);
         let row = &mut self.rows[index / LANES];
         (row.share[index % LANES], row.limit[index % LANES]) = (queue.share, queue.limit[0]);
+        row.ceiling[index % LANES] = queue.ceiling;
         index
     }
 
@@ -344,11 +360,11 @@ impl ActiveSet {
 }
 
 impl Row {
-    /// The classes that have no queue, and need no more than their share of the `fair_share`.
+    /// What each class asks of the link.
     #[inline(always)]
-    fn is_met<S: Simd>(&self, simd: S, fair_share: f64) -> fearless_simd::mask64x8<S> {
-        let offer: Vector<S> = self.share.get(simd) * fair_share;
-        self.backlog.get(simd).simd_le(0.0) & self.input.get(simd).simd_le(offer)
+    fn demand<S: Simd>(&self, simd: S) -> Vector<S> {
+        let ceiling = self.ceiling.get(simd);
+        self.backlog.get(simd).simd_gt(0.0).select(ceiling, self.input.get(simd).min(ceiling))
     }
 }
 

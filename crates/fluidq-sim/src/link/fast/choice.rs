@@ -31,16 +31,27 @@ impl VectorEngine {
 /// Over this load a link of few classes is so seldom idle that looking for idle pieces does not pay.
 const MOSTLY_BUSY: f64 = 0.85;
 
+/// Whether many classes differ from plain GPS only by their ceilings, and have queues without a limit that are read all the time.
+fn is_wide_under_ceilings(scenario: &Scenario) -> bool {
+    scenario.classes.len() > MOST_CLASSES_IN_BUSY_PERIODS
+        && scenario.tree().is_flat()
+        && scenario.buffer.is_none()
+        && scenario.measure.sampling == Sampling::Continuous
+}
+
 pub(crate) fn vector_engine(scenario: &Scenario, defers_holding_times: bool) -> VectorEngine {
     match scenario.classes.len() {
+        _ if is_wide_under_ceilings(scenario) => VectorEngine::ActiveSet,
         _ if scenario.is_scheduled() => VectorEngine::Tree,
         // Of the others, only this engine works out deferred holding times.
         _ if defers_holding_times => VectorEngine::BusyPeriods,
         // Readings at slot ends need no spans, so a piece is one step, as it always is for one class.
         _ if scenario.measure.sampling == Sampling::SlotEnd => VectorEngine::InStep,
         1 => VectorEngine::InStep,
-        // Up to three classes, the fair share has a closed form, so an idle piece costs little.
-        2 | 3 if scenario.load() > MOSTLY_BUSY => VectorEngine::InStep,
+        // Up to three classes, the fair share has a closed form, so a span costs little in a lane that only waits. In a histogram it does not.
+        2 | 3 if scenario.load() > MOSTLY_BUSY && scenario.measure.quantiles.is_empty() => {
+            VectorEngine::InStep
+        }
         ..=MOST_CLASSES_IN_BUSY_PERIODS => VectorEngine::BusyPeriods,
         // Most of many classes are idle at any time, and a span need not touch those.
         _ => VectorEngine::ActiveSet,
@@ -62,7 +73,9 @@ const MOST_CLASSES_IN_LONG_BLOCKS: usize = 64;
 /// The pieces in a block.
 pub(crate) fn block(scenario: &Scenario) -> usize {
     let fitting = (VECTORS_IN_BLOCK / (scenario.classes.len() + 1)).next_power_of_two();
-    if scenario.is_scheduled() && scenario.classes.len() <= MOST_CLASSES_IN_LONG_BLOCKS {
+    if vector_engine(scenario, false) == VectorEngine::Tree
+        && scenario.classes.len() <= MOST_CLASSES_IN_LONG_BLOCKS
+    {
         (2 * fitting).clamp(PIECES_IN_TREE.0, PIECES_IN_TREE.1)
     } else {
         fitting.clamp(PIECES.0, PIECES.1)

@@ -24,6 +24,8 @@ pub(super) struct Queue {
     /// What the class asks of the link, then how fast its queue falls, and then where that started.
     pub(super) scratch: Lanes,
     pub(super) share: f64,
+    /// Only the [active set](super::active_set) keeps to it.
+    pub(super) ceiling: f64,
     /// One over its share, and, among three classes, one over that of the other two.
     alone: f64,
     rest: f64,
@@ -49,6 +51,7 @@ pub(super) fn queues(description: &Description, cases: &[Limits]) -> Vec<Queue> 
         next_input: Lanes::ZERO,
         scratch: Lanes::ZERO,
         share: share.max(LEAST_SHARE),
+        ceiling: description.tree.nodes[class].ceiling,
         alone: share.max(LEAST_SHARE).recip(),
         rest: others(class).recip(),
         limit: of_cases(cases, |limits| limits.classes[class]),

@@ -3,7 +3,7 @@
 //! The sizes behave alike until the smallest fills. So the engines follow only the largest, with a stream in each lane,
 //! and a stream [leaves them](overflow) while a limit may be touched or a smaller size differs.
 //! With only one size, the streams stay in their lanes through a full buffer too, so a size that is often full may be served apart.
-//! A link that is more than plain GPS has an [engine of its own](tree).
+//! A link that is more than plain GPS has an [engine of its own](tree), unless that is only by the ceilings of [many classes](active_set).
 
 mod active_set;
 mod allocation_cache;
@@ -41,6 +41,7 @@ struct State {
     /// The case, if this is one size that is served apart.
     case: Option<usize>,
     capacity: f64,
+    has_ceilings: bool,
     /// The queues under the largest size, with the limits of the smallest.
     queues: Vec<Queue>,
     overflow: Overflow,
@@ -79,6 +80,7 @@ impl GpsLink {
         let state = State {
             case,
             capacity: description.capacity,
+            has_ceilings: description.tree.has_ceilings(),
             queues,
             overflow,
             full_buffer,
@@ -95,9 +97,10 @@ impl GpsLink {
             (Watch::Always, VectorEngine::BusyPeriods) => {
                 self.busy_periods.get_or_insert_with(|| BusyPeriods::new(state)).serve(state, block, recorder)
             }
-            (Watch::Always, VectorEngine::ActiveSet) => {
-                self.active_sets.get_or_insert_with(|| ActiveSets::new(state)).serve(state, block, recorder)
-            }
+            (_, VectorEngine::ActiveSet) if watch == Watch::Always || state.has_ceilings => self
+                .active_sets
+                .get_or_insert_with(|| ActiveSets::new(state, watch))
+                .serve(state, block, recorder),
             _ => in_step::serve(state, watch, block, recorder),
         }
     }

@@ -1,10 +1,12 @@
 //! Records the spans of a queue in fine bins.
 
+use std::mem::take;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{f64x2, mask64x8, u64x8};
 
 use super::{LEAST, MOST, Units, compress, octave_bits};
-use crate::vector::{LANES, Lanes, Vector, keep};
+use crate::vector::{LANES, Lanes, Vector, keep, lanes_in};
 
 /// The time spent in bins of up to 1/1024 of an octave, recorded in constant time per span.
 #[derive(Clone)]
@@ -16,6 +18,15 @@ pub(crate) struct Occupancy {
     /// The highest queue in each lane.
     pub(super) highest: [f64; LANES],
     pub(super) shift: u32,
+    /// What the last span of each lane has yet to add to the bin in which it ended. The next span starts there, and adds both at once.
+    owed: Owed,
+}
+
+#[derive(Clone, Default)]
+struct Owed {
+    bins: [u64; LANES],
+    time: Lanes,
+    change: Lanes,
 }
 
 /// The bin of a queue, whose last `shift` bits do not count.
@@ -36,6 +47,7 @@ impl Occupancy {
             bins: Vec::new(),
             highest: [0.0; LANES],
             shift,
+            owed: Owed::default(),
         }
     }
 
@@ -74,49 +86,64 @@ impl Occupancy {
         *bin = [bin[0] + time, bin[1] + change];
     }
 
-    /// It also makes the two spare bins of each lane.
+    /// It also makes the bin of each lane's empty queue.
     #[cold]
     fn grow_to(&mut self, bin: usize) {
-        self.bins.resize((bin + 1).max(2 * LANES), [0.0; 2]);
+        self.bins.resize((bin + 1).max(LANES), [0.0; 2]);
     }
 
-    /// The same for a span in each of the lanes that are `busy`. Only a stationary start has a root, and it has no lanes.
+    /// Adds what a `lane` still owes to its bins. That has to be done before they are read.
+    pub(crate) fn catch_up(&mut self, lane: usize) {
+        let Owed { bins, time, change } = &mut self.owed;
+        let (bin, time, change) = (bins[lane] as usize, take(&mut time[lane]), take(&mut change[lane]));
+        if time != 0.0 || change != 0.0 {
+            self.add_to(bin, time, change);
+        }
+    }
+
+    /// [Records](Self::record) a span in each of the lanes that are `busy`. Only a stationary start has a root, and it has no lanes.
     #[inline(always)]
     pub(crate) fn record_lanes<S: Simd>(
         &mut self,
         busy: mask64x8<S>,
         length: Vector<S>,
-        low: Vector<S>,
-        high: Vector<S>,
+        from: Vector<S>,
+        to: Vector<S>,
     ) {
         debug_assert!(self.root == 1.0);
         let (simd, shift) = (length.simd, self.shift);
-        self.highest = Lanes(self.highest).get(simd).max(keep(busy, high)).to_array();
-        let (low, high) = (low * self.per_work, high * self.per_work);
-        let first = low.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
-        let last = high.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
+        self.highest = Lanes(self.highest).get(simd).max(keep(busy, from.max(to))).to_array();
+        let (from, to) = (from * self.per_work, to * self.per_work);
+        let first = from.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
+        let last = to.max(LEAST).min(MOST).bitcast::<u64x8<S>>() >> shift;
         let (start, end) = ((first << shift).bitcast::<Vector<S>>(), (last << shift).bitcast::<Vector<S>>());
-        let crosses = busy & start.simd_lt(end);
-        let is_far = ((first + 1) << shift).bitcast::<Vector<S>>().simd_lt(end);
-        let pace = keep(crosses, length / (high - low));
-        let at_first = crosses.select((is_far.select(start, end) - low) * pace, keep(busy, length));
-        let (at_last, change) = ((high - end) * pace, keep(is_far, pace));
-        // A lane with nothing to add adds 0 to a bin of its own. With no branch and no shared bin, the cache misses overlap.
-        let (spare, least) = (u64x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]), LEAST.to_bits() >> shift);
-        let (first, last) =
-            (busy.select(first - least, spare), crosses.select(last - least, spare + LANES as u64));
-        if end.simd_ge(start_of(self.bins.len(), shift)).any_true() {
-            self.grow_to(bin_of(end.reduce_max(), shift));
+        let (lower, upper) = (start.min(end), start.max(end));
+        let crosses = lower.simd_lt(upper);
+        let is_far = (lower.bitcast::<u64x8<S>>() + (1 << shift)).bitcast::<Vector<S>>().simd_lt(upper);
+        // The pace of a falling queue is negative, which swaps the parts of its two ends.
+        let pace = keep(crosses, length / (to - from));
+        let at_first = crosses.select((is_far.select(start, upper) - from) * pace, keep(busy, length));
+        let (at_last, change) = ((to - is_far.select(end, upper)) * pace, keep(is_far, pace));
+        // The empty queue of each lane counts as one of the lowest bins. In a shared one, each addition would wait for the last.
+        let (own, least) = (u64x8::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7]), LEAST.to_bits() >> shift);
+        let (had_queue, has_queue) = (from.simd_gt(0.0), to.simd_gt(0.0));
+        let (first, last) = (had_queue.select(first - least, own), has_queue.select(last - least, own));
+        if upper.simd_ge(start_of(self.bins.len(), shift)).any_true() {
+            self.grow_to(bin_of(upper.reduce_max(), shift));
         }
-        let all = &mut self.bins[..];
-        for (bins, (early, late)) in
-            [(first, at_first.interleave(-change)), (last, at_last.interleave(change))]
-        {
-            let pairs = [early.to_array(), late.to_array()];
-            for (bin, pair) in bins.to_array().into_iter().zip(pairs.as_flattened().as_chunks::<2>().0) {
-                let bin = &mut all[bin as usize];
-                (f64x2::load_array_ref(simd, bin) + f64x2::load_array_ref(simd, pair)).store_array(bin);
-            }
+        // Another engine may have moved a queue since its last span.
+        for lane in lanes_in((!first.simd_eq(u64x8::load_array(simd, self.owed.bins))).to_bitmask()) {
+            self.catch_up(lane);
+        }
+        let time = self.owed.time.get(simd) + at_first;
+        let (early, late) = time.interleave(self.owed.change.get(simd) - keep(had_queue, change));
+        self.owed.bins = last.to_array();
+        self.owed.time.set(at_last);
+        self.owed.change.set(keep(has_queue, change));
+        let (all, pairs) = (&mut self.bins[..], [early.to_array(), late.to_array()]);
+        for (bin, pair) in first.to_array().into_iter().zip(pairs.as_flattened().as_chunks::<2>().0) {
+            let bin = &mut all[bin as usize];
+            (f64x2::load_array_ref(simd, bin) + f64x2::load_array_ref(simd, pair)).store_array(bin);
         }
     }
 }

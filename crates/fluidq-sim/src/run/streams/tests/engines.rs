@@ -117,6 +117,17 @@ fn a_full_buffer_fills_again_after_a_queue_is_rounded_to_empty() {
     }
 }
 
+/// So many `pieces`, in which about two of the `classes` send at a time.
+fn sparse_path(classes: usize, pieces: usize, seed: u64) -> Path {
+    let (mut input, mut rng) = (vec![0.0; classes], Pcg64::seed_from_u64(seed));
+    let piece = |_| {
+        let peak = f64::from(rng.random_range(-1..8));
+        input[rng.random_range(0..classes)] = if rng.random_bool(1.7 / classes as f64) { peak } else { 0.0 };
+        (f64::from(rng.random_range(0..8)) * 0.125, input.clone())
+    };
+    (0..pieces).map(piece).collect()
+}
+
 fn quantiles() -> impl Strategy<Value = Vec<f64>> {
     prop::collection::vec(0.3..0.99, 0..2)
 }
@@ -202,18 +213,29 @@ proptest! {
         seed: u64,
     ) {
         prop_assume!(total(&weights) > 0.0);
-        let (classes, mut rng) = (weights.len(), Pcg64::seed_from_u64(seed));
-        let (mut input, pieces) = (vec![0.0; classes], 6000 / classes);
-        let mut piece = || {
-            let peak = f64::from(rng.random_range(-1..8));
-            input[rng.random_range(0..classes)] = if rng.random_bool(1.7 / classes as f64) { peak } else { 0.0 };
-            (f64::from(rng.random_range(0..8)) * 0.125, input.clone())
-        };
-        let path: Path = (0..pieces * LANES).map(|_| piece()).collect();
+        let pieces = 6000 / weights.len();
+        let path = sparse_path(weights.len(), pieces * LANES, seed);
         let scenario = link_of(CAPACITY, &weights, buffer).levels(levels).quantiles(quantiles).check().unwrap();
         for engine in [vector_engine(&scenario, false), VectorEngine::ActiveSet] {
             check_against_reference(&scenario, engine, &path.chunks(pieces).collect::<Vec<_>>(), 70);
         }
+    }
+
+    #[test]
+    fn many_classes_under_ceilings_measure_what_the_reference_link_does(
+        classes in prop::collection::vec((amount(0..4), prop::option::weighted(0.7, amount(1..4))), 16..50),
+        levels in levels(),
+        quantiles in quantiles(),
+        seed: u64,
+    ) {
+        let (weights, ceilings): (Vec<f64>, Vec<Option<f64>>) = classes.into_iter().unzip();
+        prop_assume!(total(&weights) > 0.0);
+        let mut spec = link_of(CAPACITY, &weights, None).levels(levels).quantiles(quantiles);
+        spec.classes.iter_mut().zip(ceilings).for_each(|(class, ceiling)| class.ceiling = ceiling);
+        let scenario = spec.check().unwrap();
+        prop_assert_eq!(vector_engine(&scenario, false), VectorEngine::ActiveSet);
+        let path = sparse_path(weights.len(), 200 * LANES, seed);
+        check_against_reference(&scenario, VectorEngine::ActiveSet, &path.chunks(200).collect::<Vec<_>>(), 70);
     }
 
     /// Long bursts of one class at a time fill several rows of sizes at once.
