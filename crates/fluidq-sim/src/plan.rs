@@ -142,6 +142,19 @@ impl Plan {
 
     /// One that was stopped is of no use.
     pub(crate) fn new(scenario: &Scenario, control: Control<'_>) -> Result<Self, Invalid> {
+        Self::with_warm_ups(scenario, Effort { seconds: WARMUP_SECONDS, pilot: Some(control) })
+    }
+
+    /// That of a run which only picks levels. Its warm-up is the model's guess, and is not checked.
+    pub(crate) fn for_levels(scenario: &Scenario) -> Result<Self, Invalid> {
+        let mut plan = Self::with_warm_ups(scenario, Effort { seconds: ROUND_WARMUP_SECONDS, pilot: None })?;
+        // A warm-up that the scenario gives may be far longer.
+        let most = horizon_for(scenario, 2.0 * ROUND_WARMUP_SECONDS).max(plan.horizon());
+        (plan.warmup, plan.earlier) = (plan.warmup.min(most / plan.lanes_in_all() as f64), 0.0);
+        Ok(plan)
+    }
+
+    fn with_warm_ups(scenario: &Scenario, effort: Effort<'_>) -> Result<Self, Invalid> {
         if scenario
             .tree()
             .nodes
@@ -184,11 +197,7 @@ impl Plan {
                     None if scenario.simulation.precision.is_some() => {
                         Self::streams(scenario, horizon, Effort { seconds: 0.0, pilot: None })
                     }
-                    None => Self::streams(
-                        scenario,
-                        horizon,
-                        Effort { seconds: WARMUP_SECONDS, pilot: Some(control) },
-                    ),
+                    None => Self::streams(scenario, horizon, effort),
                 }
             }
         };

@@ -177,9 +177,9 @@ fn every_sampler_repeats_its_estimate() {
             &[LONGER, "simulation.precision=0.2", "simulation.estimator=plain"],
             (3372598, 6.619974372686414),
         ),
-        pin("first-passage", (1, 4, TALKER), 0.5, &[PASSAGE, LONGER], (8097849, 2.8102271732921884)),
-        pin("history, of chains", (2, 2, TALKER), 0.5, &[HISTORY, LONGER], (49634764, 2.8052382322131986)),
-        pin("history, of fBm", (2, 1, FBM), 0.5, &[HISTORY, LONGER], (30284992, 4.002763138116116)),
+        pin("first-passage", (1, 4, TALKER), 0.5, &[PASSAGE, LONGER], (8101867, 2.809984618125889)),
+        pin("history, of chains", (2, 2, TALKER), 0.5, &[HISTORY, LONGER], (51960233, 2.805481513925267)),
+        pin("history, of fBm", (2, 1, FBM), 0.5, &[HISTORY, LONGER], (28024000, 4.002758173842564)),
         pin(
             "history, of long periods",
             (1, 1, PARETO),
@@ -193,7 +193,7 @@ fn every_sampler_repeats_its_estimate() {
 #[test]
 fn every_stationary_start_repeats_its_estimate() {
     assert_pinned(&[
-        pin("stationary-start, of chains", (2, 5, TALKER), 0.99, &[STATIONARY], (148361, 96.42425563435353)),
+        pin("stationary-start, of chains", (2, 5, TALKER), 0.99, &[STATIONARY], (148646, 99.47094675580372)),
         pin("stationary-start, of fBm", (2, 1, FBM), 0.99, &[STATIONARY], (86528, 3340.6491694488823)),
         pin("stationary-start, of jobs", (2, 1, JOBS), 0.99, &[STATIONARY], (59217, 113.57650627338944)),
         pin(

@@ -337,3 +337,28 @@ fn a_value_under_the_floor_is_negligible_and_its_bound_holds() {
     assert_eq!([over, under].map(|estimate| outcome.status(estimate)), [Status::Ok, Status::Negligible]);
     assert!((2.0 / 3.0 * (-100.0_f64).exp()..1e-12).contains(&under.interval.unwrap().1), "{under:?}");
 }
+
+/// The class gets at least 1, and far more while its neighbour is off.
+#[test]
+fn a_protected_class_is_proved_negligible_by_its_queue_alone() {
+    let heavy = Source::on_off(3.0, Period::Pareto { shape: 3.0, scale: 1.0 }, Period::exponential(5.0));
+    let mut spec =
+        alone(2.0, bursty()).class(Class::new("other", 1.0).source(heavy)).levels([80.0]).precision(0.5);
+    spec.simulation.floor = 1e-12;
+    let outcome = run(spec);
+    let estimate = &outcome.estimates[&Quantity::new(Of(0), Metric::Tail(80.0))];
+    let alone = 2.0 / 3.0 * (-40.0_f64).exp();
+    assert_eq!(outcome.status(estimate), Status::Negligible);
+    assert!((0.999 * alone..1.5 * alone).contains(&estimate.interval.unwrap().1), "{estimate:?}");
+}
+
+/// The total is the Gaussian walk above. The first class next to never has a queue, so on the same paths the last has the same tail.
+#[test]
+fn the_total_and_its_longest_class_share_their_paths() {
+    let part = |variance: f64| Source::fbm(0.0, variance, 0.5, 1.0);
+    let spec = alone(0.5, part(0.005)).class(Class::new("last", 0.0).source(part(0.995)));
+    let sampled = Sampled::new(Sampler::History, &spec.sampling(Sampling::SlotEnd).levels([20.0]));
+    sampled.assert_holds(Total, Metric::Tail(20.0), (-20.0 - 0.5826_f64).exp());
+    let [total, last] = [Total, Of(1)].map(|subject| sampled.own(subject, Metric::Tail(20.0)).value);
+    assert!((last / total - 1.0).abs() < 1e-6, "{last} of {total}");
+}

@@ -5,10 +5,12 @@
 
 mod first_passage;
 mod history;
+mod isolated;
 mod parts;
 mod rounds;
 mod served;
 mod sublink;
+mod tasks;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -20,12 +22,11 @@ use crate::scales::history::untilted_in;
 use crate::start::stationary::conditions::check_traffic;
 use crate::statistics::agreement::refutes;
 use crate::statistics::estimate::{Doubt, Estimate};
-use crate::statistics::status::Status;
 use first_passage::FirstPassage;
 use history::Design;
-use rounds::{Found, Goal, Job};
+use rounds::{Found, Job};
 pub(crate) use served::per_served;
-use sublink::Sublink;
+use tasks::{Task, tasks};
 
 /// Past these, the mixture of a sampler takes many seconds to set up.
 const MOST_CLASSES: usize = 32;
@@ -84,60 +85,6 @@ pub(crate) struct Witness<'a> {
     pub(crate) batches: usize,
 }
 
-/// The goals on one sublink, and each quantity with its goal's place and the factor that makes the one of the other.
-struct Task {
-    sublink: Sublink,
-    goals: Vec<Goal>,
-    quantities: Vec<(Quantity, usize, f64)>,
-}
-
-/// The tasks for the `wanted` quantities. Each queue also gets the highest level and the longest delay that the `witness` has resolved.
-fn tasks(scenario: &Scenario, wanted: &BTreeSet<Quantity>, witness: &Witness<'_>) -> Vec<Task> {
-    let queues: BTreeSet<(Subject, usize)> =
-        wanted.iter().map(|quantity| (quantity.subject, quantity.case)).collect();
-    let kinds =
-        queues.into_iter().flat_map(|queue| [Metric::Tail, Metric::DelayTail].map(|kind| (queue, kind)));
-    let checks = kinds.filter_map(|((subject, case), kind)| {
-        let at = |level: f64| Quantity::new(subject, kind(level)).in_case(case);
-        let mut tails = witness.estimates.range(at(0.0)..at(f64::INFINITY));
-        tails.rfind(|(_, estimate)| estimate.status() == Status::Ok).map(|(quantity, _)| *quantity)
-    });
-    let mut tasks: Vec<Task> = Vec::new();
-    let mut known = sublink::Cache::default();
-    for quantity in wanted.iter().copied().chain(checks.filter(|check| !wanted.contains(check))) {
-        let (sublink, metric, factor) = known.reduce(scenario, quantity);
-        let is_wanted = wanted.contains(&quantity);
-        // Waits take much more work, so they only check other waits.
-        let is_delay = |metric: Metric| matches!(metric, Metric::DelayTail(_));
-        let has_waits =
-            |task: &Task| task.sublink == *sublink && task.goals.iter().any(|goal| is_delay(goal.metric));
-        if !is_wanted && is_delay(metric) && !tasks.iter().any(has_waits) {
-            continue;
-        }
-        let place = tasks.iter().position(|task| task.sublink == *sublink).unwrap_or(tasks.len());
-        if place == tasks.len() && is_wanted {
-            tasks.push(Task { sublink: sublink.clone(), goals: Vec::new(), quantities: Vec::new() });
-        }
-        let Some(Task { goals, quantities, .. }) = tasks.get_mut(place) else { continue };
-        let place = goals.iter().position(|goal| goal.metric == metric).unwrap_or(goals.len());
-        if place == goals.len() {
-            // A loss rate is negligible if its ratio is.
-            let scale =
-                if metric == Metric::LossRate { scenario.mean(quantity.subject) } else { factor.recip() };
-            goals.push(Goal {
-                metric,
-                floor: scenario.simulation.floor * scale,
-                is_wanted,
-                is_past_floor: false,
-            });
-        }
-        quantities.push((quantity, place, factor));
-    }
-    // Small links are the quickest, so a run that is stopped holds the most if they come first.
-    tasks.sort_by_key(|task| task.sublink.scenario.classes.len());
-    tasks
-}
-
 /// Runs the quicker of the samplers that are valid for a `job`, or the one that its scenario asks for.
 fn run(job: &Job<'_>, control: Control<'_>) -> Result<Found, &'static str> {
     let passage = FirstPassage::new(job);
@@ -163,6 +110,30 @@ fn run(job: &Job<'_>, control: Control<'_>) -> Result<Found, &'static str> {
     ))
 }
 
+/// What is found for each of the `tasks`, or for its queues apart. Each queue has this `share` of so many `seconds`, and of the progress.
+fn run_tasks<'a>(
+    tasks: &'a [Task],
+    (seconds, share): (f64, f64),
+    control: Control<'_>,
+) -> Vec<(&'a Task, Result<Found, &'static str>)> {
+    let run_task = |task: &'a Task| {
+        let part = share * task.queues() as f64;
+        let advance = |done: f64| (control.advance)(done * part);
+        let (job, own) = (task.job(seconds * part), Control { advance: &advance, ..control });
+        let found = if control.is_stopped() {
+            Ok(Found::default())
+        } else if task.apart.is_empty() {
+            run(&job, own).inspect_err(|_| advance(1.0))
+        } else if let Ok(design) = Design::new(&job, false) {
+            Ok(history::sample(&job, &design, own))
+        } else {
+            return run_tasks(&task.apart, (seconds, share), control);
+        };
+        vec![(task, found)]
+    };
+    tasks.par_iter().with_max_len(1).flat_map_iter(run_task).collect()
+}
+
 /// Estimates the `wanted` tails and losses, with up to so many `seconds` of work in all.
 pub(crate) fn sample(
     scenario: &Scenario,
@@ -177,27 +148,13 @@ pub(crate) fn sample(
     let is_open = |part: &Quantity| !witness.estimates.get(part).is_some_and(Estimate::is_known);
     let parts = sums.values().flatten().map(|part| part.0).filter(is_open);
     let asked = wanted;
-    let wanted =
-        &wanted.iter().copied().filter(|quantity| !sums.contains_key(quantity)).chain(parts).collect();
-    let tasks = tasks(scenario, wanted, witness);
-    let count = tasks.len() as f64;
-    let run_task = |(number, Task { sublink, goals, .. }): (usize, &Task)| {
-        let advance = |share: f64| (control.advance)(share / count);
-        let job = Job {
-            scenario: &sublink.scenario,
-            subject: sublink.subject,
-            goals,
-            number,
-            seconds: seconds / count,
-        };
-        if control.is_stopped() {
-            return Ok(Found::default());
-        }
-        run(&job, Control { advance: &advance, ..control }).inspect_err(|_| advance(1.0))
-    };
-    let results: Vec<_> = tasks.par_iter().enumerate().with_max_len(1).map(run_task).collect();
-    let mut sampled = Sampled::default();
-    for (task, result) in tasks.iter().zip(results) {
+    let mut sampled = Sampled { estimates: isolated::negligible(scenario, wanted), ..Sampled::default() };
+    let is_own =
+        |quantity: &Quantity| !sums.contains_key(quantity) && !sampled.estimates.contains_key(quantity);
+    let wanted = &wanted.iter().copied().filter(is_own).chain(parts).collect();
+    let tasks = tasks(scenario, wanted, witness.estimates);
+    let count = tasks.iter().map(Task::queues).sum::<usize>() as f64;
+    for (task, result) in run_tasks(&tasks, (seconds, count.recip()), control) {
         let found = match result {
             Ok(found) => found,
             Err(reason) => {
@@ -209,23 +166,25 @@ pub(crate) fn sample(
         };
         sampled.seconds += found.seconds;
         sampled.events += found.events;
-        sampled.lacking = sampled.lacking.max(found.lacking * count);
+        sampled.lacking = sampled.lacking.max(found.lacking * count / task.queues() as f64);
         sampled.samplers.extend(&found.samplers);
         let scaled = |&(quantity, goal, factor): &(Quantity, usize, f64)| {
             let most = if quantity.metric == Metric::LossRate { f64::INFINITY } else { 1.0 };
-            Some((quantity, found.estimates.get(goal)?.times(factor, most)))
+            Some((quantity, task.goals[goal].subject, found.estimates.get(goal)?.times(factor, most)))
         };
-        let estimates: Vec<(Quantity, Estimate)> = task.quantities.iter().filter_map(scaled).collect();
-        // A sampler that is wrong where the plain run can see has missed some way to overflow.
-        let is_refuted = estimates.iter().any(|(quantity, estimate)| {
+        let estimates: Vec<(Quantity, Subject, Estimate)> =
+            task.quantities.iter().filter_map(scaled).collect();
+        // A sampler that is wrong where the plain run can see has missed some way in which that queue overflows.
+        let is_refuted = |(quantity, _, estimate): &&(Quantity, Subject, Estimate)| {
             let sampled = per_served(scenario, *quantity, estimate.clone(), witness.estimates);
             let plain = witness.estimates.get(quantity);
             plain.is_some_and(|plain| refutes((plain, witness.batches), quantity.metric, &sampled))
-        });
-        for (quantity, mut estimate) in
-            estimates.into_iter().filter(|(quantity, _)| wanted.contains(quantity))
+        };
+        let refuted = BTreeSet::from_iter(estimates.iter().filter(is_refuted).map(|(_, queue, _)| *queue));
+        for (quantity, queue, mut estimate) in
+            estimates.into_iter().filter(|(quantity, ..)| wanted.contains(quantity))
         {
-            if is_refuted {
+            if refuted.contains(&queue) {
                 (estimate.interval, estimate.ceiling, estimate.is_negligible) = (None, None, false);
                 Doubt::Refuted.cast(&mut estimate);
             }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::control::Control;
 use crate::statistics::estimate::{Doubt, Estimate};
-use crate::statistics::evidence::{UNSEEN, effective_count};
+use crate::statistics::evidence::{UNSEEN, effective_count, sparse_factor};
 use crate::statistics::interval::{Ratio, student};
 use crate::statistics::precision::{growth, is_open};
 use crate::statistics::two_starts::{bias, either_way};
@@ -26,16 +26,20 @@ const FINEST: f64 = 0.02;
 /// A job may take so many times its share of the usual work, to have that of so many first rounds.
 const OVERRUN: f64 = 10.0;
 const FEWEST_ROUNDS: f64 = 4.0;
-/// A round at most doubles the work, since one heavy weight can widen an interval for a while.
+/// A round at most doubles the work, since one heavy weight can widen an interval for a while. One that adds under a tenth would narrow nothing.
 const MOST_GROWTH: f64 = 2.0;
+const LEAST_GROWTH: f64 = 1.1;
 /// Few paths look most precise just when their heavy weights have not come. So weights with no proved bound get
 /// so many paths however precise they look, unless the job has had so many seconds.
 const FEWEST_PATHS: f64 = 8000.0;
 const SPARE_SECONDS: f64 = 0.5;
+/// With fewer effective batches or paths than these, an estimate does not even tell the order of its value.
+const FEWEST_FOR_ORDER: (f64, f64) = (4.0, FEWEST_PATHS / 4.0);
 
 /// A value that is asked of a sampler: a tail, a delay tail or the loss rate.
 #[derive(Clone, Copy)]
 pub(super) struct Goal {
+    pub(super) subject: Subject,
     pub(super) metric: Metric,
     /// Under this it is negligible.
     pub(super) floor: f64,
@@ -45,11 +49,10 @@ pub(super) struct Goal {
     pub(super) is_past_floor: bool,
 }
 
-/// The goals of one queue, under one size of buffer.
+/// The goals on one link, under one size of buffer. They are those of one queue, or else [the tails of two](super::tasks).
 #[derive(Clone, Copy)]
 pub(super) struct Job<'a> {
     pub(super) scenario: &'a Scenario,
-    pub(super) subject: Subject,
     pub(super) goals: &'a [Goal],
     /// That of its random numbers.
     pub(super) number: usize,
@@ -115,6 +118,11 @@ pub(super) trait Sampler: Sync {
     /// A proved bound on what one path adds to a goal, and so on the goal, if there is one.
     fn bound(&self, goal: usize) -> Option<f64>;
 
+    /// Whether an open goal's `estimate` shows that the work is better spent in another way.
+    fn gives_way(&self, _estimate: &Estimate) -> bool {
+        false
+    }
+
     /// Prepares for the next round, given the summed `moments` of the last and the estimate of each goal that is still open.
     fn adapt(&mut self, moments: &[f64], open: &[Option<&Estimate>]);
 
@@ -132,6 +140,8 @@ pub(super) struct Found {
     pub(super) events: u64,
     /// The seconds that the first round takes, if the job had fewer.
     pub(super) lacking: f64,
+    /// Whether it stopped because its sampler [gave way](Sampler::gives_way).
+    pub(super) gave_way: bool,
 }
 
 impl Found {
@@ -210,25 +220,29 @@ pub(super) fn run<S: Sampler>(sampler: &mut S, job: &Job<'_>, control: Control<'
             estimate
         };
         found.estimates = job.goals.iter().enumerate().map(of_goal).collect();
-        let are_few = ((drawn as usize * BATCHES) as f64) < FEWEST_PATHS && found.seconds < SPARE_SECONDS;
+        // By how much the work has to grow before the weights can be trusted.
+        let trusted = (FEWEST_PATHS / (drawn as usize * BATCHES) as f64).min(SPARE_SECONDS / found.seconds);
         let goals = job.goals.iter().zip(&found.estimates).enumerate();
         let open = Vec::from_iter(goals.map(|(index, (goal, estimate))| {
-            let is_early = are_few && sampler.bound(index).is_none() && !estimate.is_negligible;
+            let is_early = trusted > 1.0 && sampler.bound(index).is_none() && !estimate.is_negligible;
             Some(estimate).filter(|_| goal.is_wanted && (is_early || is_open(estimate, job.precision())))
         }));
-        if open.iter().all(Option::is_none) {
+        found.gave_way = open.iter().flatten().any(|estimate| sampler.gives_way(estimate));
+        if found.gave_way || open.iter().all(Option::is_none) {
             break;
         }
-        let growth = growth(open.iter().copied().flatten(), job.precision()).unwrap_or(MOST_GROWTH);
+        let growth =
+            growth(open.iter().copied().flatten(), job.precision()).unwrap_or(LEAST_GROWTH).max(trusted);
         sampler.adapt(&moments, &open);
         let next = (found.seconds * (growth.min(MOST_GROWTH) - 1.0)).min(job.seconds - found.seconds);
         paths = (paths as f64 * next / seconds) as u64 + 1;
-        // A last round that adds under a tenth would narrow nothing.
-        if next < found.seconds / 10.0 || control.is_stopped() {
+        if next < found.seconds * (LEAST_GROWTH - 1.0) || control.is_stopped() {
             break;
         }
     }
-    (control.advance)((1.0 - found.seconds / job.seconds).max(0.0));
+    if !found.gave_way {
+        (control.advance)((1.0 - found.seconds / job.seconds).max(0.0));
+    }
     found
 }
 
@@ -243,15 +257,23 @@ fn estimate(job: &Job<'_>, goal: &Goal, batches: &[Tally], bound: Option<f64>) -
     }
     let ratio = Ratio::new(batches.iter().map(|batch| (batch.sum, batch.base)));
     let value = ratio.value;
+    let count = effective_count(batches.iter().map(|batch| batch.sum));
+    let t = student(BATCHES.min(2 * count as usize), job.scenario.simulation.confidence);
+    let rough = sparse_factor(count, t) * (value + all.bias_bound / all.base);
     if goal.is_past_floor && ROUGH_MARGIN * value < goal.floor {
         return Estimate::negligible(value, ROUGH_MARGIN * value);
+    } else if bound.is_none()
+        && count >= FEWEST_FOR_ORDER.0
+        && all.base >= FEWEST_FOR_ORDER.1
+        && rough < goal.floor
+    {
+        return Estimate::negligible(value, rough);
     } else if all.heaviest > HEAVIEST_SHARE * all.sum {
         let note = format!("one path carries {:.0}% of it", 100.0 * all.heaviest / all.sum);
-        return Estimate { cause: Some(Doubt::Weights), ..Estimate::unresolved(value, note) };
+        let least_width = all.bias_bound / all.sum;
+        return Estimate { cause: Some(Doubt::Weights), least_width, ..Estimate::unresolved(value, note) };
     }
-    let count = effective_count(batches.iter().map(|batch| batch.sum));
-    let (low, high) =
-        ratio.interval(student(BATCHES.min(2 * count as usize), job.scenario.simulation.confidence));
+    let (low, high) = ratio.interval(t);
     // Paths of a kind that is expected under three times may not have come, however alike the others are.
     let unseen = |weight: f64| UNSEEN * weight / all.base;
     let (low, high) =

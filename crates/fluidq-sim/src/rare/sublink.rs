@@ -114,6 +114,13 @@ fn one_queue(scenario: &Scenario, sources: Vec<Copies>, capacity: f64, limit: f6
     Some(Sublink { scenario: if_valid(scenario, edited.ok())?, subject: Subject::Total })
 }
 
+/// A `class` on a link of its own, at the least rate that it is served, with its limit in a buffer `case`.
+pub(super) fn isolated(scenario: &Scenario, class: usize, case: usize) -> Option<Sublink> {
+    let (own, least) =
+        (scenario.classes[class].present().cloned().collect(), Service::new(scenario).least[class]);
+    one_queue(&at_size(scenario, case), own, least, scenario.limit(case, Subject::Class(class)))
+}
+
 /// The sublink, and the work that the subject always holds beside its queue there.
 fn reduce(scenario: &Scenario, subject: Subject, kept: Kept) -> (Sublink, f64) {
     let (service, policy) = (Service::new(scenario), scenario.drop_policy());

@@ -27,6 +27,8 @@ const RUNGS: i32 = 6;
 const RUNG: f64 = 2.5;
 /// With a precision, a value stays with the plain run if that should get it there in so many seconds.
 const PLAIN_SECONDS: f64 = 0.5;
+/// The paths for a rare level serve the lower levels of that queue too, so those get only this share of the seconds.
+const BESIDE_SAMPLED: f64 = 0.1;
 /// Samplers gain by rarity alone, so a value that those seconds make this narrow stays however precise it has to be.
 const COMMON: f64 = 0.07;
 /// Without a precision, a value that the whole horizon would leave wider than this goes to the samplers.
@@ -41,6 +43,8 @@ const SAMPLER_SLOWDOWN: f64 = 10.0;
 const SAMPLER_SHARE: f64 = 0.6;
 /// A plain value is kept over a sampled one if it is so many times as narrow, which luck does not make it.
 const FAR_NARROWER: f64 = 2.0;
+/// After this share of the work that is left, a plain run knows far better whether it stands a chance.
+const TRIAL_SHARE: f64 = 0.125;
 /// A plain run never sees a value that a sampler puts under this.
 const INVISIBLE: f64 = 1e-7;
 
@@ -103,7 +107,15 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
         }
         None => (cap, ROUGH),
     };
-    let mut open = wider_than(&pilot, widest * (reach / pilot.horizon).sqrt(), control);
+    let beyond = |reach: f64| wider_than(&pilot, widest * (reach / pilot.horizon).sqrt(), control);
+    let mut open = beyond(reach);
+    if simulation.precision.is_some_and(|precision| precision >= COMMON) {
+        let queue = |quantity: &Quantity| (quantity.subject, quantity.case, quantity.metric.name());
+        let sampled = BTreeSet::from_iter(open.iter().map(queue));
+        open.extend(
+            beyond(BESIDE_SAMPLED * reach).into_iter().filter(|other| sampled.contains(&queue(other))),
+        );
+    }
     let advance = |share: f64| (control.advance)((1.0 - SAMPLER_SHARE) * share);
     let is_plain = |quantity: Quantity| (control.wanted)(quantity) && !open.contains(&quantity);
     let plainly = Control { advance: &advance, wanted: &is_plain, ..control };
@@ -153,7 +165,7 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
             .budget
             .filter(|_| simulation.horizon.is_none())
             .map_or(cap - spent, |seconds| horizon_for(scenario, seconds));
-        let has_chance = |quantity: &Quantity| {
+        let has_chance = |plain: &Outcome, quantity: &Quantity| {
             let (own, Some(other)) = (&plain.estimates[quantity], sampled.estimates.get(quantity)) else {
                 return true;
             };
@@ -163,13 +175,15 @@ pub(super) fn run(scenario: &Scenario, plan: &Plan, control: Control<'_>) -> Res
                 && (other.is_doubtful || width(other) > precision)
                 && at_best < precision.max(width(other) / FAR_NARROWER)
         };
-        let hopeful =
-            BTreeSet::from_iter(wider_than(&plain, precision, control).into_iter().filter(has_chance));
         rounds.lengthens = true;
-        plain = rounds.run_until(
-            left,
-            Control { advance: &advance, wanted: &|quantity| hopeful.contains(&quantity), ..control },
-        )?;
+        for limit in [TRIAL_SHARE * left, left] {
+            let mut hopeful = wider_than(&plain, precision, control);
+            hopeful.retain(|quantity| has_chance(&plain, quantity));
+            plain = rounds.run_until(
+                limit,
+                Control { advance: &advance, wanted: &|quantity| hopeful.contains(&quantity), ..control },
+            )?;
+        }
     }
     Ok(merge(scenario, plan, plain, sampled, control))
 }

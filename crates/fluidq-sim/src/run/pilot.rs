@@ -21,9 +21,15 @@ const FEWEST_LEVELS: f64 = 4.0;
 /// The usual levels end where a tail is this share of that at 0.
 pub(super) const FALL: f64 = 1e-3;
 const MOST_CLASS_GRIDS: usize = 4;
-/// A pilot knows the level that so many of its stationary starts pass, and works for at most so many seconds to get those.
+/// A pilot knows the level that so many of its stationary starts pass, or that its streams stay over for so many relaxation times.
 const SEEN_IN_HISTORIES: f64 = 15.0;
-const MOST_SECONDS: f64 = 1.5;
+const SEEN_IN_RELAXATIONS: f64 = 30.0;
+/// However little it has seen, the levels of rarer tails are extrapolated from no higher a tail than this.
+const COMMONEST_SEEN: f64 = 0.03;
+/// The least and the most seconds of its work. A level need only have a tail of about the right size.
+const SECONDS: [f64; 2] = [0.05, 0.12];
+/// The most under heavy tails, whose power law sets in too late to be extrapolated from common levels.
+const HEAVY_SECONDS: f64 = 0.4;
 
 /// The share of time with a queue, and a function from a tail to its level.
 pub(super) type Survey = (f64, Box<dyn Fn(f64) -> f64>);
@@ -60,10 +66,8 @@ fn pilot(scenario: &Scenario, horizon: f64) -> Result<Scenario, Invalid> {
 }
 
 /// That of each subject, in a `pilot` run by this `plan`.
-fn survey(pilot: &Scenario, mut plan: Plan, control: Control<'_>) -> Result<Vec<Survey>, Invalid> {
-    plan.warmup = plan.warmup.min(horizon_for(pilot, 0.2).max(plan.horizon()) / plan.lanes_in_all() as f64);
-    plan.earlier = 0.0;
-    let sample = streams::sample(&[pilot], &plan, 0..plan.groups, control)?.remove(0);
+fn survey(pilot: &Scenario, plan: &Plan, control: Control<'_>) -> Result<Vec<Survey>, Invalid> {
+    let sample = streams::sample(&[pilot], plan, 0..plan.groups, control)?.remove(0);
     Ok(if control.is_stopped() { Vec::new() } else { surveys(pilot, &sample) })
 }
 
@@ -107,13 +111,14 @@ pub(crate) fn default_levels(scenario: &Scenario, control: Control<'_>) -> Resul
         );
         return with_tops(scenario, &tops);
     }
-    let horizon = scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(&surveyed, 0.05));
+    let horizon =
+        scenario.simulation.horizon.unwrap_or(f64::INFINITY).min(horizon_for(&surveyed, SECONDS[0]));
     let pilot = pilot(&surveyed, horizon)?;
-    let plan = Plan::new(&pilot, control)?;
+    let plan = Plan::for_levels(&pilot)?;
     // Stationary starts are few, and under heavy tails the longest of their queues is far past all others.
     let rarest = plan.grid.as_ref().map_or(0.0, |_| 10.0 / plan.stream_count());
     let top = |(busy, level): &Survey| level(busy * rarest.max(FALL));
-    let tops: Vec<f64> = survey(&pilot, plan, control)?.iter().map(top).collect();
+    let tops: Vec<f64> = survey(&pilot, &plan, control)?.iter().map(top).collect();
     with_tops(scenario, &tops)
 }
 
@@ -188,29 +193,34 @@ pub(crate) fn aimed_levels(
     SweepPoint::from(scenario.clone()).require_open_loop("a search for the levels of given tails")?;
     let scenario = &surveyed(scenario);
     let rarest = tails.iter().copied().fold(1.0, f64::min);
-    let forgetting = relaxation(scenario, 1.0);
-    let horizon =
-        (100.0 * forgetting / rarest).clamp(horizon_for(scenario, 0.05), horizon_for(scenario, 0.5));
+    let enough = SEEN_IN_RELAXATIONS * relaxation(scenario, 1.0);
+    let [least, most] = SECONDS.map(|seconds| horizon_for(scenario, seconds));
+    let horizon = (enough / rarest).clamp(least, most);
     let pilot = pilot(scenario, horizon)?;
     let has_long_memory = scenario.buffer.is_none()
         && scenario
             .sources()
             .any(|copies| heavy(copies).is_some() || copies.source.dispersion() == Some(f64::INFINITY));
-    let mut plan = Plan::new(&pilot, control)?;
-    let mut seen = (100.0 * forgetting / horizon).min(0.03);
-    // Ordinary streams may be good for the common levels, and yet never meet the rare ones.
-    let wants_history = has_long_memory && seen > 3.0 * rarest && may_start_stationary(&pilot);
-    if let Some(grid) = plan.grid.clone().or_else(|| wants_history.then(|| plain_grid(&pilot).ok())?) {
-        let seconds = (SEEN_IN_HISTORIES / rarest * grid.cost(&pilot)).min(MOST_SECONDS);
-        plan = Plan::stationary(&pilot, grid, horizon_for(&pilot, seconds));
-        seen = (SEEN_IN_HISTORIES / plan.stream_count()).min(0.03);
-    }
     let has_heavy_tail = has_long_memory && scenario.sources().any(|copies| heavy(copies).is_some());
-    let sight = Sight { seen, has_long_memory, has_heavy_tail };
+    let (mut plan, mut seen) = (Plan::for_levels(&pilot)?, enough / horizon);
+    // Ordinary streams may be good for the common levels, and yet never meet the rare ones.
+    let may_gain = seen > 3.0 * rarest && may_start_stationary(&pilot);
+    if let Some(grid) = plan.grid.clone().or_else(|| may_gain.then(|| plain_grid(&pilot).ok())?) {
+        let seconds = (SEEN_IN_HISTORIES / rarest * grid.cost(&pilot)).min(if has_heavy_tail {
+            HEAVY_SECONDS
+        } else {
+            SECONDS[1]
+        });
+        let stationary = Plan::stationary(&pilot, grid, seconds / timescale::cost(&pilot));
+        if plan.grid.is_some() || SEEN_IN_HISTORIES / stationary.stream_count() < seen {
+            (seen, plan) = (SEEN_IN_HISTORIES / stationary.stream_count(), stationary);
+        }
+    }
+    let sight = Sight { seen: seen.min(COMMONEST_SEEN), has_long_memory, has_heavy_tail };
     let of = |(subject, survey)| {
         sight.levels(&survey, tails, scenario.limit(scenario.buffer_cases() - 1, subject))
     };
-    Ok(scenario.real_subjects().zip(survey(&pilot, plan, control)?).map(of).collect())
+    Ok(scenario.real_subjects().zip(survey(&pilot, &plan, control)?).map(of).collect())
 }
 
 /// How far a pilot sees, and how the tails go on from there.

@@ -21,8 +21,13 @@ pub(super) fn is_enough(contributions: impl Iterator<Item = f64> + Clone) -> boo
     effective_count(contributions) >= LEAST_EFFECTIVE
 }
 
-/// Puts an estimate in doubt if its batches' `contributions` are in effect few. Those that were seen are then mostly smaller than
-/// those that make the mean, so the interval reaches up by twice as many standard errors `t`, in the logarithm.
+/// How far the truth may be over a sum of few contributions, whose effective number is `count`. Those that were seen are mostly
+/// smaller than those that make the mean, so it is twice as many standard errors `t`, in the logarithm.
+pub(crate) fn sparse_factor(count: f64, t: f64) -> f64 {
+    (2.0 * t / count.sqrt()).exp()
+}
+
+/// Puts an estimate in doubt if its batches' `contributions` are in effect few, and lets its interval reach up by [that](sparse_factor).
 pub(crate) fn require(
     estimate: &mut Estimate,
     contributions: impl Iterator<Item = f64> + Clone,
@@ -31,8 +36,7 @@ pub(crate) fn require(
 ) {
     let count = effective_count(contributions);
     if let Some((low, high)) = estimate.interval.filter(|_| count < LEAST_EFFECTIVE) {
-        estimate.interval =
-            Some((low, high.max((estimate.value * (2.0 * t / count.sqrt()).exp()).min(most))));
+        estimate.interval = Some((low, high.max((estimate.value * sparse_factor(count, t)).min(most))));
         Doubt::Sparse.cast(estimate);
     }
 }

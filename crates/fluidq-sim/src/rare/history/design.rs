@@ -2,16 +2,18 @@
 //!
 //! All of that comes from a *survey*: a far longer grid, on which nothing is drawn and only cumulants are worked out.
 
+use std::collections::BTreeSet;
+
 use fluidq_model::{Copies, Metric, Sampling, Scenario, Subject};
 
-use super::aims::{Aim, Mark, Way};
-use super::families::{COMMON_EXPONENT, Choice, DEPTH, Families};
+use super::aims::{Mark, Way};
+use super::cover::Cover;
+use super::families::{COMMON_EXPONENT, Choice, Families};
 use crate::rare::rounds::Job;
 use crate::scales::bursts::{has_power_tail, remembered_periods};
 use crate::scales::service::Service;
 use crate::start::stationary::conditions::{self, Needs};
 use crate::start::stationary::{Grid, History, Proposal, Request, Resolution, TiltedLaws};
-use crate::traffic::timescale::variance;
 
 /// The survey reaches back so many times as far as the queues remember, or as their highest level takes to drain.
 const SURVEY: f64 = 256.0;
@@ -21,18 +23,12 @@ const LEFT_OUT: f64 = 1e-3;
 const LONG_PERIODS: f64 = 5.0;
 /// A goal whose exponent is this far past that of the floor is replaced by a likelier one, which bounds it.
 const PAST_FLOOR: f64 = 5.0;
-/// Losses are measured over a window whose swings are at most this share of the buffer, so that it is not also emptied there.
-const WINDOW_SWING: f64 = 0.25;
 /// The share of paths that are ordinary at first. Some always are, so that no weight is unbounded.
 const ORDINARY: f64 = 0.15;
-/// A Brownian stand-in may take this share of the precision, or of a rough one where none is asked for.
-const STAND_IN_SHARE: f64 = 0.25;
-const ROUGH_PRECISION: f64 = 0.2;
-/// The events of an entry that it is worth drawing one by one to remove that much error, and the most that ever are.
-const EXACT_EVENTS: f64 = 1e4;
-const MOST_EXACT_EVENTS: f64 = 1e5;
-/// A detailed design follows the link event by event for so many times its likeliest build-up.
-const DETAILED_BUILD_UPS: f64 = 3.0;
+/// Two queues share their paths only if the exponents of their rarest goals are within this. A far rarer goal is reached in another way.
+const ALIKE_EXPONENTS: f64 = 3.0;
+/// A grid is worth a try if another costs so many times as much.
+const FAR_CHEAPER: f64 = 3.0;
 /// The variance of one path's weighted value over the square of its mean is about this, on the audit's scenarios.
 const RELATIVE_VARIANCE: f64 = 40.0;
 /// Over a build-up of n steps, a switch within the measured one changes a weight by up to about e^(4/n).
@@ -44,6 +40,9 @@ pub(in crate::rare) struct Design {
     /// For each goal, what is measured, and whether that only bounds it.
     pub(super) goals: Vec<(Metric, bool)>,
     pub(super) grid: Grid,
+    /// One with stand-ins where that has bursts, if it is far cheaper. The survey cannot tell how much of a value rests on each
+    /// way, so the paths on this grid may yet show that the stand-ins are good enough.
+    pub(super) cheap_grid: Option<Grid>,
     choices: Vec<Choice>,
 }
 
@@ -87,7 +86,7 @@ impl Design {
     /// If it `is_detailed`, the link is followed event by event through the likeliest build-ups.
     pub(in crate::rare) fn new(job: &Job<'_>, is_detailed: bool) -> Result<Self, &'static str> {
         let asked = Vec::from_iter(job.goals.iter().map(|goal| Mark::of(job.scenario, goal.metric)));
-        Self::with(job, &asked, resolution(job.scenario, job.subject, &asked), is_detailed)
+        Self::with(job, &asked, resolution(job.scenario, job.goals[0].subject, &asked), is_detailed)
     }
 
     /// That for the marks which are `asked`, at this `resolution` or a finer one.
@@ -97,89 +96,63 @@ impl Design {
         resolution: Resolution,
         is_detailed: bool,
     ) -> Result<Self, &'static str> {
-        let Job { scenario, subject, .. } = *job;
+        let scenario = job.scenario;
         let (draining, chance) = scale_of(scenario, asked);
         let span =
             (SURVEY * conditions::memory(scenario, chance)?.max(draining)).min(conditions::oldest(scenario));
         let mut grid = Grid::new(scenario, resolution, span);
         conditions::draw_exactly(scenario, &mut grid, &[]);
         let survey = History::new(scenario, &grid);
-        let is_loss = |mark: &Mark| matches!(mark, Mark::Loss(_));
-        let families = Families::new(&survey, subject, asked);
-        let marks = families.within(asked, PAST_FLOOR - scenario.simulation.floor.ln());
-        let (choices, likeliest) = families.choose(&marks);
-        // A finer grid reads a shorter time, which meets the spurts of a long wait too seldom. So the longest wait decides.
-        let is_long_wait = |way: &Way| resolution.measured_events > 0.0 && !is_short(&grid, way);
-        let ways = || likeliest.iter().map(|(_, way)| way);
-        if ways().any(|way| is_too_coarse(scenario, &grid, way)) && !ways().any(is_long_wait) {
-            return Self::with(job, asked, Resolution { is_subdivided: true, ..resolution }, is_detailed);
+        let none = vec![0.0; grid.exact.len()];
+        let needs = Needs { chance: 0.0, span: 0.0, detailed: 0.0, loss_window: 0.0, exact: none.clone() };
+        let mut cover = Cover { survey: &survey, needs, too_rough: none, is_detailed };
+        let subjects = BTreeSet::from_iter(job.goals.iter().map(|goal| goal.subject));
+        let (mut marks, mut choices, mut rarest) = (asked.to_vec(), Vec::new(), None);
+        for &subject in &subjects {
+            let places =
+                Vec::from_iter((0..asked.len()).filter(|&place| job.goals[place].subject == subject));
+            let own = Vec::from_iter(places.iter().map(|&place| asked[place]));
+            let families = Families::new(&survey, subject, &own);
+            if subjects.len() > 1 {
+                let exponent = own.iter().map(|&mark| families.exponent(mark)).fold(0.0, f64::max);
+                let are_alike = (exponent - *rarest.get_or_insert(exponent)).abs() < ALIKE_EXPONENTS;
+                are_alike.then_some(()).ok_or("its queues differ too much to share their paths")?;
+            }
+            let own = families.within(&own, PAST_FLOOR - scenario.simulation.floor.ln());
+            places.iter().zip(&own).for_each(|(&place, &mark)| marks[place] = mark);
+            let (chosen, likeliest) = families.choose(&own);
+            // A finer grid reads a shorter time, which meets the spurts of a long wait too seldom. So the longest wait decides.
+            let is_long_wait = |way: &Way| resolution.measured_events > 0.0 && !is_short(&grid, way);
+            let ways = || likeliest.iter().map(|(_, way)| way);
+            if ways().any(|way| is_too_coarse(scenario, &grid, way)) && !ways().any(is_long_wait) {
+                return Self::with(job, asked, Resolution { is_subdivided: true, ..resolution }, is_detailed);
+            }
+            choices.extend(chosen);
+            cover.add_loss(&families, subject, &own);
+            cover.add_ways(&families, &likeliest);
         }
-        let loss_window = marks.iter().find(|mark| is_loss(mark)).map_or(0.0, |&mark| {
-            let (steady, buffer) = (families.steady_time(mark), scenario.limit(0, subject).min(mark.size()));
-            let is_short = |&time: &f64| {
-                time <= steady && variance(scenario.sources(), time).sqrt() <= WINDOW_SWING * buffer
-            };
-            grid.all_steps().map(|(_, age, _)| age - grid.age(0)).take_while(is_short).last().unwrap_or(0.0)
-        });
-        let mut needs = Needs {
-            chance: scale_of(scenario, &marks).1,
-            span: 0.0,
-            detailed: 0.0,
-            loss_window,
-            exact: vec![0.0; grid.exact.len()],
-        };
-        let tolerance = STAND_IN_SHARE * scenario.simulation.precision.unwrap_or(ROUGH_PRECISION);
-        let mut laws = TiltedLaws::default();
-        for (family, way) in likeliest {
-            let overlap = families.overlap(family);
-            let with_periods = |depth: f64| {
-                let times = overlap.times(&survey, way.latest(depth, |_| true) + 1);
-                times.map(|time| survey.age(time)).iter().sum::<f64>()
-            };
-            let tilted = |depth: f64| grid.age(way.latest(depth, Aim::is_tilted));
-            let has_periods = overlap.counts.iter().any(|&count| count > 0.0);
-            needs.span = needs.span.max(if has_periods { with_periods(DEPTH) } else { tilted(DEPTH) });
-            if is_detailed {
-                needs.detailed = needs.detailed.max(DETAILED_BUILD_UPS * grid.age(way.best().time + 1));
-            }
-            // Heavy-tailed periods are drawn one by one at any age, but rare bursts only where their entry is exact.
-            let is_light = |entry: usize| overlap.counts[entry] > 0.0 && survey.has_rare_bursts(entry);
-            let has_bursts = (0..overlap.counts.len()).any(is_light);
-            let time = if has_bursts { with_periods(DEPTH / 2.0) } else { tilted(DEPTH / 2.0) };
-            for (entry, (copies, exact)) in scenario.sources().zip(&mut needs.exact).enumerate() {
-                if is_light(entry)
-                    && time * copies.source.kind().event_rate(copies.count as f64) <= MOST_EXACT_EVENTS
-                {
-                    *exact = exact.max(time);
-                }
-            }
-            let requests = families.requests(family, way.best());
-            for (entry, (request, exact)) in requests.iter().zip(&mut needs.exact).enumerate() {
-                if survey.favours_long_periods(entry, request.theta) {
-                    *exact = exact.max(tilted(DEPTH / 2.0));
-                }
-            }
-            let errors = survey.stand_in_errors(&requests, &mut laws);
-            let least_error = tolerance / (errors.len() as f64).sqrt();
-            for ((exact, copies), [overshoot, skew]) in
-                needs.exact.iter_mut().zip(scenario.sources()).zip(errors)
-            {
-                let worth = (EXACT_EVENTS * ((overshoot + skew) / tolerance).powi(2)).min(MOST_EXACT_EVENTS);
-                if overshoot + skew > least_error
-                    && time * copies.source.kind().event_rate(copies.count as f64) <= worth
-                {
-                    *exact = exact.max(time);
-                }
-            }
-        }
+        let Cover { mut needs, too_rough, .. } = cover;
+        needs.chance = scale_of(scenario, &marks).1;
         let goals =
             Vec::from_iter(marks.iter().zip(asked).map(|(mark, asked)| (mark.metric(), mark != asked)));
         let measured = measuring(scenario, &marks);
-        let grid = conditions::grid(&measured, grid.resolution, &needs)?;
+        let cheap_grid = conditions::grid(&measured, grid.resolution, &needs)?;
+        let is_enough = too_rough
+            .iter()
+            .zip(&cheap_grid.exact)
+            .all(|(&time, &steps)| cheap_grid.steps_covering(time) <= steps);
+        needs.exact.iter_mut().zip(too_rough).for_each(|(exact, time)| *exact = exact.max(time));
+        let grid = if is_enough {
+            cheap_grid.clone()
+        } else {
+            conditions::grid(&measured, grid.resolution, &needs)?
+        };
         if grid.cost(&measured) > Grid::COSTLIEST {
             return Err("its sources change state over 200,000 times in the time that they take to forget");
         }
-        Ok(Self { scenario: measured, goals, grid, choices })
+        let cheap_grid =
+            Some(cheap_grid).filter(|cheap| FAR_CHEAPER * cheap.cost(&measured) < grid.cost(&measured));
+        Ok(Self { scenario: measured, goals, grid, cheap_grid, choices })
     }
 
     /// About how long it takes to reach the precision of its `job`, which is two standard errors.
@@ -187,13 +160,13 @@ impl Design {
         self.grid.cost(&self.scenario) * RELATIVE_VARIANCE * (2.0 / job.precision()).powi(2)
     }
 
-    /// The proposals on the design's `history`, each with its weight in the mixture.
+    /// The proposals on a `history` of the design, each with its weight in the mixture.
     pub(super) fn proposals(&self, history: &History<'_>, laws: &mut TiltedLaws) -> Vec<(Proposal, f64)> {
-        let last = self.grid.steps + 1;
+        let last = history.grid.steps + 1;
         let fitting = self.choices.iter().filter(|(requests, _)| requests[0].times[1] <= last);
         let aimed: f64 = fitting.clone().map(|(_, chance)| chance).sum();
         let ordinary = (
-            vec![Request { theta: 0.0, times: [0, 1], long_periods: None }; self.grid.exact.len()],
+            vec![Request { theta: 0.0, times: [0, 1], long_periods: None }; history.grid.exact.len()],
             (ORDINARY / (1.0 - ORDINARY) * aimed).max(f64::MIN_POSITIVE),
         );
         let propose = |(requests, chance): &Choice| {
@@ -201,7 +174,7 @@ impl Design {
             let mut forced = 0;
             for periods in requests.iter_mut().flat_map(|request| &mut request.long_periods) {
                 // One that has ended anywhere in the window of the losses adds as much to them.
-                periods.times[1] = periods.anywhere_until(self.grid.loss_steps + 1).times[1].min(last);
+                periods.times[1] = periods.anywhere_until(history.grid.loss_steps + 1).times[1].min(last);
                 forced += i32::from(periods.count >= 1.0);
             }
             // About half of the paths are given up, at little cost, for each entry that has to have long periods.

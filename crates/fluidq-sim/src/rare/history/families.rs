@@ -182,7 +182,7 @@ impl<'a> Families<'a> {
     }
 
     /// About −ln of the chance of a `mark`.
-    fn exponent(&self, mark: Mark) -> f64 {
+    pub(super) fn exponent(&self, mark: Mark) -> f64 {
         self.best(mark).map_or(f64::INFINITY, |way| way.least)
     }
 

@@ -9,6 +9,7 @@
 //! paths are followed again from half as far back.
 
 mod aims;
+mod cover;
 mod cumulants;
 mod design;
 mod families;
@@ -22,10 +23,11 @@ use super::rounds::{self, Found, Goal, Job, Sampler, Tally, Weighted};
 use crate::control::Control;
 use crate::measure::sample::{Batch, Sums, Term};
 use crate::scales::service::is_signed;
-use crate::start::stationary::{CHECKED_EVERY, History, Meter, Pass, Path, Proposal, TiltedLaws};
+use crate::start::stationary::{CHECKED_EVERY, Grid, History, Meter, Pass, Path, Proposal, TiltedLaws};
 use crate::statistics::estimate::{Doubt, Estimate};
 use crate::statistics::precision::width;
 use crate::statistics::step_bias::StepBias;
+use cover::stand_in_tolerance;
 pub(super) use design::Design;
 use mixture::Mixture;
 
@@ -50,6 +52,8 @@ struct HistorySampler<'a> {
     terms: Vec<[Term; 2]>,
     importance: Vec<f64>,
     seconds_per_path: f64,
+    /// The bound on the bias, as a share of a value, past which it gives way to a costlier grid.
+    most_bias: f64,
 }
 
 /// Estimates the goals of a `job` by its `design`.
@@ -57,18 +61,31 @@ struct HistorySampler<'a> {
 /// Ordinary histories seldom fill a buffer, so only the sampled ones show whether averaged steps will do for several classes
 /// in it. Where they leave a goal in doubt, it is sampled again in detail.
 pub(super) fn sample(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
-    run(job, design, control).retry(
+    let on_trial = design
+        .cheap_grid
+        .as_ref()
+        .map(|grid| run(job, design, (grid, stand_in_tolerance(job.scenario)), control));
+    let found = match on_trial {
+        Some(found) if !found.gave_way || control.is_stopped() => found,
+        tried => {
+            let Found { seconds, events, .. } = tried.unwrap_or_default();
+            let found = run(job, design, (&design.grid, f64::INFINITY), control);
+            Found { seconds: found.seconds + seconds, events: found.events + events, ..found }
+        }
+    };
+    found.retry(
         job,
         |estimate| estimate.cause == Some(Doubt::Coarse),
         control,
         |job, control| {
             let design = (job.scenario.classes.len() > 1).then(|| Design::new(job, true).ok())??;
-            Some(run(job, &design, control))
+            Some(run(job, &design, (&design.grid, f64::INFINITY), control))
         },
     )
 }
 
-fn run(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
+/// Samples on one `grid` of a `design`, until the bound on a goal's bias is over the `most_bias`.
+fn run(job: &Job<'_>, design: &Design, (grid, most_bias): (&Grid, f64), control: Control<'_>) -> Found {
     let goals: Vec<Goal> = job
         .goals
         .iter()
@@ -76,7 +93,7 @@ fn run(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
         .map(|(goal, &(metric, is_past_floor))| Goal { metric, is_past_floor, ..*goal })
         .collect();
     let job = Job { scenario: &design.scenario, goals: &goals, ..*job };
-    let history = History::new(job.scenario, &design.grid);
+    let history = History::new(job.scenario, grid);
     let mut laws = TiltedLaws::default();
     let (proposals, chances): (Vec<Proposal>, Vec<f64>) =
         design.proposals(&history, &mut laws).into_iter().unzip();
@@ -86,12 +103,13 @@ fn run(job: &Job<'_>, design: &Design, control: Control<'_>) -> Found {
         job,
         history: &history,
         seconds_per_path: history.grid.cost(job.scenario) + 1e-9 * (ratios + sums),
+        most_bias,
         proposals,
         laws,
         mixture: Mixture::new(chances),
         terms: goals
             .iter()
-            .map(|goal| Sums::terms(job.scenario, Quantity::new(job.subject, goal.metric)))
+            .map(|goal| Sums::terms(job.scenario, Quantity::new(goal.subject, goal.metric)))
             .collect(),
         importance: vec![0.0; goals.len()],
     };
@@ -116,13 +134,13 @@ impl HistorySampler<'_> {
     /// Whether a goal's base has to be estimated too: the work served, which negative input makes more than the mean.
     fn has_random_base(&self, goal: usize) -> bool {
         matches!(self.job.goals[goal].metric, Metric::DelayTail(_))
-            && is_signed(self.job.scenario, self.job.subject)
+            && is_signed(self.job.scenario, self.job.goals[goal].subject)
     }
 
     /// A goal's part in the sum and in a random base, by the `batch` of one path. Both are scaled to a mean base of about 1.
     fn parts(&self, goal: usize, batch: &Batch) -> [f64; 2] {
         let [top, bottom] = self.terms[goal].map(|term| batch.get(term));
-        let offered = batch.time * self.job.scenario.mean(self.job.subject);
+        let offered = batch.time * self.job.scenario.mean(self.job.goals[goal].subject);
         match self.job.goals[goal].metric {
             Metric::DelayTail(_) => {
                 [top / offered, if self.has_random_base(goal) { bottom / offered } else { 0.0 }]
@@ -143,6 +161,10 @@ impl Sampler for HistorySampler<'_> {
 
     fn bound(&self, _: usize) -> Option<f64> {
         None
+    }
+
+    fn gives_way(&self, estimate: &Estimate) -> bool {
+        estimate.least_width > self.most_bias || estimate.is_doubtful && self.most_bias.is_finite()
     }
 
     fn adapt(&mut self, moments: &[f64], open: &[Option<&Estimate>]) {
@@ -196,11 +218,13 @@ impl Sampler for HistorySampler<'_> {
             );
             let weight = densities.iter().sum::<f64>().recip();
             let is_stray = weight * densities[drawn] < STRAY * mixture.chances[drawn];
-            let of_steps = meter.last_errors(job.subject) * step_bias.steepness(weight).max(1.0);
-            let (error, mut square) = (proposal.skew_error + of_steps + f64::from(is_stray), 0.0);
-            for ((tally, &[own, base, moved]), importance) in
-                found.tallies.iter_mut().zip(&parts).zip(&self.importance)
+            let (steepness, mut square) = (step_bias.steepness(weight).max(1.0), 0.0);
+            let goals = job.goals.iter().zip(&self.importance);
+            for ((tally, &[own, base, moved]), (goal, importance)) in
+                found.tallies.iter_mut().zip(&parts).zip(goals)
             {
+                let error =
+                    proposal.skew_error + steepness * meter.last_errors(goal.subject) + f64::from(is_stray);
                 tally.add_path(weight * own);
                 tally.base += weight * base;
                 tally.second_start += weight * moved * CHECKED_EVERY as f64;

@@ -7,6 +7,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::rates::Rates;
 use super::saddle_point::{GAUSSIAN_TILT, SaddlePoint};
+use super::two_states::TwoStates;
 use super::visits::{DISTINCT, ForcedVisits, RareState, Visit};
 use crate::traffic::markov::reversed::{self, Reversed, StepCounts, Steps};
 
@@ -22,6 +23,8 @@ pub(super) struct Chains {
     /// The age up to which the jumps are drawn.
     pub(super) exact: f64,
     pub(super) rare: Option<RareState>,
+    /// If it has two states, and no rare one whose visits are followed copy by copy.
+    lumped: Option<TwoStates>,
     /// Of all copies together.
     pub(super) dispersion: f64,
     peak: f64,
@@ -54,7 +57,9 @@ impl Chains {
         let stays =
             (0..chain.rates().len()).map(|state| reversed.jumps_from(state).iter().sum::<f64>().recip());
         let memory = stays.fold(kind.correlation_time(), f64::max);
-        Self { rare: RareState::of(&chain, count), chain, reversed, count, exact, dispersion, peak, memory }
+        let rare = RareState::of(&chain, count);
+        let lumped = TwoStates::new(&reversed, count).filter(|_| rare.is_none());
+        Self { rare, lumped, chain, reversed, count, exact, dispersion, peak, memory }
     }
 
     /// The cumulant per unit time of the centred work of all copies.
@@ -87,6 +92,24 @@ impl Chains {
 
     /// Draws all copies into the `rates`, and notes their `visits` to a rare state if those are wanted.
     pub(super) fn draw(
+        &self,
+        jumps: Jumps<'_>,
+        rng: &mut Pcg64Mcg,
+        scratch: &mut Scratch,
+        (rates, visits): (&mut Rates, Option<&mut Vec<Visit>>),
+    ) {
+        match (self.lumped, jumps) {
+            (Some(lumped), Jumps::Tilted(steps, _, ages)) => {
+                lumped.draw((steps.theta, ages), self.exact, rng, rates)
+            }
+            (Some(lumped), _) => lumped.draw((0.0, [0.0; 2]), self.exact, rng, rates),
+            (None, _) => self.draw_each(jumps, rng, scratch, (rates, visits)),
+        }
+        rates.push(self.exact, self.count as f64 * self.reversed.mean(), self.dispersion);
+    }
+
+    /// The same copy by copy.
+    fn draw_each(
         &self,
         jumps: Jumps<'_>,
         rng: &mut Pcg64Mcg,
@@ -136,6 +159,5 @@ impl Chains {
             }
         }
         rates.add_up(rate, changes, ROUNDING * self.peak);
-        rates.push(self.exact, self.count as f64 * self.reversed.mean(), self.dispersion);
     }
 }

@@ -25,6 +25,7 @@ mod refinement;
 mod renewals;
 mod saddle_point;
 mod sessions;
+mod two_states;
 mod visits;
 
 pub(crate) use forcing::LongPeriods;

@@ -48,9 +48,18 @@ impl Entry {
     #[inline]
     pub(super) fn halve(&self, rates: &Rates, step: Step, part: &Part, rng: &mut Pcg64Mcg) -> [Part; 2] {
         let half = step.length / 2.0;
-        let newer = rates.contents(part.contents.piece, step.age, half);
-        let older = rates.contents(newer.piece + newer.changes, step.age + half, half);
-        let mut halves = [older, newer].map(|contents| Part { contents, ..Part::default() });
+        let mut halves = [Part::default(); 2];
+        let Contents { piece, changes, work, variance, .. } = part.contents;
+        if changes == 0 {
+            halves.iter_mut().for_each(|half| {
+                half.contents = Contents { work: work / 2.0, variance: variance / 2.0, ..part.contents }
+            });
+        } else {
+            let newer = rates.contents(piece, step.age, half);
+            (halves[0].contents, halves[1].contents) =
+                (rates.contents(newer.piece + newer.changes, step.age + half, half), newer);
+        }
+        let [older, newer] = halves.map(|half| half.contents);
         let mut normal = || rng.sample::<f64, _>(StandardNormal);
         let in_older = match &self.law {
             _ if part.midpoint_variance == 0.0 => part.random / 2.0,

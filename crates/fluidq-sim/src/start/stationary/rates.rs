@@ -58,16 +58,15 @@ impl Rates {
     #[inline]
     pub(super) fn contents(&self, piece: usize, age: f64, length: f64) -> Contents {
         let piece = self.find(piece, age);
-        let changes = self.0[piece + 1..].iter().take_while(|next| next.age - age < length).count();
-        let pieces = &self.0[piece..=piece + changes];
-        let mut contents = Contents { piece, changes, ..Contents::default() };
+        let mut contents = Contents { piece, ..Contents::default() };
         let mut done = 0.0;
-        for pair in pieces.windows(2) {
-            let time = pair[1].age - age - done;
+        for pair in self.0[piece..].windows(2).take_while(|pair| pair[1].age - age < length) {
+            let time = pair[1].age - age - std::mem::replace(&mut done, pair[1].age - age);
+            contents.changes += 1;
             contents.work += pair[0].rate * time;
             contents.variance += pair[0].dispersion * time;
-            done += time;
         }
+        let (changes, pieces) = (contents.changes, &self.0[piece..=piece + contents.changes]);
         contents.work += pieces[changes].rate * (length - done);
         contents.variance += pieces[changes].dispersion * (length - done);
         if changes > 0 {
@@ -76,7 +75,7 @@ impl Rates {
             for pair in pieces.windows(2) {
                 ahead += (pair[0].rate - even) * (pair[1].age - from);
                 from = pair[1].age;
-                contents.gap = contents.gap.max(f64::abs(ahead));
+                contents.gap = if f64::abs(ahead) > contents.gap { f64::abs(ahead) } else { contents.gap };
             }
         }
         contents

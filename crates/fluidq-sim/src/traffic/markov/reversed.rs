@@ -13,7 +13,7 @@ use rand_distr::Exp1;
 use rand_pcg::Pcg64Mcg;
 
 /// Kᵏ·1 is taken for the eigenvector once it is within this share of it in every state.
-const SETTLED: f64 = 1e-9;
+pub(crate) const SETTLED: f64 = 1e-9;
 
 /// The index at which these `weights` add up to a uniform part of their sum.
 pub(crate) fn choose(weights: impl Iterator<Item = f64> + Clone, rng: &mut Pcg64Mcg) -> usize {
@@ -42,6 +42,7 @@ pub(crate) struct Reversed {
 
 /// The steps of a reversed chain under one θ.
 pub(crate) struct Steps {
+    pub(crate) theta: f64,
     /// K, row by row.
     matrix: Vec<f64>,
     shift: f64,
@@ -180,6 +181,7 @@ impl Reversed {
         let product: f64 = left.iter().zip(&eigenvector).map(|(left, right)| left * right).sum();
         let intercept = (left.iter().sum::<f64>() / product).ln();
         Steps {
+            theta,
             matrix,
             shift,
             growth,

@@ -23,7 +23,7 @@ pub use score::{Score, Side};
 const LOADS: &str = "[0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99]";
 const PRECISION: f64 = 0.1;
 /// The seconds of work after which a plain run leaves a load short of the precision. The samplers have twice that.
-const BUDGET: f64 = 20.0;
+const BUDGET: f64 = 5.0;
 
 /// In a network every queue is measured at the levels of all, so only so many are judged: the longest.
 const MOST_QUEUES: usize = 24;
