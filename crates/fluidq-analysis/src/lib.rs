@@ -50,4 +50,6 @@ pub use findings::{Findings, Prediction, Role};
 pub use gaussian::VarianceFunctions;
 pub use gaussian::path::{Path, fair_weights};
 pub use method::Method;
+#[doc(hidden)]
+pub use sizing::Search;
 pub use sizing::{Choice, Judge, Knob, Sizing};

@@ -1,8 +1,8 @@
 //! Admission control against brute force.
 
 use crate::common::*;
-use fluidq_analysis::{Effort, Method, Region, admit};
-use fluidq_model::{Scenario, Target};
+use fluidq_analysis::{Effort, Knob, Method, Region, Search, Sizing, admit};
+use fluidq_model::{Scenario, SweepPoint, Target};
 
 fn voice_and_bursty(counts: [u64; 2], weight: f64) -> Option<Scenario> {
     let mut spec = link(
@@ -52,4 +52,23 @@ fn a_class_is_admitted_just_when_its_effective_bandwidth_fits() {
         !refused.is_empty()
             && refused.iter().all(|verdict| verdict.bandwidth.is_some_and(|(needs, has)| needs > has))
     );
+}
+
+#[test]
+fn a_search_stops_within_its_slack_and_goes_on_from_what_it_knows() {
+    let sizing = Sizing::new(&voice_and_bursty([1, 1], 0.5).unwrap(), Knob::Capacity).unwrap();
+    let margin = |capacity: f64| 30.0 * (capacity / 40.0).ln();
+    let mut tried = Vec::new();
+    let mut search = |slack: f64| {
+        let search = Search { tolerance: 1e-9, slack, known: tried.clone() };
+        let mut judge = |point: &SweepPoint| {
+            let capacity = point.scenario.capacity();
+            tried.extend((!tried.contains(&capacity)).then_some(capacity));
+            Ok(vec![(-margin(capacity)).exp(); 2])
+        };
+        sizing.search_points(&[6.0], search, &mut judge).unwrap()
+    };
+    assert!((0.0..=0.1).contains(&margin(search(0.1).values[0])));
+    assert!((-0.1..0.0).contains(&margin(search(-0.1).failed.unwrap())));
+    assert!(tried.len() <= 10, "{tried:?}");
 }

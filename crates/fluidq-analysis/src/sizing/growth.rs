@@ -2,7 +2,7 @@
 
 use fluidq_model::{Copies, Invalid, Link, SweepPoint};
 
-use super::search::JudgeOfValues;
+use super::search::{JudgeOfValues, Search};
 use super::{Choice, Sizing};
 
 fn grow<'a>(sources: impl Iterator<Item = &'a mut Copies>, factor: f64) {
@@ -67,10 +67,11 @@ impl Sizing {
     pub(super) fn greatest(
         &self,
         start: f64,
-        tolerance: f64,
+        mut search: Search,
         judge: JudgeOfValues<'_>,
     ) -> Result<Choice, String> {
-        let least = self.least(start.recip(), tolerance, &mut |inverse| judge(&[inverse[0].recip()]))?;
+        search.known.iter_mut().for_each(|value| *value = value.recip());
+        let least = self.least(start.recip(), search, &mut |inverse| judge(&[inverse[0].recip()]))?;
         if least.failed.is_none() && self.inverse_limit() == 0.0 {
             return Err(format!(
                 "the targets are still met at {:.3e} times the traffic",

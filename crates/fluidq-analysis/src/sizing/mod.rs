@@ -17,6 +17,7 @@ use fluidq_model::{
 
 use crate::{Effort, Method};
 pub use knob::Knob;
+pub use search::Search;
 
 /// What a search found.
 #[derive(Clone, Debug, PartialEq)]
@@ -380,12 +381,12 @@ impl Sizing {
             };
             self.targets.iter().map(ratio).collect()
         };
-        self.search_points(&self.start(), 1e-7, &mut judge)
+        self.search_points(&self.start(), Search::to(1e-7), &mut judge)
     }
 
     /// What a judge chooses, looked for from `start`, to a relative `tolerance`.
     pub fn search(&self, start: &[f64], tolerance: f64, judge: Judge<'_>) -> Result<Choice, String> {
-        self.search_points(start, tolerance, &mut |point| judge(&point.scenario))
+        self.search_points(start, Search::to(tolerance), &mut |point| judge(&point.scenario))
     }
 
     /// The same for a judge of any network.
@@ -393,15 +394,15 @@ impl Sizing {
     pub fn search_points(
         &self,
         start: &[f64],
-        tolerance: f64,
+        search: Search,
         judge: &mut dyn FnMut(&SweepPoint) -> Result<Vec<f64>, String>,
     ) -> Result<Choice, String> {
         let mut judge = |values: &[f64]| judge(&self.point_with(values).map_err(|error| error.cause)?);
         match self.knob {
-            Knob::Growth => self.greatest(start[0], tolerance, &mut judge),
-            Knob::Weights => self.weights(start, tolerance, &mut judge),
-            Knob::Alpha => self.best_alpha(start[0], tolerance, &mut judge),
-            _ => self.least(start[0], tolerance, &mut judge),
+            Knob::Growth => self.greatest(start[0], search, &mut judge),
+            Knob::Weights => self.weights(start, search.tolerance, &mut judge),
+            Knob::Alpha => self.best_alpha(start[0], search.tolerance, &mut judge),
+            _ => self.least(start[0], search, &mut judge),
         }
     }
 }

@@ -8,6 +8,28 @@ use crate::solve::root;
 
 pub(super) type JudgeOfValues<'a> = &'a mut dyn FnMut(&[f64]) -> Result<Vec<f64>, String>;
 
+/// When a search for the least value may stop, and what it knows already.
+#[doc(hidden)]
+#[derive(Clone, Default)]
+pub struct Search {
+    /// The relative gap between a value that meets the targets and one that does not.
+    pub tolerance: f64,
+    /// For a judge with noise, in powers of e. A value will do if it meets the targets by no more than this or, if this is negative,
+    /// misses them by no more. A finer search would only follow the noise.
+    pub slack: f64,
+    /// Values that cost nothing to judge.
+    pub known: Vec<f64>,
+}
+
+impl Search {
+    /// One to this `tolerance`, by a judge without noise.
+    pub fn to(tolerance: f64) -> Self {
+        Self { tolerance, ..Self::default() }
+    }
+}
+
+/// The most by which one step towards a bracket multiplies or divides the distance from the floor.
+const LONGEST_STEP: f64 = 16.0;
 /// The powers of 2 between which the best factor of a dynamic threshold is looked for.
 const ALPHA_OCTAVES: std::ops::RangeInclusive<i32> = -7..=7;
 
@@ -15,7 +37,7 @@ impl Sizing {
     pub(super) fn least(
         &self,
         start: f64,
-        tolerance: f64,
+        Search { tolerance, slack, mut known }: Search,
         judge: JudgeOfValues<'_>,
     ) -> Result<Choice, String> {
         let (floor, top) = self.range();
@@ -29,16 +51,22 @@ impl Sizing {
             seen[index].1.as_ref().ok().map(|ratios| self.margin(ratios))
         };
         let start = if start > 0.0 { start.min(top) } else { top / 2.0 };
-        let mut near = (start - floor).max(1e-3 * floor).min(top - floor);
+        // It goes on from the least known value that meets the targets, and first tries the one under that.
+        known.sort_by(f64::total_cmp);
+        let first_met = known.iter().position(|&value| margin(value).is_some_and(|margin| margin >= 0.0));
+        let mut under = first_met.and_then(|place| known[..place].last().copied());
+        let mut near = first_met.map_or(start.max(1.001 * floor).min(top), |place| known[place]);
         let (is_met, mut factor) =
-            (margin(floor + near).is_some_and(|margin| margin >= 0.0), 1.0 + 30.0 * tolerance.max(5e-3));
+            (margin(near).is_some_and(|margin| margin >= 0.0), 1.0 + 30.0 * tolerance.max(5e-3));
         for step in 0..12 {
-            let far = if is_met { near / factor } else { (near * factor).min(top - floor) };
-            match margin(floor + far) {
+            let stepped = floor + (near - floor) * if is_met { factor.recip() } else { factor };
+            let far = under.take().unwrap_or(stepped.min(top));
+            match margin(far) {
                 None if step > 2 && !is_met => break,
                 found if found.is_some_and(|margin| margin >= 0.0) != is_met => {
-                    root(floor + near.min(far), floor + near.max(far), tolerance, |value| {
-                        margin(value).unwrap_or(f64::NEG_INFINITY)
+                    root(near.min(far), near.max(far), tolerance, |value| {
+                        let off = margin(value).unwrap_or(f64::NEG_INFINITY) - slack / 2.0;
+                        if off.abs() <= slack.abs() / 2.0 { 0.0 } else { off }
                     });
                     break;
                 }
@@ -49,8 +77,15 @@ impl Sizing {
                 {
                     break;
                 }
-                _ if is_met && far < tolerance * floor => break,
-                _ => (near, factor) = (far, (factor * factor).min(16.0)),
+                _ if is_met && far - floor < tolerance * floor => break,
+                found => {
+                    // Noisy trials are costly, so the next goes at least as far as a line through the last two points.
+                    let margins = margin(near).zip(found).filter(|_| slack != 0.0);
+                    let steps = margins.map_or(0.0, |(before, now)| now / (before - now)).max(0.0);
+                    let reach = (1.0 + steps * (far - near) / (far - floor)).max(0.0);
+                    let foreseen = if is_met { reach.recip() } else { reach };
+                    (near, factor) = (far, (factor * factor).max(foreseen).min(LONGEST_STEP));
+                }
             }
         }
         seen.sort_by(|a, b| a.0.total_cmp(&b.0));

@@ -3,6 +3,8 @@
 use fluidq_model::{Quantity, SweepPoint};
 use fluidq_sim::Estimate;
 
+/// Under this target, a plain run of a few seconds has too little to go on.
+pub(super) const RARE: f64 = 1e-5;
 /// The least that `simulation.floor` may be.
 const LEAST_FLOOR: f64 = 1e-300;
 

@@ -2,6 +2,7 @@
 //! weights or alpha.
 
 mod answer;
+mod confirmed;
 mod fare;
 mod row;
 mod summary;

@@ -1,75 +1,22 @@
 //! Sizing by simulation. Every trial has the same seed, horizon and warm-up, and so the same traffic.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
-use fluidq_analysis::{Choice, Knob, Sizing};
+use fluidq_analysis::{Choice, Knob, Search, Sizing};
 use fluidq_model::{Estimator, Quantity, Simulation, Start, SweepPoint};
 use fluidq_sim::{Estimate, Outcome, Runner, Status, can_sample, horizon_at};
 
+use super::confirmed::{Confirmed, EXACT};
 use super::fare::{Fare, added_delay};
 use crate::control::Control;
 use crate::tasks::cross_check::cross_check;
-use crate::tasks::targets::{floor_for, is_exact_replay};
+use crate::tasks::targets::{RARE, floor_for, is_exact_replay, meets};
 use crate::text::rounded;
 
-/// Under this target, a plain run of a few seconds has too little to go on.
-const RARE: f64 = 1e-5;
 /// The seconds of work in a trial with the rare-event estimator.
-const BUDGET: f64 = 4.0;
+const BUDGET: f64 = 1.0;
 /// About how many trials a search takes, for the progress bar.
 const TRIALS: f64 = 20.0;
-
-const EXACT: &str = "exact for the replayed trace";
-
-pub(super) struct Confirmed {
-    pub(super) choice: Choice,
-    /// One for each value.
-    pub(super) intervals: Vec<(f64, f64)>,
-    pub(super) notes: Vec<String>,
-    pub(super) warnings: Vec<String>,
-    pub(super) status: Status,
-    /// Whether the real traffic may need more.
-    pub(super) is_bound: bool,
-    /// How it fares, and how each of the other choices does.
-    pub(super) fare: Fare,
-    pub(super) other_fares: Vec<Fare>,
-    /// The first value of each trial, and how that fares.
-    pub(super) trials: Vec<(f64, Fare)>,
-}
-
-impl Confirmed {
-    /// Says so if a trace hides bursts that bear on a target.
-    fn within_slots(mut self, sizing: &Sizing, knob: Knob) -> Self {
-        let Ok(point) = sizing.point_with(&self.choice.values) else { return self };
-        let mut targets = sizing.targets().iter().filter(|target| sizing.is_chosen_for(target.0));
-        if targets.any(|target| point.hidden_bursts(target.0).is_some()) {
-            let side = if knob == Knob::Growth { "an upper" } else { "a lower" };
-            self.notes.retain(|note| note != EXACT);
-            self.notes.insert(0, format!("{side} bound: the trace hides the bursts within its slots"));
-            (self.status, self.is_bound) = (Status::InDoubt, true);
-        }
-        self
-    }
-
-    fn new(
-        choice: Choice,
-        intervals: Vec<(f64, f64)>,
-        (notes, warnings): (Vec<String>, Vec<String>),
-        status: Status,
-    ) -> Self {
-        Self {
-            choice,
-            intervals,
-            notes,
-            warnings,
-            status,
-            is_bound: false,
-            fare: Fare::default(),
-            other_fares: Vec::new(),
-            trials: Vec::new(),
-        }
-    }
-}
 
 struct Trials<'a> {
     sizing: &'a Sizing,
@@ -77,6 +24,8 @@ struct Trials<'a> {
     /// The settings of all trials after the first, which fixes whatever the scenario leaves open.
     settings: RefCell<Simulation>,
     done: RefCell<Vec<(SweepPoint, Outcome)>>,
+    /// Whether they stop at one that is [too rare](Self::is_too_rare) for them, since the samplers can take over.
+    may_give_way: Cell<bool>,
     control: &'a Control<'a>,
 }
 
@@ -88,6 +37,11 @@ fn is_balanced(knob: Knob) -> bool {
 /// 1 if more of the knob helps the targets, and −1 if less does.
 fn effort(knob: Knob) -> f64 {
     if knob == Knob::Growth { -1.0 } else { 1.0 }
+}
+
+/// The formulas' choices that agree to five digits share one trial, also with the start of the search.
+fn to_five_digits(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| format!("{value:.4e}").parse().unwrap_or(*value)).collect()
 }
 
 /// The interval between two values.
@@ -105,10 +59,33 @@ fn in_doubt(knob: Knob) -> String {
 }
 
 impl Trials<'_> {
+    /// Whether a trial misses no target for sure, and has seen too little of one to tell.
+    fn is_too_rare(&self, (point, outcome): &(SweepPoint, Outcome)) -> bool {
+        let targets = self.sizing.targets().iter().filter(|target| self.sizing.is_chosen_for(target.0));
+        let mut verdicts = targets.map(|(quantity, target)| {
+            let estimate = &outcome.estimates[quantity];
+            let is_under = estimate.ceiling.is_some_and(|most| most <= *target);
+            (meets(point, estimate, *target).or(is_under.then_some(true)), estimate.status())
+        });
+        verdicts.clone().all(|(meets, _)| meets != Some(false))
+            && verdicts.any(|(meets, status)| meets.is_none() && status != Status::Ok)
+    }
+
+    fn has_given_way(&self) -> bool {
+        self.may_give_way.get() && self.done.borrow().last().is_some_and(|last| self.is_too_rare(last))
+    }
+
     fn run(&self, point: &SweepPoint) -> Result<Outcome, String> {
+        if self.has_given_way() {
+            return Err("a plain run sees too little".to_owned());
+        }
         let mut done = self.done.borrow_mut();
         let values = self.sizing.values_at(point);
-        if let Some((_, outcome)) = done.iter().find(|(known, _)| self.sizing.values_at(known) == values) {
+        // A growth is read back from the point, which rounds it.
+        let is_same = |known: &SweepPoint| {
+            self.sizing.values_at(known).iter().zip(&values).all(|(a, b)| (a - b).abs() <= 1e-12 * b.abs())
+        };
+        if let Some((_, outcome)) = done.iter().find(|(known, _)| is_same(known)) {
             return Ok(outcome.clone());
         }
         let mut settings = self.settings.borrow_mut();
@@ -170,7 +147,12 @@ impl Trials<'_> {
         } else {
             1e-6
         };
-        self.sizing.search_points(start, tolerance, &mut judge)
+        // Sampled trials do not share their paths, so each is off by its own noise.
+        let settings = self.settings.borrow().clone();
+        let noise = settings.precision.filter(|_| settings.estimator == Estimator::RareEvent).unwrap_or(0.0);
+        let known = self.done.borrow().iter().map(|(point, _)| self.sizing.values_at(point)[0]).collect();
+        let slack = if is_lenient(0) { -noise } else { noise };
+        self.sizing.search_points(start, Search { tolerance, slack, known }, &mut judge)
     }
 
     fn at(&self, values: &[f64]) -> Result<SweepPoint, String> {
@@ -249,10 +231,7 @@ impl Trials<'_> {
 
     /// Adds how a `found` answer fares, and how each of the `others` does.
     fn with_fares(&self, knob: Knob, found: Confirmed, others: &[Vec<f64>]) -> Result<Confirmed, String> {
-        // Choices that agree to five digits share one trial.
-        let round = |value: &f64| format!("{value:.4e}").parse().unwrap_or(*value);
-        let fare =
-            |values: &Vec<f64>| self.fare(knob, &Vec::from_iter(values.iter().map(round)), &found.choice);
+        let fare = |values: &Vec<f64>| self.fare(knob, &to_five_digits(values), &found.choice);
         let other_fares = others.iter().map(|values| fare(values).unwrap_or_default()).collect();
         let fare = self.fare(knob, &found.choice.values, &found.choice)?;
         let trial = |(point, outcome): &(SweepPoint, Outcome)| {
@@ -340,8 +319,10 @@ pub(super) fn confirm(
     control: &Control<'_>,
 ) -> Result<Confirmed, String> {
     let point = sizing.point_with(start).map_err(|error| error.cause)?;
+    let rounded = to_five_digits(start);
+    let start = if others.iter().any(|values| values == start) { &rounded } else { start };
     let is_replay = point.is_replayed();
-    let attempt = |estimator: Estimator| {
+    let trials = |estimator: Estimator| {
         let mut settings = point.scenario.simulation.clone();
         if estimator == Estimator::RareEvent {
             settings.precision.get_or_insert(0.1);
@@ -352,18 +333,31 @@ pub(super) fn confirm(
         }
         settings.estimator = estimator;
         settings.floor = floor_for(&point, sizing.targets());
-        let trials =
-            Trials { sizing, is_replay, settings: settings.into(), done: RefCell::default(), control };
-        trials.with_fares(knob, trials.confirm(knob, start)?.within_slots(sizing, knob), others)
+        Ok::<_, String>(Trials {
+            sizing,
+            is_replay,
+            settings: settings.into(),
+            done: RefCell::default(),
+            may_give_way: Cell::new(false),
+            control,
+        })
     };
-    let targets = sizing.targets();
+    let attempt = |trials: &Trials<'_>| {
+        let found = trials.confirm(knob, start)?.within_slots(sizing, knob);
+        trials.may_give_way.set(false);
+        trials.with_fares(knob, found, others)
+    };
+    let (targets, plain) = (sizing.targets(), trials(Estimator::Plain)?);
     if !can_sample(&point, targets.iter().map(|target| target.0)) {
-        return attempt(Estimator::Plain);
+        return attempt(&plain);
     }
-    if point.scenario.simulation.estimator == Estimator::RareEvent
-        || targets.iter().any(|(_, most)| *most < RARE)
-    {
-        return attempt(Estimator::RareEvent).or_else(|reason| attempt(Estimator::Plain).or(Err(reason)));
+    let is_rare = point.scenario.simulation.estimator == Estimator::RareEvent
+        || targets.iter().any(|(_, most)| *most < RARE);
+    plain.may_give_way.set(true);
+    if !is_rare && let Ok(found) = attempt(&plain) {
+        return Ok(found);
     }
-    attempt(Estimator::Plain).or_else(|reason| attempt(Estimator::RareEvent).or(Err(reason)))
+    plain.may_give_way.set(false);
+    attempt(&trials(Estimator::RareEvent)?)
+        .or_else(|reason| attempt(&plain).map_err(|own| if is_rare { reason } else { own }))
 }
