@@ -3,18 +3,18 @@
     python3 scripts/benchmark.py BASELINE_FOLDER [PART...]
 
 The folder holds plain_gps.c and plain_fbm.py. The parts are simulation, traffic, scaling, schedulers,
-networks, analysis, rare, steady and regions; the default is all. It needs a C compiler, numpy and GNU time.
+networks, analysis, rare, steady, regions, answers, stresses, decisions and wide; the default is all. It needs a
+C compiler, numpy and GNU time.
 """
 
 import argparse
-import json
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from answers import answers, decisions, stresses, wide
+from baselines import REPEATS, SIX_LEVELS, Bench, in_turn, seconds
 from harness import (
     ROOT,
     Scratch,
@@ -30,66 +30,10 @@ from harness import (
 )
 from steady_state import steady_state_work
 
-SIX_LEVELS = "measure.levels=[0,1,2,3,4,5]"
 D1_CLASSES = [".3,1,4,24,-1.6", ".1,1,2,27,-1.5", ".3,1,2,24,-1.6", ".2,1,3,27,-1.5", ".1,1,1,24,-1.6"]
 TEN_SOURCES = 'kind = "on-off", count = 10, peak = 1, on = 1, off = 2.5'
 FBM = 'kind = "fbm", mean = 0, variance = 1, hurst = 0.8'
 FIRST = "class.class3.priority=1"
-# A shared machine has slow spells. So both sides run in turn a few times, and each is given its fastest.
-REPEATS = 5
-
-
-@dataclass(frozen=True)
-class Bench:
-    """The baselines, and a folder for scenarios."""
-
-    gps: str
-    fbm: str
-    scratch: Scratch
-
-    @classmethod
-    def of(cls, baseline: Path, scratch: Scratch) -> "Bench":
-        """Compiles the baseline in this folder."""
-        bench = cls(scratch.path("plain_gps"), str(baseline / "plain_fbm.py"), scratch)
-        timed(["cc", "-O3", "-march=native", str(baseline / "plain_gps.c"), "-o", bench.gps, "-lm"])
-        return bench
-
-    def plain(self, capacity: float, size: str, horizon: float, classes: list[str]) -> float:
-        """The baseline's seconds with six levels."""
-        return timed([self.gps, str(capacity), size, str(horizon), "1", "1", "6", *classes]).seconds
-
-    def markov(self, count: int, capacity: float, horizon: float, size: str = "inf") -> float:
-        """The baseline's seconds on the three classes of on-off sources."""
-        classes = [f".33,{count},1,2.5,1", f".4,{count},1.2,2.5,1", f".27,{count},.61,1,1"]
-        return self.plain(capacity, size, horizon, classes)
-
-    def pareto(self, capacity: float, size: int, horizon: float, classes: list[str]) -> float:
-        """The baseline's seconds on Pareto sources in a shared buffer."""
-        return timed([self.gps, str(capacity), str(size), str(horizon), "1", "1", "0", *classes]).seconds
-
-    def gaussian(self, log2_slots: int) -> float:
-        """The baseline's seconds on one fBm class."""
-        return timed([sys.executable, self.fbm, "0.8", "1", str(log2_slots), *"012345"]).seconds
-
-    def record(self, scenario: str, *settings: str) -> Any:  # noqa: ANN401
-        """The `run.json` of a simulation."""
-        fluidq("simulate", scenario, *settings, f"--out={self.scratch.path('events')}", threads=2)
-        return json.loads(Path(self.scratch.path("events/run.json")).read_text())
-
-    def events(self, scenario: str, *settings: str) -> int:
-        """The events of a run, warm-ups included."""
-        return int(self.record(scenario, *settings)["events"])
-
-
-def in_turn(first: Callable[[], float], second: Callable[[], float], repeats: int = REPEATS) -> tuple[float, float]:
-    """The least seconds of each, over a few turns."""
-    turns = [(first(), second()) for _ in range(repeats)]
-    return min(turn[0] for turn in turns), min(turn[1] for turn in turns)
-
-
-def seconds(scenario: str, *settings: str) -> float:
-    """Those of one simulation on one thread."""
-    return fluidq("simulate", scenario, *settings).seconds
 
 
 def simulation(bench: Bench) -> None:
@@ -319,10 +263,8 @@ def regions(_: Bench) -> None:
 
 def main() -> None:
     """Runs the parts that were asked for."""
-    parts = {
-        part.__name__: part
-        for part in (simulation, traffic, scaling, schedulers, networks, analysis, rare, steady, regions)
-    }
+    of_events = (simulation, traffic, scaling, schedulers, networks, analysis, rare, steady, regions)
+    parts = {part.__name__: part for part in (*of_events, answers, stresses, decisions, wide)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("baseline", type=Path)
     parser.add_argument("parts", nargs="*", metavar="part")

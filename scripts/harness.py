@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-FLUIDQ = str(ROOT / "target" / "release" / "fluidq")
+FLUIDQ = os.environ.get("FLUIDQ", str(ROOT / "target" / "release" / "fluidq"))
+"""The binary: that of this checkout, unless the environment names another."""
 
 Row = dict[str, str]
 
@@ -31,8 +32,9 @@ class Timing:
 
 
 def build() -> None:
-    """Builds the release binary, with no flags beyond a user's."""
-    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+    """Builds the release binary, with no flags beyond a user's, unless the environment names one."""
+    if "FLUIDQ" not in os.environ:
+        subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
 
 
 def timed(command: Sequence[str]) -> Timing:

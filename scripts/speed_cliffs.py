@@ -1,4 +1,4 @@
-"""Times the work that lies beside the headline ratios: delays, quantiles, many classes or sizes, and long traces.
+"""Times the work that lies beside the headline ratios: delays, nine classes, many sizes, and long traces.
 
     python3 scripts/speed_cliffs.py BASELINE_FOLDER [--earlier BINARY]
 
@@ -10,7 +10,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmark import SIX_LEVELS, Bench, in_turn, seconds
+from answers import unequal_classes
+from baselines import SIX_LEVELS, Bench, in_turn, seconds
 from harness import FLUIDQ, Scratch, build, fluidq, header, row, timed
 
 TIGHT = (10 / 3.5 + 12 / 3.5 + 3.05) / 0.95
@@ -24,12 +25,11 @@ def compare(name: str, aim: str, over: Callable[[], float], under: Callable[[], 
 
 
 def measures() -> None:
-    """The time with delays or quantiles, over that without."""
+    """The time with delays, over that without."""
     light, busy = ["simulation.horizon=4e6"], ["simulation.horizon=1e6", "link.load=0.95"]
     for name, aim, link, more in [
         ("Two delays, over none", "2.5 or less", light, "measure.delays=[0.1,0.5]"),
         ("The same at load 0.95", "4 or less", busy, "measure.delays=[0.1,0.5]"),
-        ("Two quantiles at load 0.95, over none", "2 or less", busy, "measure.quantiles=[0.9,0.999]"),
     ]:
         plain = partial(seconds, "markov-10", SIX_LEVELS, *link)
         compare(name, aim, partial(plain, more), plain)
@@ -37,18 +37,8 @@ def measures() -> None:
 
 def links(bench: Bench) -> None:
     """The baseline's time over ours, for many classes and many sizes."""
-    for count, load, horizon in [(9, 0.7, 2e6), (40, 0.9, 1e5)]:
-        sources = [(1 + index % 3, 1 + index / count, 2 + index % 4) for index in range(count)]
-        capacity = sum(peak / (1 + off) for _, peak, off in sources) / load
-        text = f"link.capacity = {capacity}\nsimulation.horizon = {horizon}\n" + "".join(
-            f'[[class]]\nname = "c{index}"\nweight = {weight}\n'
-            f'source = [{{ kind = "on-off", peak = {peak}, on = 1, off = {off} }}]\n'
-            for index, (weight, peak, off) in enumerate(sources)
-        )
-        classes = [f"{weight},1,{peak},{off},1" for weight, peak, off in sources]
-        baseline = partial(bench.plain, capacity, "inf", horizon, classes)
-        ours = partial(seconds, bench.scratch.write("unequal.toml", text), SIX_LEVELS)
-        compare(f"Baseline over {count} unequal on-off classes, load {load}", "8", baseline, ours)
+    scenario, baseline = unequal_classes(bench, 9, 0.7, 2e6)
+    compare("Baseline over 9 unequal on-off classes, load 0.7", "8", baseline, partial(seconds, scenario, SIX_LEVELS))
 
     def ten_runs() -> float:
         return sum(bench.markov(10, TIGHT, 2e5, str(size)) for size in range(1, 11))

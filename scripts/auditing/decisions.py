@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from .case import Case, Key, Truth, key_of
 from .program import Program
@@ -17,27 +18,44 @@ SOLVER_TOLERANCE = 1e-6
 """Relative. A bound can be tight, and is then as accurate as its solver."""
 
 
+@dataclass(frozen=True)
+class Questions:
+    """A true value of class `a` as its target. `size` has then to find the scenario's own capacity or buffer, and
+    `admit` to refuse a stricter target."""
+
+    truth: Truth
+    target: str
+    strict: str
+    knob: str
+    answer: float
+
+    @classmethod
+    def of(cls, case: Case, truths: dict[Key, Truth]) -> "Questions | None":
+        """Those of a scenario, if one of its truths will do as a target."""
+        for (name, metric, level), truth in reversed(truths.items()):
+            # In a finite buffer a tail can rise with the capacity, and the least is then not known.
+            is_target = metric == "loss_ratio" if case.buffer is not None else metric == "tail" and bool(level)
+            is_fit = truth.is_point and truth.error / LOOSEST_TARGET < truth.low < COMMONEST_TARGET
+            if name == "a" and is_target and is_fit:
+                key = f"level = {level}, probability" if metric == "tail" else "loss_ratio"
+                target, strict = (f"class.a.target={{ {key} = {truth.low / times} }}" for times in (1, STRICTER))
+                knob = ("buffer", case.buffer) if case.buffer and case.load < 1 else ("capacity", case.capacity)
+                return cls(truth, target, strict, *knob)
+        return None
+
+
 def judge_decisions(program: Program, case: Case, truths: dict[Key, Truth], settings: list[str]) -> Iterator[Verdict]:
-    """Makes a true value of class `a` its target. `size` has then to find the scenario's own capacity or buffer, and
-    `admit` to refuse a stricter target. Each verdict has its command in place of a status."""
-    for (name, metric, level), truth in reversed(truths.items()):
-        # In a finite buffer a tail can rise with the capacity, and the least is then not known.
-        is_target = metric == "loss_ratio" if case.buffer is not None else metric == "tail" and bool(level)
-        if name == "a" and is_target and truth.is_point and truth.error / LOOSEST_TARGET < truth.low < COMMONEST_TARGET:
-            break
-    else:
+    """Puts a scenario's questions to `admit` and `size`. Each verdict has its command in place of a status."""
+    if not (questions := Questions.of(case, truths)):
         return
-    key = f"level = {level}, probability" if metric == "tail" else "loss_ratio"
-    strict = f"class.a.target={{ {key} = {truth.low / STRICTER} }}"
-    outcome = program.run("admit", case.text, strict, "--method=simulation", *settings)
+    truth, quantity, answer = questions.truth, questions.knob, questions.answer
+    outcome = program.run("admit", case.text, questions.strict, "--method=simulation", *settings)
     for cells in [] if outcome.is_timed_out else outcome.rows:
         miss = math.inf if cells["admitted"] == "true" else 0
         yield Verdict(outcome.command, f"admitted: {cells['admitted']}, truth {truth}", "admit", miss)
     if not case.is_plain_gps:
         return
-    quantity, answer = ("buffer", case.buffer) if case.buffer and case.load < 1 else ("capacity", case.capacity)
-    target = f"class.a.target={{ {key} = {truth.low} }}"
-    outcome = program.run("size", case.text, f"--for={quantity}", target, *settings)
+    outcome = program.run("size", case.text, f"--for={quantity}", questions.target, *settings)
     for cells in [] if outcome.is_timed_out else outcome.rows:
         if cells["method"] == "simulation" and cells["ci_low"] and cells["ci_high"]:
             low, high = float(cells["ci_low"]), float(cells["ci_high"])
