@@ -362,3 +362,42 @@ fn the_total_and_its_longest_class_share_their_paths() {
     let [total, last] = [Total, Of(1)].map(|subject| sampled.own(subject, Metric::Tail(20.0)).value);
     assert!((last / total - 1.0).abs() < 1e-6, "{last} of {total}");
 }
+
+/// Most of the tail is the draining of a burst that is over. The source's own queue has the tail ρ·e^(−θx), as above.
+#[test]
+fn a_source_that_is_all_but_never_on_has_its_ended_bursts_counted() {
+    let (peak, on, off, level) = (4.0, 1e4, 1e13, 5e3);
+    let (load, decay) = (peak * on / (on + off), 1.0 / (on * (peak - 1.0)) - 1.0 / off);
+    let source = Source::on_off(peak, Period::exponential(on), Period::exponential(off));
+    let neighbour = Source::on_off(1e-6, Period::exponential(1.0), Period::exponential(1.0));
+    let spec = Spec::with_capacity(1.0).class(Class::new("only", 1.0).source(source).source(neighbour));
+    let sampled = Sampled::new(Sampler::History, &spec.levels([level]));
+    sampled.assert_holds(Total, Metric::Tail(level), load * (-decay * level).exp());
+}
+
+/// The buffer is a million times the level, so it leaves the tail as it is, and its losses are read over a very long window.
+#[test]
+fn a_rare_loss_in_the_same_job_leaves_a_heavy_tail_as_it_is() {
+    let on = Period::Pareto { shape: 1.9, scale: 0.5 };
+    let spec = alone(1.0, Source::on_off(1.35, on, Period::exponential(15.0))).levels([200.0]);
+    let tail =
+        |spec: &Spec| Sampled::new(Sampler::History, spec).own(Total, Metric::Tail(200.0)).interval.unwrap();
+    let (unlimited, limited) = (tail(&spec), tail(&spec.clone().buffer(Policy::LongestQueueDrop, [2e8])));
+    assert!(limited.0 < unlimited.1 && unlimited.0 < limited.1, "{limited:?} against {unlimited:?}");
+}
+
+/// The class waits until 0.18 of the neighbour's off time has passed, and so through a Poisson number of its on periods.
+/// Their sum is over 6.12 with a chance of 1.68e-7, by convolution. One period alone makes a twentieth of that.
+#[test]
+fn a_wait_behind_a_neighbour_that_loses_its_excess_counts_its_runs_of_bursts() {
+    let on = Period::Lognormal { mu: -0.063546125, sigma: 0.3565 };
+    let mut high =
+        Class::new("high", 1.0).priority(1).source(Source::on_off(1.511, on, Period::exponential(1.546)));
+    high.buffer = Some(0.0);
+    let spec = alone(1.0, Source::constant(2.947)).class(high).buffer(Policy::Partitioned, [0.179336]);
+    let mut spec = spec.levels([]).delays([6.295]).estimator(Estimator::RareEvent).precision(0.5);
+    spec.simulation.sampler = Sampler::History;
+    let sampled = Sampled(Sampler::History, run(spec));
+    let (low, high) = sampled.own(Of(0), Metric::DelayTail(6.295)).interval.unwrap();
+    assert!((low..high).contains(&1.68e-7), "{low} to {high}");
+}

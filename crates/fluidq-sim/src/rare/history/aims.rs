@@ -191,18 +191,40 @@ impl<'a> Aims<'a> {
         scheduler.serve(&rates).iter().map(|rate| rate * length).collect()
     }
 
+    /// The share of its work that an `other` class keeps while the `members` have a queue. A burst that is faster than its
+    /// service overflows a small room, and then takes no more from them than a slower one.
+    fn kept(&self, members: &[usize], other: usize) -> f64 {
+        let room = self.scenario.limit(0, Subject::Class(other));
+        if room.is_infinite() || members.contains(&other) {
+            return 1.0;
+        }
+        let mut demands = self.means.clone();
+        members.iter().chain([&other]).for_each(|&class| demands[class] = f64::INFINITY);
+        let service = self.served(members, 1.0, &demands)[other];
+        let (mut lost, mut all) = (0.0, 0.0);
+        for (_, copies) in self.scenario.sources_by_class().filter(|(class, _)| *class == other) {
+            let (kind, mean) = (copies.source.kind(), copies.count as f64 * copies.source.mean());
+            if copies.source.is_random() && kind.peak().is_finite() {
+                lost += mean * (1.0 - (service + room / kind.correlation_time()) / kind.peak()).max(0.0);
+            }
+            all += mean;
+        }
+        if 0.0 < lost && lost < all { 1.0 - lost / all } else { 1.0 }
+    }
+
     /// For one time, the ways in which the other classes can squeeze a class or a group: a `node`.
-    /// They all get one tilt, but none more than fills its share.
+    /// They all get one tilt, but none more than fills its share with the work that it [keeps](Self::kept).
     fn squeezes(&self, node: usize, time: usize) -> Vec<Squeeze> {
         let Self { scenario, cumulants, .. } = self;
         let (length, members) = (cumulants.time(time), scenario.members(Subject::Class(node)));
         let means: Vec<f64> = self.means.iter().map(|mean| mean * length).collect();
+        let kept = Vec::from_iter((0..means.len()).map(|other| self.kept(members, other)));
         let mut found: Vec<Squeeze> = Vec::new();
         for tilt in 0..cumulants.thetas.len() - 1 {
             let demand = |other: usize| match cumulants.excess(other, time, tilt) {
                 _ if members.contains(&other) => f64::INFINITY,
-                _ if tilt == 0 => means[other],
-                excess if excess.is_finite() => means[other] + excess,
+                _ if tilt == 0 => kept[other] * means[other],
+                excess if excess.is_finite() => kept[other] * (means[other] + excess),
                 _ => f64::INFINITY,
             };
             let served = self.served(members, length, &Vec::from_iter((0..means.len()).map(demand)));
@@ -215,7 +237,11 @@ impl<'a> Aims<'a> {
             }
             let aim = |other: usize| match members.contains(&other) {
                 true => Some((0, 0.0)),
-                false => cumulants.aim(other, time, (served[other] - means[other]) * (1.0 - SHORT_OF_PEAK)),
+                false => cumulants.aim(
+                    other,
+                    time,
+                    (served[other] / kept[other] - means[other]) * (1.0 - SHORT_OF_PEAK),
+                ),
             };
             let Some(aims) = (0..means.len()).map(aim).collect::<Option<Vec<_>>>() else { break };
             found.push((aims.iter().map(|aim| aim.0).collect(), aims.iter().map(|aim| aim.1).sum(), own));

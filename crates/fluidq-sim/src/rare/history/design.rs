@@ -169,18 +169,30 @@ impl Design {
             vec![Request { theta: 0.0, times: [0, 1], long_periods: None }; history.grid.exact.len()],
             (ORDINARY / (1.0 - ORDINARY) * aimed).max(f64::MIN_POSITIVE),
         );
-        let propose = |(requests, chance): &Choice| {
-            let mut requests = requests.clone();
-            let mut forced = 0;
-            for periods in requests.iter_mut().flat_map(|request| &mut request.long_periods) {
-                // One that has ended anywhere in the window of the losses adds as much to them.
-                periods.times[1] = periods.anywhere_until(history.grid.loss_steps + 1).times[1].min(last);
-                forced += i32::from(periods.count >= 1.0);
+        let is_only_loss = self.goals.iter().all(|(metric, _)| *metric == Metric::LossRate);
+        let timed = |(requests, chance): &Choice| {
+            let until = |time: usize| {
+                let mut requests = requests.clone();
+                for periods in requests.iter_mut().flat_map(|request| &mut request.long_periods) {
+                    periods.times[1] = periods.anywhere_until(time).times[1].min(last);
+                }
+                requests
+            };
+            // A period that has ended anywhere in the window of the losses adds as much to them. A tail needs one that is recent.
+            let (recent, anywhere) = (until(0), until(history.grid.loss_steps + 1));
+            let is_same = recent.iter().zip(&anywhere).all(|(a, b)| a.long_periods == b.long_periods);
+            match is_same || is_only_loss {
+                true => vec![(anywhere, *chance)],
+                false => vec![(recent, chance / 2.0), (anywhere, chance / 2.0)],
             }
-            // About half of the paths are given up, at little cost, for each entry that has to have long periods.
-            Some((history.propose(&requests, laws)?, chance * 2_f64.powi(forced.min(4))))
         };
-        fitting.chain([&ordinary]).filter_map(propose).collect()
+        let propose = |(requests, chance): Choice| {
+            let periods = requests.iter().flat_map(|request| request.long_periods);
+            let forced = periods.filter(|periods| periods.count >= 1.0).count().min(4);
+            // About half of the paths are given up, at little cost, for each entry that has to have long periods.
+            Some((history.propose(&requests, laws)?, chance * f64::from(1 << forced)))
+        };
+        fitting.chain([&ordinary]).flat_map(timed).filter_map(propose).collect()
     }
 }
 

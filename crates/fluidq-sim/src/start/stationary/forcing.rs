@@ -3,7 +3,7 @@
 use super::present::Tallies;
 
 /// So many long on periods, which are longer than the age of the first time and begin by that of the second.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct LongPeriods {
     pub(crate) count: f64,
     pub(crate) times: [usize; 2],
@@ -58,15 +58,21 @@ impl Forcing {
         ((self.factor - 1.0) * self.chance_now + self.added_endings()).ln_1p()
     }
 
-    /// What is added to the odds that a copy has just gone off. It is 0 unless periods in progress are left as they are.
+    /// What is added to the odds that a copy has just gone off.
     pub(super) fn added_endings(&self) -> f64 {
         (self.ended[1] - 1.0) * self.ended[0]
     }
 
-    /// The chance of replacing an ordinary period by a long one, which raises the odds of their `chance` by the factor.
-    pub(super) fn replacing(&self, chance: f64) -> f64 {
-        let added = (self.factor - 1.0) * chance;
+    /// The chance of replacing an ordinary period by a long one, which raises the odds of those by the factor.
+    pub(super) fn replacing(&self) -> f64 {
+        let added = (self.factor - 1.0) * self.chance;
         added / (1.0 + added)
+    }
+
+    /// The same for the period in progress, which an added ending may also replace.
+    pub(super) fn replacing_now(&self) -> f64 {
+        let added = (self.factor - 1.0) * self.chance_now;
+        added / (1.0 + added + self.added_endings())
     }
 
     /// How long those of the `periods` that are in progress have lasted, if they count.

@@ -26,6 +26,8 @@ const SHORT_BESIDE_AGE: f64 = 1.0 / 8.0;
 const LEAST_VARIANCE: f64 = 0.1;
 /// A forcing for n ≥ 1 long periods expects n less this many, since a path with more is rarer and so wasted.
 const SHORTFALL: f64 = 0.4;
+/// Ended periods may be forced so many times less than those in progress. To count the endings slows every weight.
+const MOST_LOST: f64 = 2.0;
 /// A rate under this share of the peak is rounding error.
 const ROUNDING: f64 = 1e-6;
 
@@ -177,6 +179,10 @@ impl Renewals {
             if have_ended && ending > 0.0 { (count / (self.count as f64 * ending)).max(1.0) } else { 1.0 };
         let expected = self.expected(chances, age) * more_endings / (1.0 + (more_endings - 1.0) * ending);
         let factor = (count - SHORTFALL * f64::from(count >= 1.0)) / free / expected;
+        // The odds that a period is long are raised only where one begins. What normalises them takes this much of the
+        // factor away again, and a source that is seldom on has to get it back in the odds of having had a period at all.
+        let lost = 1.0 + (factor - 1.0) * chances[0];
+        let more_endings = if !have_ended && lost > MOST_LOST && ending > 0.0 { lost } else { more_endings };
         (factor > 1.0 && factor.is_finite()).then(|| {
             Forcing::new((factor, count as usize), threshold, chances, (time, age), [ending, more_endings])
         })
@@ -236,7 +242,7 @@ impl Renewals {
             )
         };
         match (sampling.forcing, sampling.tilt) {
-            (Some(forcing), _) if rng.random::<f64>() < forcing.replacing(forcing.chance_now) => {
+            (Some(forcing), _) if rng.random::<f64>() < forcing.replacing_now() => {
                 let chance = forcing.chance_now / self.activity() * rng.sample::<f64, _>(OpenClosed01);
                 return going_on((true, residual_at(self.source.on, forcing.threshold, chance)), rng);
             }
@@ -263,7 +269,7 @@ impl Renewals {
         rng: &mut Pcg64Mcg,
     ) -> f64 {
         match (sampling.forcing.filter(|forcing| is_on && time <= forcing.time), sampling.tilt) {
-            (Some(forcing), _) if rng.random::<f64>() < forcing.replacing(forcing.chance) => {
+            (Some(forcing), _) if rng.random::<f64>() < forcing.replacing() => {
                 rng.sample::<f64, _>(Exp1) - forcing.chance.ln()
             }
             (_, Some((tilt, _, [from, to]))) if from < time && time <= to => {
