@@ -185,7 +185,7 @@ fn every_sampler_repeats_its_estimate() {
             (1, 1, PARETO),
             0.6,
             &[HISTORY, LONGER, SHARED],
-            (21889694, 2.480003982549054),
+            (21944462, 2.48109878961383),
         ),
     ]);
 }

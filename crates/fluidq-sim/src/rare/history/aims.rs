@@ -235,7 +235,8 @@ impl<'a> Aims<'a> {
             {
                 continue;
             }
-            let aim = |other: usize| match members.contains(&other) {
+            // Without a tilt, what a class keeps may just fill its share, and rounding must not ask it for more.
+            let aim = |other: usize| match members.contains(&other) || tilt == 0 && kept[other] < 1.0 {
                 true => Some((0, 0.0)),
                 false => cumulants.aim(
                     other,
